@@ -1,0 +1,1 @@
+"""One folder per paper: its cases, item tables and printed numbers."""

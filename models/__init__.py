@@ -1,0 +1,1 @@
+"""One declarative Pyomo file per paper."""

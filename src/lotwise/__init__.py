@@ -1,0 +1,3 @@
+"""Constrained inventory models."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Questions that take one or many solves to answer."""

@@ -1,0 +1,1 @@
+"""The rule language of limits, costs, derived columns and formulas."""
