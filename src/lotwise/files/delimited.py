@@ -1,0 +1,236 @@
+"""CSV, TSV and their kin."""
+
+import csv
+import re
+from collections.abc import Collection, Iterator, Sequence
+from itertools import compress, islice, repeat
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotwise.errors import InputError
+from lotwise.files import layout
+from lotwise.files.column import SEPARATOR, Column
+from lotwise.files.decimals import Dialect
+from lotwise.files.layout import Line
+from lotwise.files.limits import MAX_MESSAGES, check_shape
+from lotwise.files.totals import Body
+from lotwise.files.write import unguard
+
+# On a tie the earlier wins: a comma is far more often part of a cell than the others are.
+_DELIMITERS = "\t;|,"
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+_BLOCK_CHARACTERS = 250_000
+_BATCH_ROWS = 500
+
+
+class _QuoteError(InputError):
+    """A quoted cell does not end where it should."""
+
+
+def read_delimited(
+    text: str,
+    source: str,
+    *,
+    expected: Collection[str],
+    decimal: str | None,
+    delimiter: str | None,
+    header_row: int | None,
+) -> tuple[Body, list[str], dict[int, str]]:
+    """The rows under the header, notes, and a message for each row that has too few cells.
+
+    A short row is no error if it turns out to be a total or a footnote.
+    """
+    if delimiter is not None:
+        delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter.lower(), delimiter)
+        if len(delimiter) != 1 or delimiter in '"\r\n\0' or delimiter.isalnum():
+            raise InputError(f'{source}: delimiter must be one sign, such as ",", ";" or "\\t".')
+    if declared := _DECLARED.match(text):
+        delimiter = delimiter or (declared[1] if declared[1] in _DELIMITERS else None)
+        text = text[declared.end() - 1 :]
+    check_shape(source, text.count("\n"), 1)
+    delimiter = delimiter or _guess_delimiter(text, source, expected, header_row)
+    dialect = Dialect(decimal, delimiter)
+    try:
+        return _read(text, source, expected, dialect, header_row)
+    except _QuoteError:
+        # Spaces after a closing quote are harmless, but the strict reader refuses them.
+        tight = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
+        if len(tight) == len(text):
+            raise
+        return _read(tight, source, expected, dialect, header_row)
+
+
+def _read(
+    text: str, source: str, expected: Collection[str], dialect: Dialect, header_row: int | None
+) -> tuple[Body, list[str], dict[int, str]]:
+    delimiter = dialect.delimiter or ","
+    head = _head(_records(text, source, delimiter), source, header_row)
+    header = layout.find_header(source, head, expected, header_row)
+    check_shape(source, text.count("\n"), len(header.cells))
+    builder = _Builder(source, header, delimiter)
+    if '"' in text:
+        records = islice(_records(text, source, delimiter), header.number, None)
+        while batch := list(islice(records, _BATCH_ROWS)):
+            builder.add_records(batch)
+    else:
+        parts = text.split("\n", header.number)
+        for block in _blocks(parts[-1] if len(parts) > header.number else ""):
+            builder.add_lines(block.removesuffix("\n").split("\n"))
+    columns, rows = builder.finish()
+    body = Body(source, [unguard(cell) for cell in header.cells], columns, rows, dialect)
+    return body, layout.title_notes(source, head, header) + builder.notes, builder.short
+
+
+class _Builder:
+    """Gathers rows into columns, a batch at a time, so that few strings are alive at once."""
+
+    def __init__(self, source: str, header: Line, delimiter: str) -> None:
+        self.source = source
+        self.delimiter = delimiter
+        self.width = len(header.cells)
+        self.named = max(at for at, cell in enumerate(header.cells, 1) if cell)
+        self.next_row = header.number + 1
+        self.pieces: list[list[str]] = [[] for _ in header.cells]
+        self.rows = [np.zeros(0, dtype=np.int64)]
+        self.long: list[str] = []
+        self.long_count = 0
+        self.short: dict[int, str] = {}
+        self.notes: list[str] = []
+
+    def add_lines(self, lines: list[str]) -> None:
+        """The fast route, for lines with no quotes."""
+        delimiter, width = self.delimiter, self.width
+        if set(map(str.count, lines, repeat(delimiter))) == {width - 1}:
+            cells = delimiter.join(lines).split(delimiter)
+            self._add_columns([cells[at::width] for at in range(width)])
+        else:
+            self.add_records([line.split(delimiter) for line in lines])
+
+    def add_records(self, records: list[list[str]]) -> None:
+        if set(map(len, records)) != {self.width}:
+            records = [self._fit(cells, row) for row, cells in enumerate(records, self.next_row)]
+        self._add_columns(list(zip(*records, strict=True)))
+
+    def finish(self) -> tuple[list[Column], NDArray[np.int64]]:
+        if self.long:
+            problems = self.long + list(islice(self.short.values(), MAX_MESSAGES))
+            if more := self.long_count + len(self.short) - len(problems):
+                problems.append(f"{self.source}: and {more:,} more such rows.")
+            raise InputError(problems)
+        rows = np.concatenate(self.rows)
+        columns = [Column(unguard(SEPARATOR.join(piece)), len(rows)) for piece in self.pieces]
+        for column in columns:
+            self._note_swallowed_rows(column, rows)
+        return columns, rows
+
+    def _fit(self, cells: list[str], row: int) -> list[str]:
+        count = len(cells)
+        if count > self.width and "".join(cells[self.width :]).strip():
+            self.long_count += 1
+            if len(self.long) < MAX_MESSAGES:
+                self.long.append(
+                    f"{self.source}, row {row}: {count} cells, but the header has {self.width}. "
+                    f"Put quotes around any cell that holds {self.delimiter!r}."
+                )
+        elif count < self.named and "".join(cells).strip():
+            self.short[row] = (
+                f"{self.source}, row {row}: {count} cell{'s' * (count > 1)}, but the header has "
+                f"{self.named}. Keep the {self.delimiter!r} of each empty cell."
+            )
+        return cells[: self.width] + [""] * (self.width - count)
+
+    def _add_columns(self, raw: Sequence[Sequence[str]]) -> None:
+        columns = [list(map(str.strip, cells)) for cells in raw]
+        rows = np.arange(self.next_row, self.next_row + len(columns[0]))
+        self.next_row += len(rows)
+        if not any(map(all, columns)):
+            filled = list(map(any, zip(*columns, strict=True)))
+            columns = [list(compress(cells, filled)) for cells in columns]
+            rows = rows[filled]
+        if len(rows):
+            self.rows.append(rows)
+            for piece, cells in zip(self.pieces, columns, strict=True):
+                piece.append(SEPARATOR.join(cells))
+
+    def _note_swallowed_rows(self, column: Column, rows: NDArray[np.int64]) -> None:
+        """Two stray quotes, such as inch marks, make one valid cell of the rows between them."""
+        if "\n" not in column.packed or self.width < 2:
+            return
+        for row, cell in zip(rows, column.typed(), strict=True):
+            if "\n" in cell and cell.count(self.delimiter) >= self.width - 1:
+                self.notes.append(
+                    f"{self.source}, row {row}: a quoted cell runs over several lines and may "
+                    "have taken in other rows. Check its quotes."
+                )
+                return
+
+
+def _blocks(text: str) -> Iterator[str]:
+    """Whole lines, in pieces that fit the processor's cache."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
+        yield text[start:end]
+        start = end
+
+
+def _records(text: str, source: str, delimiter: str, strict: bool = True) -> Iterator[list[str]]:
+    lines = (
+        line + "\n" for block in _blocks(text) for line in block.removesuffix("\n").split("\n")
+    )
+    row = 1
+    try:
+        for record in csv.reader(
+            lines, delimiter=delimiter, strict=strict, skipinitialspace=delimiter != " "
+        ):
+            yield record
+            row += 1
+    except csv.Error as error:
+        if "field limit" in str(error):
+            cause = (
+                f"a cell is over {csv.field_size_limit():,} characters, or a quote is not closed"
+            )
+        else:
+            cause = 'a quote (") is not closed at the end of its cell'
+        raise _QuoteError(
+            f'{source}, row {row}: {cause}. Inside a quoted cell, write a quote as "".'
+        ) from None
+
+
+def _head(records: Iterator[list[str]], source: str, header_row: int | None) -> list[Line]:
+    head = []
+    for number, record in enumerate(records, 1):
+        check_shape(source, 1, len(record))
+        cells = [cell.strip() for cell in record]
+        if any(cells):
+            head.append(Line(number, cells))
+        if len(head) >= layout.HEAD_ROWS and number > (header_row or 0):
+            break
+    return head
+
+
+def _guess_delimiter(
+    text: str, source: str, expected: Collection[str], header_row: int | None
+) -> str:
+    """The sign that gives a header with the expected names, and rows as wide as that header."""
+    sample = text[:_BLOCK_CHARACTERS]
+    present = [sign for sign in _DELIMITERS if sign in sample]
+    if len(present) < 2:
+        return present[0] if present else ","
+
+    def merit(delimiter: str) -> tuple[int, float, bool]:
+        try:
+            head = _head(_records(sample, source, delimiter, strict=False), source, header_row)
+            header = layout.find_header(source, head, expected, header_row)
+        except InputError:
+            return -1, 0.0, delimiter == ","
+        if len(header.filled) < 2:
+            return -1, 0.0, delimiter == ","
+        below = [line for line in head if line.number > header.number]
+        fitting = sum(len(line.cells) >= len(header.filled) for line in below)
+        fitting -= sum(any(line.cells[len(header.cells) :]) for line in below)
+        numbers = any(line.numbers for line in below)
+        return header.matches(expected), (fitting + 1) / (len(below) + 1), numbers
+
+    return max(present, key=merit)
