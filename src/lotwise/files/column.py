@@ -92,8 +92,18 @@ class Column:
 
     @cached_property
     def _sample(self) -> tuple[list[str], int]:
-        """Filled text cells from all over the column, and how many there are in all."""
-        cells = list(filter(None, self.typed())) if self.has_text else []
+        """Filled text cells from all over the column, and about how many there are in all."""
+        if not self.has_text:
+            return [], 0
+        if self.size > 10 * _SAMPLE:
+            # Windows on the string spare splitting it. Their first and last cells are cut.
+            starts = range(0, len(self.packed), len(self.packed) // 30)
+            windows = (self.packed[start : start + 200].split(SEPARATOR) for start in starts)
+            seen = [cell for window in windows for cell in window[1:-1]]
+            cells = list(filter(None, seen))
+            if len(cells) > _SAMPLE / 3:
+                return cells[:: len(cells) // _SAMPLE + 1], self.size * len(cells) // len(seen)
+        cells = list(filter(None, self.typed()))
         return cells[:: len(cells) // _SAMPLE + 1], len(cells)
 
     @cached_property
@@ -118,10 +128,17 @@ class Column:
         return {mark: number / among for mark, number in votes.items()}
 
 
+def plain_spaces(text: str) -> str:
+    """Without the invisible differences that stop a name from matching the one typed in a rule."""
+    if text.isascii():
+        return text
+    return text.replace("\xa0", " ").replace("\u200b", "").replace("\ufeff", "")
+
+
 def cell_text(value: Any) -> str:
     """A cell of a workbook or a frame, as its user sees it."""
     if isinstance(value, str):
-        return value.replace(SEPARATOR, "").strip()
+        return plain_spaces(value).replace(SEPARATOR, "").strip()
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
     if isinstance(value, float | np.floating):

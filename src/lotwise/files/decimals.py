@@ -99,7 +99,7 @@ def read_values(column: Column, convention: Convention) -> tuple[Floats, Mask]:
     if not column.has_text:
         values = np.full(column.size, np.nan)
         bad = np.zeros(column.size, dtype=bool)
-    elif (plain := _read_plain(column, convention.mark or convention.likely or ".")) is not None:
+    elif (plain := _read_plain(column, convention.mark or convention.likely or "")) is not None:
         values, bad = plain, np.zeros(column.size, dtype=bool)
     else:
         cells = column.typed()

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from itertools import compress, islice, repeat
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lotwise.errors import InputError
 from lotwise.files import layout
-from lotwise.files.column import SEPARATOR, Column
+from lotwise.files.column import SEPARATOR, Column, plain_spaces
 from lotwise.files.decimals import Dialect
 from lotwise.files.layout import Line
 from lotwise.files.limits import MAX_MESSAGES, check_shape
@@ -45,6 +45,7 @@ def read_delimited(
         delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter.lower(), delimiter)
         if len(delimiter) != 1 or delimiter in '"\r\n\0' or delimiter.isalnum():
             raise InputError(f'{source}: delimiter must be one sign, such as ",", ";" or "\\t".')
+    text = plain_spaces(text)
     if declared := _DECLARED.match(text):
         delimiter = delimiter or (declared[1] if declared[1] in _DELIMITERS else None)
         text = text[declared.end() - 1 :]
@@ -95,6 +96,7 @@ class _Builder:
         self.rows = [np.zeros(0, dtype=np.int64)]
         self.long: list[str] = []
         self.long_count = 0
+        self.padded: dict[int, int] = {}
         self.short: dict[int, str] = {}
         self.notes: list[str] = []
 
@@ -102,7 +104,10 @@ class _Builder:
         """The fast route, for lines with no quotes."""
         delimiter, width = self.delimiter, self.width
         if set(map(str.count, lines, repeat(delimiter))) == {width - 1}:
-            cells = delimiter.join(lines).split(delimiter)
+            joined = delimiter.join(lines)
+            cells = joined.split(delimiter)
+            if not joined.isascii() or any(pad in joined for pad in " \t" if pad != delimiter):
+                cells = list(map(str.strip, cells))
             self._add_columns([cells[at::width] for at in range(width)])
         else:
             self.add_records([line.split(delimiter) for line in lines])
@@ -110,16 +115,21 @@ class _Builder:
     def add_records(self, records: list[list[str]]) -> None:
         if set(map(len, records)) != {self.width}:
             records = [self._fit(cells, row) for row, cells in enumerate(records, self.next_row)]
-        self._add_columns(list(zip(*records, strict=True)))
+        self._add_columns([list(map(str.strip, cells)) for cells in zip(*records, strict=True)])
 
     def finish(self) -> tuple[list[Column], NDArray[np.int64]]:
+        rows = np.concatenate(self.rows)
+        columns = [Column(unguard(SEPARATOR.join(piece)), len(rows)) for piece in self.pieces]
+        # A spare delimiter at the end of some rows is harmless, unless the last column can be
+        # empty: an unquoted 1,500 would then look just the same, and shift the cells after it.
+        if 0 < len(self.padded) < len(rows) - len(self.short) and not columns[-1].filled().all():
+            for row, count in self.padded.items():
+                self._too_long(row, count)
         if self.long:
             problems = self.long + list(islice(self.short.values(), MAX_MESSAGES))
             if more := self.long_count + len(self.short) - len(problems):
                 problems.append(f"{self.source}: and {more:,} more such rows.")
             raise InputError(problems)
-        rows = np.concatenate(self.rows)
-        columns = [Column(unguard(SEPARATOR.join(piece)), len(rows)) for piece in self.pieces]
         for column in columns:
             self._note_swallowed_rows(column, rows)
         return columns, rows
@@ -127,12 +137,9 @@ class _Builder:
     def _fit(self, cells: list[str], row: int) -> list[str]:
         count = len(cells)
         if count > self.width and "".join(cells[self.width :]).strip():
-            self.long_count += 1
-            if len(self.long) < MAX_MESSAGES:
-                self.long.append(
-                    f"{self.source}, row {row}: {count} cells, but the header has {self.width}. "
-                    f"Put quotes around any cell that holds {self.delimiter!r}."
-                )
+            self._too_long(row, count)
+        elif count > self.width and "".join(cells).strip():
+            self.padded[row] = count
         elif count < self.named and "".join(cells).strip():
             self.short[row] = (
                 f"{self.source}, row {row}: {count} cell{'s' * (count > 1)}, but the header has "
@@ -140,8 +147,15 @@ class _Builder:
             )
         return cells[: self.width] + [""] * (self.width - count)
 
-    def _add_columns(self, raw: Sequence[Sequence[str]]) -> None:
-        columns = [list(map(str.strip, cells)) for cells in raw]
+    def _too_long(self, row: int, count: int) -> None:
+        self.long_count += 1
+        if len(self.long) < MAX_MESSAGES:
+            self.long.append(
+                f"{self.source}, row {row}: {count} cells, but the header has {self.width}. "
+                f"Put quotes around any cell that holds {self.delimiter!r}."
+            )
+
+    def _add_columns(self, columns: list[list[str]]) -> None:
         rows = np.arange(self.next_row, self.next_row + len(columns[0]))
         self.next_row += len(rows)
         if not any(map(all, columns)):

@@ -63,12 +63,15 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
     try:
         text = data.decode(known or "utf-8")
     except UnicodeDecodeError as error:
-        if known:
+        if not known:
+            _refuse_binary(data[:_SAMPLE].decode("latin-1"), source)
+        if known or _mostly_utf8(data):
+            known = known or "utf-8"
             line = data[: error.start].decode(known, "replace").count("\n") + 1
             raise InputError(
-                f"{source}, line {line}: this is not valid {known} text. Save the file as UTF-8."
+                f"{source}, line {line}: byte {data[error.start]:#x} is not valid {known} text. "
+                'Retype that line, or set encoding = "..." in the case file.'
             ) from None
-        _refuse_binary(data[:_SAMPLE].decode("latin-1"), source)
         text, page = _decode_legacy(data, source)
         notes.append(
             f"{source} is not UTF-8, and was read as {page}. If names look wrong, save it as "
@@ -99,6 +102,14 @@ def _unmarked_utf16(data: bytes) -> str | None:
         if zeros.count(0) > len(zeros) / 4 + 4 * others.count(0):
             return name
     return None
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """UTF-8 with a few stray bytes, whose other accents a code page would garble."""
+    text = data.decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    sound = len(text) - len(text.encode("ascii", "ignore")) - broken
+    return sound >= 2 * broken
 
 
 def _refuse_binary(text: str, source: str) -> None:

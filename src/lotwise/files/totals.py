@@ -18,11 +18,19 @@ _TOTAL = (
     "|insgesamt|zwischensumme|razem|celkem|összesen|yhteensä|toplam|jumlah|i_alt|итого|всего|общо"
     "|合計|合计|总计|總計|総計|小計|합계|المجموع|average|avg|mean|overall|all"
 )
-_FILLER = r"grand|general|général|of|for|the|items?|products?|skus?|rows?|stock|inventory|\d+"
+_FILLER = (
+    r"grand|general|général|of|for|per|the|year|annual|items?|products?|skus?|rows?|stock"
+    r"|inventory|warehouses?|\d+"
+)
 _TOTAL_LABEL = re.compile(rf"(?:(?:{_FILLER})_)*(?:{_TOTAL})(?:_(?:{_TOTAL}|{_FILLER}))*")
 _TOTAL_WORD = re.compile(rf"(?:^|_)(?:{_TOTAL})(?:_|$)")
 _SUBTOTAL = re.compile(r"(?:sub[- ]?|grand )?totals?:?|zwischensumme|summe")
-_UNITS = re.compile(r"\(.*\)|\[.*\]|[$€£¥%].*|(?:units?|pcs|kg|m[23²³]|usd|eur)\b.*|.*(/|per ).*")
+_MEAN = re.compile("average|avg|mean", re.IGNORECASE)
+_UNIT = re.compile(
+    r"\(.*\)|\[.*\]|[$€£¥%]|units?|pcs|each|kg|g|t|l|m[23²³]?|days?|years?|usd|eur|gbp"
+    r"|(?!n/a|#)\D*(?:/|\bper )\D*"
+)
+_REMARK = re.compile(r"#|\*+ |(?:source|notes?):", re.IGNORECASE)
 _FOOT_ROWS = 20
 
 
@@ -73,7 +81,7 @@ class Sifter:
         for index in range(end, count):
             cells = self._cells(index)
             apart = apart or rows[index] > rows[index - 1] + 1 or self._is_label(cells)
-            if apart or "".join(cells).startswith(("#", "* ")):
+            if apart or _REMARK.match("".join(cells)):
                 self._skip(index, "a remark under the table")
 
     def _labelled_subtotals(self) -> list[int]:
@@ -105,47 +113,52 @@ class Sifter:
         return where[adds_up].tolist()
 
     def _is_total(self, index: int) -> bool:
+        """Whether a row at the foot is a total. A doubtful one is kept, with a note."""
         cells = self._cells(index)
-        figures = [at for at in self._number_columns(cells) if header_key(cells[at])]
-        words = [cell for at, cell in enumerate(cells) if at not in figures and header_key(cell)]
-        sums = []
-        for at in figures:
-            if self._adds_up(at, index, cells[at]):
-                sums.append(at)
-            elif words and not any(_TOTAL_WORD.search(header_key(word)) for word in words):
-                return False  # an ordinary item: most tables end here, with one column parsed
-        above = self.keep[:index]
-        gaps = any(not cell and self._full(at, index) for at, cell in enumerate(cells))
-        all_sums = len(sums) == len(figures) and above.sum() > 1
+        figures = self._number_columns(cells)
+        words = [header_key(cell) for at, cell in enumerate(cells) if at not in figures]
+        named = any(words) and not any(map(_TOTAL_WORD.search, words))
+        # Most tables end here, with one column parsed.
+        if named and not all(self._adds_up(at, index, cells[at]) for at in figures):
+            return False
+        sums = sum(self._adds_up(at, index, cells[at]) for at in figures)
+        summaries = sum(
+            self._adds_up(at, index, cells[at]) or self._adds_up(at, index, cells[at], mean=True)
+            for at in figures
+        )
+        gaps = sum(not cell and self._full(at, index) for at, cell in enumerate(cells))
+        all_sums = 0 < sums == len(figures) and self.keep[:index].sum() > 1
 
-        if self._is_label(cells):
-            if sums or gaps or not self.keep[index - 1]:
-                return True
-        elif not words:
-            if self._lacks_name(cells, index):
-                return bool(sums) and (
-                    gaps_only_sums(len(sums), len(figures)) or self._apart(index)
-                )
-            if all_sums and sums and (gaps or len(sums) > 2):
-                return True
-        elif all_sums and any(_TOTAL_WORD.search(header_key(word)) for word in words):
-            if gaps or len(sums) > 2:
-                return bool(sums)
-        if self._is_label(cells) or (all_sums and len(sums) > 1):
+        if label := self._is_label(cells):
+            averages = any(map(_MEAN.search, cells)) and summaries == len(figures)
+            total = sums or averages or gaps >= min(2, len(figures)) or not self.keep[index - 1]
+        elif any(words):
+            total = not named and all_sums and gaps
+        elif self._lacks_name(cells, index):
+            total = sums and (summaries >= len(figures) / 2 or self._apart(index))
+        else:
+            total = all_sums and (gaps or sums > 2) and not self._is_counted(index)
+        if not total and (label or (all_sums and sums > 1)):
             self._note(index, "was kept as an item. If it is a total, delete the row")
-        return False
+        return bool(total)
 
-    def _adds_up(self, at: int, index: int, cell: str) -> bool:
+    def _adds_up(self, at: int, index: int, cell: str, mean: bool = False) -> bool:
+        """Whether the cell is the sum, or else the mean, of the items above it."""
         if cell.upper().startswith(("=SUM(", "=SUBTOTAL(")):
             return True
         values = self._numbers(at)
         parts = values[:index][self.keep[:index]]
-        total, stated = np.nansum(parts), values[index]
-        # The parts may be shown rounded, and so may their sum.
-        found = readings(cell).values()
-        half = min((reading.rounding for reading in found), default=0.0)
-        slack = min(half * (len(parts) + 1), 0.002 * abs(total)) + 1e-9 * abs(total)
-        return bool(total and abs(stated - total) <= slack)
+        parts = parts[~np.isnan(parts)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = parts.sum() / (max(len(parts), 1) if mean else 1)
+            # The parts may be shown rounded, and so may their sum.
+            half = min((reading.rounding for reading in readings(cell).values()), default=0.0)
+            slack = half if mean else min(half * (len(parts) + 1), 0.002 * abs(total))
+            return bool(total and abs(values[index] / total - 1) <= slack / abs(total) + 1e-9)
+
+    def _is_counted(self, index: int) -> bool:
+        """Whether the first column numbers the rows, this one included."""
+        return np.array_equal(self._numbers(0)[: index + 1], np.arange(1, index + 2))
 
     def _lacks_name(self, cells: Sequence[str], index: int) -> bool:
         """Whether the first column or a column of words is empty here, and in no row above."""
@@ -173,13 +186,11 @@ class Sifter:
         return wide > 1 and len(filled) == 1
 
     def _is_units(self, cells: Sequence[str]) -> bool:
-        filled = [cell.lower() for cell in cells if cell]
-        if any(map(readings, filled)) or {"n/a", "#n/a"} & set(filled):
-            return False
-        return all(map(_UNITS.fullmatch, filled)) and any(cells[1:]) and any(self._has_numbers())
-
-    def _has_numbers(self) -> list[bool]:
-        return [bool(readings(cell)) for cell in self._cells(1)]
+        """Whether the row holds only units, with one at least above a number."""
+        pairs = zip(cells, self._cells(1), strict=True)
+        filled = [(cell.lower(), below) for cell, below in pairs if cell.strip("-–")]
+        all_units = all(_UNIT.fullmatch(cell) and not readings(cell) for cell, _ in filled)
+        return all_units and any(readings(below) for _, below in filled)
 
     def _number_columns(self, cells: Sequence[str] | None = None) -> list[int]:
         """The columns that hold amounts: in this row, or on the whole."""
@@ -205,12 +216,9 @@ class Sifter:
     def _numbers(self, at: int) -> Floats:
         if at not in self._values:
             column = self.body.columns[at]
-            convention = decimals.settle(column, [self.body.columns], self.body.dialect)
-            if not convention.mark:
-                # Any one reading of 1,500 shows a sum, so long as 800 is not among the parts.
-                convention = decimals.Convention("," if "." in column.packed else ".")
-                if "." in column.packed and self.body.dialect.delimiter != ";":
-                    convention = decimals.Convention(".")
+            found = decimals.settle(column, [self.body.columns], self.body.dialect)
+            # A guess does no harm here: the table itself still refuses an ambiguous cell.
+            convention = decimals.Convention(found.mark or found.likely or ".")
             self._values[at] = decimals.read_values(column, convention)[0]
         return self._values[at]
 
@@ -225,10 +233,6 @@ class Sifter:
         place = f"{self.body.source}, row {self.body.rows[index]}"
         label = next((cell for cell in self._cells(index) if cell and not _is_figure(cell)), "")
         self.notes[index] = f"{place}: {quote(label) if label else 'this row'} {fate}."
-
-
-def gaps_only_sums(sums: int, figures: int) -> bool:
-    return sums >= figures / 2
 
 
 def _is_figure(cell: str) -> bool:
