@@ -70,7 +70,7 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
             line = data[: error.start].decode(known, "replace").count("\n") + 1
             raise InputError(
                 f"{source}, line {line}: byte {data[error.start]:#x} is not valid {known} text. "
-                'Retype that line, or set encoding = "..." in the case file.'
+                "Retype that line, or save the file as UTF-8."
             ) from None
         text, page = _decode_legacy(data, source)
         notes.append(

@@ -55,6 +55,7 @@ class Sifter:
         self._values: dict[int, Floats] = {}
         self._filled: dict[int, Mask] = {}
 
+    @np.errstate(over="ignore", invalid="ignore")
     def sift(self) -> tuple[Mask, list[str]]:
         """Which rows to keep, and the notes."""
         count = len(self.keep)
@@ -149,12 +150,11 @@ class Sifter:
         values = self._numbers(at)
         parts = values[:index][self.keep[:index]]
         parts = parts[~np.isnan(parts)]
-        with np.errstate(over="ignore", invalid="ignore"):
-            total = parts.sum() / (max(len(parts), 1) if mean else 1)
-            # The parts may be shown rounded, and so may their sum.
-            half = min((reading.rounding for reading in readings(cell).values()), default=0.0)
-            slack = half if mean else min(half * (len(parts) + 1), 0.002 * abs(total))
-            return bool(total and abs(values[index] / total - 1) <= slack / abs(total) + 1e-9)
+        total = parts.sum() / (max(len(parts), 1) if mean else 1)
+        # The parts may be shown rounded, and so may their sum.
+        half = min((reading.rounding for reading in readings(cell).values()), default=0.0)
+        slack = half if mean else min(half * (len(parts) + 1), 0.002 * abs(total))
+        return bool(total and abs(values[index] / total - 1) <= slack / abs(total) + 1e-9)
 
     def _is_counted(self, index: int) -> bool:
         """Whether the first column numbers the rows, this one included."""
