@@ -24,6 +24,10 @@ class SolverError(LotwiseError, RuntimeError):
     """The solver is missing or broke down."""
 
 
+class InputNote(UserWarning):
+    """Something in the input was skipped, assumed, or looks like a slip."""
+
+
 class Problems:
     """Collects bad input, so that the user sees every error at once."""
 

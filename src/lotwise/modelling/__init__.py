@@ -1,1 +1,27 @@
 """What a model file is written with."""
+
+from typing import Any, TypeAlias
+
+from lotwise.modelling.data import Data
+from lotwise.modelling.declarations import STOCK_RESULTS, Input, Result
+from lotwise.modelling.hints import declare_convex, may_run_away, part_of_model, report_as, start_at
+
+# Short names for the arguments of Pyomo rules, so that annotations do not bury the maths.
+M: TypeAlias = Any  # the model
+Item: TypeAlias = str
+Expr: TypeAlias = Any
+
+__all__ = [
+    "STOCK_RESULTS",
+    "Data",
+    "Expr",
+    "Input",
+    "Item",
+    "M",
+    "Result",
+    "declare_convex",
+    "may_run_away",
+    "part_of_model",
+    "report_as",
+    "start_at",
+]

@@ -1,0 +1,299 @@
+"""What each name stands for: a column of the table, a parameter or a derived column."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from lotwise.case.schema import BLANKS
+from lotwise.case.source import Source
+from lotwise.errors import InputError, Problems, did_you_mean, nearest
+from lotwise.files.table import header_key
+from lotwise.rules.evaluate import ColumnScope
+from lotwise.rules.parse import MAX_DEPTH, parse_expression
+from lotwise.rules.tree import Expr
+
+MAX_CELLS = 20
+
+
+class ReportedError(InputError):
+    """Stops a check whose input has already had its error."""
+
+    def __init__(self) -> None:
+        super().__init__(())
+
+
+class Columns:
+    """Resolves names over every row of the table, and reports bad cells once."""
+
+    def __init__(self, source: Source, problems: Problems) -> None:
+        self.source, self.table, self.problems = source, source.table, problems
+        self.size = len(self.table)
+        self.parameters = source.parameters
+        self.notes: list[str] = []
+        self.broken = set(source.broken)
+        self.renamed: dict[str, str] = {}
+        self.derived: dict[str, Expr] = {}
+        self._values: dict[str, np.ndarray] = {}
+        self._unreadable: dict[str, np.ndarray] = {}
+        self._open: list[str] = []
+        for name, header in source.file.columns.items():
+            with problems.collect(source.place("columns", name)):
+                self.broken.add(name)
+                self.renamed[name] = self._header(header)
+                self.broken.discard(name)
+        for name, formula in source.file.derived.items():
+            with problems.collect(source.place("derived", name)):
+                self.broken.add(name)
+                if name not in source.settings:
+                    self.derived[name] = parse_expression(formula)
+                self.broken.discard(name)
+        self._check_parameters()
+
+    def _header(self, header: str) -> str:
+        if header.strip() in BLANKS:
+            raise InputError("this is still blank. Give the header of its column.")
+        key = self.table.find(header)
+        if key is None:
+            hint = did_you_mean(header, self.table.headers.values())
+            raise InputError(f'{self.table.source} has no column "{header}".{hint}')
+        return key
+
+    def _check_parameters(self) -> None:
+        for name in self.parameters:
+            place = self.source.place("parameters", name)
+            key = self.renamed.get(name)
+            if key is None and name in self.table.headers and name not in self.renamed.values():
+                key = name
+            if name in self.derived:
+                self.problems.add(f"{place}: [derived] defines this name too. Keep one of them.")
+            elif key and name in self.source.settings:
+                self.notes.append(
+                    f'{place} replaces column "{self.table.headers[key]}" throughout.'
+                )
+            elif key:
+                self.problems.add(
+                    f"{place}: {self.table.source} gives this too, in column "
+                    f'"{self.table.headers[key]}". Remove one of them, or pass --drop {name} '
+                    "to use the column."
+                )
+
+    def key(self, name: str) -> str | None:
+        """The table's column behind a name."""
+        if name in self.renamed:
+            return self.renamed[name]
+        return self.table.find(name) if name == header_key(name) else None
+
+    def knows(self, name: str) -> bool:
+        """Whether the user's files give this name."""
+        return name in (*self.parameters, *self.derived, *self.broken) or bool(self.key(name))
+
+    def known(self) -> list[str]:
+        return [*self.parameters, *self.derived, *self.renamed, *self.table.headers]
+
+    def is_scalar(self, name: str) -> bool:
+        """Whether the name is one number for all items by its definition."""
+        if name in self.derived:
+            return all(
+                other != name and self.is_scalar(other) for other in self.derived[name].free_names()
+            )
+        return name in self.parameters
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A value per row: NaN where a cell is empty or unreadable."""
+        if name in self.broken:
+            raise ReportedError
+        if self._open[-1:] == [name] and self.key(name):  # demand = "12 * demand"
+            return self._read(name)
+        if name not in self._values:
+            if name in self.derived:
+                values = self._derive(name)
+            elif name in self.parameters:
+                values = np.full(self.size, self.parameters[name])
+            else:
+                values = self._read(name)
+            self._values[name] = values * self.source.scaled.get(name, 1.0)
+        return self._values[name]
+
+    def provide(self, name: str, values: np.ndarray) -> None:
+        """Let rules see an input with its defaults filled in."""
+        self._values[name] = values
+
+    def is_provided(self, name: str) -> bool:
+        return name in self._values
+
+    def _read(self, name: str) -> np.ndarray:
+        key = self.key(name)
+        if key is None:
+            raise InputError(f'unknown name "{name}".{did_you_mean(name, self.known())}')
+        values, self._unreadable[key], messages = self.table.parse(key)
+        self.problems.add(*messages)
+        return values
+
+    def _derive(self, name: str) -> np.ndarray:
+        if name in self._open:
+            circle = " → ".join([*self._open[self._open.index(name) :], name])
+            raise InputError(f"the definitions go round in a circle: {circle}.")
+        if len(self._open) > MAX_DEPTH // 4:
+            raise InputError(f"derived columns are nested more than {MAX_DEPTH // 4} deep.")
+        self._open.append(name)
+        try:
+            with self.problems.collect(self.source.place("derived", name)):
+                expr = self.derived[name]
+                for inner in expr.names():  # first, so that nested definitions do not stack up
+                    self.numbers(inner)
+                for inner in set(expr.summed_names()) - {name}:
+                    if not self.require(inner, True, f"derived.{name} adds it up"):
+                        raise ReportedError
+                return self.scope().column(expr)
+        finally:
+            self._open.pop()
+        self.broken.add(name)
+        raise ReportedError
+
+    def scope(self) -> ColumnScope:
+        return ColumnScope(self.numbers, self.position, self.size)
+
+    def text(self, name: str) -> np.ndarray:
+        if name == "item":
+            return self.items
+        key = None if name in self.derived or name in self.parameters else self.key(name)
+        if key:
+            return self.table.text(key)
+        labels = [f"{value:.15g}" if value == value else "" for value in self.numbers(name)]
+        return np.array(labels, dtype=object)
+
+    def is_text(self, name: str) -> bool:
+        key = None if name in self.derived or name in self.parameters else self.key(name)
+        return name == "item" or bool(key and not self.table.is_numeric(key))
+
+    def cells_behind(self, name: str) -> list[str]:
+        """The names, each a column of the table, from which this one's value in a row comes."""
+        names, seen, stack = [], set(), [name]
+        while stack:
+            current = stack.pop()
+            if current in seen or current in self.parameters:
+                continue
+            seen.add(current)
+            inner = self.derived[current].free_names() if current in self.derived else [current]
+            names += [current] if current in inner and self.key(current) else []
+            stack += inner
+        return names
+
+    def empty(self, name: str) -> np.ndarray:
+        """The rows where a name has no value because a cell is empty."""
+        blank = np.zeros(self.size, dtype=bool)
+        missing = np.isnan(self.numbers(name))
+        if missing.any():
+            for inner in self.cells_behind(name):
+                blank |= self._blank(inner)
+        return blank & missing
+
+    def _blank(self, name: str) -> np.ndarray:
+        return np.isnan(self._read(name)) & ~self._unreadable[str(self.key(name))]
+
+    def require(self, name: str, rows: np.ndarray | bool, reason: str) -> bool:
+        """Report each of `rows` that lacks a finite value. True if none does."""
+        lacking = ~np.isfinite(self.numbers(name)) & rows
+        if not lacking.any():
+            return True
+        unexplained = lacking.copy()
+        for inner in self.cells_behind(name):
+            self.report(inner, self._blank(inner) & lacking, lambda _: f"is empty, and {reason}.")
+            unexplained &= ~np.isnan(self._read(inner))
+        self.report(name, unexplained, lambda _: "has no finite value. Is there a division by 0?")
+        return False
+
+    def place(self, name: str, row: int) -> str:
+        if name in self.parameters:
+            return self.source.place("parameters", name)
+        key = self.key(name)
+        if key and name not in self.derived:
+            return self.table.place(row, key)
+        where = self.source.place("derived", name) if name in self.derived else name
+        return f"{where}, for {self.table.source} row {self.table.rows[row]}"
+
+    def report(self, name: str, rows: np.ndarray, cause: Callable[[int], str]) -> None:
+        """One error per row, up to a screenful."""
+        found = np.flatnonzero(rows)
+        self.problems.add(*(f"{self.place(name, i)}: {cause(i)}" for i in found[:MAX_CELLS]))
+        if len(found) > MAX_CELLS and name not in self.parameters:
+            self.problems.add(
+                f"{self.table.source}, {name}: and {len(found) - MAX_CELLS:,} more rows like these."
+            )
+
+    def nearest_header(self, name: str, taken: Iterable[str]) -> str | None:
+        """The header most likely meant for a missing input."""
+        used = {*taken, *self.renamed.values()}
+        free = [key for key in self.table.headers if key not in used]
+        words = set(name.split("_"))
+        key = next((key for key in free if words <= set(key.split("_"))), None)
+        key = key or nearest(name, free)
+        return self.table.headers[key] if key else None
+
+    @cached_property
+    def name_key(self) -> str | None:
+        """The column that names the rows."""
+        inputs = self.source.model.inputs
+        taken = {self.renamed.get(name, name) for name in inputs}
+        return self.key("item") or next(
+            (key for key in self.table.headers if key not in taken and self._holds_names(key)), None
+        )
+
+    def _holds_names(self, key: str) -> bool:
+        cells = self.table.text(key)
+        coded = any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells[:1000])
+        return coded or (any(cells) and not self.table.is_numeric(key))
+
+    @cached_property
+    def items(self) -> np.ndarray:
+        key = self.name_key
+        if key is None:
+            return np.array([str(row) for row in range(1, self.size + 1)], dtype=object)
+        names = self.table.text(key)
+        distinct = set(names.tolist())
+        if len(distinct) < self.size or "" in distinct:
+            self._report_names(key, names)
+        return names
+
+    def _report_names(self, key: str, names: np.ndarray) -> None:
+        first: dict[str, int] = {}
+        hint = (
+            "" if self.key("item") else ' To name rows by another column: [columns] item = "...".'
+        )
+        messages = []
+        for row, name in enumerate(names):
+            if not name:
+                messages.append(f"{self.table.place(row, key)}: the item has no name.{hint}")
+            elif first.setdefault(name, row) != row:
+                messages.append(
+                    f'{self.table.place(row, key)}: "{name}" is named twice; '
+                    f"see row {self.table.rows[first[name]]}.{hint}"
+                )
+            if len(messages) == MAX_CELLS:
+                messages.append(f"{self.table.source}: later rows were not checked for names.")
+                break
+        self.problems.add(*messages)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.items)}
+
+    def position(self, item: str) -> int:
+        if item not in self._positions:
+            hint = did_you_mean(item, self.items[:2000])
+            raise InputError(f'{self.table.source} has no item "{item}".{hint}')
+        return self._positions[item]
+
+
+def group_codes(labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Each label's group number, and the groups in order of first appearance."""
+    codes: dict[str, int] = {}
+    numbered = [codes.setdefault(label, len(codes)) for label in labels.tolist()]
+    return np.array(numbered, dtype=np.intp), list(codes)
+
+
+def first_members(group: np.ndarray) -> np.ndarray:
+    """The first row of each group. Rows with a negative group number are in none."""
+    codes, first = np.unique(group, return_index=True)
+    return first[codes >= 0]

@@ -1,0 +1,67 @@
+"""Catching names that nothing uses: most are typing slips that would drop a limit in silence."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+
+from lotwise.case.columns import Columns
+from lotwise.case.inputs import PACK_SIZE
+from lotwise.case.schema import CaseFile
+from lotwise.errors import did_you_mean, nearest
+from lotwise.modelling.declarations import Result
+
+
+def check_names(columns: Columns, results: Mapping[str, Result], limits: list[str]) -> None:
+    source, problems = columns.source, columns.problems
+    inputs = {PACK_SIZE.name: PACK_SIZE, **source.model.inputs}
+    mentioned = _mentioned(columns)
+    for name in columns.parameters:
+        place = source.place("parameters", name)
+        if name in results:
+            problems.add(
+                f'{place}: {name} is a decision. To fix it, add the limit "{name} == ...".'
+            )
+        elif name in inputs:
+            replaced = inputs[name].capacity_of in limits
+            if replaced and name not in mentioned:
+                columns.notes.append(
+                    f"{place}: has no effect, since your limit {inputs[name].capacity_of} "
+                    "replaces the model's own."
+                )
+        elif name not in mentioned and not source.broken & {"limits", "costs", "derived"}:
+            hint = did_you_mean(name, {*inputs, *mentioned, *source.model.options} - {name})
+            if name in CaseFile.model_fields:
+                hint = " This key belongs at the top of the file, above every [section]."
+            problems.add(f"{place}: nothing uses this parameter.{hint}")
+    for section, names in (("columns", columns.renamed), ("derived", columns.derived)):
+        for name in names:
+            place = source.place(section, name)
+            if name in results:
+                problems.add(f"{place}: {name} is a decision of the model. Choose another name.")
+            elif name not in {*inputs, *mentioned, "item"}:
+                if meant := nearest(name, [*inputs, "item"], cutoff=0.8):
+                    problems.add(f'{place}: nothing uses this name. Did you mean "{meant}"?')
+                else:
+                    columns.notes.append(f"{place}: nothing uses this name.")
+    for name in source.scaled:
+        if not columns.is_provided(name):
+            problems.add(
+                f'Cannot scale "{name}": the case does not use it.'
+                + did_you_mean(name, columns.known())
+            )
+    for name, count in Counter(limits).items():
+        if count > 1:
+            problems.add(f"{source.place('limits', name)}: a range makes a limit of this name too.")
+    if "quantity" not in results and (source.file.whole_units or columns.knows("pack_size")):
+        key = "whole_units" if source.file.whole_units else "pack_size"
+        problems.add(f"{source.label}, {key}: {source.model.name} has no quantity to restrict.")
+
+
+def _mentioned(columns: Columns) -> set[str]:
+    """Every word of every rule, even of a dropped or broken one, so that one slip is one error."""
+    source = columns.source
+    file = source.file
+    entries = [*file.limits.values(), *source.added.values(), *file.costs.values()]
+    texts = [text for entry in entries for text in entry.model_dump().values() if text]
+    texts += [*file.derived.values(), source.extend.source if source.extend else ""]
+    return set(re.findall(r"[^\W\d]\w*", " ".join(texts)))

@@ -1,0 +1,60 @@
+"""How a model file describes what it reads and what it reports."""
+
+from dataclasses import KW_ONLY, dataclass
+
+
+@dataclass(frozen=True)
+class Input:
+    """One input of a model: a column of the item table, or a key of `[parameters]`.
+
+    A range may be a number, or a formula over other inputs such as `"demand"`.
+    """
+
+    name: str
+    symbol: str = ""
+    unit: str = ""
+    _: KW_ONLY
+    above: float | str | None = None
+    at_least: float | str | None = None
+    at_most: float | str | None = None
+    optional: bool = False
+    default: float | None = None
+    otherwise: str | None = None
+    """A formula that stands in where the input is not given."""
+    usually_below: float | None = None
+    """A larger value gets a warning: it is likely a percentage typed as a number."""
+    idle_at_zero: bool = False
+    """Items with 0 here are listed in the plan but left out of the model."""
+    text: bool = False
+    same_within: str | None = None
+    """A text input within whose groups this one must not vary."""
+    capacity_of: str | None = None
+    """Makes this one number for the whole case, which switches on the named limit."""
+    needs: tuple[str, ...] = ()
+    """Optional inputs that every item must have while this capacity's limit is on."""
+
+    @property
+    def required(self) -> bool:
+        return not (self.optional or self.capacity_of or self.default is not None)
+
+
+@dataclass(frozen=True)
+class Result:
+    """A per-item Var or Expression that plans list and rules may use."""
+
+    name: str
+    unit: str = ""
+    _: KW_ONLY
+    idle: float | None = 0.0
+    """Its value for an item without demand; None where it has none."""
+    only_with: str | None = None
+    """An optional input without which the result does not exist."""
+
+
+STOCK_RESULTS = (
+    Result("quantity", "units per order"),
+    Result("cycle_time", "periods", idle=None),
+    Result("orders", "orders per period"),
+    Result("average_stock", "units"),
+    Result("peak_stock", "units"),
+)

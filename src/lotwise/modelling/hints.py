@@ -1,0 +1,69 @@
+"""Facts that a model file tells the solver. None of them changes the Pyomo model's maths."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class Hints:
+    """Kept on the model, by component name, so that they survive `clone()`."""
+
+    starts: dict[str, Callable[[Any, Any], Any]] = field(default_factory=dict)
+    convex: set[str] = field(default_factory=set)
+    structural: set[str] = field(default_factory=set)
+    runaways: dict[str, tuple[Callable[[Any, Any], Any], str]] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    """The user's name for a component that had to take another in Pyomo."""
+    results: tuple[str, ...] | None = None
+
+    def label(self, component: Any) -> str:
+        return self.labels.get(component.name, str(component.name))
+
+
+def hints_of(model: Any) -> Hints:
+    if "_lotwise_hints" not in vars(model):
+        model._lotwise_hints = Hints()
+    found: Hints = model._lotwise_hints
+    return found
+
+
+def start_at(variable: Any, rule: Callable[[Any, Any], Any]) -> None:
+    """Start `variable[i]` at `rule(m, i)`, an expression in the inputs.
+
+    The start also sets the variable's scale, so it should have the right order of magnitude.
+    """
+    model = variable.model()
+    hints_of(model).starts[variable.name] = rule
+    for index, entry in variable.items():
+        try:
+            start = rule(model, index)
+            value = start() if callable(start) else start  # pyo.value would log each failure
+        except (ArithmeticError, ValueError):
+            value = math.nan
+        entry.set_value(value if math.isfinite(value) and value else 1.0, skip_validation=True)
+
+
+def declare_convex(*expressions: Any) -> None:
+    """Vouch that these named Expressions are convex wherever the variables' bounds hold."""
+    for expression in expressions:
+        hints_of(expression.model()).convex.add(expression.name)
+
+
+def part_of_model(constraint: Any) -> None:
+    """Mark a constraint as physics, not policy: it has no price and cannot be dropped."""
+    hints_of(constraint.model()).structural.add(constraint.name)
+
+
+def report_as(component: Any, name: str) -> None:
+    """Report a component under a name that Pyomo keeps for itself, such as "display"."""
+    hints_of(component.model()).labels[component.name] = name
+
+
+def may_run_away(variable: Any, *, where: Callable[[Any, Any], Any], because: str) -> None:
+    """Have the solver look far out along `variable[i]` wherever `where(m, i)` is positive.
+
+    A local solver stops at the first hilltop, and cannot see that the ground rises again.
+    """
+    hints_of(variable.model()).runaways[variable.name] = (where, because)

@@ -1,0 +1,87 @@
+"""Finding and loading model files. A user's own is loaded just as a shipped one is."""
+
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pyomo.core as pyo
+
+from lotwise.errors import InputError, did_you_mean
+from lotwise.modelling.data import Data
+from lotwise.modelling.declarations import Input, Result
+from lotwise.modelling.script import Script
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    name: str
+    script: Script
+    shipped: bool
+
+    @property
+    def module(self) -> ModuleType:
+        return self.script.module
+
+    @property
+    def summary(self) -> str:
+        return (self.module.__doc__ or self.name).strip().splitlines()[0]
+
+    @property
+    def inputs(self) -> dict[str, Input]:
+        return {entry.name: entry for entry in self.module.INPUTS}
+
+    @property
+    def results(self) -> dict[str, Result]:
+        """Empty if the file lists none: then every Var and Expression over ITEMS is one."""
+        return {entry.name: entry for entry in getattr(self.module, "RESULTS", ())}
+
+    @property
+    def options(self) -> Mapping[str, tuple[str, ...]]:
+        """Each option's choices, the default first."""
+        return getattr(self.module, "OPTIONS", {})
+
+    @property
+    def itemwise(self) -> bool:
+        """Whether the file says that every item has the same maths, joined only by sums."""
+        return bool(getattr(self.module, "ITEMWISE", False))
+
+    def build(self, data: Data) -> Any:
+        with self.script.blamed():
+            model = self.module.build(data)
+        if not isinstance(model, pyo.ConcreteModel) or model.component("ITEMS") is None:
+            raise InputError(
+                f"{self.script.path.name}: build(data) must return the model that "
+                "data.new_model() made."
+            )
+        return model
+
+
+def shipped_models() -> list[str]:
+    folder = str(resources.files("lotwise.models"))
+    return sorted(entry.name for entry in pkgutil.iter_modules([folder]))
+
+
+def load_model(name: str, folder: Path = Path()) -> ModelFile:
+    """A shipped model by name, or the user's own by its path from `folder`."""
+    shipped = name in shipped_models()
+    if shipped:
+        path = Path(str(resources.files("lotwise.models"))) / f"{name}.py"
+    elif name.endswith(".py"):
+        path = folder / name
+    else:
+        known = shipped_models()
+        raise InputError(
+            f'unknown model "{name}".{did_you_mean(name, known)} '
+            f"The models are {', '.join(known)}, or the path of your own .py file."
+        )
+    model = ModelFile(path.stem, Script.read(path), shipped)
+    inputs = getattr(model.module, "INPUTS", None)
+    if not isinstance(inputs, tuple | list) or not all(isinstance(i, Input) for i in inputs):
+        raise InputError(f"{path.name}: a model file needs INPUTS, a tuple of Input(...).")
+    if not callable(getattr(model.module, "build", None)):
+        raise InputError(f"{path.name}: a model file needs a function build(data).")
+    return model

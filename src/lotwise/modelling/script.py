@@ -1,0 +1,58 @@
+"""Running a Python file that the user chose: a model file or an `extend` file."""
+
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+
+from pyomo.common.log import LoggingIntercept
+
+from lotwise.errors import InputError, LotwiseError
+from lotwise.files.text import read_text
+
+
+@dataclass(frozen=True)
+class Script:
+    """Holds the source itself, so that a case can travel to a worker that lacks the file."""
+
+    path: Path
+    source: str
+
+    @classmethod
+    def read(cls, path: Path) -> "Script":
+        return cls(path, read_text(path))
+
+    @property
+    def module(self) -> ModuleType:
+        return _run(self)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Turn a failure in the script into bad input that names its line."""
+        try:
+            # Pyomo logs each failure before it raises it.
+            with LoggingIntercept(module="pyomo.core"):
+                yield
+        except LotwiseError:
+            raise
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno for frame in frames if frame.filename == str(self.path)]
+            if isinstance(error, SyntaxError):
+                lines.append(error.lineno)
+            place = f"{self.path.name}, line {lines[-1]}" if lines else self.path.name
+            raise InputError(f"{place}: {type(error).__name__}: {error}") from error
+
+
+@lru_cache(maxsize=64)
+def _run(script: Script) -> ModuleType:
+    module = ModuleType(f"lotwise_script_{abs(hash(script)):x}")
+    module.__file__ = str(script.path)
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    with script.blamed():
+        exec(compile(script.source, str(script.path), "exec"), module.__dict__)
+    return module

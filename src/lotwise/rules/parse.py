@@ -1,0 +1,237 @@
+"""Text to `Expr`, through `ast` and a list of allowed nodes. Nothing here runs the text."""
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Callable
+from itertools import pairwise
+
+from lotwise.errors import InputError, did_you_mean
+from lotwise.rules.evaluate import OPERATORS
+from lotwise.rules.tree import FUNCTIONS, Expr
+
+MAX_LENGTH = 20_000
+MAX_DEPTH = 100
+
+_BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_COMPARE = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.Lt: "<", ast.Gt: ">", ast.NotEq: "!="}
+_SPELLINGS = {"^": "**", "≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "×": "*", "·": "*"}
+# Each name gets this prefix, so that a column called "class" or "yield" is no Python keyword.
+_PREFIX = "n_"
+_TOKEN = re.compile(
+    r"""(?P<text>'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")
+      | (?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\w*)
+      | (?P<name>[^\W\d]\w*)
+      | (?P<sign>[<>=!]=|.)""",
+    re.VERBOSE | re.DOTALL,
+)
+
+
+def parse_expression(text: str, *, shadows: bool = False) -> Expr:
+    """Arithmetic: a cost, a derived column, or (with `shadows`) the right side of a formula."""
+    return _Reader(shadows).number(_tree(text))
+
+
+def parse_limit(text: str) -> list[Expr]:
+    """One comparison, or two for `low <= x <= high`."""
+    tree = _tree(text)
+    if not isinstance(tree, ast.Compare):
+        if isinstance(tree, ast.BoolOp):
+            raise InputError(
+                'a limit is one comparison. Write each side of "and" as its own limit.'
+            )
+        _Reader().number(tree)
+        raise InputError("a limit needs <=, >= or ==.")
+    signs = [_COMPARE.get(type(op)) for op in tree.ops]
+    if not set(signs) <= {"<=", ">=", "=="}:
+        raise InputError("a limit takes <=, >= or ==, since an optimum may sit right on it.")
+    if len(signs) > 1 and signs not in (["<=", "<="], [">=", ">="]):
+        raise InputError("a limit is one comparison, or a range such as 40 <= quantity <= 90.")
+    sides = [_Reader().number(side) for side in (tree.left, *tree.comparators)]
+    return [Expr(str(sign), pair) for sign, pair in zip(signs, pairwise(sides), strict=True)]
+
+
+def parse_condition(text: str) -> Expr:
+    """A `where` clause."""
+    return _Reader().condition(_tree(text))
+
+
+def _tree(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the rule has {len(text):,} characters; the most is {MAX_LENGTH:,}.")
+    if not text.strip():
+        raise InputError("the rule is empty.")
+    source = _TOKEN.sub(_respell, text).strip()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return ast.parse(source, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise InputError(_TOO_DEEP) from None
+    except (SyntaxError, ValueError) as error:
+        reason = getattr(error, "msg", str(error)).split(". ")[0].split(";")[0]
+        if "nested" in reason:
+            raise InputError(_TOO_DEEP) from None
+        raise InputError(f'cannot read "{_short(text)}": {reason}.') from None
+
+
+_TOO_DEEP = f"the rule is nested more than {MAX_DEPTH} deep."
+
+
+def _respell(token: re.Match[str]) -> str:
+    word = token.group()
+    if token.lastgroup == "name" and word not in ("and", "or", "not", "in"):
+        return _PREFIX + word
+    if token.lastgroup != "sign":
+        return word
+    if word == "=":
+        raise InputError('write "==" for an equality, or "<=" or ">=".')
+    if word in "#%":
+        hint = " Write 18% as 0.18." if word == "%" else ""
+        raise InputError(f'"{word}" is not allowed in a rule.{hint}')
+    return " " if word.isspace() else _SPELLINGS.get(word, word)
+
+
+def _short(text: str) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+class _Reader:
+    def __init__(self, shadows: bool = False) -> None:
+        self.shadows = shadows
+        self.depth = 0
+
+    def _nested(self, read: Callable[[ast.expr], Expr], node: ast.expr) -> Expr:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise InputError(_TOO_DEEP)
+        result = read(node)
+        self.depth -= 1
+        return result
+
+    def number(self, node: ast.expr) -> Expr:
+        return self._nested(self._number, node)
+
+    def condition(self, node: ast.expr) -> Expr:
+        return self._nested(self._condition, node)
+
+    def _number(self, node: ast.expr) -> Expr:
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                return _constant(lambda: float(value))
+            case ast.Name(id=name):
+                return Expr("name", name=name.removeprefix(_PREFIX))
+            case ast.Subscript(
+                value=ast.Name(id=name), slice=ast.Constant(value=str() | int() as i)
+            ):
+                return Expr("item", name=name.removeprefix(_PREFIX), value=str(i))
+            case ast.Subscript():
+                raise InputError("pick an item by its name in quotes, as in quantity['A'].")
+            case ast.UnaryOp(op=ast.UAdd()):
+                return self.number(node.operand)
+            case ast.UnaryOp(op=ast.USub()):
+                inner = self.number(node.operand)
+                negative = inner.op == "number"
+                return Expr("number", value=-inner.value) if negative else Expr("neg", (inner,))
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                return self._chain(node)
+            case ast.BinOp() if type(node.op) in _BINARY:
+                return _apply(
+                    _BINARY[type(node.op)], self.number(node.left), self.number(node.right)
+                )
+            case ast.Call(func=ast.Name(id=name)):
+                return self._call(name.removeprefix(_PREFIX), node)
+            case ast.Tuple():
+                raise InputError(
+                    "a comma is not allowed here. Write 16000 and 0.5, not 16,000 or 0,5."
+                )
+            case ast.Constant(value=str()):
+                raise InputError("text belongs in `where`, or in brackets as in quantity['A'].")
+            case ast.Compare():
+                raise InputError("a comparison is not allowed here. To choose items, use `where`.")
+        raise InputError("only numbers, names, + - * / **, sum, sqrt, exp and log are allowed.")
+
+    def _chain(self, node: ast.expr) -> Expr:
+        """a + b − c + ..., as a balanced tree: a long sum is not a deep one."""
+        terms = []
+        while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+            terms.append((_BINARY[type(node.op)], self.number(node.right)))
+            node = node.left
+        terms = [("+", self.number(node)), *reversed(terms)]
+        while len(terms) > 1:
+            paired = [
+                (sign, _apply("+" if sign == other else "-", left, right))
+                for (sign, left), (other, right) in zip(terms[::2], terms[1::2], strict=False)
+            ]
+            terms = paired + terms[2 * len(paired) :]
+        return terms[0][1]
+
+    def _call(self, name: str, node: ast.Call) -> Expr:
+        known = ["sum", *FUNCTIONS, *(["shadow"] if self.shadows else [])]
+        if name not in known:
+            hint = did_you_mean(name, known) or f" The functions are {', '.join(known)}."
+            raise InputError(f'unknown function "{name}".{hint}')
+        if len(node.args) != 1 or node.keywords:
+            raise InputError(f"{name}() takes one argument.")
+        argument = node.args[0]
+        if name != "shadow":
+            return _apply(name, self.number(argument))
+        if not (isinstance(argument, ast.Constant) and isinstance(argument.value, str)):
+            raise InputError("shadow() takes a limit's name in quotes, as in shadow('storage').")
+        return Expr("shadow", value=argument.value)
+
+    def _condition(self, node: ast.expr) -> Expr:
+        match node:
+            case ast.BoolOp():
+                word = "and" if isinstance(node.op, ast.And) else "or"
+                return Expr(word, tuple(self.condition(part) for part in node.values))
+            case ast.UnaryOp(op=ast.Not()):
+                return Expr("not", (self.condition(node.operand),))
+            case ast.Compare():
+                pairs = zip(node.ops, pairwise([node.left, *node.comparators]), strict=True)
+                return Expr("and", tuple(self._comparison(op, *pair) for op, pair in pairs))
+        raise InputError("`where` needs a comparison, such as zone == 'cold'.")
+
+    def _comparison(self, op: ast.cmpop, left: ast.expr, right: ast.expr) -> Expr:
+        if type(op) in _COMPARE:
+            return Expr(_COMPARE[type(op)], (self._operand(left), self._operand(right)))
+        if isinstance(right, ast.List | ast.Tuple | ast.Set):
+            choices = right.elts
+        elif isinstance(right, ast.Constant):  # ('cold') is no tuple, but means one
+            choices = [right]
+        else:
+            raise InputError("`in` needs a list, such as zone in ['cold', 'frozen'].")
+        test = Expr("in", tuple(self._operand(part) for part in (left, *choices)))
+        return Expr("not", (test,)) if isinstance(op, ast.NotIn) else test
+
+    def _operand(self, node: ast.expr) -> Expr:
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            return Expr("text", value=node.value)
+        return self.number(node)
+
+
+def _apply(op: str, *args: Expr) -> Expr:
+    """The node, after checking that any arithmetic on plain numbers in it has an answer."""
+    if op == "/" and args[1].op == "number" and args[1].value == 0:
+        raise InputError("the rule divides by zero.")
+    if op == "sum" or any(arg.op != "number" for arg in args):
+        return Expr(op, args)
+    function = OPERATORS.get(op) or getattr(math, op)
+    return _constant(lambda: function(*(arg.value for arg in args)))
+
+
+def _constant(compute: Callable[[], float]) -> Expr:
+    # Floats overflow at once, where Python's integers would work on 9**9**9**9 for ever.
+    try:
+        value = compute()
+    except OverflowError:
+        value = math.inf
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if isinstance(value, complex) or math.isnan(value):
+        raise InputError("the rule holds a root, power or logarithm that has no value.")
+    if math.isinf(value):
+        raise InputError("the rule holds a number that is too large.")
+    return Expr("number", value=value)

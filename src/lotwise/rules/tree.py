@@ -1,0 +1,62 @@
+"""A parsed rule."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+FUNCTIONS = ("sqrt", "exp", "log")
+ARITHMETIC = ("+", "-", "*", "/", "**")
+COMPARISONS = ("<=", ">=", "==", "<", ">", "!=")
+
+
+@dataclass(frozen=True)
+class Expr:
+    """One node. `op` is an operator, a function, or one of these:
+
+    number, text   `value` is the literal
+    name           `name` is a column, parameter or decision
+    item           `name['value']`: that name for one item
+    shadow         `shadow('value')`: a limit's shadow price, in formulas
+    neg, sum, and, or, not
+    in             the first argument is one of the others
+    """
+
+    op: str
+    args: tuple["Expr", ...] = ()
+    name: str = ""
+    value: Any = None
+
+    def walk(self, *, into_sums: bool = True) -> Iterator["Expr"]:
+        stack = [self]
+        while stack:
+            node = stack.pop()
+            yield node
+            if into_sums or node.op != "sum":
+                stack += reversed(node.args)
+
+    def names(self) -> list[str]:
+        """Every name used, once each, in reading order."""
+        return list(dict.fromkeys(node.name for node in self.walk() if node.name))
+
+    def free_names(self) -> list[str]:
+        """The names that stand outside every sum and pick no item."""
+        nodes = self.walk(into_sums=False)
+        return list(dict.fromkeys(node.name for node in nodes if node.op == "name"))
+
+    def summed_names(self) -> list[str]:
+        sums = [node for node in self.walk() if node.op == "sum"]
+        return list(dict.fromkeys(name for node in sums for name in node.args[0].free_names()))
+
+    def substitute(self, definitions: Mapping[str, "Expr"]) -> "Expr":
+        if self.op == "name" and self.name in definitions:
+            return definitions[self.name]
+        if self.op == "item" and self.name in definitions:
+            return definitions[self.name].for_item(self.value)
+        return replace(self, args=tuple(arg.substitute(definitions) for arg in self.args))
+
+    def for_item(self, item: str) -> "Expr":
+        if self.op == "name":
+            return Expr("item", name=self.name, value=item)
+        if self.op == "sum":
+            return self
+        return replace(self, args=tuple(arg.for_item(item) for arg in self.args))
