@@ -1,0 +1,129 @@
+"""Collecting variables and rows into a `Program`."""
+
+from typing import Any
+
+import numpy as np
+
+from lotwise.program.node import Column, Node, Operand, Shape, summands, take, variable
+from lotwise.program.program import Program, Term
+
+
+class Builder:
+    def __init__(self) -> None:
+        self.size = 0
+        self.rows = 1
+        self._variables: list[dict[str, np.ndarray]] = []
+        self._equal = [np.zeros(1, dtype=bool)]
+        self._offsets: list[tuple[np.ndarray, Any]] = []
+        self._terms: dict[tuple, list[Term]] = {}
+        self._sums: dict[Column, np.ndarray] = {}
+
+    def add_variables(
+        self,
+        count: int,
+        *,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        start: Any = np.nan,
+        positive: Any = False,
+        integer: Any = False,
+        owner: Any = -1,
+        defined_by: Any = 0,
+    ) -> np.ndarray:
+        given = {
+            "lower": lower,
+            "upper": upper,
+            "start": start,
+            "positive": positive,
+            "integer": integer,
+            "owner": owner,
+            "defined_by": defined_by,
+        }
+        self._variables.append({key: np.broadcast_to(v, count) for key, v in given.items()})
+        self.size += count
+        return np.arange(self.size - count, self.size)
+
+    def add_rows(self, count: int, equal: Any) -> np.ndarray:
+        self._equal.append(np.broadcast_to(equal, count))
+        self.rows += count
+        return np.arange(self.rows - count, self.rows)
+
+    def add_column(self, rows: np.ndarray, column: Column, factor: Any = 1.0) -> None:
+        """Add factor × column to these rows."""
+        for places, node in column.pieces:
+            self.add(rows[places], node, take(factor, places))
+
+    def add(self, rows: np.ndarray, formula: Operand, factor: Any = 1.0) -> None:
+        """Add each element of factor × formula to its row."""
+        alike: dict[Node | None, Any] = {}
+        for coef, node in summands(formula, factor):
+            alike[node] = alike.get(node, 0.0) + coef
+        for node, given in alike.items():
+            coef = np.broadcast_to(given, rows.shape).astype(float)
+            if node is None:
+                self._offsets.append((rows, coef))
+            elif not (node.op == "total" and self._add_in_place(rows, coef, node)):
+                self._add_term(rows, coef, node)
+
+    def _add_in_place(self, rows: np.ndarray, coef: np.ndarray, node: Node) -> bool:
+        """Write a sum out term by term, unless several rows share it."""
+        index = np.broadcast_to(node.index, rows.shape)
+        if len(np.unique(index)) < len(index):
+            return False
+        element = np.full(node.column.size, -1)
+        element[index] = np.arange(len(index))
+        for places, inner in node.column.pieces:
+            chosen = element[places]
+            if not (wanted := chosen >= 0).all():
+                inner, chosen = take(inner, wanted), chosen[wanted]
+            self.add(rows[chosen], inner, coef[chosen])
+        return True
+
+    def _add_term(self, rows: np.ndarray, coef: np.ndarray, node: Node) -> None:
+        shape = Shape(node)
+        cols = np.empty((len(rows), len(shape.leaves)), dtype=np.intp)
+        for slot, leaf in enumerate(shape.leaves):
+            cols[:, slot] = leaf.index if leaf.op == "var" else self._name(leaf.column)[leaf.index]
+        numbers = np.empty((len(rows), len(shape.numbers)))
+        for slot, number in enumerate(shape.numbers):
+            numbers[:, slot] = number
+        term = Term(shape.form, rows, coef, cols, numbers).only(coef != 0)
+        if len(term.rows):
+            self._terms.setdefault(shape.form, []).append(term)
+
+    def _name(self, column: Column) -> np.ndarray:
+        """Give each sum a variable of its own, so that what uses it stays sparse."""
+        if column not in self._sums:
+            rows = self.add_rows(column.size, equal=True)
+            self._sums[column] = self.add_variables(column.size, defined_by=rows)
+            self.add_column(rows, column)
+            self.add(rows, variable(self._sums[column]), -1.0)
+        return self._sums[column]
+
+    def finish(self) -> Program:
+        self.add_variables(0)
+        fields = {
+            key: np.concatenate([v[key] for v in self._variables]) for key in self._variables[0]
+        }
+        offset = np.zeros(self.rows)
+        for rows, values in self._offsets:
+            np.add.at(offset, rows, values)
+        terms = tuple(
+            Term(form, *(np.concatenate([getattr(t, key) for t in alike]) for key in _TERM_ARRAYS))
+            for form, alike in self._terms.items()
+        )
+        start = fields["start"] = _usable_start(fields["start"].astype(float), fields["positive"])
+        for column, sums in self._sums.items():
+            start[sums] = np.nan_to_num(column.at(np.clip(start, fields["lower"], fields["upper"])))
+        return Program(terms, offset, np.concatenate(self._equal), **fields)
+
+
+_TERM_ARRAYS = ("rows", "coef", "cols", "numbers")
+
+
+def _usable_start(start: np.ndarray, positive: np.ndarray) -> np.ndarray:
+    """A start that has no value, as when a cost is 0, borrows the magnitude of the others."""
+    sound = np.isfinite(start) & (start != 0) & ~(positive & (start < 0))
+    if sound.all():
+        return start
+    return np.where(sound, start, np.median(np.abs(start[sound])) if sound.any() else 1.0)

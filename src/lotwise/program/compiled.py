@@ -1,0 +1,118 @@
+"""A program together with what its rows and variables mean to the user."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lotwise.errors import InputError
+from lotwise.program.builder import Builder
+from lotwise.program.node import Column
+from lotwise.program.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class LimitRows:
+    """One named limit. Each of its rows in the program is sign × (used − capacity)."""
+
+    name: str
+    labels: np.ndarray
+    """Each row's group or item, or None."""
+    rows: np.ndarray
+    sign: np.ndarray
+    used: Column
+    capacity: Column
+    structural: bool = False
+    """Part of the model's physics: checked, but not reported or priced."""
+
+    @classmethod
+    def add(
+        cls,
+        builder: Builder,
+        name: str,
+        labels: Any,
+        senses: Any,
+        sides: tuple[Column, Column],
+        structural: bool = False,
+    ) -> "LimitRows":
+        used, capacity = sides
+        senses = np.broadcast_to(senses, used.size)
+        sign = np.where(senses == ">=", -1.0, 1.0)
+        rows = builder.add_rows(used.size, senses == "==")
+        builder.add_column(rows, used, sign)
+        builder.add_column(rows, capacity, -sign)
+        labels = np.broadcast_to(np.array(labels, dtype=object), used.size)
+        return cls(name, labels, rows, sign, used, capacity, structural)
+
+
+@dataclass(frozen=True, eq=False)
+class Runaway:
+    """Variables along which the model file warns that the objective may improve for ever."""
+
+    variables: np.ndarray
+    weight: np.ndarray
+    because: str
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    program: Program
+    sign: float
+    """Row 0 of the program is sign × the objective: −1 for a maximum."""
+    route: str
+    """"vector" (from a prototype item) or "general" (from the whole Pyomo model)."""
+    items: np.ndarray
+    variables: Mapping[str, np.ndarray]
+    """The program's variables under each Pyomo Var's name."""
+    results: Mapping[str, Column]
+    """Per-item results; NaN where an item has none."""
+    terms: Mapping[str, Column]
+    """Named parts that add up to the objective."""
+    limits: tuple[LimitRows, ...]
+    runaways: tuple[Runaway, ...] = ()
+    pyomo_variables: list[Any] = field(default_factory=list)
+    """On the general route, the Pyomo variable behind each of the program's first variables."""
+
+    def __post_init__(self) -> None:
+        program = self.program
+        rows = [np.flatnonzero(~np.isfinite(program.offset))]
+        items = []
+        for term in program.terms:
+            bad = ~np.isfinite(term.coef + term.numbers.sum(axis=1))
+            rows.append(term.rows[bad])
+            items += [self.items[i] for i in program.owner[term.cols[bad, 0]][:1] if i >= 0]
+        if len(found := np.concatenate(rows)):
+            where = f' for item "{items[0]}"' if items else ""
+            raise InputError(
+                f"{self.describe_row(found[0])} has no finite value{where}. Look for a division "
+                "by 0, the root or logarithm of a negative number, or a number that is too large."
+            )
+
+    @property
+    def sense(self) -> str:
+        return "minimize" if self.sign > 0 else "maximize"
+
+    @cached_property
+    def limit_of_row(self) -> np.ndarray:
+        """Each row's place in `limits`; −1 for the objective and for the definition of a sum."""
+        found = np.full(self.program.rows, -1)
+        for number, limit in enumerate(self.limits):
+            found[limit.rows] = number
+        return found
+
+    def describe_row(self, row: int) -> str:
+        if self.limit_of_row[row] < 0:
+            return "A sum in a rule" if row else "The objective"
+        limit = self.limits[self.limit_of_row[row]]
+        label = limit.labels[row - limit.rows[0]]
+        return f"The limit {limit.name}" + ("" if label is None else f" ({label})")
+
+    def describe_variable(self, index: int) -> tuple[str, str | None]:
+        """Its name, and its item if it has one."""
+        owner = self.program.owner[index]
+        item = str(self.items[owner]) if owner >= 0 else None
+        if item is None and index < len(self.pyomo_variables):
+            return self.pyomo_variables[index].name, None
+        return next((n for n, found in self.variables.items() if index in found), "a sum"), item

@@ -1,0 +1,172 @@
+"""Values and exact derivatives. CasADi differentiates each form once and maps it over columns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import casadi as ca
+import numpy as np
+
+from lotwise.modelling.growth import ORDERS, SERIES_BELOW, formula, series
+
+if TYPE_CHECKING:
+    from lotwise.program.program import Term
+
+LINEAR = ("x", 0)
+
+
+def instantiate(form: tuple, x: Any, p: Any, call: Callable[[str, Any], Any]) -> Any:
+    """A form as an expression in `x[slot]` and `p[slot]`, of any library that has operators."""
+    done: dict[int, Any] = {}
+
+    def build(part: tuple) -> Any:
+        op = part[0]
+        if op in ("x", "p", "k"):
+            return part[1] if op == "k" else (x if op == "x" else p)[part[1]]
+        if id(part) not in done:
+            args = [build(arg) for arg in part[1:]]
+            if op in ("add", "convex"):
+                done[id(part)] = sum(args[1:], args[0])
+            elif op in ("mul", "pow"):
+                done[id(part)] = args[0] * args[1] if op == "mul" else args[0] ** args[1]
+            else:
+                done[id(part)] = call(op, args[0])
+        return done[id(part)]
+
+    return build(form)
+
+
+def _casadi_call(function: str, x: Any) -> Any:
+    if function not in ORDERS:
+        return getattr(ca, "fabs" if function == "abs" else function)(x)
+    small = ca.fabs(x) < SERIES_BELOW
+    # The formula must not meet x = 0 even where it is not chosen, or its derivative is NaN.
+    far = formula(ca.if_else(small, 1, x), ORDERS[function], ca.exp)
+    return ca.if_else(small, series(x, ORDERS[function]), far)
+
+
+@lru_cache(maxsize=512)
+def _kernel(form: tuple, variables: int, numbers: int) -> tuple[Any, list[int], list[int]]:
+    """coef × form with its gradient and upper Hessian, and that Hessian's slots."""
+    x, p, coef = ca.SX.sym("x", variables), ca.SX.sym("p", numbers), ca.SX.sym("coef")
+    value = coef * ca.cse(instantiate(form, x, p, _casadi_call))
+    hessian, gradient = ca.hessian(value, x)
+    hessian = ca.triu(hessian)
+    outputs = [
+        ca.densify(out) for out in (value, gradient, ca.vertcat(ca.SX(0, 1), *hessian.nonzeros()))
+    ]
+    function = ca.Function("term", [x, p, coef], outputs, {"cse": True})
+    return function, *hessian.sparsity().get_triplet()
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The program at `x`, term by term. The evaluator's index arrays say where each entry goes."""
+
+    layout: "Evaluator"
+    x: np.ndarray
+    parts: np.ndarray
+    slopes: np.ndarray
+    curves: np.ndarray
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """Each row's value; the objective is the first."""
+        return self.layout.by_row(self.parts) + self.layout.offset
+
+    @cached_property
+    def magnitudes(self) -> np.ndarray:
+        """The size of what each row adds up, against which its rounding and slack are judged."""
+        return self.layout.by_row(np.abs(self.parts)) + np.abs(self.layout.offset)
+
+    def gradient(self, weights: np.ndarray) -> np.ndarray:
+        """Of Σ weights × rows."""
+        return self.layout.by_variable(self.slopes * weights[self.layout.slope_row])
+
+    def jacobian(self) -> Any:
+        """A sparse matrix with a row for each row of the program, the objective included."""
+        from scipy.sparse import csr_array
+
+        layout = self.layout
+        shape = (len(layout.offset), layout.size)
+        return csr_array((self.slopes, (layout.slope_row, layout.slope_col)), shape=shape)
+
+    def hessian(self, weights: np.ndarray) -> Any:
+        """Of Σ weights × rows, as a full symmetric sparse matrix."""
+        from scipy.sparse import csr_array
+
+        layout = self.layout
+        i, j = layout.curve_i, layout.curve_j
+        entries = self.curves * weights[layout.curve_row] * np.where(i == j, 0.5, 1.0)
+        upper = csr_array((entries, (i, j)), shape=(layout.size, layout.size))
+        return upper + upper.T
+
+
+class Evaluator:
+    def __init__(self, terms: Sequence["Term"], offset: np.ndarray, size: int) -> None:
+        self.offset, self.size = offset, size
+        # Linear terms come last: they need no kernel.
+        curved = [term for term in terms if term.form != LINEAR]
+        straight = [term for term in terms if term.form == LINEAR]
+        terms = curved + straight
+        kernels = [_kernel(t.form, t.cols.shape[1], t.numbers.shape[1]) for t in curved]
+        pairs = list(zip(curved, kernels, strict=True))
+        self.part_row = _join([term.rows for term in terms])
+        self.part_col = _join([term.cols[:, 0] for term in terms])
+        self.slope_row = _join([np.repeat(term.rows, term.cols.shape[1]) for term in terms])
+        self.slope_col = _join([term.cols.ravel() for term in terms])
+        self.curve_row = _join([np.repeat(term.rows, len(i)) for term, (_, i, _) in pairs])
+        first = _join([term.cols[:, i].ravel() for term, (_, i, _) in pairs])
+        second = _join([term.cols[:, j].ravel() for term, (_, _, j) in pairs])
+        self.curve_i, self.curve_j = np.minimum(first, second), np.maximum(first, second)
+        crossed = _join([np.tile(np.not_equal(i, j), len(t.rows)) for t, (_, i, j) in pairs])
+        # Two slots may hold one variable, as in quantity['A'] * quantity for item A.
+        self._twice = np.flatnonzero(crossed.astype(bool) & (first == second))
+
+        self.linear_coef = _join([term.coef for term in straight]).astype(float)
+        self.curved_slopes = len(self.slope_col) - len(self.linear_coef)
+        self._curved_parts = len(self.part_row) - len(self.linear_coef)
+        self._inputs = np.empty(len(self.slope_col))
+        self._outputs = [np.empty(len(a)) for a in (self.part_row, self.slope_row, self.curve_row)]
+        self._outputs[1][self.curved_slopes :] = self.linear_coef
+        self._runs = []
+        begin = np.zeros(3, dtype=int)
+        for term, (kernel, slots, _) in pairs:
+            end = begin + len(term.rows) * np.array([1, term.cols.shape[1], len(slots)])
+            buffer, run = kernel.map(len(term.rows)).buffer()
+            data = [np.ascontiguousarray(a).ravel() for a in (term.numbers, term.coef)]
+            for slot, array in enumerate([self._inputs[begin[1] : end[1]], *data]):
+                if array.size:
+                    buffer.set_arg(slot, array.data)
+            for slot, array in enumerate(self._outputs):
+                if end[slot] > begin[slot]:
+                    buffer.set_res(slot, array[begin[slot] : end[slot]].data)
+            self._runs.append((run, buffer, data))  # the buffer only points at its arrays
+            begin = end
+
+    def at(self, x: np.ndarray) -> Point:
+        x.take(self.slope_col, out=self._inputs, mode="clip")
+        for run, _, _ in self._runs:
+            run()
+        parts, slopes, curves = (array.copy() for array in self._outputs)
+        np.multiply(
+            self.linear_coef, self._inputs[self.curved_slopes :], out=parts[self._curved_parts :]
+        )
+        curves[self._twice] *= 2
+        return Point(self, x.copy(), parts, slopes, curves)
+
+    def by_row(self, parts: np.ndarray) -> np.ndarray:
+        return tally(self.part_row, parts, len(self.offset))
+
+    def by_variable(self, slopes: np.ndarray) -> np.ndarray:
+        return tally(self.slope_col, slopes, self.size)
+
+
+def tally(places: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    """Sum values by place. NumPy returns integers when there are none."""
+    return np.bincount(places, values, size).astype(float, copy=False)
+
+
+def _join(arrays: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate(arrays) if arrays else np.empty(0, dtype=np.intp)

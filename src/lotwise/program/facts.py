@@ -1,0 +1,209 @@
+"""What composition rules can prove about a form: its range, curvature and direction."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+INF = math.inf
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Each flag is True only if proven, for every element of a term at once."""
+
+    low: float = -INF
+    high: float = INF
+    convex: bool = False
+    concave: bool = False
+    log_convex: bool = False
+    log_concave: bool = False
+    rising: bool = False
+    falling: bool = False
+    ratio: bool = False
+    """Affine over positive affine: not convex, but its level sets are half-spaces."""
+    degree: float = INF
+
+    @property
+    def affine(self) -> bool:
+        return self.convex and self.concave
+
+    def closed(self) -> "Facts":
+        log_concave = self.log_concave or (self.concave and self.low >= 0)
+        return replace(self, convex=self.convex or self.log_convex, log_concave=log_concave)
+
+
+def constant(low: float, high: float) -> Facts:
+    return Facts(low, high, True, True, low >= 0, low >= 0, True, True, degree=0)
+
+
+class Prover:
+    """`leaf` gives the facts of each variable and number slot."""
+
+    def __init__(self, leaf: Callable[[tuple], Facts], *, trust_declared: bool) -> None:
+        self.leaf, self.trust_declared = leaf, trust_declared
+        self._known: dict[int, Facts] = {}
+
+    def __call__(self, form: tuple) -> Facts:
+        if id(form) not in self._known:
+            self._known[id(form)] = self._prove(form).closed()
+        return self._known[id(form)]
+
+    def _prove(self, form: tuple) -> Facts:
+        op = form[0]
+        if op in ("x", "p"):
+            return self.leaf(form)
+        if op == "k":
+            return constant(form[1], form[1])
+        if op == "add":
+            return _add([self(arg) for arg in form[1:]])
+        if op in ("mul", "pow"):
+            return self._product(form)
+        inner = self(form[1])
+        monotone = Facts(rising=inner.rising, falling=inner.falling)
+        if op == "convex":
+            return replace(inner, convex=inner.convex or self.trust_declared)
+        if op == "exp":
+            low, high = (math.exp(min(v, 700)) for v in (inner.low, inner.high))
+            high = high if inner.high < 700 else INF
+            return replace(
+                monotone, low=low, high=high, log_convex=inner.convex, log_concave=inner.concave
+            )
+        if op in ("exprel", "exprel2"):  # averages of exponentials
+            return replace(monotone, low=0.0, log_convex=inner.convex)
+        if op in ("log", "log10") and (inner.low >= 0 or inner.concave):
+            low = 0.0 if inner.low >= 1 else -INF
+            return replace(
+                monotone,
+                low=low,
+                convex=inner.log_convex,
+                concave=inner.log_concave or inner.concave,
+            )
+        return Facts()
+
+    def _factors(self, form: tuple) -> tuple[Range, dict[tuple, Range]]:
+        """A product as a coefficient, and a range of exponents for each distinct base."""
+        if form[0] in ("p", "k"):
+            facts = self(form)
+            return (facts.low, facts.high), {}
+        if form[0] == "mul":
+            (a, bases), (b, others) = self._factors(form[1]), self._factors(form[2])
+            for base, (low, high) in others.items():
+                before = bases.get(base, (0.0, 0.0))
+                bases[base] = (before[0] + low, before[1] + high)
+            return times(a, b), bases
+        if form[0] == "pow":
+            exponent = self(form[2])
+            powers = (exponent.low, exponent.high)
+            coef, bases = self._factors(form[1])
+            if coef[0] >= 0 and all(self(base).low >= 0 for base in bases):
+                return _raised(coef, powers), {b: times(e, powers) for b, e in bases.items()}
+            return (1.0, 1.0), {form[1]: powers}
+        return (1.0, 1.0), {form: (1.0, 1.0)}
+
+    def _product(self, form: tuple) -> Facts:
+        coef, bases = self._factors(form)
+        factors = [(self(base), powers) for base, powers in bases.items() if powers != (0, 0)]
+        powered = [_power(facts, powers).closed() for facts, powers in factors]
+        if len(powered) < 2:
+            return scaled(powered[0] if powered else constant(1, 1), coef)
+        span = (1.0, 1.0)
+        for facts in powered:
+            span = times(span, (facts.low, facts.high))
+        product = Facts(*span, degree=sum(facts.degree for facts in powered))
+        if all(facts.low >= 0 for facts in powered):
+            flags = ("log_convex", "log_concave", "rising", "falling")
+            product = replace(
+                product,
+                convex=_is_power_over_concave(factors),
+                concave=all(f.concave and f.low >= 0 and p[0] >= 0 for f, p in factors)
+                and sum(p[1] for _, p in factors) <= 1,
+                **{flag: all(getattr(f, flag) for f in powered) for flag in flags},
+            )
+        if sorted(p for _, p in factors) == [(-1, -1), (1, 1)]:
+            ratio = all(f.affine and (p[0] > 0 or f.low >= 0) for f, p in factors)
+            product = replace(product, ratio=ratio)
+        return scaled(product.closed(), coef)
+
+
+def _is_power_over_concave(factors: list[tuple[Facts, Range]]) -> bool:
+    """u^a / (v^b · w^c ...) is convex if a − b − c ... ≥ 1, as u²/v is."""
+    above = [(facts, p) for facts, p in factors if p[1] > 0]
+    below = [facts for facts, p in factors if p[1] <= 0]
+    if len(above) != 1 or not all(facts.concave and facts.low >= 0 for facts in below):
+        return False
+    top, powers = above[0]
+    fits = (top.convex and top.low >= 0) or (top.affine and _is_even(powers))
+    return fits and sum(p[0] for _, p in factors) >= 1
+
+
+def _is_even(powers: Range) -> bool:
+    return powers[0] == powers[1] > 0 and powers[0] % 2 == 0
+
+
+def _power(base: Facts, powers: Range) -> Facts:
+    if powers == (1, 1):
+        return base
+    low, high = powers
+    whole = low == high and low % 1 == 0
+    degree = base.degree * low if whole and low > 0 else INF
+    # A root exists only where its base is ≥ 0, and a concave base keeps that region convex.
+    if base.low < 0 and not (low == high and not whole and base.concave):
+        even = _is_even(powers)
+        return Facts(0.0 if even else -INF, convex=even and base.affine, degree=degree)
+    up, down = low >= 0, high <= 0
+    log_affine = base.log_convex and base.log_concave
+    return Facts(
+        *_raised((max(base.low, 0.0), max(base.high, 0.0)), powers),
+        convex=(low >= 1 and base.convex) or (down and base.concave),
+        concave=up and high <= 1 and base.concave,
+        log_convex=log_affine or (up and base.log_convex) or (down and base.log_concave),
+        log_concave=log_affine or (up and base.log_concave) or (down and base.log_convex),
+        rising=(up and base.rising) or (down and base.falling),
+        falling=(up and base.falling) or (down and base.rising),
+        degree=degree,
+    )
+
+
+def _raised(span: Range, powers: Range) -> Range:
+    def raise_to(base: float, power: float) -> float:
+        try:
+            return float(base**power)
+        except (OverflowError, ZeroDivisionError):
+            return INF
+
+    corners = [raise_to(base, power) for base in span for power in powers]
+    return min(corners), max(corners)
+
+
+def times(a: Range, b: Range) -> Range:
+    corners = [x * y if x and y else 0.0 for x in a for y in b]
+    return min(corners), max(corners)
+
+
+def scaled(facts: Facts, coef: Range) -> Facts:
+    up, down = coef[0] >= 0, coef[1] <= 0
+    return Facts(
+        *times((facts.low, facts.high), coef),
+        convex=facts.affine or (up and facts.convex) or (down and facts.concave),
+        concave=facts.affine or (up and facts.concave) or (down and facts.convex),
+        log_convex=up and facts.log_convex,
+        log_concave=up and facts.log_concave,
+        rising=(up and facts.rising) or (down and facts.falling),
+        falling=(up and facts.falling) or (down and facts.rising),
+        ratio=facts.ratio,
+        degree=facts.degree,
+    )
+
+
+def _add(parts: list[Facts]) -> Facts:
+    if len(parts) == 1:
+        return parts[0]
+    flags = ("convex", "concave", "log_convex", "rising", "falling")
+    low, high = sum(f.low for f in parts), sum(f.high for f in parts)
+    return Facts(
+        -INF if math.isnan(low) else low,
+        INF if math.isnan(high) else high,
+        degree=max(f.degree for f in parts),
+        **{flag: all(getattr(f, flag) for f in parts) for flag in flags},
+    )

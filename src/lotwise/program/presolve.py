@@ -1,0 +1,67 @@
+"""Turning rows such as `quantity >= 40` into bounds, and their multipliers back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotwise.program.curvature import RowFacts
+from lotwise.program.evaluate import LINEAR
+from lotwise.program.program import Program
+
+TOUCHING = 1e-12  # bounds that cross by no more than rounding are one value
+
+
+@dataclass(frozen=True, eq=False)
+class Presolved:
+    core: Program
+    kept: np.ndarray
+    """The whole program's row behind each row of the core."""
+    bound_rows: np.ndarray
+    bound_cols: np.ndarray
+    bound_slopes: np.ndarray
+    bound_values: np.ndarray
+    rows: int
+    equal: np.ndarray
+    contradictory: bool
+    """Bounds cross, or a row without variables is broken."""
+
+    def multipliers(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The multipliers of all rows, from those of the core's."""
+        full = np.zeros(self.rows)
+        full[self.kept] = weights
+        if len(self.bound_rows):
+            wanted = -self.core.at(x).gradient(weights)[self.bound_cols] / self.bound_slopes
+            touching = np.isclose(x[self.bound_cols], self.bound_values, rtol=1e-9, atol=0)
+            chosen = np.flatnonzero(touching & (self.equal | (wanted > 0)))
+            chosen = chosen[np.unique(self.bound_cols[chosen], return_index=True)[1]]
+            full[self.bound_rows[chosen]] = wanted[chosen]
+        return full
+
+
+def presolve(program: Program) -> Presolved:
+    entries = np.zeros(program.rows, dtype=np.intp)
+    col, slope = np.zeros(program.rows, dtype=np.intp), np.zeros(program.rows)
+    for term in program.terms:
+        entries += np.bincount(term.rows, minlength=program.rows)
+        if term.form == LINEAR:
+            col[term.rows], slope[term.rows] = term.cols[:, 0], term.coef
+    removable = np.ones(program.rows, dtype=bool)
+    removable[program.defined_by] = removable[0] = False
+    empty, simple = removable & (entries == 0), removable & (entries == 1) & (slope != 0)
+    rows = np.flatnonzero(simple)
+    col, slope, equal = col[rows], slope[rows], program.equal[rows]
+    value = -program.offset[rows] / slope + 0.0
+    lower, upper = program.lower.copy(), program.upper.copy()
+    np.maximum.at(lower, col[equal | (slope < 0)], value[equal | (slope < 0)])
+    np.minimum.at(upper, col[equal | (slope > 0)], value[equal | (slope > 0)])
+    crossing = lower - upper > TOUCHING * np.abs(lower)
+    broken = empty & ((program.offset > 0) | (program.equal & (program.offset != 0)))
+    contradictory = bool(crossing.any() or broken.any() or (program.positive & (upper <= 0)).any())
+    if program.defined_by.any():  # keeps a sum of positive terms on its side of 0
+        lower = np.maximum(lower, RowFacts(program, logs=False).low)
+    kept = ~(empty | simple)
+    core = program if kept.all() else program.keep_rows(kept)
+    core = core.with_bounds(lower, np.maximum(lower, upper))
+    return Presolved(
+        core, np.flatnonzero(kept), rows, col, slope, value, program.rows, equal, contradictory
+    )
