@@ -1,0 +1,1 @@
+"""One module per command, with `command` and its ORDER in the help."""

@@ -1,0 +1,153 @@
+"""What the commands share: the options that change a case, progress, and output."""
+
+import inspect
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lotwise.answer import Answer
+from lotwise.errors import InputError, Problems
+from lotwise.text import printable
+
+if TYPE_CHECKING:
+    from lotwise.case.case import Case
+
+DONE, NO, BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
+EXIT_BY_STATUS = {"optimal": DONE, "infeasible": NO, "unbounded": NO, "failed": SOLVER_FAILED}
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also write .html, .xlsx, .csv or .json.")
+]
+Solver = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="ipopt (the executable), its path, or a Pyomo solver's name."
+    ),
+]
+Progress = Callable[[int, int, str], None]
+"""Called with the steps done, the steps in all, and what is being done."""
+
+
+def tell(*messages: str) -> None:
+    """Write to stderr. Only a terminal gets wrapped lines, so that a log can be searched."""
+    width = shutil.get_terminal_size().columns
+    for message in map(printable, messages):
+        if sys.stderr.isatty():
+            message = textwrap.fill(message, width, subsequent_indent="  ", break_on_hyphens=False)
+        print(message, file=sys.stderr)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal; elsewhere, a line at each tenth of the way."""
+    if not sys.stderr.isatty():
+        tenths = set()
+
+        def line(done: int, total: int, label: str) -> None:
+            if (tenth := 10 * done // max(total, 1)) not in tenths:
+                tenths.add(tenth)
+                tell(f"[{done}/{total}] {label}".rstrip())
+
+        yield line
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import Progress as Bar
+
+    text = TextColumn("{task.description}", markup=False)
+    columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), text)
+    with Bar(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total, label: bar.update(
+            task, completed=done, total=total, description=printable(label)
+        )
+
+
+def deliver(result: Answer, json: bool, out: Path | None, code: int = DONE) -> None:
+    """Write the file, print the result, and leave with `code`."""
+    from lotwise.report import output
+
+    problems = Problems()
+    if out:
+        with problems.collect():  # a full disk must not cost the user the answer as well
+            output.save(result, out)
+    if json:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(output.json_bytes(result))
+        sys.stdout.buffer.flush()
+    else:
+        from rich.console import Console
+
+        from lotwise.report.terminal import print_document
+
+        print_document(output.document_of(result), Console(highlight=False))
+    problems.raise_any()
+    if out:
+        tell(f"Wrote {out}")
+    raise typer.Exit(code)
+
+
+@dataclass(frozen=True)
+class Job:
+    """The arguments of every command that takes a case."""
+
+    case: Annotated[str, typer.Argument(metavar="CASE", help="A file, a folder or a shipped case.")]
+    items: Annotated[Path | None, typer.Option(metavar="FILE", help="Use this item table.")] = None
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter or an option."),
+    ] = None
+    limit: Annotated[
+        list[str] | None, typer.Option(metavar='"NAME: RULE"', help="Add or replace a limit.")
+    ] = None
+    drop: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Drop a limit, cost or parameter.")
+    ] = None
+    solver: Solver = None
+    json: Json = False
+    out: Out = None
+
+    def load(self, *also_read: Path, check_out: bool = True) -> "Case":
+        """The case, with its notes printed and `--out` checked before any time is spent."""
+        from lotwise.case.case import load
+        from lotwise.report.output import check_output
+
+        settings = {}
+        for text in self.settings or ():
+            name, equals, value = text.partition("=")
+            if not (name.strip() and equals):
+                raise InputError(f'--set "{text}": write NAME=VALUE, as in budget=12000.')
+            settings[name.strip()] = value.strip()
+        case = load(
+            self.case, items=self.items, set=settings, limits=self.limit, drop=self.drop or ()
+        )
+        tell(*(f"Note: {note}" for note in case.notes))
+        if self.out and check_out:
+            check_output(self.out, [*case.paths, *also_read])
+        return case
+
+    def deliver(self, result: Answer, code: int = DONE) -> None:
+        deliver(result, self.json, self.out, code)
+
+
+def takes_case(function: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `f(job, ...)` the arguments of `Job`, as well as its own."""
+    shared = list(inspect.signature(Job).parameters.values())
+    own = list(inspect.signature(function).parameters.values())[1:]
+
+    def command(**given: Any) -> None:
+        function(Job(**{entry.name: given.pop(entry.name) for entry in shared}), **given)
+
+    entries = [entry.replace(kind=entry.KEYWORD_ONLY) for entry in (shared[0], *own, *shared[1:])]
+    command.__signature__ = inspect.Signature(entries)  # type: ignore[attr-defined]
+    command.__annotations__ = {entry.name: entry.annotation for entry in entries}
+    command.__doc__ = function.__doc__
+    return command

@@ -1,0 +1,74 @@
+"""What a result says, in reading order and in no format yet."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lotwise.exhibits import Picture, Table
+from lotwise.text import number
+
+if TYPE_CHECKING:
+    from lotwise.case.case import Case
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    title: str
+    lead: Sequence[str]
+    """Paragraphs. The first is the answer, in a sentence."""
+    tables: Sequence[Table] = ()
+    pictures: Callable[[], Sequence[Picture]] = tuple
+    """Called only for a page, so the terminal does not wait for them."""
+    closing: Sequence[str] = ()
+    sections: Sequence["Document"] = ()
+    """Parts with titles of their own, such as one per paper."""
+    main_table: Table | None = None
+    """What `--out x.csv` writes."""
+    case: "Case | None" = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Whatever else is needed to repeat the run: the solver, its options, seeds."""
+    terminal: bool = True
+    """False keeps a section for pages and workbooks."""
+
+
+def shown_rows(table: Table, most: int) -> tuple[np.ndarray, str]:
+    """The rows to show, and if some are left out, a sentence that says where they are."""
+    if len(table) <= most:
+        return np.arange(len(table)), ""
+    if table.importance is None:
+        rows, which = np.arange(most), f"the first {most}"
+    else:
+        rank = np.nan_to_num(np.asarray(table.importance, dtype=float), nan=-np.inf)
+        rows = np.argsort(-rank, kind="stable")[:most]
+        which = f"the {most} with the largest {table.ranked_by}"
+    return rows, f"Showing {which}, of {len(table):,} rows. --out FILE.xlsx or --json has them all."
+
+
+def cell_text(table: Table, column: str, value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if value is None or isinstance(value, str):
+        return value or ""
+    if column in table.percent:
+        return percent(float(value))
+    return number(float(value), table.digits)
+
+
+def percent(share: float | None) -> str:
+    if share is None or not np.isfinite(share):
+        return "–"
+    return "0%" if abs(share) < 1e-11 else f"{number(100 * share, 3)}%"
+
+
+def is_text_column(values: Any) -> bool:
+    first = next((value for value in values if value is not None), "")
+    return isinstance(first, str | bool | np.bool_)
+
+
+def records(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Columns as JSON's list of objects."""
+    lists = [v.tolist() if isinstance(v, np.ndarray) else list(v) for v in columns.values()]
+    keys = list(columns)
+    return [dict(zip(keys, row, strict=True)) for row in zip(*lists, strict=True)]

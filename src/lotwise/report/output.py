@@ -1,0 +1,67 @@
+"""Any result as JSON, as a document, or as a file."""
+
+import os
+from collections.abc import Iterable
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from pydantic_core import to_json as encode
+
+from lotwise.answer import Answer
+from lotwise.errors import InputError
+from lotwise.files.write import check_target, write_whole
+from lotwise.report.document import Document
+
+# Each module has render(document) -> bytes, and is imported only when its format is asked for.
+FORMATS = {".html": "page", ".xlsx": "workbook", ".csv": "delimited", ".json": ""}
+
+
+def _view(result: Answer) -> ModuleType:
+    return import_module(f"lotwise.report.views.{result.kind}")
+
+
+def document_of(result: Answer) -> Document:
+    document: Document = _view(result).document(result)
+    return document
+
+
+def json_bytes(result: Answer) -> bytes:
+    data = _view(result).as_json(result)
+    return encode(data, inf_nan_mode="null", fallback=_plain) + b"\n"
+
+
+def to_json(result: Answer) -> str:
+    """The text that `--json` prints. It is strict: null, never NaN."""
+    return json_bytes(result).decode()
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else dict(value)
+
+
+def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: the name of a report must end in {', '.join(FORMATS)}.")
+    check_target(path, inputs)
+
+
+def inputs_of(result: Answer) -> list[Path]:
+    """The files that a result was made from: its case's, and its own `paths` if it has any."""
+    return [*getattr(getattr(result, "case", None), "paths", ()), *getattr(result, "paths", ())]
+
+
+def save(result: Answer, path: str | os.PathLike[str]) -> None:
+    """Write a result as .html, .xlsx, .csv or .json: whole or not at all, never over an input."""
+    path, inputs = Path(path), inputs_of(result)
+    check_output(path, inputs)
+    if writer := FORMATS[path.suffix.lower()]:
+        content = import_module(f"lotwise.report.{writer}").render(document_of(result))
+    else:
+        content = json_bytes(result)
+    write_whole(path, content, inputs=inputs)
+
+
+def notebook_html(result: Answer) -> str:
+    return str(import_module("lotwise.report.page").fragment(document_of(result)))

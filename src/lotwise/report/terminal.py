@@ -1,0 +1,85 @@
+"""A document on the terminal. Numbers are never cut: a table that is too wide is split."""
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table as Grid
+from rich.text import Text
+
+from lotwise.exhibits import Table
+from lotwise.report.document import Document, cell_text, is_text_column, shown_rows
+from lotwise.text import printable
+
+MOST_ROWS = 30
+GAP = 2
+WRAP_TEXT_AT = 24
+
+
+def print_document(document: Document, console: Console) -> None:
+    for place, paragraph in enumerate(document.lead):
+        _paragraph(console, paragraph, "bold" if place == 0 else "")
+    for table in document.tables:
+        if table.terminal and len(table):
+            _table(table, console)
+    for section in document.sections:
+        if section.terminal:
+            console.print()
+            _paragraph(console, section.title, "bold underline")
+            print_document(section, console)
+    if document.closing:
+        console.print()
+    for paragraph in document.closing:
+        _paragraph(console, paragraph)
+
+
+def _paragraph(console: Console, text: str, style: str = "") -> None:
+    for line in Text(printable(text), style).wrap(console, console.width):
+        line.rstrip()
+        console.print(line)
+
+
+def _table(table: Table, console: Console) -> None:
+    rows, rest = shown_rows(table, MOST_ROWS)
+    cells = {
+        name: [printable(cell_text(table, name, values[row])) for row in rows]
+        for name, values in table.columns.items()
+    }
+    textual = {name: is_text_column(values) for name, values in table.columns.items()}
+    first, *others = [name for i, name in enumerate(cells) if i == 0 or any(cells[name])]
+    least = {name: _least_width(name, cells[name], textual[name]) for name in cells}
+    parts, used = [[first]], least[first]
+    for name in others:
+        if used + GAP + least[name] > console.width and len(parts[-1]) > 1:
+            parts.append([first])
+            used = least[first]
+        parts[-1].append(name)
+        used += GAP + least[name]
+    console.print()
+    _paragraph(console, table.title, "bold")
+    for place, names in enumerate(parts):
+        grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        spare = console.width - sum(least[name] + GAP for name in names) + GAP
+        # Spare room goes first to text that would wrap, then to headers.
+        widths = {name: least[name] for name in names}
+        for texts in (cells, {name: [name] for name in names}):
+            for name in names:
+                wanted = max(map(cell_len, texts[name])) - widths[name]
+                extra = max(0, min(wanted, spare) if texts is cells else wanted * (wanted <= spare))
+                widths[name], spare = widths[name] + extra, spare - extra
+        for name in names:
+            header = printable(name if cell_len(name) <= widths[name] else name.replace("_", " "))
+            justify = "left" if textual[name] else "right"
+            grid.add_column(Text(header), justify=justify, width=widths[name], overflow="fold")  # type: ignore[arg-type]
+        for row in zip(*(cells[name] for name in names), strict=True):
+            grid.add_row(*map(Text, row))
+        if place:
+            console.print()
+        console.print(grid)
+    for sentence in filter(None, (rest, table.note)):
+        _paragraph(console, sentence, "dim")
+
+
+def _least_width(header: str, cells: list[str], textual: bool) -> int:
+    widest = max(map(cell_len, cells))
+    word = max(map(cell_len, header.replace("_", " ").split() or [""]))
+    return max(min(word, WRAP_TEXT_AT), min(widest, WRAP_TEXT_AT) if textual else widest)

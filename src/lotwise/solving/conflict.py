@@ -1,0 +1,211 @@
+"""When no plan exists: a smallest set of limits that conflict, and how far each must move."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from lotwise.program.compiled import Compiled
+from lotwise.program.curvature import curvature_of, implied_upper
+from lotwise.program.program import Program, Term
+from lotwise.solving.kkt import Candidate, examine
+from lotwise.solving.local import LocalSolver
+from lotwise.solving.multistart import draw
+from lotwise.solving.solution import Move
+
+FAR = 1e10
+BROKEN = 1e-9
+SUBSETS = 120  # how many sets of limits are tried in the search for a smaller conflict
+SMALL = 2000  # variables
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The least by which some limits must be broken."""
+
+    x: np.ndarray
+    excess: np.ndarray
+    """For each row of the whole program, by how much it is broken at `x`."""
+    blame: np.ndarray
+    """For each row, its share in the proof that it cannot be less."""
+    feasible: bool
+    settled: bool
+    """Whether the solver converged, so that `feasible` can be believed when False."""
+
+
+class Feasibility:
+    def __init__(self, compiled: Compiled, solver: LocalSolver, seed: int) -> None:
+        self.compiled, self.program, self.solver = compiled, compiled.program, solver
+        self.random = np.random.default_rng(seed)
+        self.owner = compiled.limit_of_row
+        self.soft = np.zeros(self.program.rows, dtype=bool)
+        for limit in compiled.limits:
+            self.soft[limit.rows] = not limit.structural
+        self.convex = curvature_of(self.program).feasible_set_convex
+        self._tried: dict[bytes, Trial] = {}
+
+    def test(self, rows: np.ndarray) -> Trial:
+        """Can these limit rows (a mask) hold together?"""
+        key = np.packbits(rows).tobytes()
+        if key not in self._tried:
+            self._tried[key] = self._least_excess(rows, rows, None)
+        return self._tried[key]
+
+    def _least_excess(self, rows: np.ndarray, loose: np.ndarray, x: np.ndarray | None) -> Trial:
+        """Minimize t with each `loose` row within t × its size, and the other `rows` kept.
+
+        Given a start `x`, all sizes are equal: t is then one move of a limit, in its own units.
+        """
+        program, ceiling = self.program, implied_upper(self.program.keep_rows(rows))
+        starts = [program.start if x is None else x]
+        if not self.convex:
+            starts += [
+                draw(
+                    program, np.where(ceiling > program.lower, ceiling, program.upper), self.random
+                )
+                for _ in range(7 if program.size < SMALL else 1)
+            ]
+        best = None
+        for start in starts:
+            trial, worst = self._descend(rows, loose, start, uniform=x is not None)
+            if trial.feasible:
+                return trial
+            if best is None or (not trial.settled, worst) < best[0]:
+                best = (not trial.settled, worst), trial
+        assert best is not None
+        return best[1]
+
+    @np.errstate(all="ignore")
+    def _descend(
+        self, rows: np.ndarray, loose: np.ndarray, x: np.ndarray, *, uniform: bool
+    ) -> tuple[Trial, float]:
+        program = self.program
+        here = self._examine(program.complete(x))
+        blame, settled, worst = np.zeros(program.rows), False, np.inf
+        for _ in range(4):
+            size = np.where(program.offset != 0, np.abs(program.offset), here.row_size)
+            if uniform:
+                size = np.full(program.rows, here.row_size[loose].max())
+            elastic, origin = _elastic(program, rows | ~self.soft, loose, size)
+            over = np.nan_to_num(self._excess(here) / size, nan=1.0)[loose].max(initial=0)
+            reached = self.solver.solve(elastic, np.append(here.x, 1.5 * over + 1.1), rounds=1)
+            before, here = here, self._examine(reached.x[:-1])
+            share = self._excess(here) / here.row_size
+            worst = float(np.nan_to_num(share[rows | ~self.soft], nan=np.inf).max(initial=0))
+            blame = (
+                np.bincount(origin, np.abs(reached.weights) * size[origin], program.rows) * loose
+            )
+            if worst <= BROKEN:
+                break
+            # Only a run that ends near where it began was scaled for the place where it ended.
+            steady = abs(np.log(reached.x[-1] / (over + 1))) < 1 or np.allclose(
+                before.x, here.x, rtol=0.5
+            )
+            settled = self.solver.status in _CONVERGED and reached.violation < 1e-6
+            if settled and steady and before is not None and _ > 0:
+                break
+        return Trial(here.x, self._excess(here), blame, worst <= BROKEN, settled), worst
+
+    def _examine(self, x: np.ndarray) -> Candidate:
+        return examine(self.program, self.program.at(x), np.zeros(self.program.rows))
+
+    def _excess(self, here: Candidate) -> np.ndarray:
+        values = here.point.values
+        excess = np.where(self.program.equal, np.abs(values), np.maximum(values, 0))
+        excess[0] = 0
+        return excess
+
+    def _rows_of(self, limits: tuple[int, ...] | list[int]) -> np.ndarray:
+        return np.isin(self.owner, limits)
+
+    def _conflicts(self, rows: np.ndarray) -> bool:
+        trial = self.test(rows)
+        return trial.settled and not trial.feasible
+
+    def smallest_conflict(self) -> list[int]:
+        """Places in `compiled.limits`. No limit can be left out of the set."""
+        every = np.unique(self.owner[self.soft]).tolist()
+        blame = self.test(self.soft).blame
+        blamed = np.unique(self.owner[blame > 1e-6 * blame.max()]).tolist()
+        conflict = blamed if blamed and self._conflicts(self._rows_of(blamed)) else every
+        for number in list(conflict):
+            rest = [other for other in conflict if other != number]
+            if rest and self._conflicts(self._rows_of(rest)):
+                conflict = rest
+        budget = SUBSETS if self.program.size < SMALL else 0
+        for size in range(1, len(conflict)):
+            if (budget := budget - comb(len(every), size)) < 0:
+                break
+            for subset in combinations(every, size):
+                if self._conflicts(self._rows_of(subset)):
+                    return list(subset)
+        return conflict
+
+    def moves(self, conflict: list[int]) -> list[Move]:
+        """For each limit of the conflict, the least change that lets all limits hold."""
+        moves = []
+        together = self._rows_of(conflict)
+        for number in conflict:
+            limit, loose = self.compiled.limits[number], self._rows_of([number])
+            # If the other limits clash among themselves, say what ends this conflict at least.
+            enough = not (self.soft & ~loose).any() or self.test(self.soft & ~loose).feasible
+            rows = self.soft if enough else together
+            trial = self._least_excess(rows, loose, self.test(rows & ~loose).x)
+            blame = trial.blame[limit.rows] * (trial.excess[limit.rows] > 0)
+            guilty = np.flatnonzero((blame > 1e-6 * blame.max()) & trial.settled)
+            used, capacity = limit.used.at(trial.x), limit.capacity.at(trial.x)
+            # Only the solver's own far bounds keep such a use from 0: any capacity above 0 will do.
+            vanished = (capacity == 0) & (
+                np.abs(used) < 10 / FAR * np.abs(limit.used.at(self.program.start))
+            )
+            used = np.where(vanished, 0.0, used)
+            moves += [
+                Move(limit.name, limit.labels[i], float(capacity[i]), float(used[i]), enough)
+                for i in guilty
+            ] or [Move(limit.name, None, None, None, enough)]
+        return moves
+
+
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
+
+
+def _elastic(
+    program: Program, kept: np.ndarray, loose: np.ndarray, size: np.ndarray
+) -> tuple[Program, np.ndarray]:
+    """Minimize the last variable, 1 + t, and the row of `program` behind each of its rows.
+
+    It is 1 + t so that it has a scale at t = 0, and it may dip just under 1 so that a feasible
+    point comes out strictly inside its limits.
+    """
+    mirrored = np.flatnonzero(loose & program.equal)
+    origin = np.concatenate([np.arange(program.rows), mirrored])
+    mirror = np.zeros(program.rows, dtype=np.intp)
+    mirror[mirrored] = program.rows + np.arange(len(mirrored))
+    terms = [term.only(term.rows > 0) for term in program.terms]
+    for term in program.terms:
+        part = term.only(mirror[term.rows] > 0)
+        terms.append(replace(part, rows=mirror[part.rows], coef=-part.coef))
+    stretched = np.flatnonzero(loose[origin])
+    terms.append(
+        Term.linear(np.append(0, stretched), np.append(1, -size[origin[stretched]]), program.size)
+    )
+    offset = np.concatenate([[0], program.offset[1:], -program.offset[mirrored]])
+    offset[stretched] += size[origin[stretched]]
+    reach = FAR * program.typical
+    floor = np.where(program.positive, program.typical / FAR, -reach)
+    elastic = Program(
+        tuple(terms),
+        offset,
+        (program.equal & ~loose)[origin],
+        lower=np.append(np.clip(floor, program.lower, program.upper), 0.999),
+        upper=np.append(np.clip(reach, program.lower, program.upper), np.inf),
+        start=np.append(program.start, 1),
+        positive=np.append(program.positive, True),
+        integer=np.append(program.integer, False),
+        owner=np.append(program.owner, -1),
+        defined_by=np.append(program.defined_by, 0),
+    )
+    wanted = kept[origin]
+    wanted[0] = True
+    return elastic.keep_rows(wanted), origin[wanted]

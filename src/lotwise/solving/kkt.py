@@ -1,0 +1,153 @@
+"""The re-check of an answer on the unscaled program, in measures that no choice of units moves.
+
+Each condition is judged against the size of its own terms: a limit against what it adds up, a
+variable's derivative against the forces that should cancel in it. So a cheap item beside a dear
+one is held to the same number of digits, and a constant in the objective hides nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotwise.program.evaluate import Point, tally
+from lotwise.program.program import Program
+
+FEASIBLE = 1e-9
+STATIONARY = 1e-6
+COMPLEMENTARY = 1e-8
+BINDING = 1e-7
+TINY = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A point with its multipliers (1 for the objective), and how well it meets KKT."""
+
+    point: Point
+    weights: np.ndarray
+    gradient: np.ndarray
+    """Of the Lagrangian."""
+    forces: np.ndarray
+    """For each variable, the size of what should cancel in its derivative."""
+    scale: np.ndarray
+    """For each variable, a move that would matter."""
+    row_size: np.ndarray
+    residuals: np.ndarray
+    """For each variable, its share of `stationarity`."""
+    violation: float
+    complementarity: float
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.point.x
+
+    @property
+    def objective(self) -> float:
+        return float(self.point.values[0])
+
+    @property
+    def stationarity(self) -> float:
+        return float(self.residuals.max(initial=0))
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation <= FEASIBLE and bool(np.isfinite(self.objective))
+
+    @property
+    def optimal(self) -> bool:
+        return (
+            self.feasible
+            and self.stationarity <= STATIONARY
+            and self.complementarity <= COMPLEMENTARY
+        )
+
+    def beats(self, other: "Candidate | None", margin: float = 1e-9) -> bool:
+        if other is None:
+            return True
+        layout = self.point.layout
+        moving = layout.by_row(np.abs(self.point.parts))[0]
+        return self.objective < other.objective - margin * moving
+
+
+@np.errstate(all="ignore")
+def examine(program: Program, point: Point, weights: np.ndarray) -> Candidate:
+    layout, x = point.layout, point.x
+    weights = np.where(program.equal, weights, np.maximum(weights, 0))
+    weights[0] = 1.0
+    pulls = point.slopes * weights[layout.slope_row]
+    gradient, forces = layout.by_variable(pulls), layout.by_variable(np.abs(pulls))
+    diagonal = layout.curve_i == layout.curve_j
+    bends = np.abs(point.curves * weights[layout.curve_row])[diagonal]
+    bend = tally(layout.curve_i[diagonal], bends, program.size)
+    scale = _scale(program, point, forces / bend)
+    # A term with its minimum inside itself, such as (x − 3)², has only its curvature to show.
+    forces = forces + bend * np.maximum(np.abs(x), 1e-3 * scale) + TINY
+
+    reach = np.abs(point.slopes) * scale[layout.slope_col]
+    reach = tally(layout.slope_row, np.nan_to_num(reach, posinf=0), program.rows)
+    row_size = (
+        np.where(program.offset != 0, point.magnitudes, np.maximum(point.magnitudes, 1e-3 * reach))
+        + TINY
+    )
+    excess = (point.values / row_size)[1:]
+    outside = np.maximum(program.lower - x, x - program.upper) / scale
+    violation = np.concatenate([np.where(program.equal[1:], np.abs(excess), excess), outside, [0]])
+    if (program.positive & (x <= 0)).any():
+        violation[-1] = 1.0
+
+    residuals = np.abs(gradient) / forces
+    room = np.where(gradient > 0, x - program.lower, program.upper - x) / scale
+    # Against a bound, the product of force and distance is what is left to gain.
+    residuals *= np.clip(room * (STATIONARY / COMPLEMENTARY), 0, 1)
+    residuals[room <= 0] = 0
+    loose = np.where(program.equal[1:], 0, np.maximum(-excess, 0))
+    complementarity = (loose * _influence(program, point, pulls, forces)[1:]).max(initial=0)
+    worst = (
+        np.nan_to_num(v, nan=np.inf, posinf=np.inf) for v in (violation.max(), complementarity)
+    )
+    residuals = np.nan_to_num(residuals, nan=1.0)
+    return Candidate(
+        point, weights, gradient, forces, scale, row_size, residuals, *map(float, worst)
+    )
+
+
+def _scale(program: Program, point: Point, curved: np.ndarray) -> np.ndarray:
+    size = np.abs(point.x)
+    if program.positive.all():
+        return size + TINY
+    layout = point.layout
+    natural = np.fmin(program.typical, curved)
+    capped = (layout.slope_row > 0) & (program.offset[layout.slope_row] != 0)
+    fills = np.abs(program.offset[layout.slope_row[capped]] / point.slopes[capped])
+    np.fmin.at(natural, layout.slope_col[capped], fills)
+    natural = np.maximum(natural, 1e-9 * program.typical)
+    return np.where(program.positive, size + TINY, np.maximum(size, natural))
+
+
+def _influence(program: Program, point: Point, pulls: np.ndarray, forces: np.ndarray) -> np.ndarray:
+    """For each row, the largest share that it has in the forces on any variable."""
+    influence = np.zeros(program.rows)
+    np.maximum.at(influence, point.layout.slope_row, np.abs(pulls) / forces[point.layout.slope_col])
+    return influence
+
+
+@np.errstate(all="ignore")
+def nearly_bound(program: Program, found: Candidate) -> np.ndarray:
+    """`x`, less an interior-point method's dust, such as 1e-9 units of stock."""
+    bound = np.where(found.gradient > 0, program.lower, program.upper)
+    pressure = np.clip(np.abs(found.gradient) / found.forces, 1e-12, 1e-5)
+    near = np.abs(found.x - bound) / found.scale < pressure
+    return np.where(near & ~(program.positive & (bound == 0)), bound, found.x)
+
+
+@np.errstate(all="ignore")
+def without_idle_prices(program: Program, found: Candidate) -> Candidate:
+    """The same point with a price of exactly 0 on each slack limit."""
+    point = found.point
+    pulls = point.slopes * found.weights[point.layout.slope_row]
+    slack = -point.values / found.row_size
+    idle = ~program.equal & (slack > _influence(program, point, pulls, found.forces))
+    if not (idle & (found.weights != 0))[1:].any():
+        return found
+    cleaner = examine(program, point, np.where(idle, 0.0, found.weights))
+    return cleaner if cleaner.optimal else found

@@ -1,0 +1,100 @@
+"""The answer to one solve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lotwise.answer import Answer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lotwise.case.case import Case
+    from lotwise.program.compiled import Compiled
+
+LIMIT_KEYS = ("name", "group", "sense", "used", "capacity", "slack", "binding", "shadow_price")
+
+
+@dataclass(frozen=True)
+class Move:
+    """How far one limit of a conflict would have to move. None where that was not found."""
+
+    name: str
+    group: str | None
+    capacity: float | None
+    needed: float | None
+    """Equal to `capacity` where any move at all will do."""
+    enough: bool
+    """Whether this move alone gives a plan, or other limits would still conflict."""
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The point in the program's own terms, for analyses and warm starts."""
+
+    compiled: "Compiled"
+    x: np.ndarray
+    weights: np.ndarray
+    """A multiplier for each row of the program, and 1 for the objective."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Answer):
+    kind = "solve"
+
+    status: str
+    """"optimal", "infeasible", "unbounded" or "failed"."""
+    proof: str | None
+    """"convex", "global" or "local": how far "optimal" or "infeasible" is proven."""
+    sense: str
+    message: str = ""
+    objective: float | None = None
+    bound: float | None = None
+    terms: Mapping[str, float] = field(default_factory=dict)
+    """They add up to the objective, so costs are negative in a profit."""
+    item_columns: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+    limit_columns: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+    conflict: tuple[str, ...] = ()
+    moves: tuple[Move, ...] = ()
+    runaway: str | None = None
+    """The variable that has no best value, when the status is "unbounded"."""
+    solver: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = ()
+    case: "Case | None" = field(default=None, repr=False)
+    optimum: Optimum | None = field(default=None, repr=False)
+
+    @cached_property
+    def items(self) -> "pd.DataFrame":
+        """The plan: `item`, then the model's results."""
+        return _frame(self.item_columns, ("item",))
+
+    @cached_property
+    def limits(self) -> "pd.DataFrame":
+        """A row for each limit, or for each of its groups or items."""
+        return _frame(self.limit_columns, LIMIT_KEYS)
+
+    def shadow_price(self, name: str, group: str | None = None) -> float:
+        """The price of a limit that is one row, or of one group or item of it."""
+        columns = self.limit_columns
+        rows = zip(
+            *(columns.get(key, ()) for key in ("name", "group", "shadow_price")), strict=True
+        )
+        found = [price for n, g, price in rows if n == name and group in (None, g)]
+        if len(found) != 1:
+            raise KeyError(f"{len(found)} rows of the limits match {name!r} and group {group!r}")
+        return float(found[0])
+
+
+def _frame(columns: Mapping[str, np.ndarray], keys: tuple[str, ...]) -> "pd.DataFrame":
+    import pandas as pd  # slow to import, and the command line seldom needs it
+
+    return pd.DataFrame(dict(columns) or {key: np.empty(0) for key in keys})
+
+
+def relative_gap(objective: float, optimum: float, sense: str) -> float:
+    """The loss against the optimum, as a share of it (in absolute terms if it is 0)."""
+    loss = objective - optimum if sense == "minimize" else optimum - objective
+    return loss / (abs(optimum) or 1.0)

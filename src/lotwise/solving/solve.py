@@ -1,0 +1,167 @@
+"""`solve`: a case or a Pyomo model in, a re-checked `Solution` out."""
+
+import threading
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from lotwise.case.case import Case, as_case
+from lotwise.errors import InputError
+from lotwise.program.compiled import Compiled
+from lotwise.program.general import compile_model
+from lotwise.program.route import compile_case
+from lotwise.solving.continuous import Outcome, solve_continuous
+from lotwise.solving.ipopt import SETTINGS, Ipopt
+from lotwise.solving.local import LocalSolver
+from lotwise.solving.messages import explain
+from lotwise.solving.prices import gains_from_loosening
+from lotwise.solving.solution import Optimum, Solution
+from lotwise.solving.tables import (
+    binding_rows,
+    item_columns,
+    limit_columns,
+    term_values,
+    with_idle_items,
+)
+
+BUILT_IN = "casadi"
+ONE_AT_A_TIME = threading.RLock()  # neither CasADi's graphs nor MUMPS may be shared by threads
+
+
+def solve(
+    case: Any,
+    *,
+    solver: str | None = None,
+    seed: int = 0,
+    starts: int | None = None,
+    route: str = "auto",
+    warm: Solution | None = None,
+) -> Solution:
+    """Solve a case (a `Case`, or anything that `load` takes) or a Pyomo `ConcreteModel`.
+
+    A model gets the optimal values in its variables. `seed` and `starts` steer the search on a
+    problem that is not shown convex, and `warm` is the solution of a like case to start from.
+    """
+    if starts is not None and starts < 1:
+        raise InputError("--starts: needs at least 1.")
+    if seed < 0:
+        raise InputError("--seed: needs a whole number from 0 up.")
+    began = time.perf_counter()
+    model, case = (case, None) if isinstance(case, pyo.Block) else (None, as_case(case))
+    outside = None
+    if solver not in (None, BUILT_IN):
+        from lotwise.solving.external import External
+
+        outside = LocalSolver(External(str(solver)))
+    if case is not None and not len(case.items):
+        return _nothing_to_plan(case)
+    with ONE_AT_A_TIME:
+        compiled = compile_model(model) if case is None else compile_case(case, route)
+        local = LocalSolver(_kept_ipopt(warm))
+        start = warm.optimum if warm else None
+        outcome = solve_continuous(compiled, local, seed=seed, starts=starts, warm=start)
+        notes = _second_opinion(outcome, outside, local) if outside else []
+        solution = report(compiled, outcome, case)
+    if model is not None and solution.optimum:
+        for entry, value in zip(
+            compiled.pyomo_variables, solution.optimum.x.tolist(), strict=False
+        ):
+            entry.set_value(value, skip_validation=True)
+    details = {
+        "name": solver if outside else "Ipopt (casadi)",
+        "route": compiled.route,
+        **solution.solver,
+        "termination": (outside or local).status,
+        "runs": local.runs,
+        "iterations": local.iterations,
+        "seed": seed,
+        "settings": dict(SETTINGS),
+        "seconds": round(time.perf_counter() - began, 3),
+    }
+    if outside and getattr(outside.backend, "executable", None):
+        details["executable"] = outside.backend.executable  # type: ignore[attr-defined]
+    return replace(solution, solver=details, notes=(*solution.notes, *notes))
+
+
+_last = Ipopt()
+
+
+def _kept_ipopt(warm: Solution | None) -> Ipopt:
+    """A run of warm solves shares one set-up; a lone solve leaves none behind in memory."""
+    return _last if warm else Ipopt()
+
+
+def _second_opinion(outcome: Outcome, outside: LocalSolver, local: LocalSolver) -> list[str]:
+    """Let the user's solver find the plan: from scratch if convex, else in the best basin found."""
+    ours, core = outcome.best, outcome.presolved.core
+    if outcome.status != "optimal" or ours is None:
+        return []
+    convex = outcome.curvature.convex
+    rounds = 3 if getattr(outside.backend, "executable", None) else 1
+    theirs = outside.solve(
+        core, core.start if convex else ours.x, start="cold" if convex else "near", rounds=rounds
+    )
+    outcome.start = "cold" if convex else outcome.start
+    if theirs.optimal and not ours.beats(theirs, 1e-7):
+        outcome.best = theirs
+        return []
+    if theirs.violation > 1e-4 or (convex and ours.beats(theirs, 1e-4)):
+        outcome.status, outcome.best, local.status = "failed", theirs, outside.status
+        return ["The built-in Ipopt does solve this case: leave out --solver."]
+    polished = local.solve(core, theirs.x, ours.weights, "near")
+    outcome.best = polished if polished.optimal and not ours.beats(polished) else ours
+    return ["The built-in Ipopt refined this solver's plan and gave the shadow prices."]
+
+
+def report(compiled: Compiled, outcome: Outcome, case: Case | None) -> Solution:
+    curvature, best = outcome.curvature, outcome.best
+    proven = curvature.convex if outcome.status == "optimal" else curvature.feasible_set_convex
+    checks = (
+        {} if best is None else {"violation": best.violation, "kkt_residual": best.stationarity}
+    )
+    solution = Solution(
+        outcome.status,
+        ("convex" if proven else "local") if outcome.status in ("optimal", "infeasible") else None,
+        compiled.sense,
+        explain(compiled, outcome),
+        conflict=tuple(outcome.conflict),
+        moves=tuple(outcome.moves),
+        runaway=compiled.describe_variable(outcome.escape.variables[0])[0]
+        if outcome.escape
+        else None,
+        solver={"start": outcome.start, **checks},
+        case=case,
+    )
+    if outcome.status != "optimal" or best is None:
+        return solution
+    program, x = compiled.program, best.x
+    weights = outcome.presolved.multipliers(x, best.weights)
+    point = best.point if best.point.layout is program.evaluator else program.at(x)
+    binding = binding_rows(compiled, point, weights)
+    prices = gains_from_loosening(program, point, weights, binding)
+    shown = [row for limit in compiled.limits if not limit.structural for row in [limit.rows]]
+    overlap = any(not np.allclose(prices[rows], weights[rows], rtol=1e-6, atol=0) for rows in shown)
+    return replace(
+        solution,
+        objective=compiled.sign * best.objective + 0.0,
+        terms=term_values(compiled, x),
+        item_columns=item_columns(compiled, x, case),
+        limit_columns=limit_columns(compiled, x, binding, prices),
+        notes=(_OVERLAP,) * overlap,
+        optimum=Optimum(compiled, x, weights),
+    )
+
+
+_OVERLAP = (
+    "Some binding limits overlap. Each shadow price is the gain from loosening that limit alone; "
+    "tightening it, or loosening them together, may be worth more."
+)
+
+
+def _nothing_to_plan(case: Case) -> Solution:
+    columns = with_idle_items(case, {name: np.empty(0) for name in case.results})
+    message = "No item has demand, so there is nothing to order."
+    return Solution("optimal", "convex", "minimize", message, 0.0, item_columns=columns, case=case)

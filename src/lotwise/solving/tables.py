@@ -1,0 +1,65 @@
+"""A point of the program, as the tables that users read."""
+
+from typing import Any
+
+import numpy as np
+
+from lotwise.case.case import Case
+from lotwise.program.compiled import Compiled
+from lotwise.program.evaluate import Point
+from lotwise.solving.kkt import BINDING
+from lotwise.solving.solution import LIMIT_KEYS
+
+
+def item_columns(compiled: Compiled, x: np.ndarray, case: Case | None) -> dict[str, np.ndarray]:
+    memo: dict[int, Any] = {}
+    values = {name: column.at(x, memo) for name, column in compiled.results.items()}
+    return {"item": compiled.items, **values} if case is None else with_idle_items(case, values)
+
+
+def with_idle_items(case: Case, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    columns = {"item": case.all_items}
+    for name, active_values in values.items():
+        idle = case.results[name].idle if name in case.results else None
+        columns[name] = np.full(len(case.all_items), np.nan if idle is None else idle)
+        columns[name][case.active] = active_values
+    return columns
+
+
+def term_values(compiled: Compiled, x: np.ndarray) -> dict[str, float]:
+    memo: dict[int, Any] = {}
+    return {name: float(column.at(x, memo)[0]) + 0.0 for name, column in compiled.terms.items()}
+
+
+def binding_rows(compiled: Compiled, point: Point, weights: np.ndarray) -> np.ndarray:
+    binding = (
+        compiled.program.equal | (weights != 0) | (point.values >= -BINDING * point.magnitudes)
+    )
+    binding[0] = False
+    return binding
+
+
+def limit_columns(
+    compiled: Compiled, x: np.ndarray, binding: np.ndarray, prices: np.ndarray
+) -> dict[str, np.ndarray]:
+    """`binding` and `prices` have an entry for each row of the program."""
+    memo: dict[int, Any] = {}
+    parts = []
+    for limit in compiled.limits:
+        if limit.structural:
+            continue
+        used, capacity = limit.used.at(x, memo), limit.capacity.at(x, memo)
+        slack = limit.sign * (capacity - used)
+        tight = binding[limit.rows]
+        noise = tight & (np.abs(slack) <= 1e-9 * np.maximum(np.abs(used), np.abs(capacity)))
+        kind = np.where(compiled.program.equal[limit.rows], 2, limit.sign < 0)
+        senses = np.array(["<=", ">=", "=="], dtype=object)[kind]
+        names = np.full(len(used), limit.name, dtype=object)
+        slack = np.where(noise, 0.0, slack)
+        parts.append(
+            (names, limit.labels, senses, used, capacity, slack, tight, prices[limit.rows] + 0.0)
+        )
+    if not parts:
+        kinds = (object, object, object, float, float, float, bool, float)
+        return {key: np.empty(0, dtype=kind) for key, kind in zip(LIMIT_KEYS, kinds, strict=True)}
+    return dict(zip(LIMIT_KEYS, map(np.concatenate, zip(*parts, strict=True)), strict=True))
