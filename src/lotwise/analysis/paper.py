@@ -157,6 +157,10 @@ class Headline:
     """Its method, re-run on the same case."""
     measure: str = "cost"
 
+    @property
+    def value(self) -> float:
+        return read_printed(self.printed)[0]
+
 
 @dataclass(frozen=True, eq=False)
 class Paper:
