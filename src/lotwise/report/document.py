@@ -1,6 +1,6 @@
 """What a result says, in reading order and in no format yet."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,9 @@ from lotwise.text import number
 
 if TYPE_CHECKING:
     from lotwise.case.case import Case
+
+BLOCK = 10_000
+EXACT = 15  # a table with this many digits shows numbers as they were typed
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,23 @@ class Document:
     """Whatever else is needed to repeat the run: the solver, its options, seeds."""
     terminal: bool = True
     """False keeps a section for pages and workbooks."""
+    figures: Mapping[str, float | str] = field(default_factory=dict)
+    """The numbers in the lead, for a workbook's summary, where formulas can point to them."""
+
+
+def parts_of(document: Document) -> Iterator[Document]:
+    """The document, then its sections at every depth, in reading order."""
+    yield document
+    for section in document.sections:
+        yield from parts_of(section)
+
+
+def blocks(table: Table, rows: range) -> Iterator[list[list[Any]]]:
+    """The columns as lists, a block of rows at a time: a whole table of them would be large."""
+    columns = [v if isinstance(v, np.ndarray) else list(v) for v in table.columns.values()]
+    for start in range(rows.start, rows.stop, BLOCK):
+        cut = [values[start : min(start + BLOCK, rows.stop)] for values in columns]
+        yield [values if isinstance(values, list) else values.tolist() for values in cut]
 
 
 def shown_rows(table: Table, most: int) -> tuple[np.ndarray, str]:
@@ -53,6 +73,8 @@ def cell_text(table: Table, column: str, value: Any) -> str:
         return value or ""
     if column in table.percent:
         return percent(float(value))
+    if table.digits >= EXACT and np.isfinite(value):
+        return f"{float(value) + 0.0:,.15g}"
     return number(float(value), table.digits)
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -16,6 +17,7 @@ from lotwise.report.document import Document
 
 # Each module has render(document) -> bytes, and is imported only when its format is asked for.
 FORMATS = {".html": "page", ".xlsx": "workbook", ".csv": "delimited", ".json": ""}
+HEADLINE = ("status", "verdict", "proof", "sense", "objective", "optimum", "bound", "gap")
 
 
 def _view(result: Answer) -> ModuleType:
@@ -24,7 +26,9 @@ def _view(result: Answer) -> ModuleType:
 
 def document_of(result: Answer) -> Document:
     document: Document = _view(result).document(result)
-    return document
+    found = {name: getattr(result, name, None) for name in HEADLINE}
+    figures = {name: value for name, value in found.items() if isinstance(value, str | float)}
+    return replace(document, figures=document.figures or figures)
 
 
 def json_bytes(result: Answer) -> bytes:

@@ -1,0 +1,251 @@
+"""A document as an Excel workbook: a summary, a sheet for each table, and the inputs."""
+
+import io
+import math
+import re
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xlsxwriter
+from rich.cells import cell_len
+from xlsxwriter.exceptions import FileCreateError
+
+from lotwise.errors import InputError
+from lotwise.exhibits import Table
+from lotwise.report.document import EXACT, Document, blocks, is_text_column, parts_of
+from lotwise.report.inputs import case_facts, facts_table, item_table, setting_facts, version_facts
+from lotwise.text import printable
+
+# Excel's own limits.
+MOST_ROWS = 1_048_575  # under the header
+MOST_LETTERS = 32_767
+NAME_LENGTH = 31
+
+WIDEST = 60
+SAMPLE = 1000
+SUMMARY_WIDTHS = (32, 18, 70)
+BLUE = "#1F5F99"
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    name: str
+    title: str
+    table: Table
+    rows: range
+
+
+class _Book:
+    """A workbook, with one format object for each look."""
+
+    def __init__(self, target: io.BytesIO, folder: str) -> None:
+        # Each row goes to disk when the next begins, so a large plan takes little memory.
+        options = {"constant_memory": True, "tmpdir": folder, "use_zip64": True}
+        self.file = xlsxwriter.Workbook(target, options)
+        self._formats: dict[Any, Any] = {}
+
+    def look(self, **properties: Any) -> Any:
+        key = tuple(sorted(properties.items()))
+        if key not in self._formats:
+            self._formats[key] = self.file.add_format({"valign": "top", **properties})
+        return self._formats[key]
+
+    def header(self, align: str = "left") -> Any:
+        return self.look(bold=True, font_color="white", bg_color=BLUE, align=align)
+
+
+def render(document: Document) -> bytes:
+    sheets = list(_sheets(document))
+    target = io.BytesIO()
+    try:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            book = _Book(target, folder)
+            _summary(book, document, sheets)
+            for sheet in sheets:
+                _table(book, sheet)
+            book.file.close()
+    except (OSError, FileCreateError) as error:
+        raise InputError(f"Cannot build the workbook in the temporary folder: {error}.") from None
+    return target.getvalue()
+
+
+def _tables(document: Document) -> Iterator[tuple[str, Table]]:
+    """Each table, with the title of its section."""
+    for part in parts_of(document):
+        section = "" if part is document else part.title
+        tables = list(part.tables)
+        if part.main_table and all(part.main_table.title != table.title for table in tables):
+            tables.append(part.main_table)
+        yield from ((section, table) for table in tables)
+    for part in parts_of(document):
+        section = "" if part is document else part.title
+        case = part.case if part is document or part.case is not document.case else None
+        facts = [*(case_facts(case) if case else ()), *setting_facts(part.settings)]
+        yield section, facts_table("Inputs", facts + ([] if section else version_facts()))
+        if case:
+            yield section, item_table(case, part)
+
+
+def _sheets(document: Document) -> Iterator[_Sheet]:
+    taken = {"summary", "history"}  # Excel keeps the second for itself
+    for section, table in _tables(document):
+        prefix = re.split(r"[\s:,]", section.strip())[0][:12]
+        title = f"{section}: {table.title}" if section else table.title
+        # A case without limits still gets that sheet, so that formulas which point to it hold.
+        for start in range(0, max(len(table), bool(table.columns)), MOST_ROWS):
+            rows = range(start, min(start + MOST_ROWS, len(table)))
+            yield _Sheet(_sheet_name(f"{prefix} {table.title}", taken), title, table, rows)
+
+
+def _sheet_name(wanted: str, taken: set[str]) -> str:
+    words = " ".join(re.sub(r"[\[\]:*?/\\]", " ", printable(wanted)).split())
+    name, copy = "", 0
+    while not name or name.lower() in taken:
+        copy += 1
+        suffix = f" ({copy})" if copy > 1 else ""
+        stem = _cut(words, NAME_LENGTH - len(suffix))
+        if len(stem) < len(words) and words[len(stem)] != " " and " " in stem[NAME_LENGTH // 2 :]:
+            stem = stem.rpartition(" ")[0]
+        name = (stem.strip("' ,") or "Table") + suffix
+    taken.add(name.lower())
+    return name
+
+
+def _cut(text: str, most: int) -> str:
+    """Excel counts UTF-16 units, so an emoji is two."""
+    return text.encode("utf-16-le", "replace")[: 2 * most].decode("utf-16-le", "ignore")
+
+
+def _text(sheet: Any, row: int, column: int, text: str, look: Any) -> None:
+    if len(text) > MOST_LETTERS // 2 or not text.isascii():
+        text = _cut(text, MOST_LETTERS)
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # xlsxwriter would pass this through as its own XML; in pieces, it is escaped.
+        sheet.write_rich_string(row, column, "<", "r", printable(text[2:]), look)
+    elif text:
+        sheet.write_string(row, column, text, look)
+
+
+def _summary(book: _Book, document: Document, sheets: list[_Sheet]) -> None:
+    page = book.file.add_worksheet("Summary")
+    page.hide_gridlines(2)
+    page.fit_to_pages(1, 0)
+    for column, width in enumerate(SUMMARY_WIDTHS):
+        page.set_column(column, column, width)
+    row = 0
+
+    def paragraph(text: str, size: int = 11, **look: Any) -> None:
+        nonlocal row
+        style = book.look(text_wrap=True, quote_prefix=True, font_size=size, **look)
+        # Excel does not fit a row to merged cells.
+        lines = math.ceil(cell_len(text) * size / 11 / (sum(SUMMARY_WIDTHS) - 6))
+        page.set_row(row, min(max(lines, 1) * size * 1.4 + 3, 409))
+        page.merge_range(row, 0, row, len(SUMMARY_WIDTHS) - 1, "", style)
+        _text(page, row, 0, printable(text), style)
+        row += 1
+
+    for part in parts_of(document):
+        paragraph(part.title, 15 if part is document else 13, bold=True, font_color=BLUE)
+        for place, text in enumerate(filter(None, [*part.lead, *part.closing])):
+            paragraph(text, bold=place == 0)
+        row += 1
+        for label, value in part.figures.items():
+            _text(page, row, 0, label, book.look(quote_prefix=True))
+            _column(book, page, 1, Table("", {label: [value]}), label)[0](row, value)
+            row += 1
+        row += bool(part.figures)
+    for column, header in enumerate(("Sheet", "Rows", "What it holds")):
+        page.write_string(row, column, header, book.header("right" if column == 1 else "left"))
+    link = book.look(font_color=BLUE, underline=1, quote_prefix=True)
+    for place, sheet in enumerate(sheets, row + 1):
+        quoted = sheet.name.replace("'", "''")
+        page.write_url(place, 0, f"internal:'{quoted}'!A1", link, sheet.name)
+        page.write_number(place, 1, len(sheet.rows), book.look(num_format="#,##0"))
+        _text(page, place, 2, _about(sheet), book.look(text_wrap=True, quote_prefix=True, indent=1))
+
+
+def _about(sheet: _Sheet) -> str:
+    table, rows = sheet.table, sheet.rows
+    which = f", rows {rows.start + 1:,} to {rows.stop:,}" if len(rows) < len(table) else ""
+    units = [
+        f"{name}: {unit}" for name, unit in table.units.items() if unit and name in table.columns
+    ]
+    units_note = f"Units. {'; '.join(units)}." if units else ""
+    return printable(" ".join(filter(None, [f"{sheet.title}{which}.", table.note, units_note])))
+
+
+def _table(book: _Book, sheet: _Sheet) -> None:
+    """The header is the first row and nothing follows the table, so any program can read it."""
+    page, table = book.file.add_worksheet(sheet.name), sheet.table
+    writers = []
+    for column, (name, values) in enumerate(table.columns.items()):
+        write, width = _column(book, page, column, table, name)
+        writers.append(write)
+        page.set_column(column, column, min(max(width, cell_len(name) + 2) + 2, WIDEST))
+        # Centred, a header over numbers stays clear of its filter button.
+        _text(page, 0, column, name, book.header("left" if is_text_column(values) else "center"))
+    page.freeze_panes(1, 1)
+    page.autofilter(0, 0, len(sheet.rows), len(writers) - 1)
+    page.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
+    page.repeat_rows(0)
+    page.set_landscape()
+    page.fit_to_pages(1, 0)
+    row = 0
+    for block in blocks(table, sheet.rows):
+        for values in zip(*block, strict=True):
+            row += 1
+            for write, value in zip(writers, values, strict=True):
+                write(row, value)
+
+
+def _column(book: _Book, page: Any, column: int, table: Table, name: str) -> tuple[Any, int]:
+    """A function that writes a cell of this column, and the width that its cells need."""
+    values = table.columns[name]
+    sample = list(values[:: len(values) // SAMPLE + 1])
+    if isinstance(values, np.ndarray) and values.dtype.kind == "f" and len(values):
+        sample += [np.fmax.reduce(values), np.fmin.reduce(values)]  # or Excel would show ####
+    numbers = np.array([v for v in sample if _is_number(v) and math.isfinite(v)], dtype=float)
+    share = name in table.percent
+    places = _places(numbers * (100 if share else 1), 3 if share else table.digits)
+    pattern = "#,##0" + "." * bool(places) + "0" * places + "%" * share
+    # The fixed pattern would show such a number as 0.00, or as one digit.
+    least = 10.0 ** (1 - places - 2 * share) if places else 1.0 / (100 if share else 1)
+    fixed, free = book.look(num_format=pattern), book.look()
+    if table.digits >= EXACT:
+        fixed = free = book.look(align="left")
+    longest = max((cell_len(v) for v in sample if isinstance(v, str)), default=0)
+    # The quote prefix keeps text as text even when the user edits the cell.
+    words = book.look(quote_prefix=True, text_wrap=longest > WIDEST - 2)
+    centred = book.look(align="center")
+    write_number = page.write_number
+
+    def write(row: int, value: Any) -> None:
+        if type(value) is float or _is_number(value):
+            size = abs(value)
+            if size < math.inf:
+                plain = least <= size < 1e15 or size == 0 or share
+                write_number(row, column, value, fixed if plain else free)
+        elif isinstance(value, bool | np.bool_):
+            page.write_boolean(row, column, bool(value), centred)
+        elif value is not None:
+            _text(page, row, column, str(value), words)
+
+    largest = min(np.abs(numbers).max(initial=0) * (100 if share else 1), 1e15)
+    return write, max(longest, len(f"-{largest:,.{places}f}%"), 9)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.number) and not isinstance(value, bool)
+
+
+def _places(numbers: np.ndarray, digits: int) -> int:
+    """One count of decimals for a column: enough for a typical entry, and none that are all 0."""
+    sizes = np.abs(numbers[numbers != 0])
+    if np.array_equal(sizes, sizes.round()):
+        return 0
+    most = int(np.clip(min(digits, 6) - 1 - math.floor(math.log10(np.median(sizes))), 2, 6))
+    exact = (p for p in range(2, most) if np.allclose(sizes.round(p), sizes, rtol=1e-12, atol=0))
+    return next(exact, most)
