@@ -113,6 +113,13 @@ class RowFacts:
                     self.count(name) + (0 if if_up else up) + (0 if if_down else down)
                 )
 
+    def in_polynomials_only(self) -> np.ndarray:
+        plain = np.ones(self.program.size, dtype=bool)
+        for term in self.terms:
+            if np.isinf(self._facts(term).degree):
+                plain[term.cols] = False
+        return plain
+
     def count(self, name: str) -> np.ndarray:
         return self.breaking.get(name, np.zeros(self.program.rows, dtype=np.intp))
 

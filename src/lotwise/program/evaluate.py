@@ -145,6 +145,10 @@ class Evaluator:
             self._runs.append((run, buffer, data))  # the buffer only points at its arrays
             begin = end
 
+    @cached_property
+    def in_objective(self) -> np.ndarray:
+        return np.bincount(self.slope_col[self.slope_row == 0], minlength=self.size) > 0
+
     def at(self, x: np.ndarray) -> Point:
         x.take(self.slope_col, out=self._inputs, mode="clip")
         for run, _, _ in self._runs:

@@ -57,8 +57,9 @@ def presolve(program: Program) -> Presolved:
     crossing = lower - upper > TOUCHING * np.abs(lower)
     broken = empty & ((program.offset > 0) | (program.equal & (program.offset != 0)))
     contradictory = bool(crossing.any() or broken.any() or (program.positive & (upper <= 0)).any())
-    if program.defined_by.any():  # keeps a sum of positive terms on its side of 0
-        lower = np.maximum(lower, RowFacts(program, logs=False).low)
+    if program.defined_by.any():  # a sum under a root or in a divisor must stay on its side of 0
+        facts = RowFacts(program, logs=False)
+        lower = np.where(facts.in_polynomials_only(), lower, np.maximum(lower, facts.low))
     kept = ~(empty | simple)
     core = program if kept.all() else program.keep_rows(kept)
     core = core.with_bounds(lower, np.maximum(lower, upper))

@@ -193,6 +193,7 @@ class _Bridge:
             self.solvers[start] = ca.nlpsol("lotwise", "ipopt", problem, options)
         return self.solvers[start]
 
+    @np.errstate(all="ignore")
     def run(self, program: Program, here: Candidate, scaling: Scaling, start: Start) -> Run:
         self.state.load(here.point, scaling)
         sizes, rows = scaling.variables, scaling.rows
@@ -207,7 +208,7 @@ class _Bridge:
             "lam_x0": np.nan_to_num(np.where(held, -here.gradient * sizes * rows[0], 0.0)),
         }
         x, multipliers = self.state.scaled_x.copy(), np.zeros(program.rows - 1)
-        with _deferred_interrupt(self.state), np.errstate(all="ignore"):
+        with _deferred_interrupt(self.state):
             solver = self.solver(start)
             buffer, solve = solver.buffer()
             for name, array in inputs.items():

@@ -82,6 +82,7 @@ def examine(program: Program, point: Point, weights: np.ndarray) -> Candidate:
     scale = _scale(program, point, forces / bend)
     # A term with its minimum inside itself, such as (x − 3)², has only its curvature to show.
     forces = forces + bend * np.maximum(np.abs(x), 1e-3 * scale) + TINY
+    forces = _with_floor_for_bystanders(point, forces, scale)
 
     reach = np.abs(point.slopes) * scale[layout.slope_col]
     reach = tally(layout.slope_row, np.nan_to_num(reach, posinf=0), program.rows)
@@ -109,6 +110,15 @@ def examine(program: Program, point: Point, weights: np.ndarray) -> Candidate:
     return Candidate(
         point, weights, gradient, forces, scale, row_size, residuals, *map(float, worst)
     )
+
+
+def _with_floor_for_bystanders(point: Point, forces: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """A variable that is only in slack limits feels no force but rounding, which cannot cancel."""
+    costed = point.layout.in_objective
+    if costed.all() or not costed.any():
+        return forces
+    floor = 1e-2 * np.median((forces * scale)[costed]) / scale
+    return np.where(costed, forces, np.maximum(forces, floor))
 
 
 def _scale(program: Program, point: Point, curved: np.ndarray) -> np.ndarray:

@@ -38,6 +38,7 @@ class LocalSolver:
             program, examine(program, program.at(program.complete(x)), weights), start, rounds
         )
 
+    @np.errstate(all="ignore")
     def refine(
         self, program: Program, here: Candidate, start: Start, rounds: int = ROUNDS
     ) -> Candidate:
