@@ -24,6 +24,7 @@ from lotwise.modelling import (
     part_of_model,
     start_at,
 )
+from lotwise.modelling.growth import exprel_values
 
 INPUTS = (
     Input("demand", "D", "units per period", at_least=0, idle_at_zero=True),
@@ -132,3 +133,14 @@ def rough_cycle(m: M, i: Item) -> Expr:
     """Equation (7) at λ = 0, cut short so that θT stays below 4."""
     carrying = m.holding_cost[i] + m.decay_cost[i] * m.decay_rate[i]
     return 1 / (pyo.sqrt(m.demand[i] * carrying / (2 * m.order_cost[i])) + m.decay_rate[i] / 4)
+
+
+def stock_cycle(item: dict[str, float], options: dict[str, str]) -> dict[str, list]:
+    """For reports: (time, units) over one cycle. Under `taylor`, stock falls in a straight line."""
+    D, T, b = item["demand"], item["cycle_time"], item.get("max_backorder", 0)
+    theta, t = item["decay_rate"] if options["decay"] == "exact" else 0, T - b / D
+    left = [t * step / 100 for step in range(100, -1, -1)]
+    return {
+        "stock": [*((t - u, D * u * exprel_values(theta * u)) for u in left), (T, 0)],
+        "backorders": [(0, 0), (t, 0), (T, -b)],
+    }

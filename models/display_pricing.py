@@ -22,6 +22,7 @@ from lotwise.modelling import (
     report_as,
     start_at,
 )
+from lotwise.modelling.growth import exprel_values
 
 INPUTS = (
     Input("order_cost", "K", "money per order", at_least=0),
@@ -151,3 +152,11 @@ def rough_cycle(m: M, i: Item) -> Expr:
         rough_demand(m, i) * (m.holding_cost[i] + loss(m, i)) / (2 * m.order_cost[i])
     )
     return 1 / (eoq_orders + (m.decay_rate[i] + m.stock_effect[i]) / 2)
+
+
+def stock_cycle(item: dict[str, float], options: dict[str, str]) -> dict[str, list]:
+    """For reports: (time, units) over one cycle, from an item's inputs and results."""
+    Y, T, k = item["end_stock"], item["cycle_time"], item["decay_rate"] + item["stock_effect"]
+    alpha = item["demand_scale"] * item["price"] ** -item["elasticity"]
+    left = [T * step / 100 for step in range(100, -1, -1)]
+    return {"stock": [(T - u, Y + (k * Y + alpha) * u * exprel_values(k * u)) for u in left]}

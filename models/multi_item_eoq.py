@@ -132,3 +132,16 @@ def plain_eoq(m: M, i: Item) -> Expr:
 
 def short_share(m: M, i: Item) -> Expr:
     return m.holding_cost[i] / (m.holding_cost[i] + m.backorder_cost[i])
+
+
+def stock_cycle(item: dict[str, float], options: dict[str, str]) -> dict[str, list]:
+    """For reports: (time, units) over one cycle. Backorders do not draw on the safety stock."""
+    D, Q = item["demand"], item["quantity"]
+    b, s = item.get("max_backorder", 0), item.get("safety_stock", 0)
+    run = Q / item["production_rate"] if "production_rate" in item else 0
+    swing, T = Q - D * run, Q / D
+    cleared, empty = run * b / swing, T - b / D
+    return {
+        "stock": [(0, s), (cleared, s), (run, swing - b + s), (empty, s), (T, s)],
+        "backorders": [(0, -b), (cleared, 0), (empty, 0), (T, -b)],
+    }

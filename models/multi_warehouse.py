@@ -69,3 +69,17 @@ def build(data: Data) -> pyo.ConcreteModel:
 
     start_at(m.stock, lambda m, w: m.lot_size[w] / len(neighbours[w]))
     return m
+
+
+def group_cycle(rows: dict[str, dict[str, float]], options: dict[str, str]) -> dict[str, list]:
+    """For reports: (share of the cycle, units) at one location. Equation (5) prices these areas.
+
+    A warehouse waits, gives out its good units, and then discards the decayed ones.
+    """
+    curves, now = {}, 0.0
+    for name, w in reversed(rows.items()):
+        s, lost, Q = w["stock"], w["decay_rate"] * w["stock"], w["lot_size"]
+        end = now + (s - lost) / Q
+        curves[f"stock in {name}"] = [(0, s), (now, s), (end, lost), (end, 0), (1, 0)]
+        now = end
+    return {**curves, "shortage": [(0, 0), (now, 0), (1, -Q * (1 - now))]}

@@ -70,3 +70,8 @@ def build(data: Data) -> pyo.ConcreteModel:
 def unlimited_quantity(m: M, i: Item) -> Expr:
     """Equation (2)."""
     return pyo.sqrt(2 * m.order_cost[i] * m.demand[i] / (m.holding_rate[i] * m.unit_cost[i]))
+
+
+def stock_cycle(item: dict[str, float], options: dict[str, str]) -> dict[str, list]:
+    """For reports: (time, units) over one cycle, from an item's inputs and results."""
+    return {"stock": [(0, item["quantity"]), (item["quantity"] / item["demand"], 0)]}

@@ -38,8 +38,9 @@ class Series:
     label: str
     x: Values
     y: Values
-    style: Literal["line", "dashed", "points", "path", "area"] = "line"
-    """A "path" is a line with its points marked; an "area" is the polygon through the points."""
+    style: Literal["line", "dashed", "points", "path", "area", "level"] = "line"
+    """A "path" is a line with its points marked; an "area" is the polygon through the points;
+    a "level" is a line shaded down to 0."""
 
 
 @dataclass(frozen=True, eq=False)

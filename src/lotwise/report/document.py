@@ -53,7 +53,9 @@ def blocks(table: Table, rows: range) -> Iterator[list[list[Any]]]:
         yield [values if isinstance(values, list) else values.tolist() for values in cut]
 
 
-def shown_rows(table: Table, most: int) -> tuple[np.ndarray, str]:
+def shown_rows(
+    table: Table, most: int, where: str = "--out FILE.xlsx or --json"
+) -> tuple[np.ndarray, str]:
     """The rows to show, and if some are left out, a sentence that says where they are."""
     if len(table) <= most:
         return np.arange(len(table)), ""
@@ -63,7 +65,7 @@ def shown_rows(table: Table, most: int) -> tuple[np.ndarray, str]:
         rank = np.nan_to_num(np.asarray(table.importance, dtype=float), nan=-np.inf)
         rows = np.argsort(-rank, kind="stable")[:most]
         which = f"the {most} with the largest {table.ranked_by}"
-    return rows, f"Showing {which}, of {len(table):,} rows. --out FILE.xlsx or --json has them all."
+    return rows, f"Showing {which}, of {len(table):,} rows. {where} has them all."
 
 
 def cell_text(table: Table, column: str, value: Any) -> str:

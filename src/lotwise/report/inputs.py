@@ -48,7 +48,7 @@ def case_facts(case: Case) -> list[Fact]:
     facts += [("derived", name, formula, "") for name, formula in file.derived.items()]
     for name, entry in case.model.inputs.items():
         if name in case.capacities:
-            facts.append(("limit", str(entry.capacity_of), f"the model's own, set by {name}", ""))
+            facts.append(("limit", str(entry.capacity_of), None, f"the model's own, up to {name}"))
     for kind, entries in (("limit", {**file.limits, **source.added}), ("cost", file.costs)):
         for name, rule in entries.items():
             if name not in source.dropped:

@@ -100,7 +100,7 @@ def _figures(document: Document, key: str) -> list[dict[str, Any]]:
 
 def _laid_out(table: Table, most: int) -> tuple[list[list[_Column]], str]:
     """The table in parts that each fit the page, and a sentence on the rows left out."""
-    rows, rest = shown_rows(table, most)
+    rows, rest = shown_rows(table, most, "The Excel report (.xlsx)")
     columns = [
         _Column(
             name,

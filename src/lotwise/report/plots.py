@@ -26,6 +26,7 @@ INK, FAINT = "#3b4652", "#e3e7ec"
 WIDTH = 5.0  # inches, of a picture that takes half the page
 MOST_BARS = 40
 MOST_MARKERS = 2000
+CLEAR = {"facecolor": "white", "linewidth": 0, "pad": 0.6}  # no line runs through a label
 STYLE = {
     "svg.fonttype": "none",
     "text.parse_math": False,
@@ -181,6 +182,9 @@ def _series(
         look |= {"marker": MARKERS[marked % len(MARKERS)], "markersize": 8 if len(x) < 9 else 5}
         look |= {"markeredgewidth": 0.6, "rasterized": len(x) > MOST_MARKERS}
         return axes.plot(x, y, color=colour, **look)[0]
+    if series.style == "level":
+        axes.fill_between(x, y, color=colour, alpha=0.14, linewidth=0)
+        axes.margins(x=0)
     look = {"linestyle": "--" if series.style == "dashed" else "-", "linewidth": 1.7}
     # A point between two gaps has no line to show it.
     known = np.pad(np.isfinite(x + y), 1)
@@ -208,7 +212,7 @@ def _bars(axes: Axes, bars: Bars, room: int) -> list[tuple[Any, str]]:
         lengths, colour = ends[place, rows] - bars.base, COLOURS[place % len(COLOURS)]
         drawn = axes.barh(middle, lengths, height * 0.94, bars.base, color=colour)
         texts = [number(end, 6 if bars.base else 4) for end in ends[place, rows]]
-        axes.bar_label(drawn, texts, padding=3, fontsize=8)
+        axes.bar_label(drawn, texts, padding=3, fontsize=8, bbox=CLEAR)
         if len(bars.series) > 1:
             keys.append((drawn, label))
     axes.axvline(bars.base, color=INK, linewidth=0.8)

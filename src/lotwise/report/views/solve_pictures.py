@@ -1,0 +1,184 @@
+"""The pictures of a plan: its limits, its cost terms, and stock over time."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from lotwise.case.case import Case
+from lotwise.exhibits import Bars, Chart, Picture, Series
+from lotwise.solving.solution import Solution
+from lotwise.text import number
+
+MOST_BARS = 12
+MOST_CURVES = 7
+CYCLES = 3
+FARTHEST = 4  # a use of more times its bound than this would flatten every other bar
+SIGNS = {"<=": "≤", ">=": "≥", "==": "="}
+
+
+def solution_pictures(solution: Solution) -> list[Picture]:
+    if solution.status != "optimal":
+        return list(_moves(solution))
+    pictures = [*_limits(solution.limit_columns), *_terms(solution)]
+    return [*pictures, *_stock(solution, 2 - len(pictures) % 2)]  # pictures stand in pairs
+
+
+def _limits(limits: Mapping[str, np.ndarray]) -> Iterator[Bars]:
+    if not limits:
+        return
+    shown, rest = _tightest(limits)
+    used, capacity = limits["used"][shown], limits["capacity"][shown]
+    as_share = (capacity > 0) & (used >= -1e-9 * capacity) & (used <= FARTHEST * capacity)
+    if as_share.any():
+        rows = shown[as_share]
+        shares = np.round(100 * used[as_share] / capacity[as_share], 6)
+        binding = limits["binding"][rows]
+        floors = "A limit marked ≥ is a floor: it holds from 100% up." * (
+            ">=" in limits["sense"][rows]
+        )
+        yield Bars(
+            "Use of each limit",
+            "use (% of capacity)",
+            "limit",
+            [_label(limits, row) for row in rows],
+            {
+                "has room": np.where(binding, np.nan, shares),
+                "binding": np.where(binding, shares, np.nan),
+            },
+            mark=("capacity", 100),
+            caption=f"{rest} {floors}".strip(),
+        )
+    if not as_share.all():
+        rows, rest = shown[~as_share], "" if as_share.any() else rest
+        bounds = capacity[~as_share]
+        yield Bars(
+            "Other limits" if as_share.any() else "Use of each limit",
+            "amount (each limit's own unit)",
+            "limit",
+            [_label(limits, row) for row in rows],
+            {"used": np.where(limits["slack"][rows], used[~as_share], bounds), "bound": bounds},
+            caption=f"A share of these bounds would mislead, so they are drawn as amounts. {rest}",
+        )
+
+
+def _tightest(limits: Mapping[str, np.ndarray]) -> tuple[np.ndarray, str]:
+    """Every limit's tightest row, then every limit's second, until the picture is full."""
+    names, used, capacity = limits["name"], limits["used"], limits["capacity"]
+    if len(names) <= MOST_BARS:
+        return np.arange(len(names)), ""
+    size = np.maximum(np.maximum(np.abs(used), np.abs(capacity)), np.finfo(float).tiny)
+    room = np.where(limits["binding"], 0, np.abs(limits["slack"]) / size)
+    limit = np.cumsum(np.r_[0, names[1:] != names[:-1]])
+    order = np.lexsort((-np.abs(limits["shadow_price"] * used), room, limit))
+    turn = np.arange(len(names)) - np.searchsorted(limit, limit)
+    picked = np.sort(np.lexsort((room[order], turn))[:MOST_BARS])
+    counts = f"{len(names):,} rows in all, {limits['binding'].sum():,} binding"
+    return order[picked], f"Only the tightest rows of each limit are drawn: {counts}."
+
+
+def _label(limits: Mapping[str, np.ndarray], row: int) -> str:
+    name = _named(limits["name"][row], limits["group"][row])
+    return f"{name} {SIGNS[limits['sense'][row]]} {number(limits['capacity'][row], 4)}"
+
+
+def _named(name: str, group: str | None) -> str:
+    return f"{name}, {group}" if group else name
+
+
+def _moves(solution: Solution) -> Iterator[Bars]:
+    moves = [move for move in solution.moves if None not in (move.capacity, move.needed)]
+    shares = {
+        _named(move.name, move.group): 100 * (move.needed - move.capacity) / abs(move.capacity)
+        for move in moves[:MOST_BARS]
+        if move.capacity and move.needed is not None and move.needed != move.capacity
+    }
+    if shares:
+        yield Bars(
+            "How far each limit would have to move, on its own",
+            "change (% of its capacity)",
+            "limit",
+            list(shares),
+            {"change": list(shares.values())},
+        )
+
+
+def _terms(solution: Solution) -> Iterator[Bars]:
+    if len(solution.terms) < 2:
+        return
+    names = sorted(solution.terms, key=lambda name: -abs(solution.terms[name]))
+    values = [solution.terms[name] for name in names]
+    if len(names) > MOST_BARS:
+        names[MOST_BARS - 1 :] = [f"{len(names) - MOST_BARS + 1:,} others"]
+        values[MOST_BARS - 1 :] = [sum(values[MOST_BARS - 1 :])]
+    what = "cost" if solution.sense == "minimize" else "profit"
+    yield Bars(
+        f"What makes up the {what}",
+        f"{what} (money per period)" if solution.case else "objective (the model's unit)",
+        "term",
+        names,
+        {what: values},
+        caption=f"They add up to {number(solution.objective)}.",
+    )
+
+
+def _stock(solution: Solution, most: int) -> Iterator[Chart]:
+    """From the model file's `stock_cycle` or `group_cycle`, if it has one."""
+    from lotwise.report.views.solve import item_stakes  # that module imports this one
+
+    case = solution.case
+    if case is None or not len(case.items):
+        return
+    module, stakes = case.model.module, item_stakes(solution)
+    stakes = np.zeros(len(case.items)) if stakes is None else stakes[case.active]
+    if hasattr(module, "stock_cycle"):
+        for rank, row in enumerate(np.argsort(-stakes, kind="stable")[:most]):
+            with case.model.script.blamed():
+                curves = module.stock_cycle(_item(solution, case, row), dict(case.options))
+            which = f"The item with the {'second ' * rank}largest share of the objective."
+            which *= len(case.items) > 1 and bool(stakes.any())
+            yield _chart(f"item “{case.items[row]}”", curves, CYCLES, "time (periods)", which)
+    elif hasattr(module, "group_cycle"):
+        within = next((i.same_within for i in case.model.inputs.values() if i.same_within), "")
+        labels = case.columns.get(within, np.full(len(case.items), "", dtype=object))
+        groups, group = np.unique(labels, return_inverse=True)
+        for place in np.argsort(-np.bincount(group, stakes), kind="stable")[:most]:
+            rows = {case.items[i]: _item(solution, case, i) for i in np.flatnonzero(group == place)}
+            with case.model.script.blamed():
+                curves = module.group_cycle(rows, dict(case.options))
+            name = f"{within} “{groups[place]}”" if groups[place] else ""
+            which = f"One of {len(groups):,}; the costliest come first." * (len(groups) > most)
+            yield _chart(name, curves, 1, "time (share of one cycle)", which)
+
+
+def _item(solution: Solution, case: Case, row: int) -> dict[str, float]:
+    """One item's inputs and results. An empty cell has no key."""
+    listed = np.flatnonzero(case.active)[row]
+    found = {name: values[row] for name, values in case.columns.items()}
+    found |= {name: values[listed] for name, values in solution.item_columns.items()}
+    return {name: float(v) for name, v in found.items() if isinstance(v, float) and v == v}
+
+
+def _chart(name: str, curves: Mapping[str, Any], cycles: int, x_label: str, which: str) -> Chart:
+    arrays = {label: np.array(points, dtype=float).T for label, points in curves.items()}
+    heights = {label: np.abs(units).max() for label, (_, units) in arrays.items()}
+    drawn = [label for label in arrays if heights[label] > 1e-7 * max(heights.values())]
+    largest = sorted(drawn, key=lambda label: -heights[label])[:MOST_CURVES]
+    length = max(times[-1] for times, _ in arrays.values())
+    series = [
+        Series(
+            label,
+            np.concatenate([times + cycle * length for cycle in range(cycles)]),
+            np.tile(units, cycles),
+            "level",
+        )
+        for label, (times, units) in arrays.items()
+        if label in largest
+    ]
+    notes = [which]
+    if len(largest) < len(drawn):
+        notes.append(f"The {len(largest)} largest of {len(drawn):,} curves.")
+    if any(one.y.min() < -1e-7 * max(heights.values()) for one in series):
+        notes.append("Below 0 is demand that stock does not meet.")
+    title = f"Stock over time: {name}" if name else "Stock over time"
+    return Chart(title, x_label, "stock (units)", series, caption=" ".join(notes).strip())
