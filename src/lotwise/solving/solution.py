@@ -65,6 +65,12 @@ class Solution(Answer):
     notes: tuple[str, ...] = ()
     case: "Case | None" = field(default=None, repr=False)
     optimum: Optimum | None = field(default=None, repr=False)
+    gap: float | None = None
+    """From `objective` to `bound`, as a share of the part of the objective that decisions move."""
+    whole: bool = False
+    """Whether some decisions are whole numbers. The shadow prices are then `relaxation`'s."""
+    relaxation: "Solution | None" = field(default=None, repr=False)
+    """The same case with fractions allowed."""
 
     @cached_property
     def items(self) -> "pd.DataFrame":

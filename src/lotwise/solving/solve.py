@@ -1,8 +1,10 @@
 """`solve`: a case or a Pyomo model in, a re-checked `Solution` out."""
 
+import math
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from lotwise.program.compiled import Compiled
 from lotwise.program.general import compile_model
 from lotwise.program.route import compile_case
 from lotwise.solving.continuous import Outcome, solve_continuous
+from lotwise.solving.global_answer import global_solution, whole_solution
+from lotwise.solving.global_search import Search
 from lotwise.solving.ipopt import SETTINGS, Ipopt
 from lotwise.solving.local import LocalSolver
 from lotwise.solving.messages import explain
@@ -26,6 +30,7 @@ from lotwise.solving.tables import (
     term_values,
     with_idle_items,
 )
+from lotwise.solving.whole_lattice import lattice_of
 
 BUILT_IN = "casadi"
 ONE_AT_A_TIME = threading.RLock()  # neither CasADi's graphs nor MUMPS may be shared by threads
@@ -39,16 +44,25 @@ def solve(
     starts: int | None = None,
     route: str = "auto",
     warm: Solution | None = None,
+    global_: bool = False,
+    time_limit: float = 60.0,
+    gap: float = 1e-4,
 ) -> Solution:
     """Solve a case (a `Case`, or anything that `load` takes) or a Pyomo `ConcreteModel`.
 
     A model gets the optimal values in its variables. `seed` and `starts` steer the search on a
     problem that is not shown convex, and `warm` is the solution of a like case to start from.
+    `global_` asks SCIP for a proof. It, and the search for whole units, stop at a relative `gap`
+    or after `time_limit` seconds.
     """
     if starts is not None and starts < 1:
         raise InputError("--starts: needs at least 1.")
     if seed < 0:
         raise InputError("--seed: needs a whole number from 0 up.")
+    if not 0 < time_limit < math.inf:
+        raise InputError("--time-limit: needs a number of seconds above 0.")
+    if not 0 <= gap < 1:
+        raise InputError("--gap: needs a share from 0 to below 1, such as 0.001 for 0.1%.")
     began = time.perf_counter()
     model, case = (case, None) if isinstance(case, pyo.Block) else (None, as_case(case))
     outside = None
@@ -57,14 +71,24 @@ def solve(
 
         outside = LocalSolver(External(str(solver)))
     if case is not None and not len(case.items):
-        return _nothing_to_plan(case)
+        return replace(_nothing_to_plan(case), bound=0.0 if global_ else None)
     with ONE_AT_A_TIME:
         compiled = compile_model(model) if case is None else compile_case(case, route)
         local = LocalSolver(_kept_ipopt(warm))
         start = warm.optimum if warm else None
-        outcome = solve_continuous(compiled, local, seed=seed, starts=starts, warm=start)
+        lattice = lattice_of(compiled, case)
+        outcome = solve_continuous(lattice.relaxed, local, seed=seed, starts=starts, warm=start)
         notes = _second_opinion(outcome, outside, local) if outside else []
-        solution = report(compiled, outcome, case)
+        search = Search(time_limit, gap, global_, time.monotonic() + time_limit)
+        reporter = partial(report, case=case)
+        if outside and outcome.status == "failed" and notes:
+            solution = reporter(lattice.relaxed, outcome)
+        elif lattice.names:
+            solution = whole_solution(lattice, outcome, search, local, reporter, seed)
+        elif global_:
+            solution = global_solution(lattice, outcome, search, local, reporter)
+        else:
+            solution = reporter(compiled, outcome)
     if model is not None and solution.optimum:
         for entry, value in zip(
             compiled.pyomo_variables, solution.optimum.x.tolist(), strict=False
@@ -81,6 +105,8 @@ def solve(
         "settings": dict(SETTINGS),
         "seconds": round(time.perf_counter() - began, 3),
     }
+    if global_ or lattice.names:
+        details |= {"time_limit": time_limit, "gap_limit": gap, "nodes": search.nodes}
     if outside and getattr(outside.backend, "executable", None):
         details["executable"] = outside.backend.executable  # type: ignore[attr-defined]
     return replace(solution, solver=details, notes=(*solution.notes, *notes))

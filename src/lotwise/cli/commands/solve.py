@@ -15,9 +15,27 @@ def command(
         int | None, typer.Option(help="How many starts on a non-convex case.")
     ] = None,
     route: Annotated[str, typer.Option(help="auto, vector or general.")] = "auto",
+    global_: Annotated[
+        bool, typer.Option("--global", help="Prove the plan the best, with a bound from SCIP.")
+    ] = False,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For --global, whole units and packs.")
+    ] = 60.0,
+    gap: Annotated[
+        float, typer.Option(metavar="SHARE", help="How near the bound must come for a proof.")
+    ] = 1e-4,
 ) -> None:
     """Find the best plan, its cost terms, and what each limit costs."""
     from lotwise.solving.solve import solve
 
-    solution = solve(job.load(), solver=job.solver, seed=seed, starts=starts, route=route)
+    solution = solve(
+        job.load(),
+        solver=job.solver,
+        seed=seed,
+        starts=starts,
+        route=route,
+        global_=global_,
+        time_limit=time_limit,
+        gap=gap,
+    )
     job.deliver(solution, EXIT_BY_STATUS[solution.status])

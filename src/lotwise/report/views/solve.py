@@ -1,11 +1,12 @@
 """A solution, for people and for programs."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from lotwise.exhibits import Table
+from lotwise.exhibits import Picture, Table
 from lotwise.report.document import Document, records
 from lotwise.solving.solution import Solution
 from lotwise.text import listed, number
@@ -15,6 +16,7 @@ PROOFS = {
     "global": "Optimal (global: a bound meets it)",
     "local": "Locally optimal (not proven the best)",
 }
+UNPROVEN = "Feasible (not proven the best)"
 MOST_SENTENCES = 5
 
 
@@ -25,6 +27,9 @@ def as_json(solution: Solution) -> dict[str, Any]:
         "sense": solution.sense,
         "objective": solution.objective,
         "bound": solution.bound,
+        "gap": solution.gap,
+        "shadow_prices_from": "relaxation" if solution.whole else "plan",
+        "relaxed_objective": solution.relaxation.objective if solution.relaxation else None,
         "terms": dict(solution.terms),
         "items": records(solution.item_columns),
         "limits": records(solution.limit_columns),
@@ -47,20 +52,39 @@ def document(solution: Solution) -> Document:
     value = (
         f"{what} of {number(solution.objective)} per period" if case else number(solution.objective)
     )
-    lead = [f"{PROOFS[str(solution.proof)]}: {value}."]
+    unproven = solution.whole and solution.proof == "local"
+    lead = [f"{UNPROVEN if unproven else PROOFS[str(solution.proof)]}: {value}."]
     lead += [solution.message] if solution.proof != "convex" or not solution.optimum else []
     plan = plan_table(solution)
     return Document(
         title,
         [*lead, *binding_sentences(solution), *solution.notes],
         [plan, terms_table(solution), limits_table(solution)],
+        pictures=lambda: _pictures(solution),
         main_table=plan,
         case=case,
         settings=solution.solver,
     )
 
 
+def _pictures(solution: Solution) -> Sequence[Picture]:
+    from lotwise.report.views.solve_pictures import solution_pictures
+
+    return solution_pictures(solution)
+
+
+def _relaxation_sentences(solution: Solution) -> list[str]:
+    """A whole plan seldom fills a limit exactly, so it is the relaxation that shows what binds."""
+    if (relaxed := solution.relaxation) is None:
+        return []
+    value = f"With fractions allowed, {'the best' if relaxed.proof == 'convex' else 'a'} plan"
+    sentences = [f"{value} comes to {number(relaxed.objective)}.", *binding_sentences(relaxed)]
+    return [" There, ".join(sentences[:2]).replace("There, No ", "There, no "), *sentences[2:]]
+
+
 def binding_sentences(solution: Solution) -> list[str]:
+    if solution.whole:
+        return _relaxation_sentences(solution)
     limits = solution.limit_columns
     if not limits or not len(limits["name"]):
         return []

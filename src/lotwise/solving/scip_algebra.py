@@ -1,0 +1,194 @@
+"""The program's forms as sums of monomials in SCIP variables, each scaled to about 1.
+
+SCIP multiplies products of sums out, which loosens its bounds badly. So a sum inside a product
+or a function becomes a variable of its own, shared by every term that holds the same sum. No such
+variable is given a bound that its definition does not imply.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyscipopt as scip
+
+from lotwise.modelling.growth import ORDERS, exprel_values
+
+Monomial = tuple[tuple[int, float], ...]  # (variable, power), in order
+Sum = dict[Monomial, float]  # () is the constant
+FUNCTIONS = {"exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos, "abs": np.abs}
+
+
+class UnsupportedError(Exception):
+    """The model uses a function that SCIP does not have."""
+
+
+class Algebra:
+    """Tracks each variable's value at one point, which sets scales and gives SCIP a start."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.variables: list[Any] = []
+        self.values: list[float] = []
+        self._nonnegative: list[bool] = []
+        self._named: dict[Any, Sum] = {}
+
+    def new(
+        self,
+        value: float,
+        scale: float,
+        lower: float = -math.inf,
+        upper: float = math.inf,
+        kind: str = "C",
+    ) -> Sum:
+        """A new variable, as scale × SCIP's."""
+        scale = scale if 0 < scale < math.inf else 1.0
+        low, high = (float(b / scale) if math.isfinite(b) else None for b in (lower, upper))
+        self.variables.append(self.model.addVar(vtype=kind, lb=low, ub=high))
+        self.values.append(np.float64(value) / scale)
+        self._nonnegative.append(bool(lower >= 0))
+        return {((len(self.values) - 1, 1.0),): float(scale)}
+
+    def value(self, total: Sum) -> float:
+        return sum(self._sizes(total))
+
+    def magnitude(self, total: Sum) -> float:
+        size = sum(map(abs, self._sizes(total)))
+        # Where every part vanishes, the variables' own scales say what would be large.
+        natural = sum(map(abs, total.values()))
+        return (size if 1e-3 * natural < size < math.inf else natural) or 1.0
+
+    def _sizes(self, total: Sum) -> list[float]:
+        return [c * math.prod(self.values[v] ** p for v, p in m) for m, c in total.items()]
+
+    def expression(self, total: Sum, scale: float = 1.0) -> Any:
+        return scip.quicksum(
+            math.prod((self.variables[v] ** p for v, p in monomial), start=float(coef / scale))
+            for monomial, coef in total.items()
+        )
+
+    def of(self, form: tuple, x: list[Sum], numbers: list[float]) -> Sum:
+        done: dict[int, Sum] = {}
+
+        def build(part: tuple) -> Sum:
+            if part[0] == "x":
+                return x[part[1]]
+            if part[0] in ("p", "k"):
+                return add({(): numbers[part[1]] if part[0] == "p" else part[1]})
+            if id(part) not in done:
+                done[id(part)] = self._apply(part[0], [build(arg) for arg in part[1:]])
+            return done[id(part)]
+
+        return build(form)
+
+    def _apply(self, op: str, args: list[Sum]) -> Sum:
+        if op in ("add", "convex"):
+            return add(*args)
+        if op == "mul":
+            return self._product(*args)
+        if op == "pow":
+            return self._power(args[0], args[1].get((), 0.0))
+        if op == "log10":
+            return times(self._apply("log", args), 1 / math.log(10))
+        if op not in FUNCTIONS and op not in ORDERS:
+            raise UnsupportedError(op)
+        inner = self.value(args[0])
+        value = float(exprel_values(inner, ORDERS[op]) if op in ORDERS else FUNCTIONS[op](inner))
+        if not any(args[0]):
+            return add({(): value})
+        key = op, frozenset(args[0].items())
+        if key not in self._named:
+            self._named[key] = self._function(op, args[0], value)
+        return self._named[key]
+
+    def _function(self, op: str, argument: Sum, value: float) -> Sum:
+        inner = self.expression(argument)
+        if op in ("log", "sin", "cos"):
+            named, scale = self.new(value, 1.0), 1.0
+        else:
+            scale = value if 1e-6 < value < 1e12 else 1.0
+            named = self.new(value, scale, lower=0.0)
+        if op in ORDERS:
+            self._growth(self.expression(named), argument, ORDERS[op], scale)
+        else:
+            outer = abs(inner) if op == "abs" else getattr(scip, op)(inner)
+            self.model.addCons(self.expression(named, scale) - outer / scale == 0)
+        return named
+
+    def _growth(self, result: Any, argument: Sum, order: int, scale: float) -> None:
+        """exprel or exprel2, the integral of e^(x·u) under a weight on [0, 1].
+
+        Its formula says nothing at x = 0. Every even derivative in u is positive, so a Gauss
+        rule is below it and a Lobatto rule above it for all x, and near 0 they pin it down.
+        """
+        x = self.expression(self._single(argument))
+        below, above = (
+            scip.quicksum(w * scip.exp(u * x) if u else w for u, w in rule) for rule in RULES[order]
+        )
+        self.model.addCons((below - result) / scale <= 0)
+        self.model.addCons((result - above) / scale <= 0)
+        rest = scip.exp(x) - 1 - (x if order == 2 else 0)
+        self.model.addCons((result * x**order - rest) / scale == 0)
+
+    def _single(self, total: Sum) -> Sum:
+        """The sum as one monomial."""
+        return total if len(total) < 2 else self._name(total)
+
+    def _name(self, total: Sum) -> Sum:
+        key = frozenset(total.items())
+        if key not in self._named:
+            scale = self.magnitude(total)
+            signed = all(c >= 0 and self._is_nonnegative(m) for m, c in total.items())
+            named = self.new(self.value(total), scale, lower=0.0 if signed else -math.inf)
+            self.model.addCons(self.expression(add(total, times(named, -1)), scale) == 0)
+            self._named[key] = named
+        return self._named[key]
+
+    def _is_nonnegative(self, monomial: Monomial) -> bool:
+        return all(self._nonnegative[v] for v, _ in monomial)
+
+    def _product(self, a: Sum, b: Sum) -> Sum:
+        if not any(a) or not any(b):
+            return times(b, a.get((), 0.0)) if not any(a) else times(a, b.get((), 0.0))
+        ((first, c),), ((second, d),) = self._single(a).items(), self._single(b).items()
+        powers = dict(first)
+        for variable, power in second:
+            powers[variable] = powers.get(variable, 0.0) + power
+        return {tuple(sorted((v, p) for v, p in powers.items() if p)): c * d}
+
+    def _power(self, base: Sum, power: float) -> Sum:
+        if power == 0 or not any(base):
+            return add({(): float(np.float64(base.get((), 0.0)) ** power)})
+        ((monomial, coef),) = self._single(base).items()
+        if power % 1 and not (coef > 0 and self._is_nonnegative(monomial)):
+            ((monomial, coef),) = self._name(base).items()
+        return {tuple((v, p * power) for v, p in monomial): coef**power}
+
+
+def add(*sums: Sum) -> Sum:
+    total: Sum = {}
+    for part in sums:
+        for monomial, coef in part.items():
+            total[monomial] = total.get(monomial, 0.0) + coef
+    return {monomial: coef for monomial, coef in total.items() if coef}
+
+
+def times(total: Sum, factor: float) -> Sum:
+    return {monomial: coef * factor for monomial, coef in total.items()} if factor else {}
+
+
+def is_linear(total: Sum) -> bool:
+    return all(not m or (len(m) == 1 and m[0][1] == 1) for m in total)
+
+
+_R3, _R6 = math.sqrt(3), math.sqrt(6)
+# (node, weight) of the 2-point Gauss and 3-point Lobatto rules, for the weights 1 and 1 − u.
+RULES = {
+    1: (
+        ((0.5 - _R3 / 6, 0.5), (0.5 + _R3 / 6, 0.5)),
+        ((0.0, 1 / 6), (0.5, 2 / 3), (1.0, 1 / 6)),
+    ),
+    2: (
+        ((0.4 - _R6 / 10, 0.25 + _R6 / 36), (0.4 + _R6 / 10, 0.25 - _R6 / 36)),
+        ((0.0, 1 / 8), (0.4, 25 / 72), (1.0, 1 / 36)),
+    ),
+}
