@@ -202,7 +202,7 @@ def _bars(axes: Axes, bars: Bars, room: int) -> list[tuple[Any, str]]:
     counts = lanes.max(axis=0, initial=0) + 1
     row_height = 0.14 + 0.16 * counts.max(initial=1)
     axes.figure.set_figheight(max(1.5, 0.75 + row_height * len(names)))  # type: ignore[union-attr]
-    keys = []
+    keys: list[tuple[Any, str]] = []
     for place, label in enumerate(bars.series):
         rows = np.flatnonzero(np.isfinite(ends[place]))
         if not len(rows):

@@ -24,6 +24,7 @@ MOST_ROWS = 1_048_575  # under the header
 MOST_LETTERS = 32_767
 NAME_LENGTH = 31
 
+FIRST = ("Plan", "Limits", "Inputs")  # after the summary, as in the reports of Excel's Solver
 WIDEST = 60
 SAMPLE = 1000
 SUMMARY_WIDTHS = (32, 18, 70)
@@ -58,7 +59,7 @@ class _Book:
 
 
 def render(document: Document) -> bytes:
-    sheets = list(_sheets(document))
+    sheets = sorted(_sheets(document), key=_place)
     target = io.BytesIO()
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -70,6 +71,11 @@ def render(document: Document) -> bytes:
     except (OSError, FileCreateError) as error:
         raise InputError(f"Cannot build the workbook in the temporary folder: {error}.") from None
     return target.getvalue()
+
+
+def _place(sheet: _Sheet) -> int:
+    first = sheet.title in FIRST
+    return FIRST.index(sheet.title) if first else len(FIRST)
 
 
 def _tables(document: Document) -> Iterator[tuple[str, Table]]:

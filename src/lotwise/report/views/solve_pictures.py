@@ -151,7 +151,7 @@ def _stock(solution: Solution, most: int) -> Iterator[Chart]:
             yield _chart(name, curves, 1, "time (share of one cycle)", which)
 
 
-def _item(solution: Solution, case: Case, row: int) -> dict[str, float]:
+def _item(solution: Solution, case: Case, row: int | np.integer) -> dict[str, float]:
     """One item's inputs and results. An empty cell has no key."""
     listed = np.flatnonzero(case.active)[row]
     found = {name: values[row] for name, values in case.columns.items()}
