@@ -1,0 +1,60 @@
+import sys
+import time
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lotwise.cli.job import DONE, NO, Job, progress_bar, takes_case
+
+ORDER = 4
+PATIENCE = 2.0  # seconds before progress is worth showing
+
+
+@takes_case
+def command(
+    job: Job,
+    plan: Annotated[
+        Path | None, typer.Argument(metavar="[PLAN]", help="A table of item and the decisions.")
+    ] = None,
+    formula: Annotated[
+        list[str] | None,
+        typer.Option(metavar='"NAME = ..."', help="A closed form; repeat it for each decision."),
+    ] = None,
+    exact: Annotated[bool, typer.Option("--exact", help="Allow nothing for rounding.")] = False,
+    variations: Annotated[
+        int | None, typer.Option(help="How many variations of the data test a formula.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Seeds the variations and the solver's starts.")] = 0,
+    global_: Annotated[
+        bool, typer.Option("--global", help="Prove the optimum, with a bound from SCIP.")
+    ] = False,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For --global, whole units and packs.")
+    ] = 60.0,
+) -> None:
+    """Judge a plan or a closed form against the optimum."""
+    from lotwise.analysis.check import check
+
+    case = job.load(*([plan] if plan else []))
+    began = time.monotonic()
+    with progress_bar() if formula else nullcontext() as bar:
+
+        def progress(done: int, total: int, label: str) -> None:
+            if bar and (sys.stderr.isatty() or time.monotonic() - began > PATIENCE):
+                bar(done, total, label)
+
+        result = check(
+            case,
+            plan,
+            formula=formula,
+            solver=job.solver,
+            seed=seed,
+            exact=exact,
+            global_=global_,
+            time_limit=time_limit,
+            variations=variations,
+            progress=progress,
+        )
+    job.deliver(result, DONE if result.verdict in ("optimal", "holds") else NO)
