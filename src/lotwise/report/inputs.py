@@ -114,9 +114,11 @@ def _named_in_rules(case: Case) -> list[str]:
 
 
 def setting_facts(settings: Mapping[str, Any], kind: str = "run") -> Iterator[Fact]:
-    for name, value in settings.items():
+    for name, value in sorted(settings.items(), key=lambda pair: isinstance(pair[1], Mapping)):
         if isinstance(value, Mapping):
             yield from setting_facts(value, str(name) if kind == "run" else f"{kind} {name}")
+        elif isinstance(value, float) and abs(value) < 1e-4:  # a tolerance or a residual
+            yield kind, str(name), float(f"{value:.3g}"), ""
         elif isinstance(value, str | int | float | np.number | np.bool_):
             yield kind, str(name), value, ""
         elif isinstance(value, list | tuple | np.ndarray):

@@ -26,6 +26,7 @@ PAGE_ROWS = 50
 NOTEBOOK_ROWS = 30
 PRINTED_WIDTH = 135  # letters across a printed page; a wider table is split
 WRAP_TEXT_AT = 20
+MOST_PADDING = 7.5
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,10 @@ class _Column:
         if self.textual:
             return [0] * len(self.cells)
         tails = [len(c.rstrip("%").partition(".")[2]) + 0.5 * ("." in c) for c in self.cells]
-        longest = min(max(tails), 6.5)
+        longest = max(
+            (t for t, c in zip(tails, self.cells, strict=True) if "e" not in c), default=0
+        )
+        longest = min(longest, MOST_PADDING)
         return [max(longest - tail, 0) for tail in tails]
 
 

@@ -146,6 +146,7 @@ def _floats(values: Any, positive: bool = False) -> np.ndarray:
 
 def _chart(axes: Axes, chart: Chart) -> list[tuple[Any, str]]:
     keys, drawn, marked = [], False, 0
+    named = f"{chart.title} {chart.y_label}"  # a lone series needs no legend to repeat these
     for place, series in enumerate(chart.series):
         x, y = _floats(series.x, chart.log_x), _floats(series.y, chart.log_y)
         if not np.isfinite(x + y).any():
@@ -153,7 +154,7 @@ def _chart(axes: Axes, chart: Chart) -> list[tuple[Any, str]]:
         handle = _series(axes, series, x, y, COLOURS[place % len(COLOURS)], marked)
         marked += series.style == "points"
         drawn = True
-        if series.label:
+        if series.label and (len(chart.series) > 1 or series.label not in named):
             keys.append((handle, series.label))
     log_x, log_y = chart.log_x and drawn, chart.log_y and drawn
     axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
@@ -161,7 +162,7 @@ def _chart(axes: Axes, chart: Chart) -> list[tuple[Any, str]]:
     axes.autoscale_view()
     _steady(axes.get_ylim(), axes.set_ylim)
     _scale(axes.xaxis, log_x, 11 * axes.figure.get_figwidth())  # type: ignore[union-attr]
-    _scale(axes.yaxis, log_y, math.inf if log_y else 200)
+    _scale(axes.yaxis, log_y, 200)
     return keys
 
 

@@ -21,6 +21,7 @@ from lotwise.text import printable
 
 # Excel's own limits.
 MOST_ROWS = 1_048_575  # under the header
+MOST_COLUMNS = 16_384
 MOST_LETTERS = 32_767
 NAME_LENGTH = 31
 
@@ -28,6 +29,7 @@ FIRST = ("Plan", "Limits", "Inputs")  # after the summary, as in the reports of 
 WIDEST = 60
 SAMPLE = 1000
 SUMMARY_WIDTHS = (32, 18, 70)
+FINE = "0.0#########%"
 BLUE = "#1F5F99"
 
 
@@ -54,8 +56,13 @@ class _Book:
             self._formats[key] = self.file.add_format({"valign": "top", **properties})
         return self._formats[key]
 
-    def header(self, align: str = "left") -> Any:
-        return self.look(bold=True, font_color="white", bg_color=BLUE, align=align)
+    def words(self, **properties: Any) -> Any:
+        """The quote prefix keeps text as text even when the user edits the cell."""
+        return self.look(**{"quote_prefix": True, "align": "left", "indent": 1, **properties})
+
+    def header(self, align: str) -> Any:
+        colours = {"font_color": "#FFFFFF", "bg_color": BLUE}
+        return self.words(bold=True, align=align, indent=int(align == "left"), **colours)
 
 
 def render(document: Document) -> bytes:
@@ -98,6 +105,10 @@ def _tables(document: Document) -> Iterator[tuple[str, Table]]:
 def _sheets(document: Document) -> Iterator[_Sheet]:
     taken = {"summary", "history"}  # Excel keeps the second for itself
     for section, table in _tables(document):
+        if len(table.columns) > MOST_COLUMNS:
+            raise InputError(
+                f'"{table.title}" has too many columns for Excel. Write .csv or .json.'
+            )
         prefix = re.split(r"[\s:,]", section.strip())[0][:12]
         title = f"{section}: {table.title}" if section else table.title
         # A case without limits still gets that sheet, so that formulas which point to it hold.
@@ -145,10 +156,8 @@ def _summary(book: _Book, document: Document, sheets: list[_Sheet]) -> None:
 
     def paragraph(text: str, size: int = 11, **look: Any) -> None:
         nonlocal row
-        style = book.look(text_wrap=True, quote_prefix=True, font_size=size, **look)
-        # Excel does not fit a row to merged cells.
-        lines = math.ceil(cell_len(text) * size / 11 / (sum(SUMMARY_WIDTHS) - 6))
-        page.set_row(row, min(max(lines, 1) * size * 1.4 + 3, 409))
+        style = book.words(text_wrap=True, font_size=size, **look)
+        page.set_row(row, _height(text, sum(SUMMARY_WIDTHS), size))
         page.merge_range(row, 0, row, len(SUMMARY_WIDTHS) - 1, "", style)
         _text(page, row, 0, printable(text), style)
         row += 1
@@ -159,27 +168,38 @@ def _summary(book: _Book, document: Document, sheets: list[_Sheet]) -> None:
             paragraph(text, bold=place == 0)
         row += 1
         for label, value in part.figures.items():
-            _text(page, row, 0, label, book.look(quote_prefix=True))
-            _column(book, page, 1, Table("", {label: [value]}), label)[0](row, value)
+            _text(page, row, 0, label, book.words())
+            if isinstance(value, str):
+                _text(page, row, 1, value, book.look(align="right"))
+            else:
+                shown = Table("", {label: [value]}, percent=["gap"])
+                _column(book, page, 1, shown, label)[0](row, value)
             row += 1
         row += bool(part.figures)
     for column, header in enumerate(("Sheet", "Rows", "What it holds")):
         page.write_string(row, column, header, book.header("right" if column == 1 else "left"))
-    link = book.look(font_color=BLUE, underline=1, quote_prefix=True)
+    link = book.words(font_color=BLUE, underline=1)
     for place, sheet in enumerate(sheets, row + 1):
         quoted = sheet.name.replace("'", "''")
         page.write_url(place, 0, f"internal:'{quoted}'!A1", link, sheet.name)
         page.write_number(place, 1, len(sheet.rows), book.look(num_format="#,##0"))
-        _text(page, place, 2, _about(sheet), book.look(text_wrap=True, quote_prefix=True, indent=1))
+        page.set_row(place, _height(about := _about(sheet), SUMMARY_WIDTHS[2]))
+        _text(page, place, 2, about, book.words(text_wrap=True))
+
+
+def _height(text: str, width: int, size: int = 11) -> float:
+    """Of a row of wrapped text, which not every program fits on its own."""
+    lines = math.ceil(cell_len(text) * size / 11 / (0.95 * width))
+    return min(max(lines, 1) * size * 1.4 + 3, 409)
 
 
 def _about(sheet: _Sheet) -> str:
     table, rows = sheet.table, sheet.rows
     which = f", rows {rows.start + 1:,} to {rows.stop:,}" if len(rows) < len(table) else ""
     units = [
-        f"{name}: {unit}" for name, unit in table.units.items() if unit and name in table.columns
+        f"{name} ({unit})" for name, unit in table.units.items() if unit and name in table.columns
     ]
-    units_note = f"Units. {'; '.join(units)}." if units else ""
+    units_note = f"Units: {'; '.join(units)}." if units else ""
     return printable(" ".join(filter(None, [f"{sheet.title}{which}.", table.note, units_note])))
 
 
@@ -190,7 +210,7 @@ def _table(book: _Book, sheet: _Sheet) -> None:
     for column, (name, values) in enumerate(table.columns.items()):
         write, width = _column(book, page, column, table, name)
         writers.append(write)
-        page.set_column(column, column, min(max(width, cell_len(name) + 2) + 2, WIDEST))
+        page.set_column(column, column, min(max(width, cell_len(name) + 2) + 3, WIDEST))
         # Centred, a header over numbers stays clear of its filter button.
         _text(page, 0, column, name, book.header("left" if is_text_column(values) else "center"))
     page.freeze_panes(1, 1)
@@ -219,23 +239,22 @@ def _column(book: _Book, page: Any, column: int, table: Table, name: str) -> tup
     pattern = "#,##0" + "." * bool(places) + "0" * places + "%" * share
     # The fixed pattern would show such a number as 0.00, or as one digit.
     least = 10.0 ** (1 - places - 2 * share) if places else 1.0 / (100 if share else 1)
-    fixed, free = book.look(num_format=pattern), book.look()
+    fixed, free = book.look(num_format=pattern), book.look(num_format=FINE if share else "General")
     if table.digits >= EXACT:
-        fixed = free = book.look(align="left")
+        fixed = free = book.look(align="left", indent=1)
     longest = max((cell_len(v) for v in sample if isinstance(v, str)), default=0)
-    # The quote prefix keeps text as text even when the user edits the cell.
-    words = book.look(quote_prefix=True, text_wrap=longest > WIDEST - 2)
-    centred = book.look(align="center")
+    words = book.words(text_wrap=longest > WIDEST - 3)
+    truth = book.words(num_format='"TRUE";"TRUE";"FALSE"')  # or LibreOffice shows 1 and 0
     write_number = page.write_number
 
     def write(row: int, value: Any) -> None:
         if type(value) is float or _is_number(value):
             size = abs(value)
             if size < math.inf:
-                plain = least <= size < 1e15 or size == 0 or share
+                plain = least <= size < 1e15 or size == 0
                 write_number(row, column, value, fixed if plain else free)
         elif isinstance(value, bool | np.bool_):
-            page.write_boolean(row, column, bool(value), centred)
+            page.write_boolean(row, column, bool(value), truth)
         elif value is not None:
             _text(page, row, column, str(value), words)
 

@@ -52,12 +52,14 @@ def _limits(limits: Mapping[str, np.ndarray]) -> Iterator[Bars]:
     if not as_share.all():
         rows, rest = shown[~as_share], "" if as_share.any() else rest
         bounds = capacity[~as_share]
+        # On an axis of its own, the solver's last digits would make a full-length bar.
+        met = limits["binding"][rows] & np.isclose(used[~as_share], bounds, atol=1e-6)
         yield Bars(
             "Other limits" if as_share.any() else "Use of each limit",
             "amount (each limit's own unit)",
             "limit",
             [_label(limits, row) for row in rows],
-            {"used": np.where(limits["slack"][rows], used[~as_share], bounds), "bound": bounds},
+            {"used": np.where(met, bounds, used[~as_share]), "bound": bounds},
             caption=f"A share of these bounds would mislead, so they are drawn as amounts. {rest}",
         )
 
