@@ -46,6 +46,7 @@ from types import ModuleType
 from typing import Any
 
 from lotwise.analysis.method import Method
+from lotwise.analysis.plan import evaluate
 from lotwise.case.case import Case, load
 from lotwise.case.locate import CASE_FILE, PAPER_FILE, data_folder
 from lotwise.errors import InputError, SolverError, did_you_mean
@@ -197,8 +198,6 @@ class Paper:
         note: str = "",
     ) -> Comparison:
         """Cost a plan against the optimum. A `Method` makes its own plan if none is given."""
-        from lotwise.analysis.plan import evaluate
-
         best = self.solve(case)
         if isinstance(method, Method):
             plan = method.plan(case) if plan is None else plan
@@ -209,13 +208,19 @@ class Paper:
                     case.name, method.name, objective, best.objective, None, feasible, note
                 )
         found = evaluate(case, plan)
-        gap = None
-        if found.feasible and best.objective is not None:
-            gap = relative_gap(found.objective, best.objective, best.sense)
+        gap = gap_of(found.objective, best) if found.feasible else None
         label = method.name if isinstance(method, Method) else method
         return Comparison(
             case.name, label, found.objective, best.objective, gap, found.feasible, note
         )
+
+
+def gap_of(objective: float, best: Solution) -> float | None:
+    """A feasible plan's relative loss. What the solver's own tolerance explains is 0."""
+    if best.objective is None:
+        return None
+    gap = relative_gap(objective, best.objective, best.sense)
+    return 0.0 if -1e-7 <= gap <= 1e-10 else gap
 
 
 def named(case: Case, name: str) -> Case:

@@ -115,11 +115,13 @@ def _paper(report: PaperReport, terminal: bool) -> Document:
 def _comparisons(report: PaperReport) -> Table:
     rows = comparison_rows(report)
     notes = dict.fromkeys(f"{row['method']}: {row['note']}" for row in rows if row["note"])
-    one_case = len({row["case"] for row in rows}) == 1
-    keys = ("method", *(() if one_case else ("case",)), "objective", "optimum", "gap", "feasible")
+    for row in rows:  # one column of text leaves room for the numbers on a narrow screen
+        del row["note"]
+        if (case := row.pop("case")) != report.paper.name:
+            row["method"] += f" ({case})"
     return Table.of_rows(
         "Methods and plans against the optimum",
-        [{key: row[key] for key in keys} for row in rows],
+        rows,
         percent=["gap"],
         note=" ".join(note.rstrip(".") + "." for note in notes),
     )
