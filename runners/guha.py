@@ -8,7 +8,7 @@ import numpy as np
 from lotwise.analysis.method import Method
 from lotwise.analysis.paper import Claim, Comparison, Headline, Paper, PaperReport, Printed, named
 from lotwise.case.case import Case
-from lotwise.exhibits import Chart, Series, Table
+from lotwise.exhibits import Chart, Series, Table, Values
 from lotwise.runners._guha_closed_form import System, closed_form
 from lotwise.text import listed, number
 
@@ -243,7 +243,7 @@ def _ratings(paper: Paper, base: Run, varied: dict[str, list[Pair]]) -> Table:
 
 def _triangle(run: Run, example: Printed) -> Chart:
     Q, (first, second, third) = run.case.columns["lot_size"][0], run.case.items
-    points = {
+    points: dict[str, Values] = {
         "closed form (8), (9)": run.stock,
         "optimum": run.best_stock,
         "printed, three warehouses": example.numbers("three_stock"),

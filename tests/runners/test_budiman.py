@@ -113,9 +113,9 @@ def test_exact_decay_and_the_physical_limit(report):
         {
             ("taylor", "printed"): 27_900_436.07,
             ("taylor", "none"): 693_717.06,
-            ("exact", "printed"): 67_533_810.3,
+            ("exact", "printed"): 67_533_810.145,
             ("taylor", "peak"): 3_327_274.62,
-            ("exact", "peak"): 3_332_916.91,
+            ("exact", "peak"): 3_332_916.925,
         },
         rel=1e-8,
     )
