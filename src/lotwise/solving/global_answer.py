@@ -50,6 +50,9 @@ def global_solution(
         return _with_bound(report(compiled, found), search, lattice)
     if search.bound == math.inf:
         return _infeasible(local, lattice, search, solver)
+    if search.sighted and local.status == "infeasible":
+        message = "SCIP found a plan, but Ipopt could not refine it to pass the re-check."
+        return Solution("failed", None, local.sense, message, case=local.case)
     message = local.message.removesuffix(".")
     return replace(local, message=f"{message}. SCIP did not settle it: {search.stopped}.")
 
@@ -68,13 +71,19 @@ def whole_solution(
         note = "That is so even with fractions allowed; whole numbers may need a larger move."
         relaxed = report(lattice.relaxed, outcome)
         return replace(relaxed, notes=(*relaxed.notes, note), whole=True)
-    relaxed = replace(report(*solve_whole(lattice, outcome, search, solver, seed)), whole=True)
+    relaxed = report(*solve_whole(lattice, outcome, search, solver, seed))
     if search.best is not None:
         return _with_bound(_whole_plan(lattice, search.best.x, relaxed), search, lattice)
     if search.bound == math.inf:
         return _infeasible(relaxed, lattice, search, solver)
     if relaxed.status == "unbounded":
-        return relaxed
+        from lotwise.solving.global_conflict import Blame
+
+        blame = Blame(lattice, lattice.program.start, solver, search.deadline)
+        none = blame.conflicts([*blame.limits, *lattice.names])
+        return (
+            _infeasible(relaxed, lattice, search, solver) if none else replace(relaxed, whole=True)
+        )
     message = say.none_found(search, list(lattice.names))
     return Solution("failed", None, relaxed.sense, message, case=relaxed.case, whole=True)
 
@@ -142,6 +151,7 @@ def _infeasible(
 
     x = lattice.extend(relaxed.optimum.x) if relaxed.optimum else lattice.program.start
     blame = Blame(lattice, x, solver, search.deadline)
+    blame.fractions_fit = relaxed.optimum is not None
     conflict = blame.smallest_conflict(list(relaxed.conflict))
     moves = blame.moves(conflict)
     return Solution(
@@ -152,5 +162,5 @@ def _infeasible(
         conflict=tuple(conflict),
         moves=tuple(moves),
         case=relaxed.case,
-        whole=relaxed.whole,
+        whole=bool(lattice.names),
     )

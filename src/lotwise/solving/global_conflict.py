@@ -26,20 +26,22 @@ class Blame:
     ) -> None:
         self.lattice, self.x, self.solver, self.deadline = lattice, x, solver, deadline
         self.limits = {x.name: x for x in lattice.relaxed.limits if not x.structural}
+        self.fractions_fit = False
+        """Whether a plan is known when nothing has to be whole."""
         self.undecided = False
         """Whether a trial ran out of time, so that a smaller conflict may exist."""
         self._tried: dict[frozenset[str], bool] = {}
 
     def smallest_conflict(self, suspects: list[str]) -> list[str]:
         every = [*self.limits, *self.lattice.names]
-        conflict = suspects if suspects and self._conflicts(suspects) else every
+        conflict = suspects if suspects and self.conflicts(suspects) else every
         for name in list(conflict):
             rest = [other for other in conflict if other != name]
-            if rest and self._conflicts(rest):
+            if rest and self.conflicts(rest):
                 conflict = rest
         subsets = (s for size in range(1, len(conflict)) for s in combinations(every, size))
         for _, subset in zip(range(SUBSETS * (len(self.x) < SMALL)), subsets, strict=False):
-            if self._conflicts(list(subset)):
+            if self.conflicts(list(subset)):
                 return list(subset)
         return conflict
 
@@ -55,8 +57,12 @@ class Blame:
         links, linked = lattice.links[counted], lattice.linked[counted]
         return replace(lattice, step=step, links=links, linked=linked), kept
 
-    def _conflicts(self, members: list[str]) -> bool:
+    def conflicts(self, members: list[str]) -> bool:
         key = frozenset(members)
+        if key <= {"whole_units", "pack_size"} and len(self.x) >= SMALL:
+            return False
+        if self.fractions_fit and key.isdisjoint(self.lattice.names):
+            return False
         if key not in self._tried:
             self._tried[key] = self._refuted(*self._problem(members))
         return self._tried[key]

@@ -35,6 +35,8 @@ class Search:
     stopped: str = ""
     """Why SCIP gave no proof."""
     nodes: int = 0
+    sighted: bool = False
+    """Whether SCIP saw a feasible point, even one that did not pass the re-check."""
 
     def offer(self, found: Candidate | None) -> None:
         if found is not None and found.beats(self.best, 1e-13):
@@ -99,6 +101,7 @@ class Search:
                 self.stopped = "SCIP found no finite bound"
                 break
             self.nodes = int(model.model.getNTotalNodes())
+            self.sighted |= model.model.getNSols() > 0
             bound, refused = min(model.bound(), ceiling), None
             for rank, (objective, point) in enumerate(model.points(4)):
                 if self.best and objective >= self.best.objective - 1e-10 * self.size:
@@ -108,8 +111,7 @@ class Search:
                 self.offer(tried[key][0])
                 if rank == 0 and tried[key][0] is None:
                     refused = point, tried[key][1]
-            if self.bound == math.inf or bound > self.bound:
-                self.raise_bound(bound, "SCIP")
+            self.raise_bound(bound, "SCIP")
             if time.monotonic() >= self.deadline:
                 self.stopped = self.stopped or "time ran out"
                 break

@@ -6,12 +6,13 @@ variable is given a bound that its definition does not imply.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyscipopt as scip
 
-from lotwise.modelling.growth import ORDERS, exprel_values
+from lotwise.modelling.growth import NODES, ORDERS, _quadrature, exprel_values
 
 Monomial = tuple[tuple[int, float], ...]  # (variable, power), in order
 Sum = dict[Monomial, float]  # () is the constant
@@ -30,7 +31,9 @@ class Algebra:
         self.variables: list[Any] = []
         self.values: list[float] = []
         self._nonnegative: list[bool] = []
+        self._scales: list[float] = []
         self._named: dict[Any, Sum] = {}
+        self._growths: dict[int, tuple[Sum, int]] = {}
 
     def new(
         self,
@@ -45,6 +48,7 @@ class Algebra:
         low, high = (float(b / scale) if math.isfinite(b) else None for b in (lower, upper))
         self.variables.append(self.model.addVar(vtype=kind, lb=low, ub=high))
         self.values.append(np.float64(value) / scale)
+        self._scales.append(float(scale))
         self._nonnegative.append(bool(lower >= 0))
         return {((len(self.values) - 1, 1.0),): float(scale)}
 
@@ -75,10 +79,33 @@ class Algebra:
             if part[0] in ("p", "k"):
                 return add({(): numbers[part[1]] if part[0] == "p" else part[1]})
             if id(part) not in done:
-                done[id(part)] = self._apply(part[0], [build(arg) for arg in part[1:]])
+                done[id(part)] = self._spelt_out(part, build) or self._apply(
+                    part[0], [build(arg) for arg in part[1:]]
+                )
             return done[id(part)]
 
         return build(form)
+
+    def _spelt_out(self, form: tuple, build: Callable[[tuple], Sum]) -> Sum | None:
+        """exprel or exprel2, if this is the sum of exponentials that stands for it in Pyomo."""
+        parts = form[1:]
+        if form[0] != "add" or len(parts) != NODES:
+            return None
+        if not all(p[0] == "mul" and p[1][0] == "p" and p[2][0] == "exp" for p in parts):
+            return None
+        weights, powers = [build(p[1]).get((), 0.0) for p in parts], [build(p[2][1]) for p in parts]
+        for name, order in ORDERS.items():
+            nodes, expected = zip(*_quadrature(order), strict=True)
+            argument = _rounded(times(powers[0], 1 / nodes[0]))
+            if np.allclose(weights, expected, rtol=1e-13, atol=0) and all(
+                power.keys() == argument.keys()
+                and all(
+                    math.isclose(c, node * argument[m], rel_tol=1e-12) for m, c in power.items()
+                )
+                for power, node in zip(powers, nodes, strict=True)
+            ):
+                return self._apply(name, [argument])
+        return None
 
     def _apply(self, op: str, args: list[Sum]) -> Sum:
         if op in ("add", "convex"):
@@ -108,6 +135,7 @@ class Algebra:
             scale = value if 1e-6 < value < 1e12 else 1.0
             named = self.new(value, scale, lower=0.0)
         if op in ORDERS:
+            self._growths[len(self.values) - 1] = self._single(argument), ORDERS[op]
             self._growth(self.expression(named), argument, ORDERS[op], scale)
         else:
             outer = abs(inner) if op == "abs" else getattr(scip, op)(inner)
@@ -126,8 +154,11 @@ class Algebra:
         )
         self.model.addCons((below - result) / scale <= 0)
         self.model.addCons((result - above) / scale <= 0)
-        rest = scip.exp(x) - 1 - (x if order == 2 else 0)
-        self.model.addCons((result * x**order - rest) / scale == 0)
+        self.model.addCons((result * x - self.expression(self._rise(argument, order))) / scale == 0)
+
+    def _rise(self, x: Sum, order: int) -> Sum:
+        """x·exprel(x) = eˣ − 1, and x·exprel2(x) = exprel(x) − 1."""
+        return add(self._apply("exprel" if order == 2 else "exp", [x]), {(): -1.0})
 
     def _single(self, total: Sum) -> Sum:
         """The sum as one monomial."""
@@ -153,6 +184,18 @@ class Algebra:
         powers = dict(first)
         for variable, power in second:
             powers[variable] = powers.get(variable, 0.0) + power
+        for variable in [v for v, p in powers.items() if p == 1 and v in self._growths]:
+            argument, order = self._growths[variable]
+            ((inner, slope),) = argument.items()
+            # With its argument as a factor it is a plain exponential, which bounds that argument.
+            if abs(self.value(argument)) > 1e-2 and all(
+                powers.get(v, 0) >= p > 0 for v, p in inner
+            ):
+                ((own, scale),) = self._single(self._rise(argument, order)).items()
+                c *= scale / slope / self._scales[variable]
+                powers[variable] = 0.0
+                for v, p in (*own, *((v, -p) for v, p in inner)):
+                    powers[v] = powers.get(v, 0.0) + p
         return {tuple(sorted((v, p) for v, p in powers.items() if p)): c * d}
 
     def _power(self, base: Sum, power: float) -> Sum:
@@ -170,6 +213,10 @@ def add(*sums: Sum) -> Sum:
         for monomial, coef in part.items():
             total[monomial] = total.get(monomial, 0.0) + coef
     return {monomial: coef for monomial, coef in total.items() if coef}
+
+
+def _rounded(total: Sum) -> Sum:
+    return {monomial: float(f"{coef:.14g}") for monomial, coef in total.items()}
 
 
 def times(total: Sum, factor: float) -> Sum:
