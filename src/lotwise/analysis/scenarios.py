@@ -1,0 +1,164 @@
+"""Solving changed copies of a case, and keeping only a summary of each."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from lotwise.case.case import Case
+from lotwise.errors import InputError, SolverError
+from lotwise.solving.solution import LIMIT_KEYS, Solution
+from lotwise.solving.solve import solve
+
+MOST_ROWS = 20  # a longer limit is summed up in one row, and a longer plan is not kept
+MOST_NOTES = 5
+LimitKey = tuple[str, str | None]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    values: Mapping[str, Any]
+    """What the user sees as changed."""
+    set: Mapping[str, Any] = field(default_factory=dict)
+    scale: Mapping[str, float] = field(default_factory=dict)
+
+    def applied_to(self, case: Case) -> Case:
+        return case.change(set=self.set, scale=self.scale) if self.set or self.scale else case
+
+
+@dataclass(frozen=True)
+class LimitUse:
+    """One row of a limit. Where `rows` is above 1, it is the tightest of that many."""
+
+    name: str
+    group: str | None
+    sense: str
+    used: float
+    capacity: float
+    slack: float
+    binding: bool
+    shadow_price: float
+    rows: int
+    binding_rows: int
+
+    @property
+    def key(self) -> LimitKey:
+        return self.name, self.group if self.rows == 1 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    scenario: Scenario
+    status: str
+    """A solve's status, or "invalid" where the changed data are not allowed."""
+    message: str = ""
+    proof: str | None = None
+    sense: str | None = None
+    """None where no solve came to an end."""
+    objective: float | None = None
+    terms: Mapping[str, float] = field(default_factory=dict)
+    limits: Mapping[LimitKey, LimitUse] = field(default_factory=dict)
+    conflict: tuple[str, ...] = ()
+    plan: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def values(self) -> Mapping[str, Any]:
+        return self.scenario.values
+
+
+class Chain:
+    """Solves scenarios one after another, each from the last optimum."""
+
+    def __init__(self, case: Case, solver: str | None) -> None:
+        self.case, self.solver = case, solver
+        self.warm: Solution | None = None
+
+    def solve(self, scenario: Scenario) -> Point:
+        try:
+            case = scenario.applied_to(self.case)
+            solution = self._solution(case)
+        except InputError as error:
+            return Point(scenario, "invalid", _own_words(error.problems[0], scenario))
+        except SolverError as error:
+            return Point(scenario, "failed", str(error))
+        fresh = [_own_words(note, scenario) for note in case.notes if note not in self.case.notes]
+        return Point(
+            scenario,
+            solution.status,
+            solution.message,
+            solution.proof,
+            solution.sense,
+            solution.objective,
+            dict(solution.terms),
+            {use.key: use for use in _limit_uses(solution.limit_columns)},
+            solution.conflict,
+            solution.item_columns if len(case.all_items) <= MOST_ROWS else {},
+            (*fresh, *solution.notes),
+        )
+
+    def _solution(self, case: Case) -> Solution:
+        # Only a convex answer is the same from any start. Any other is found afresh, so that it
+        # equals `lotwise solve` and does not depend on how the points were shared out.
+        solution = solve(case, solver=self.solver, warm=self.warm)
+        if self.warm is not None and solution.proof != "convex":
+            self.warm = None
+            solution = solve(case, solver=self.solver)
+        if solution.proof == "convex" and solution.optimum and case.packs is None:
+            self.warm = solution
+        return solution
+
+
+def _own_words(message: str, scenario: Scenario) -> str:
+    """The loader blames `--set`, which the user did not type."""
+    for name in scenario.set:
+        message = re.sub(rf"^--set (?={re.escape(name)}\b)", "", message)
+    return message.replace(f"{name}: {name} ", f"{name} ") if scenario.set else message
+
+
+def _limit_uses(columns: Mapping[str, np.ndarray]) -> list[LimitUse]:
+    names = columns.get("name", np.empty(0))
+    edges = [0, *(np.flatnonzero(names[1:] != names[:-1]) + 1).tolist(), len(names)]
+    uses = []
+    for first, end in pairwise(edges):
+        if end - first <= MOST_ROWS:
+            shown = [(row, 1, int(columns["binding"][row])) for row in range(first, end)]
+        else:
+            part = {key: values[first:end] for key, values in columns.items()}
+            binding = int(part["binding"].sum())
+            size = np.maximum(np.abs(part["used"]), np.abs(part["capacity"])) + 1e-300
+            tightness = (
+                np.where(part["binding"], np.abs(part["shadow_price"]), -1)
+                if binding
+                else -part["slack"] / size
+            )
+            shown = [(first + int(np.argmax(tightness)), end - first, binding)]
+        for row, rows, binding in shown:
+            cells = {key: columns[key].item(row) for key in LIMIT_KEYS}
+            uses.append(LimitUse(**cells, rows=rows, binding_rows=binding))
+    return uses
+
+
+def refuse_if_nothing_ran(points: Sequence[Point]) -> None:
+    """A missing solver, or values that are all wrong, is an error and not a table of rows."""
+    if any(point.sense for point in points):
+        return
+    if failed := [point for point in points if point.status == "failed"]:
+        raise SolverError(failed[0].message)
+    raise InputError(list(dict.fromkeys(point.message for point in points))[:MOST_NOTES])
+
+
+def notes_of(points: Iterable[Point]) -> tuple[str, ...]:
+    """Notes that differ only in their numbers count as one."""
+    notes: dict[str, str] = {}
+    for point in points:
+        for note in point.notes:
+            notes.setdefault(re.sub(r"[\d.,]+", "", note), note)
+    return tuple(notes.values())
+
+
+def sense_of(points: Iterable[Point]) -> str:
+    return next(point.sense for point in points if point.sense)

@@ -1,0 +1,255 @@
+"""A sweep, for people and for programs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from lotwise.analysis.scenarios import LimitKey, Point
+from lotwise.analysis.scenarios_switches import Switch
+from lotwise.analysis.sweep import Axis, Sweep, beside, lines_along, main_axis
+from lotwise.exhibits import Bars, Chart, Picture, Series, Table
+from lotwise.report.document import Document
+from lotwise.report.views import sweep_words as words
+from lotwise.text import listed, number
+
+MOST_POINTS = 30
+MOST_PRICES = 4
+MOST_LINES = 8
+
+
+def as_json(sweep: Sweep) -> dict[str, Any]:
+    return {
+        "sense": sweep.sense,
+        "axes": [{"name": a.name, "reading": a.reading, "values": a.values} for a in sweep.axes],
+        "points": [words.point_json(point) for point in sweep.runs],
+        "switches": [asdict(switch) for switch in sweep.found],
+        "notes": [*sweep.case.notes, *sweep.notes],
+    }
+
+
+def document(sweep: Sweep) -> Document:
+    changes = [axis.name for axis in sweep.axes if axis.reading == "change"]
+    every = _points_table(sweep, changes)
+    return Document(
+        words.title_of(sweep.case, f"sweep of {listed([axis.name for axis in sweep.axes])}"),
+        [
+            _headline(sweep),
+            *words.cut_short([_switch(sweep, switch) for switch in sweep.found]),
+            *_steady(sweep),
+            *words.proof_sentences(sweep.runs),
+        ],
+        [
+            _overview(sweep),
+            every,
+            Table.of_rows("Limits", sweep.limit_rows(), percent=changes, terminal=False),
+            Table.of_rows("Switches", [_switch_row(sweep, s) for s in sweep.found], terminal=False),
+            Table.of_rows("Plans", sweep.plan_rows(), percent=changes, terminal=False),
+        ],
+        lambda: _pictures(sweep),
+        closing=[
+            *words.without_plan(sweep.runs, lambda point: _place(sweep, point.values)),
+            *(_reading(axis) for axis in sweep.axes if axis.in_percent),
+            *sweep.notes,
+        ],
+        main_table=every,
+        case=sweep.case,
+        settings={
+            "solver": sweep.solver or "Ipopt (casadi)",
+            **{
+                f"swept {axis.name}": listed([_value(axis, value) for value in axis.values], 50)
+                for axis in sweep.axes
+            },
+        },
+    )
+
+
+def _value(axis: Axis, value: Any) -> str:
+    if axis.reading == "option":
+        return str(value)
+    return words.signed_percent(value) if axis.reading == "change" else number(value)
+
+
+def _place(sweep: Sweep, values: Mapping[str, Any]) -> str:
+    axes = [axis for axis in sweep.axes if axis.name in values]
+    text = ", ".join(f"{axis.name} {_value(axis, values[axis.name])}" for axis in axes)
+    return f"({text})" if len(axes) > 1 else text
+
+
+def _reading(axis: Axis) -> str:
+    if axis.reading == "change":
+        return f"{axis.name}: percentages are changes from the case, so +10% is 1.1 times as much."
+    return (
+        f"{axis.name}: percentages are the values themselves, so 10% is 0.1. For changes from "
+        "the case, give them signs: -10%,+10%."
+    )
+
+
+def _headline(sweep: Sweep) -> str:
+    what = words.objective_name(sweep.sense)
+    optima = [point for point in sweep.runs if point.objective is not None]
+    if not optima:
+        return f"No point of the sweep has a plan ({len(sweep.runs):,} tried)."
+    low, high = (pick(optima, key=lambda point: point.objective or 0) for pick in (min, max))
+    missing = len(sweep.runs) - len(optima)
+    rest = f" No plan at {missing:,} of the {len(sweep.runs):,} points." if missing else ""
+    if number(low.objective) == number(high.objective):
+        where = "every point with a plan" if missing else "every point"
+        where = where if len(optima) > 1 else _place(sweep, low.values)
+        return f"The {what} is {number(low.objective)} per period at {where}.{rest}"
+    # Of the points that tie with an extreme, the first, whatever the solver's noise.
+    ends = [
+        next(p for p in optima if number(p.objective) == number(end.objective))
+        for end in (low, high)
+    ]
+    first, last = (
+        f"{number(p.objective)} at {_place(sweep, p.values)}"
+        for p in sorted(ends, key=optima.index)
+    )
+    return f"The {what} per period runs from {first} to {last}.{rest}"
+
+
+def _switch(sweep: Sweep, switch: Switch) -> str:
+    axis = next(axis for axis in sweep.axes if axis.name == switch.input)
+    if switch.at is None:
+        where = f"between {_value(axis, switch.low)} and {_value(axis, switch.high)}"
+    else:
+        where = f"at {_value(axis, switch.at)}"
+    others = f", with {_place(sweep, switch.others)}" if switch.others else ""
+    name = words.limit_name((switch.limit, switch.group))
+    return f"As {axis.name} rises, {name} {switch.change} binding {where}{others}."
+
+
+def _switch_row(sweep: Sweep, switch: Switch) -> dict[str, Any]:
+    return asdict(switch) | {"others": _place(sweep, switch.others)}
+
+
+def _steady(sweep: Sweep) -> list[str]:
+    states: dict[str, set[bool]] = {}
+    optima = [point for point in sweep.runs if point.status == "optimal"]
+    for point in optima:
+        binding = {use.name for use in point.limits.values() if use.binding}
+        for name, _ in point.limits:
+            states.setdefault(name, set()).add(name in binding)
+    scope = "point" if len(optima) == len(sweep.runs) else "point with a plan"
+    moving = {switch.limit for switch in sweep.found}
+    kinds = ({True}, f"every {scope}"), ({False}, "no point"), ({True, False}, "some points")
+    return [
+        f"Binding at {where}: {listed(names)}."
+        for state, where in kinds
+        if (names := [name for name in states if states[name] == state and name not in moving])
+    ]
+
+
+def _priced(sweep: Sweep) -> list[LimitKey]:
+    """The limits that bind somewhere, those of one row first."""
+    keys = {key: None for p in sweep.runs for key, use in p.limits.items() if use.binding}
+    return sorted(keys, key=lambda key: bool(key[1]))
+
+
+def _prices(points: Sequence[Point], key: LimitKey) -> list[float]:
+    return [p.limits[key].shadow_price if key in p.limits else np.nan for p in points]
+
+
+def _is_long(sweep: Sweep, key: LimitKey) -> bool:
+    return any(p.limits[key].rows > 1 for p in sweep.runs if key in p.limits)
+
+
+def _limit_columns(sweep: Sweep, points: Sequence[Point], keys: list[LimitKey]) -> dict[str, Any]:
+    columns: dict[str, Any] = {}
+    for key in keys:
+        name = words.limit_name(key)
+        if _is_long(sweep, key):
+            columns[f"{name} rows binding"] = [
+                p.limits[key].binding_rows if key in p.limits else np.nan for p in points
+            ]
+            name += " top"
+        columns[f"{name} price"] = _prices(points, key)
+    return columns
+
+
+def _overview(sweep: Sweep) -> Table:
+    total, keys = len(sweep.runs), _priced(sweep)
+    rows = np.linspace(0, total - 1, min(total, MOST_POINTS)).round().astype(int)
+    points = [sweep.runs[row] for row in rows]
+    cells: dict[str, Any] = {}
+    if any(point.status != "optimal" for point in points):
+        cells["status"] = [point.status for point in points]
+    what = words.objective_name(sweep.sense)
+    cells[what] = [np.nan if point.objective is None else point.objective for point in points]
+    cells |= _limit_columns(sweep, points, keys[:MOST_PRICES])
+    values = {
+        axis.name + " " * (axis.name in cells): [
+            (_value(axis, value) if axis.reading == "change" else value)
+            for value in (point.values[axis.name] for point in points)
+        ]
+        for axis in sweep.axes
+    }
+    notes = ["A price is the gain per unit by which the limit is loosened."] * bool(keys)
+    if total > MOST_POINTS:
+        notes.append(f"Showing {MOST_POINTS} of the {total:,} points.")
+    if total > MOST_POINTS or len(keys) > MOST_PRICES:
+        notes.append("--out FILE.xlsx or --json has every point and limit.")
+    return Table("Sweep", values | cells, note=" ".join(notes))
+
+
+def _points_table(sweep: Sweep, changes: list[str]) -> Table:
+    limits = _limit_columns(sweep, sweep.runs, _priced(sweep))
+    rows = [
+        beside(
+            point,
+            {"status": point.status, "proof": point.proof, "objective": point.objective}
+            | {name: column[row] for name, column in limits.items()}
+            | {"message": "" if point.status == "optimal" else point.message},
+        )
+        for row, point in enumerate(sweep.runs)
+    ]
+    return Table.of_rows("Every point", rows, percent=changes, terminal=False)
+
+
+def _pictures(sweep: Sweep) -> list[Picture]:
+    what = words.objective_name(sweep.sense)
+    y_label = f"{what} (money per period)"
+    axis = main_axis(sweep.axes)
+    optima = [point for point in sweep.runs if point.objective is not None]
+    if not optima:
+        return []
+    if axis is None:
+        names = [_place(sweep, point.values) for point in optima[:MOST_POINTS]]
+        values = {what: [point.objective for point in optima[:MOST_POINTS]]}
+        return [Bars(f"{what.capitalize()} of each choice", y_label, "choice", names, values)]
+    lines = list(lines_along(axis, sweep.runs).items())
+    caption = f"Showing {MOST_LINES} of {len(lines):,} lines." * (len(lines) > MOST_LINES)
+    picked = np.linspace(0, len(lines) - 1, min(len(lines), MOST_LINES)).round().astype(int)
+    change = axis.reading == "change"
+    unit = "% change" if change else axis.unit or "as in the case"
+    chart = Chart("", f"{axis.name} ({unit})", "", (), caption=caption)
+
+    def series(label: str, key: LimitKey | None) -> list[Series]:
+        return [
+            Series(
+                _place(sweep, dict(others)) or label,
+                [point.values[axis.name] * (100 if change else 1) for point in line],
+                _prices(line, key) if key else np.array([p.objective for p in line], dtype=float),
+                "path",
+            )
+            for others, line in (lines[place] for place in picked)
+        ]
+
+    title = f"{what.capitalize()} against {axis.name}"
+    charts: list[Picture] = [
+        replace(chart, title=title, y_label=y_label, series=series(what, None))
+    ]
+    for key in _priced(sweep)[:MOST_PRICES]:
+        name = words.limit_name(key)
+        price = "Highest shadow price" if _is_long(sweep, key) else "Shadow price"
+        charts.append(
+            replace(
+                chart,
+                title=f"{price} of {name} against {axis.name}",
+                y_label="shadow price (money per period, per unit of limit)",
+                series=series(name, key),
+            )
+        )
+    return charts
