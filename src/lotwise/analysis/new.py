@@ -1,0 +1,140 @@
+"""`new`: a commented case to edit, from a shipped case or from the user's own table."""
+
+import os
+import shutil
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lotwise.analysis.new_draft import Plan, from_shipped, from_table
+from lotwise.analysis.new_headers import Match
+from lotwise.analysis.scenarios_frames import frame
+from lotwise.answer import Answer
+from lotwise.case.case import load
+from lotwise.case.locate import CASE_FILE, shipped_cases
+from lotwise.errors import InputError, InputNote
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class NewCase(Answer):
+    kind = "new"
+
+    path: Path
+    """The case file."""
+    written: tuple[Path, ...]
+    plan: Plan = field(repr=False)
+    problems: tuple[str, ...] = ()
+    """What loading the new case found wrong, other than its blanks."""
+
+    @property
+    def model(self) -> str:
+        return self.plan.draft.model.name
+
+    @property
+    def blanks(self) -> tuple[str, ...]:
+        """The inputs that are left as "?"."""
+        return self.plan.blanks
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return (*self.written, *self.plan.copies.values())
+
+    @property
+    def matches(self) -> "pd.DataFrame":
+        """Which header was taken for which input, and any doubt about it."""
+        return frame([match_row(match) for match in self.plan.matches.values()])
+
+
+def match_row(match: Match) -> dict[str, Any]:
+    header = " or ".join(match.headers)
+    return {"input": match.name, "header": header, "used": match.settled, "doubt": match.doubt}
+
+
+def new(
+    folder: PathLike,
+    *,
+    paper: str | None = None,
+    items: PathLike | None = None,
+    model: str | None = None,
+    set: Mapping[str, Any] | None = None,
+) -> NewCase:
+    """Write `folder`/case.toml and its table, from a shipped case (`paper`) or a table (`items`).
+
+    `set` gives parameters, options, and the keys for reading the table (sheet, header_row,
+    decimal, delimiter, encoding). Nothing is overwritten, and a failure leaves nothing behind.
+    """
+    folder = Path(folder)
+    if (paper is None) == (items is None):
+        raise InputError(
+            "Give either --items FILE, your own table, or --from CASE, one of "
+            f"{', '.join(shipped_cases())}."
+        )
+    if paper is not None and (model is not None or set):
+        raise InputError("--from copies a case as it is. Its other options go with --items.")
+    _refuse_taken([folder / CASE_FILE])
+    if items is None:
+        plan = from_shipped(str(paper))
+    else:
+        plan = from_table(Path(items), model, dict(set or {}))
+    created = NewCase(folder / CASE_FILE, _write(folder, plan), plan)
+    return created if items is None else _tried(created)
+
+
+def _refuse_taken(paths: list[Path]) -> None:
+    if taken := [path for path in paths if os.path.lexists(path)]:
+        raise InputError(
+            f"{path}: this file exists, and nothing is overwritten. Choose another folder."
+            for path in taken
+        )
+
+
+def _write(folder: Path, plan: Plan) -> tuple[Path, ...]:
+    files: list[Path] = []
+    folders: list[Path] = []
+    try:
+        copies = {
+            folder / name: source
+            for name, source in plan.copies.items()
+            if not ((folder / name).exists() and (folder / name).samefile(source))
+        }
+        _refuse_taken(list(copies))
+        if os.path.lexists(folder) and not folder.is_dir():
+            raise InputError(f"{folder}: this is a file. Give a folder for the case.")
+        for parent in (*reversed(folder.parents), folder):
+            if not parent.is_dir():
+                parent.mkdir()
+                folders.append(parent)
+        for target, source in copies.items():
+            with source.open("rb") as original, target.open("xb") as copy:
+                files.append(target)
+                shutil.copyfileobj(original, copy)
+        with (folder / CASE_FILE).open("xb") as file:
+            files.append(folder / CASE_FILE)
+            file.write(plan.draft.text().encode(errors="replace"))
+    except BaseException as error:
+        for remove in (*(path.unlink for path in files), *(p.rmdir for p in reversed(folders))):
+            with suppress(OSError):
+                remove()
+        if isinstance(error, OSError):
+            raise InputError(f"{folder}: cannot write the case: {error.strerror}.") from None
+        raise
+    return tuple(reversed(files))
+
+
+def _tried(created: NewCase) -> NewCase:
+    """Load the case, so that a bad cell shows now and not after the blanks are filled."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputNote)
+            load(created.path)
+    except InputError as error:
+        return replace(created, problems=tuple(p for p in error.problems if "still blank" not in p))
+    return created

@@ -1,0 +1,35 @@
+"""A whole Pyomo model as the text of an .nl or a .gms file."""
+
+import io
+import re
+from typing import Any
+
+from pyomo.common.log import LoggingIntercept
+from pyomo.repn.plugins.gams_writer import ProblemWriter_gams
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+
+def as_nl(model: Any) -> str:
+    """With each variable and limit named in a comment, and none presolved away."""
+    text = io.StringIO()
+    options = {"symbolic_solver_labels": True, "linear_presolve": False, "scale_model": False}
+    NLWriter().write(model, text, io.StringIO(), io.StringIO(), **options)
+    return text.getvalue()
+
+
+def as_gms(model: Any) -> str:
+    labels: dict[int, str] = {}
+
+    def label(entry: Any) -> str:
+        """Numbered, so that it is unique and no keyword; then as much of the name as GAMS takes."""
+        if id(entry) not in labels:
+            words = "_".join(re.findall(r"[A-Za-z0-9]+", entry.name))
+            kind = "x" if entry.is_variable_type() else "e"
+            labels[id(entry)] = f"{kind}{len(labels) + 1}_{words}"[:55]
+        return labels[id(entry)]
+
+    text = io.StringIO()
+    # It would log a line per item on the bound of 1e100 that GAMS needs for a whole number.
+    with LoggingIntercept(module="pyomo.core"):
+        ProblemWriter_gams()(model, text, lambda _: True, {"labeler": label})
+    return text.getvalue()

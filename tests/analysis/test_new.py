@@ -1,0 +1,162 @@
+import re
+import shlex
+import shutil
+import tomllib
+
+import numpy as np
+import openpyxl
+import pytest
+
+import lotwise
+from lotwise.case.locate import shipped_cases
+
+EXAMPLE = re.compile(r"^# (?=\w+ = )", re.MULTILINE)
+pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def table(tmp_path, headers, name="stock.csv"):
+    """Two rows, with text under the first header."""
+    count = headers.count(",")
+    (tmp_path / name).write_text(f"{headers}\nA{',0.5' * count}\nB{',0.25' * count}\n")
+    return tmp_path / name
+
+
+@pytest.mark.parametrize("name", shipped_cases())
+def test_a_shipped_case_is_copied_whole_and_its_examples_solve(name):
+    path = lotwise.new("mine", paper=name).path
+    ours, theirs = lotwise.load(path), lotwise.load(name)
+    assert ours.source.file == theirs.source.file
+    np.testing.assert_equal(dict(ours.columns), dict(theirs.columns))
+    # Whole units are left out only because they are slow on some.
+    text = path.read_text(encoding="utf-8").replace("# whole_units", "## whole_units")
+    path.write_text(EXAMPLE.sub("", text), encoding="utf-8")
+    solution = lotwise.solve(path, starts=2)
+    assert solution.status == "optimal"
+    assert {"in_all", "each_item", "one_item", "per_group"} <= set(solution.limits["name"])
+
+
+def test_from_a_sheet_to_a_plan(cli, tmp_path):
+    (tmp_path / "my stock.csv").write_text(
+        "SKU,Supplier,Annual Demand,Setup cost,Unit price\n"
+        '"O\'Neil ""7""",X,1500,60,60\nB,Y,9,6,3\n'
+    )
+    ran = cli("new", "my $shop", "--items", "my stock.csv")
+    assert ran.code == 0
+    assert "Chose the model multi_item_eoq" in ran.out
+    assert "what you pay" in ran.out
+    step = shlex.split(ran.out.splitlines()[-1].removeprefix("Next: lotwise "))
+    blank = cli(*step)
+    assert blank.code == 2
+    assert blank.err.count("\n") == 1
+    assert "holding_rate: this is still blank" in blank.err
+    path = tmp_path / "my $shop" / "case.toml"
+    path.write_text(path.read_text().replace('= "?"', "= 0.18"))
+    assert cli(*step, "--json").json["items"][0]["quantity"] == pytest.approx(129.0994, abs=1e-4)
+    path.write_text(EXAMPLE.sub("", path.read_text()))
+    assert cli(*step).code == 0
+
+
+@pytest.mark.parametrize(
+    ("headers", "model"),
+    [
+        ("item,demand,order_cost,holding_cost", "multi_item_eoq"),
+        ("item,demand,order_cost,unit_cost,holding_rate,space", "storage_eoq"),
+        ("Part No,Usage,Cost per order,Carrying cost,Spoilage rate", "deteriorating_eoq"),
+        ("Warehouse,holding_cost,decay_rate,Lot size", "multi_warehouse"),
+        ("item,unit_cost,elasticity,demand_scale", "display_pricing"),
+    ],
+)
+def test_the_model_that_fits_best_is_picked(tmp_path, headers, model):
+    assert lotwise.new("mine", items=table(tmp_path, headers)).model == model
+
+
+@pytest.mark.parametrize(
+    ("header", "name", "doubted"),
+    [
+        ("Demand (units/yr)", "demand", False),
+        ("Demnad", "demand", True),
+        ("Annual sales", "demand", True),
+        ("Annual volume", "demand", True),
+        ("Cost per unit ($)", "unit_cost", False),
+        ("Cost", "unit_cost", True),
+        ("Annual ordering cost", "order_cost", True),
+        ("Carrying cost (%)", "holding_rate", False),
+        ("Holding cost (%)", "holding_cost", True),
+        ("Back order cost", "backorder_cost", False),
+        ("Freight cost", None, False),
+        ("Decay cost", None, False),
+    ],
+)
+def test_a_header_serves_one_input_and_a_guess_is_marked(tmp_path, header, name, doubted):
+    created = lotwise.new("mine", items=table(tmp_path, f"item,{header}"), model="multi_item_eoq")
+    found = created.matches.query("input != 'item'")
+    assert found["input"].tolist() == ([name] if name else [])
+    assert any(found["doubt"]) == doubted == ("CHECK" in created.path.read_text())
+
+
+def test_a_tie_is_left_blank_and_a_doubtful_extra_is_not_used(tmp_path):
+    headers = "item,Demand 2023,Demand 2024,order_cost,holding_cost,Penalty cost"
+    created = lotwise.new("mine", items=table(tmp_path, headers))
+    columns = tomllib.loads(created.path.read_text())["columns"]
+    assert created.blanks == ("demand",)
+    assert columns["demand"] == "?"
+    assert "backorder_cost" not in columns
+
+
+def test_odd_headers_and_file_names_stay_text(tmp_path):
+    header = 'Demand (a "b" \\ #\nextend = 1)'
+    path = tmp_path / 'it\'s "#1".csv'
+    quoted = header.replace('"', '""')
+    path.write_text(f'item,"{quoted}",order_cost,holding_cost\nA,8,1,1\n')
+    created = lotwise.new("mine", items=path)
+    assert "extend" not in tomllib.loads(created.path.read_text())
+    assert lotwise.solve(created.path).objective == pytest.approx(4)
+
+
+def test_reading_keys_are_carried_into_the_case(cli, tmp_path):
+    book = openpyxl.Workbook()
+    for name, demand in (("Old", 2), ("New", "8,000")):
+        sheet = book.create_sheet(name)
+        sheet.append(["item", "demand", "order_cost"])
+        sheet.append(["A", demand, 1])
+    book.save(tmp_path / "book.xlsx")
+    assert "--sheet" in cli("new", "mine", "--items", "book.xlsx").err
+    options = "--sheet", "New", "--decimal", ",", "--set", "holding_cost=1"
+    assert cli("new", "mine", "--items", "book.xlsx", *options).code == 0
+    assert lotwise.solve("mine").objective == pytest.approx(4)
+
+
+def test_a_bad_cell_is_reported_at_once(tmp_path):
+    (tmp_path / "stock.csv").write_text("item,demand\nA,5\nB,n/a\nC,6\n")
+    created = lotwise.new(".", items="stock.csv")
+    assert [path.name for path in created.written] == ["case.toml"]
+    assert "row 3" in created.problems[0]
+
+
+@pytest.mark.parametrize("taken", ["case.toml", "items.csv"])
+def test_nothing_is_overwritten(cli, tmp_path, taken):
+    (tmp_path / taken).write_text("mine")
+    assert cli("new", ".", "--from", "soltan").code == 2
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {taken: "mine"}
+
+
+def test_a_failed_write_leaves_nothing(cli, tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(shutil, "copyfileobj", full_disk)
+    assert "No space left" in cli("new", "a/b", "--from", "soltan").err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "options", ["", "--from soltn", "--items none.csv", "--from soltan --model storage_eoq"]
+)
+def test_bad_arguments_exit_2(cli, tmp_path, options):
+    assert cli("new", "mine", *options.split()).code == 2
+    assert not list(tmp_path.iterdir())
