@@ -219,3 +219,25 @@ def test_methods_decline_with_a_reason(name, changes, reason):
     for method in budiman.METHODS:
         with pytest.raises(DoesNotFitError, match=reason):
             method.plan(lotwise.load(name).change(**changes))
+
+
+@pytest.mark.parametrize("result", ["peak_stock", "average_stock"])
+def test_what_the_model_declares_convex_has_a_semidefinite_hessian(result):
+    size, step = 200, 1e-3
+    case = random_case("deteriorating_eoq", 0, size=size, mixed=False)
+    case = lotwise.load(case, set={"backorder_cost": 5})
+    random = np.random.default_rng(1)
+    T = random.uniform(0.1, 8, size)
+    t = T * random.uniform(0.05, 0.95, size)
+
+    def value(dt, dT):
+        plan = {"cycle_time": T + step * dT, "fill_rate": (t + step * dt) / (T + step * dT)}
+        return evaluate(case, plan).item_columns[result]
+
+    in_t, in_T, in_both = (
+        value(*d) - 2 * value(0, 0) + value(*-d) for d in np.array([(1, 0), (0, 1), (1, 1)])
+    )
+    cross = (in_both - in_t - in_T) / 2
+    low, high = np.linalg.eigvalsh(np.array([[in_t, cross], [cross, in_T]]).T).T
+    assert (high > 0).all()
+    assert (low > -1e-3 * high).all()
