@@ -279,3 +279,11 @@ def test_the_method_declines_with_a_reason():
     for reason, case in cases.items():
         with pytest.raises(DoesNotFitError, match=reason):
             goyal.FOUR_STEPS.plan(case)
+
+
+def test_the_optimum_is_beyond_the_peak_that_step_3_finds():
+    case = lotwise.load("goyal/inferred_1").change(set={"stock_effect": 0.2, "max_price": 8})
+    assert four_steps(Shelf.of(case), first_step=3).profit == approx(76.665, abs=5e-4)
+    best = lotwise.solve(case)
+    assert best.objective == approx(88.2206, abs=5e-5)
+    assert best.item_columns["end_stock"] == approx([72.1557], abs=5e-5)
