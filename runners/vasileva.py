@@ -128,7 +128,7 @@ def reproduce(paper: Paper) -> PaperReport:
     found = tabular_multiplier(form, step)
     quantity, space = form.quantities(found), form.use(found)
     rerun = paper.compare(case, TABULAR, {"quantity": quantity})
-    # Equation (8) leaves out the ½, which is the same as half the capacity.
+    # Equation (8) leaves out the ½, so each unit takes twice the space.
     halved = ClosedForm(form.a, form.b, 2 * form.w, form.capacity)
     by_eight = {"quantity": halved.quantities(tabular_multiplier(halved, step))}
     comparisons = [
@@ -160,7 +160,7 @@ def reproduce(paper: Paper) -> PaperReport:
         f"The table stops at λ = {found:g}, and the exact multiplier is {number(-price, 8)}. "
         f"That costs {number(_loss(rerun), 3)} a month.",
         _misprints(cells),
-        f"Equation (8) has no ½. By it the printed plan needs {number(halved.use(found))} m³ of "
+        f"Equation (8) has no ½. By it the printed plan needs {number(2 * space)} m³ of "
         f"{number(form.capacity)}, and a plan that kept to it would cost "
         f"{number(_loss(comparisons[3]))} more than the optimum.",
         f"Purchases are {purchases / evaluation.objective:.1%} of the cost, and no plan changes "

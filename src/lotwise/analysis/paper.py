@@ -32,7 +32,7 @@ cases, and `reproduce(paper: Paper) -> PaperReport`:
         return PaperReport(paper, Headline(example.text("cost"), ours), findings, claims, [ours])
 
 Both are found by name, so a new paper needs no other edit. A data folder without a runner is not
-a paper.
+a paper, and neither is a module without a data folder, such as `runners/_doe_steps.py`.
 """
 
 import math

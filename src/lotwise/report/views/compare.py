@@ -8,8 +8,6 @@ from lotwise.exhibits import Bars, Picture, Table
 from lotwise.report.document import Document, percent
 from lotwise.text import listed, number
 
-PROOFS = {"convex": "The optimum", "global": "The optimum"}
-
 
 def as_json(result: Compared) -> dict[str, Any]:
     solution = result.solution
@@ -29,13 +27,14 @@ def as_json(result: Compared) -> dict[str, Any]:
 def document(result: Compared) -> Document:
     case, methods = result.case, _methods(result)
     return Document(
-        f"Methods compared: {case.source.file.title or case.name}",
+        f"{case.source.file.title or case.name} (methods compared)",
         [_answer(result), *filter(None, map(_remark, result.ran))],
         [methods, _skipped(result), _plans(result)],
         pictures=lambda: _pictures(result),
         main_table=methods,
         case=case,
         settings=result.solution.solver,
+        figures={} if result.optimum is None else {"Optimum": result.optimum},
     )
 
 
@@ -50,7 +49,8 @@ def _answer(result: Compared) -> str:
         if plans and solution.status == "infeasible":
             return f"The solver found no plan, but it missed one: {plans[0]} meets every limit."
         return f"{solution.status.capitalize()}, so no method has a gap. {solution.message}"
-    what = PROOFS.get(str(solution.proof), "The solver's best plan (not proven the optimum)")
+    proven = solution.proof in ("convex", "global")
+    what = "The optimum" if proven else "The solver's best plan (not proven the optimum)"
     optimum = f"{what} has a {_measure(result)} of {number(result.optimum)} per period."
     judged = [row for row in result.ran if row.gap is not None]
     if not judged:
@@ -78,17 +78,14 @@ def _methods(result: Compared) -> Table:
 
 
 def _skipped(result: Compared) -> Table:
-    by_reason: dict[str, list[str]] = {}
-    for row in result.not_run:
-        by_reason.setdefault(row.reason, []).append(row.method)
-    rows = [{"method": "; ".join(names), "why": reason} for reason, names in by_reason.items()]
+    rows = [{"method": row.method, "why": row.reason} for row in result.not_run]
     return Table.of_rows("Methods that do not fit", rows)
 
 
 def _plans(result: Compared) -> Table:
     """The model's first result, such as the quantity, under each method."""
     decision = next(iter(result.case.results), "")
-    plans = {f"{name} ": found.item_columns for name, found in result.evaluations.items()}
+    plans = {f"by {name}": found.item_columns for name, found in result.evaluations.items()}
     plans = {"optimum": result.solution.item_columns, **plans}
     columns = {name: plan[decision] for name, plan in plans.items() if decision in plan}
     items = {"item": result.case.all_items} if columns else {}

@@ -79,7 +79,9 @@ def _summary(reports: Sequence[PaperReport]) -> Table:
     usual, *rest = sorted(others, key=lambda measure: -len(others[measure])) or ["cost"]
     but = "; ".join(f"{measure} for {listed(others[measure])}" for measure in rest)
     title = f"{usual.capitalize()}{f' ({but})' if but else ''}: printed, re-run and optimal"
-    return Table.of_rows(title, rows, percent=["gap"])
+    local = listed([report.paper.name for report in reports if _is_local(report)])
+    note = f"For {local}, the optimum is the best found, not proven the best." if local else ""
+    return Table.of_rows(title, rows, percent=["gap"], note=note)
 
 
 def _main_finding(report: PaperReport) -> str:
@@ -91,8 +93,9 @@ def _paper(report: PaperReport, terminal: bool) -> Document:
     paper, headline, rerun = report.paper, report.headline, report.headline.rerun
     outcome = "" if rerun.gap is None else f", a gap of {percent(rerun.gap)}"
     outcome += "" if rerun.feasible else ", with a plan that is not feasible"
+    best = "The best plan found (a local optimum)" if _is_local(report) else "The optimum"
     answer = (
-        f"The paper prints a {headline.measure} of {headline.printed}. The optimum is "
+        f"The paper prints a {headline.measure} of {headline.printed}. {best} is "
         f"{number(rerun.optimum)}, and its method ({rerun.method}) gives "
         f"{number(rerun.objective)}{outcome}."
     )
@@ -110,6 +113,12 @@ def _paper(report: PaperReport, terminal: bool) -> Document:
         closing=[paper.citation],
         terminal=terminal,
     )
+
+
+def _is_local(report: PaperReport) -> bool:
+    """Whether the headline's optimum is only the best that the search found."""
+    name, solved = report.headline.rerun.case, report.paper.solutions.items()
+    return any(found.proof == "local" for case, found in solved if case.name == name)
 
 
 def _comparisons(report: PaperReport) -> Table:
