@@ -98,7 +98,7 @@ def test_rows_past_the_limit_continue_on_a_further_sheet(monkeypatch):
 
 def test_sections_name_their_sheets():
     parts = [Document(f"{name}: a paper", ["x"], [Table("Claims", {"n": [1]})]) for name in "AB"]
-    assert book_of(sections=parts).sheetnames == ["Summary", "Inputs", "A Claims", "B Claims"]
+    assert book_of(sections=parts).sheetnames == ["Summary", "A Claims", "B Claims", "Inputs"]
 
 
 @pytest.mark.parametrize(
@@ -128,6 +128,14 @@ def test_csv_reads_back_to_the_last_bit(awkward, names, tmp_path):
     assert list(table.text("item")) == names
     for name in list(awkward.item_columns)[1:]:
         assert np.array_equal(table.numbers(name), awkward.item_columns[name])
+
+
+@pytest.mark.parametrize("name", ["plan.csv", "plan.xlsx"])
+def test_check_reads_a_plan_back_as_it_is(awkward, tmp_path, name):
+    lotwise.save(awkward, tmp_path / name)
+    checked = lotwise.check(awkward.case, tmp_path / name)
+    assert checked.verdict == "optimal"
+    assert checked.objective == pytest.approx(awkward.objective, rel=1e-12)
 
 
 def test_csv_holds_nothing_that_a_spreadsheet_would_run():

@@ -110,3 +110,17 @@ def test_the_costliest_item_is_drawn_and_idle_rows_do_not_shift_it():
     chart = charts(solution)[0]
     assert "large" in chart.title
     assert chart.series[0].y.max() == pytest.approx(np.sqrt(2 * 50 * 9000 / 2))
+
+
+@pytest.mark.parametrize("body", ["return 1 / 0", "return {'stock': [1, 2, 3]}", None])
+def test_a_users_model_may_leave_the_curve_out_and_is_told_of_a_broken_one(tmp_path, body):
+    shipped = lotwise.load("vasileva").model.script.path.read_text(encoding="utf-8")
+    ending = f"def stock_cycle(item, options):\n    {body}\n" if body else ""
+    model = tmp_path / "mine.py"
+    model.write_text(shipped.partition("def stock_cycle")[0] + ending, encoding="utf-8")
+    solution = lotwise.solve({**random_case("storage_eoq", 0), "model": str(model)})
+    if body is None:
+        assert charts(solution) == []
+    else:
+        with pytest.raises(lotwise.InputError, match=r"mine\.py"):
+            charts(solution)

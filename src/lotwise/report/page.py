@@ -27,6 +27,7 @@ NOTEBOOK_ROWS = 30
 PRINTED_WIDTH = 135  # letters across a printed page; a wider table is split
 WRAP_TEXT_AT = 20
 MOST_PADDING = 7.5
+LONGEST_TITLE = 90
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,8 @@ def _figures(document: Document, key: str) -> list[dict[str, Any]]:
         if isinstance(picture, Bars) and len(picture.names) > plots.MOST_BARS:
             caption += f" The first {plots.MOST_BARS} of {len(picture.names):,} are drawn."
         drawing = Markup(plots.svg(picture, f"{key}-{place}", wide))
-        figures.append({"title": picture.title, "svg": drawing, "caption": caption, "wide": wide})
+        title = plots.shortened(picture.title, LONGEST_TITLE)
+        figures.append({"title": title, "svg": drawing, "caption": caption, "wide": wide})
     return figures
 
 

@@ -98,7 +98,8 @@ def _legend(figure: Figure, keys: list[tuple[Any, str]], room: int) -> None:
     labels = [shortened(label, 56) for _, label in keys]
     if not labels:
         return
-    across = max(1, min(len(labels), 66 * room // (max(map(cell_len, labels)) + 7)))
+    widths = [cell_len(label) + 7 for label in labels]
+    across = len(labels) if sum(widths) <= 70 * room else max(1, 70 * room // max(widths))
     figure.set_figheight(figure.get_figheight() + 0.2 * math.ceil(len(labels) / across))
     handles = [handle for handle, _ in keys]
     # Labelled afterwards: older releases drop a label that starts with an underscore.

@@ -66,7 +66,9 @@ class _Book:
 
 
 def render(document: Document) -> bytes:
-    sheets = sorted(_sheets(document), key=_place)
+    sheets = list(_sheets(document))
+    if any(sheet.title == FIRST[0] for sheet in sheets):
+        sheets.sort(key=_place)
     target = io.BytesIO()
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -269,7 +271,7 @@ def _is_number(value: Any) -> bool:
 def _places(numbers: np.ndarray, digits: int) -> int:
     """One count of decimals for a column: enough for a typical entry, and none that are all 0."""
     sizes = np.abs(numbers[numbers != 0])
-    if np.array_equal(sizes, sizes.round()):
+    if np.allclose(sizes, sizes.round(), rtol=1e-10, atol=0):
         return 0
     most = int(np.clip(min(digits, 6) - 1 - math.floor(math.log10(np.median(sizes))), 2, 6))
     exact = (p for p in range(2, most) if np.allclose(sizes.round(p), sizes, rtol=1e-12, atol=0))

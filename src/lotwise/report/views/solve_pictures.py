@@ -13,6 +13,7 @@ from lotwise.text import number
 MOST_BARS = 12
 MOST_CURVES = 7
 CYCLES = 3
+LONGEST_LABEL = 28  # past this, the bound is left to the table so that the name is not cut
 FARTHEST = 4  # a use of more times its bound than this would flatten every other bar
 SIGNS = {"<=": "≤", ">=": "≥", "==": "="}
 
@@ -81,7 +82,9 @@ def _tightest(limits: Mapping[str, np.ndarray]) -> tuple[np.ndarray, str]:
 
 def _label(limits: Mapping[str, np.ndarray], row: int) -> str:
     name = _named(limits["name"][row], limits["group"][row])
-    return f"{name} {SIGNS[limits['sense'][row]]} {number(limits['capacity'][row], 4)}"
+    sign = SIGNS[limits["sense"][row]]
+    label = f"{name} {sign} {number(limits['capacity'][row], 4)}"
+    return label if len(label) <= LONGEST_LABEL else f"{name} ({sign})".removesuffix(" (≤)")
 
 
 def _named(name: str, group: str | None) -> str:
@@ -89,7 +92,7 @@ def _named(name: str, group: str | None) -> str:
 
 
 def _moves(solution: Solution) -> Iterator[Bars]:
-    moves = [move for move in solution.moves if None not in (move.capacity, move.needed)]
+    moves = [move for move in solution.moves if move.enough]
     shares = {
         _named(move.name, move.group): 100 * (move.needed - move.capacity) / abs(move.capacity)
         for move in moves[:MOST_BARS]
@@ -97,11 +100,12 @@ def _moves(solution: Solution) -> Iterator[Bars]:
     }
     if shares:
         yield Bars(
-            "How far each limit would have to move, on its own",
+            "Moves that would end the conflict",
             "change (% of its capacity)",
             "limit",
             list(shares),
             {"change": list(shares.values())},
+            caption="Any one of them is enough.",
         )
 
 
@@ -135,22 +139,24 @@ def _stock(solution: Solution, most: int) -> Iterator[Chart]:
     stakes = np.zeros(len(case.items)) if stakes is None else stakes[case.active]
     if hasattr(module, "stock_cycle"):
         for rank, row in enumerate(np.argsort(-stakes, kind="stable")[:most]):
-            with case.model.script.blamed():
-                curves = module.stock_cycle(_item(solution, case, row), dict(case.options))
             which = f"The item with the {'second ' * rank}largest share of the objective."
             which *= len(case.items) > 1 and bool(stakes.any())
-            yield _chart(f"item “{case.items[row]}”", curves, CYCLES, "time (periods)", which)
+            with case.model.script.blamed():
+                curves = module.stock_cycle(_item(solution, case, row), dict(case.options))
+                chart = _chart(f"item “{case.items[row]}”", curves, CYCLES, "time (periods)", which)
+            yield chart
     elif hasattr(module, "group_cycle"):
         within = next((i.same_within for i in case.model.inputs.values() if i.same_within), "")
         labels = case.columns.get(within, np.full(len(case.items), "", dtype=object))
         groups, group = np.unique(labels, return_inverse=True)
         for place in np.argsort(-np.bincount(group, stakes), kind="stable")[:most]:
             rows = {case.items[i]: _item(solution, case, i) for i in np.flatnonzero(group == place)}
-            with case.model.script.blamed():
-                curves = module.group_cycle(rows, dict(case.options))
             name = f"{within} “{groups[place]}”" if groups[place] else ""
             which = f"One of {len(groups):,}; the costliest come first." * (len(groups) > most)
-            yield _chart(name, curves, 1, "time (share of one cycle)", which)
+            with case.model.script.blamed():
+                curves = module.group_cycle(rows, dict(case.options))
+                chart = _chart(name, curves, 1, "time (share of one cycle)", which)
+            yield chart
 
 
 def _item(solution: Solution, case: Case, row: int | np.integer) -> dict[str, float]:
