@@ -6,7 +6,8 @@ from typing import Any
 
 from lotwise.analysis.check_plan import check_plan
 from lotwise.analysis.check_result import Check
-from lotwise.analysis.formula import FormulaCheck, check_formula
+from lotwise.analysis.formula import check_formula
+from lotwise.analysis.formula_result import FormulaCheck
 from lotwise.case.case import as_case
 from lotwise.errors import InputError
 from lotwise.solving.solution import Solution

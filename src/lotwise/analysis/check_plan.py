@@ -11,7 +11,8 @@ from lotwise.analysis.check_result import Check
 from lotwise.analysis.check_rounding import ACCURACY, COARSE, Box
 from lotwise.analysis.plan import Evaluation, compiled_of, evaluate_at, examine_at, unset_variables
 from lotwise.analysis.plan_cells import read_cells
-from lotwise.analysis.plan_invert import Results, invert
+from lotwise.analysis.plan_invert import invert
+from lotwise.analysis.plan_results import Results
 from lotwise.analysis.stationary import (
     Shape,
     downhill,
@@ -145,7 +146,7 @@ def _clearly_worse(box: Box, here: Candidate, solution: Solution) -> bool:
 def _conclude(found: Check, box: Box, reading: Reading, solve: Solve) -> Check:
     case, compiled, solution = found.case, box.results.compiled, found.solution
     here, shape, program = reading.here, reading.shape, compiled.program
-    tie = (1e-12 if _is_whole(case, program) else EQUAL) * stake(here)
+    tie = (1e-11 if _is_whole(case, program) else EQUAL) * stake(here)
     champion = shape.better or here
 
     def lead(of: Candidate, over: Solution) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from lotwise.analysis.plan_cells import Cells
-from lotwise.analysis.plan_invert import EXACT, Results, least_squares
+from lotwise.analysis.plan_invert import EXACT
+from lotwise.analysis.plan_results import Results, least_squares
 from lotwise.analysis.stationary_rules import Rules, restore
 from lotwise.solving.kkt import Candidate
 
@@ -27,7 +28,8 @@ class Box:
 
     @cached_property
     def size(self) -> np.ndarray:
-        return self.results.sizes(self.typed.x)
+        size = self.results.sizes(self.typed.x)
+        return np.where(size > 1e-200, size, 1.0)  # a result that is 0 whatever the plan
 
     @cached_property
     def allowed(self) -> np.ndarray:

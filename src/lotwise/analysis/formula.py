@@ -1,93 +1,26 @@
 """Testing a closed form against the optimum, on the given data and on variations of them."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lotwise.analysis.check_plan import Solve, check_plan
+from lotwise.analysis.formula_result import Counterexample, FormulaCheck, Trial
 from lotwise.analysis.formula_values import AtOptimum, Formula, read_formulas
 from lotwise.analysis.formula_variations import InFractions, Scale, Variations
-from lotwise.analysis.plan import Evaluation, compiled_of, evaluate, frame
-from lotwise.analysis.plan_invert import Results
-from lotwise.answer import Answer
+from lotwise.analysis.plan import Evaluation, compiled_of, evaluate
+from lotwise.analysis.plan_results import Results
 from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
 from lotwise.solving.solution import Solution
 from lotwise.text import listed
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 TOLERANCE = 1e-5  # on each decision: an objective is flat at its optimum, and would hide far more
 VARIATIONS, LARGE, VARIATIONS_IF_LARGE = 20, 2000, 6
 MOST_PUSHES = 24
 FEWEST = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Counterexample:
-    """`case.change(scale=scale)` on the checked case gives these data again."""
-
-    trial: int
-    """0 is the given data."""
-    scale: Mapping[str, Any] = field(repr=False)
-    case: Case = field(repr=False)
-    name: str
-    item: str
-    """The item for which the formula is furthest off."""
-    value: float
-    optimal: float
-    inputs: Mapping[str, float]
-    """What the formula's names stand for, at that item."""
-    binding: tuple[str, ...]
-    optimum: float
-    plan: Evaluation | None = field(repr=False)
-    """The formulas' plan, if they determine one."""
-    item_columns: Mapping[str, np.ndarray] = field(repr=False)
-    """The varied inputs, and each formula's value beside the optimum's."""
-
-    @cached_property
-    def items(self) -> "pd.DataFrame":
-        return frame(self.item_columns)
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    scale: Mapping[str, Any] = field(repr=False)
-    status: str
-    """"holds" or "fails"; else why there was no optimum to compare with."""
-    error: float | None = None
-    """The largest relative difference from the optimum."""
-    binding: tuple[str, ...] = ()
-    slack: tuple[str, ...] = ()
-    """Inequalities. One with many rows may be in both."""
-    proof: str | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class FormulaCheck(Answer):
-    kind = "formula"
-
-    verdict: str
-    """"holds" or "fails"."""
-    formulas: tuple[str, ...]
-    lucky: bool
-    """Right on the given data, and wrong on others."""
-    counterexample: Counterexample | None
-    trials: tuple[Trial, ...] = field(repr=False)
-    """The first is on the given data."""
-    case: Case = field(repr=False)
-    solution: Solution = field(repr=False)
-    seed: int = 0
-    notes: tuple[str, ...] = ()
-
-    @property
-    def tested(self) -> list[Trial]:
-        return [trial for trial in self.trials if trial.status in ("holds", "fails")]
 
 
 class _Tester:

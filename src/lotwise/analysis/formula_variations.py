@@ -42,7 +42,8 @@ class Variations:
         self.capacities = self._capacities()
         self.factored = [name for name in self._factored(formulas) if name not in self.capacities]
         """Parameters that a formula takes out of its sums, so it needs them the same for all."""
-        self.shared = {*self._behind([*case.scalars, *case.capacities]), *self.factored}
+        single = self._behind([*case.scalars, *case.capacities])
+        self.shared = {*filter(self.columns.is_scalar, single), *case.capacities, *self.factored}
         inputs = case.model.inputs
         beside_sums = [
             name
@@ -51,9 +52,10 @@ class Variations:
             for side in (limit.used, limit.capacity)
             for name in side.free_names()
         ]
-        self.grouped = self._behind([*beside_sums, *(n for n in inputs if inputs[n].same_within)])
+        per_group = [*beside_sums, *(name for name in inputs if inputs[name].same_within)]
+        self.grouped = self._behind([*per_group, *case.capacities], into_sums=False)
 
-    def _behind(self, names: list[str]) -> list[str]:
+    def _behind(self, names: list[str], into_sums: bool = True) -> list[str]:
         """The parameters and numeric columns from which these names get their values."""
         columns, inputs = self.columns, self.case.model.inputs
         found, seen, stack = [], set(), names[::-1]
@@ -64,7 +66,7 @@ class Variations:
             seen.add(name)
             if name in columns.derived and (inner := columns.derived[name].names()):
                 found += [name] if name in inner else []
-                stack += inner
+                stack += inner if into_sums else columns.derived[name].free_names()
             elif columns.knows(name):
                 found.append(name)
             elif name in inputs and (otherwise := inputs[name].otherwise):

@@ -9,7 +9,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lotwise.analysis.plan_cells import Cells, read_cells
-from lotwise.analysis.plan_invert import EXACT, Results, invert
+from lotwise.analysis.plan_invert import EXACT, invert
+from lotwise.analysis.plan_results import Results
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
 from lotwise.program.compiled import Compiled
@@ -23,6 +24,7 @@ from lotwise.text import listed
 if TYPE_CHECKING:
     import pandas as pd
 
+NO_VALUE = "finite objective"
 _compiled: "WeakKeyDictionary[Case, Compiled]" = WeakKeyDictionary()
 
 
@@ -127,7 +129,7 @@ def evaluate_at(
         *(Violation("no demand", item, amount, 1.0) for item, amount in (idle or {}).items()),
     ]
     if not (violations or np.isfinite(here.objective)):
-        violations.append(Violation("finite objective", None, np.inf, np.inf))
+        violations.append(Violation(NO_VALUE, None, np.inf, np.inf))
     terms = term_values(compiled, here.x)
     objective = compiled.sign * here.objective + 0.0
     return Evaluation(objective, terms, tuple(violations), items, limits, here.x)

@@ -112,7 +112,8 @@ def read_cells(case: Case, compiled: Compiled, plan: Any) -> Cells:
         values[:, case.active],
         shared,
         _idle_amounts(case, list(keys), values),
-        (*table.notes, *notes),
+        # The case's key `sheet` is for its item table, so that advice does not fit a plan.
+        (*(note.partition(" For another, add sheet")[0] for note in table.notes), *notes),
         paths,
     )
 

@@ -7,12 +7,11 @@ import numpy as np
 
 from lotwise.analysis.check_result import Check
 from lotwise.analysis.check_rounding import COARSE
-from lotwise.analysis.plan import Violation
-from lotwise.exhibits import Bars, Picture, Table
+from lotwise.analysis.plan import NO_VALUE, Violation
+from lotwise.exhibits import Table
 from lotwise.report.document import Document, percent, records
+from lotwise.report.views.check_tables import pictures_of, tables_of
 from lotwise.text import listed, number
-
-MOST_BARS = 15
 
 
 def as_json(check: Check) -> dict[str, Any]:
@@ -59,12 +58,11 @@ def document(check: Check) -> Document:
         importance=check.item_losses,
         ranked_by="loss",
     )
-    tables = [_violations(check), _items(check), _direction(check), _terms(check), _limits(check)]
     return Document(
         f"Check of a plan: {case.source.file.title or case.name}",
         [*_sentences(check), *check.notes],
-        [*tables, every],
-        lambda: _pictures(check),
+        [*tables_of(check), every],
+        lambda: pictures_of(check),
         main_table=every,
         case=case,
         settings=check.solution.solver,
@@ -98,14 +96,19 @@ def _does(check: Check) -> str:
     return "costs" if check.solution.sense == "minimize" else "earns"
 
 
+def _best(check: Check) -> str:
+    return "the best plan found" if check.proof == "local" else "the optimum"
+
+
 def _verdict(check: Check) -> str:
     value = f"{_does(check)} {number(check.objective)}"
     if check.verdict == "infeasible":
+        if check.violations[0].name == NO_VALUE:
+            return "Infeasible: the objective has no finite value for this plan."
         text = f"Infeasible: the plan breaks {broken(check.violations)}."
         if check.gap is None:
             return text
-        trick = ", which only a broken limit can beat" if check.gap < 0 else ""
-        return f"{text} It {value}; the optimum is {number(check.optimum)}{trick}."
+        return f"{text} It {value}, against {number(check.optimum)} for {_best(check)}."
     if check.verdict == "optimal":
         word = "As good as the best plan found" if check.proof == "local" else "Optimal"
         return f"{word}{', to the digits typed' if check.rounded else ''}: the plan {value}."
@@ -113,11 +116,10 @@ def _verdict(check: Check) -> str:
         return f"Suboptimal: the plan {value}, and a better one exists."
     if check.repaired is not None:
         value = f"{_does(check)} {number(check.repaired)} once it keeps its limits"
-    best = "the best plan found" if check.proof == "local" else "the optimum"
     way = "more" if check.solution.sense == "minimize" else "less"
     return (
         f"Suboptimal: the plan {value}. That is {number(check.loss, 4)} ({percent(check.gap)}) "
-        f"{way} than {best}, {number(check.optimum)}."
+        f"{way} than {_best(check)}, {number(check.optimum)}."
     )
 
 
@@ -130,6 +132,7 @@ def _standing(check: Check) -> str:
     parts = ["The plan beats the one that the solver found on its own."] * check.beats_solver
     if check.verdict == "optimal" and solution.bound is not None:
         parts.append(f"No plan does better than {number(solution.bound)}.")
+        parts += ["The gap to that bound is still open."] * (check.proof == "local")
     elif check.verdict == "optimal" and check.proof == "local":
         parts.append("That is not proven to be the best of all; --global seeks a proof.")
     return " ".join(parts)
@@ -150,7 +153,7 @@ def _rounding(check: Check) -> str:
         way = "more" if (check.loss > 0) == (check.solution.sense == "minimize") else "less"
         facts.append(
             f"{_does(check)} {number(abs(check.loss), 3)} ({percent(abs(check.gap or 0))}) {way} "
-            f"than the optimum, {number(check.optimum)}"
+            f"than {_best(check)}, {number(check.optimum)}"
         )
     elif check.excused:
         facts.append(f"{_does(check)} {number(check.objective)}")
@@ -192,105 +195,3 @@ def _direction_words(check: Check) -> str:
         "The move shown below keeps every limit, and the plan then "
         f"{_does(check)} {number(check.better.objective, 8 if abs(check.gap or 1) < 1e-4 else 6)}."
     )
-
-
-def _violations(check: Check) -> Table:
-    violations = check.plan.violations
-    columns = {
-        "limit": [v.name for v in violations],
-        "for": [v.group for v in violations],
-        "broken by": [v.amount for v in violations],
-    }
-    return Table(
-        "Broken limits" if check.violations else "Limits broken within rounding",
-        columns,
-        importance=[v.share for v in violations],
-        ranked_by="overrun, as a share",
-        terminal=len(violations) > 3,
-    )
-
-
-def _shown(check: Check) -> list[str]:
-    """The results that the plan gave, unless it gave every one."""
-    given = list(check.given)
-    variables = check.solution.optimum.compiled.variables if check.solution.optimum else given
-    main = [name for name in given if name in (*variables, "quantity", "fill_rate")]
-    return main if len(given) > 3 and main else given
-
-
-def _items(check: Check) -> Table:
-    columns, losses = check.item_columns, check.item_losses
-    names = ["item", *(key for name in _shown(check) for key in (name, f"optimal_{name}"))]
-    ranked = losses is not None and check.verdict == "suboptimal" and len(losses) > 1
-    order = np.argsort(-losses, kind="stable") if ranked and losses is not None else slice(None)
-    shown = {key: columns[key][order] for key in names + ["loss"] * ranked if key in columns}
-    note = "An item's loss counts its use of shared limits at their optimal shadow prices."
-    return Table(
-        "Items that lose most" if ranked else "Plan",
-        shown,
-        importance=None if losses is None else losses[order],
-        ranked_by="loss",
-        note=note if ranked and len(check.plan.limit_columns["name"]) else "",
-    )
-
-
-def _direction(check: Check) -> Table:
-    if (direction := check.direction) is None:
-        return Table("", {})
-    names, plan = _shown(check), check.plan.item_columns
-    shares = [
-        np.abs(direction[name]) / (np.abs(plan[name]) + np.abs(direction[name]) + 1e-300)
-        for name in names
-    ]
-    return Table(
-        "A move that improves it",
-        {"item": direction["item"], **{f"change in {name}": direction[name] for name in names}},
-        importance=np.max(shares, axis=0),
-        ranked_by="change, as a share",
-    )
-
-
-def _terms(check: Check) -> Table:
-    columns: dict[str, list[Any]] = {
-        "term": [*check.terms, "total"],
-        "plan": [*check.terms.values(), check.objective],
-    }
-    if check.optimum is not None:
-        columns["optimum"] = [*map(check.solution.terms.get, check.terms), check.optimum]
-    return Table("Cost terms" if check.solution.sense == "minimize" else "Profit terms", columns)
-
-
-def _limits(check: Check) -> Table:
-    columns = {k: v for k, v in check.limit_columns.items() if k != "binding"}
-    single = np.array([group is None for group in columns["group"]], dtype=bool)
-    with np.errstate(all="ignore"):
-        tightness = -columns["slack"] / np.maximum(
-            np.abs(columns["used"]), np.abs(columns["capacity"])
-        )
-    return Table(
-        "Limits",
-        columns,
-        importance=np.where(single, np.inf, tightness),
-        ranked_by="use of their capacity",
-        note="The multiplier is the shadow price that the plan implies."
-        * ("multiplier" in columns),
-    )
-
-
-def _pictures(check: Check) -> list[Picture]:
-    pictures: list[Picture] = []
-    if check.optimum is not None and np.isfinite(check.objective):
-        terms = _terms(check)
-        series = {key: terms.columns[key][:-1] for key in ("plan", "optimum")}
-        pictures.append(Bars(terms.title, "money per period", "term", list(check.terms), series))
-    if (
-        check.verdict == "suboptimal"
-        and check.item_losses is not None
-        and len(check.case.items) > 1
-    ):
-        worst = np.argsort(-check.item_losses, kind="stable")[:MOST_BARS]
-        names, losses = check.case.all_items[worst].tolist(), {"loss": check.item_losses[worst]}
-        pictures.append(
-            Bars("Items that lose most", "loss (money per period)", "item", names, losses)
-        )
-    return pictures

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.analysis.formula import TOLERANCE, Counterexample, FormulaCheck, Trial
+from lotwise.analysis.formula import TOLERANCE
+from lotwise.analysis.formula_result import Counterexample, FormulaCheck, Trial
 from lotwise.exhibits import Chart, Picture, Series, Table
 from lotwise.report.document import Document, percent, records
 from lotwise.report.views.check import broken, violation_records
@@ -103,7 +104,7 @@ def _change(trial: Trial) -> str:
 
 def _example_words(check: FormulaCheck, example: Counterexample) -> str:
     trial = check.trials[example.trial]
-    where = f"with {_change(trial)}"
+    where = f"with {_change(trial)}" if example.scale else "on the given data"
     if len(example.scale) == 1 and (name := next(iter(example.scale))) in check.case.parameters:
         value = example.case.parameters[name]
         where = where if np.ndim(value) else f"with --set {name}={value:.12g}"
