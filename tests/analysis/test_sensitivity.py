@@ -78,7 +78,16 @@ def test_json_has_every_step(cli):
 
 
 @pytest.mark.parametrize(
-    "option", ["--steps=0", "--steps=150", "--steps=a", "--steps=", "--inputs=demnad", "--jobs=0"]
+    "option",
+    [
+        "--scheduler=odd://",
+        "--steps=0",
+        "--steps=150",
+        "--steps=a",
+        "--steps=",
+        "--inputs=demnad",
+        "--jobs=0",
+    ],
 )
 def test_bad_options_exit_2(cli, option):
     ran = cli("sensitivity", "soltan", option)

@@ -7,7 +7,14 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager
 from itertools import pairwise
 
@@ -90,6 +97,8 @@ def _points_of(future: "Future[list[Point]]") -> list[Point]:
             "A worker process ended early. It may have run out of memory: try fewer jobs. In a "
             'Python script, the call must stand under `if __name__ == "__main__":`.'
         ) from error
+    except CancelledError as error:
+        raise SolverError("The work was cancelled. Has the cluster stopped?") from error
     except Exception as error:
         raise SolverError(
             f"A worker failed ({type(error).__name__}: {str(error)[:300]}). Check that the workers "

@@ -92,7 +92,7 @@ class Sensitivity(Answer):
                 "proof": point.proof,
                 "objective": point.objective,
                 "change": self.change(point),
-                "message": point.message,
+                "message": "" if point.status == "optimal" else point.message,
             }
             for effect in self.effects
             for step, point in effect.points.items()

@@ -1,6 +1,7 @@
 """What `sweep` and `sensitivity` share: the options that spread the work, and their set-up."""
 
 import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from lotwise.cli.job import progress_bar, tell
 from lotwise.errors import InputError
 
 CONNECT_SECONDS = 10.0
+_ADDRESS = re.compile(r"(?:(?:tcp|tls|ucx|wss?)://)?(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})/?", re.ASCII)
 
 Jobs = Annotated[int | None, typer.Option(metavar="N", min=1, help="Solve in N processes.")]
 Scheduler = Annotated[
@@ -26,8 +28,7 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]
         with progress_bar() as progress:
             yield {"jobs": jobs, "progress": progress}
         return
-    with _client(scheduler) as client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")  # the case, which has to travel
+    with _quietly(), _client(scheduler) as client:
         if not (count := len(client.nthreads())):
             tell(f"Note: {scheduler} has no workers yet. Waiting for some; Ctrl-C stops.")
         executor = client.get_executor(pure=False)
@@ -35,9 +36,23 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]
             yield {"jobs": jobs or count or None, "executor": executor, "progress": progress}
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Dask logs a traceback for each failure that we report in a line."""
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # the case has to travel
+            yield
+    finally:
+        logging.disable(before)
+
+
 def _client(address: str) -> Any:
-    if not address.strip():  # Dask would start a cluster of its own
-        raise InputError("--scheduler: needs an address, as in tcp://HOST:8786.")
+    # Given nothing, Dask starts a cluster of its own; given nonsense, it hangs as Python exits.
+    if not ((found := _ADDRESS.fullmatch(address)) and 0 < int(found[1]) < 2**16):
+        raise InputError(f'--scheduler "{address}": write the address as tcp://HOST:8786.')
     try:
         from distributed import Client
     except ImportError:
@@ -46,16 +61,17 @@ def _client(address: str) -> Any:
             '(pip install ".[cluster]" in its folder), or run pip install distributed. '
             "On one machine, --jobs N needs nothing more."
         ) from None
-    for name in ("distributed", "tornado"):  # they log a traceback for what we report in a line
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+
+    class Connection(Client):
+        def __del__(self) -> None:
+            """`with` closes it. Dask's finaliser would wait 20 s on one that never opened."""
+
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Connection(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answered within {CONNECT_SECONDS:g} s. "
             "Check the address, and that `dask scheduler` runs there."
         ) from None
-    except (ValueError, TypeError, RuntimeError, OverflowError) as error:
-        raise InputError(
-            f"--scheduler {address}: cannot use this address ({error}). Write tcp://HOST:8786."
-        ) from None
+    except (ValueError, TypeError, RuntimeError, ImportError) as error:
+        raise InputError(f"--scheduler {address}: cannot use this address: {error}") from None
