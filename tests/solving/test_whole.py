@@ -124,6 +124,11 @@ def test_against_enumeration(model, mixed, rule, seed=3):
     assert found.bound <= cost.min() * (1 + 1e-9)
 
 
+@pytest.mark.parametrize(("seed", "rule"), [(15, "equal"), (15, "each"), (19, "each")])
+def test_cases_that_scip_gets_wrong_without_aggregation(seed, rule):
+    test_against_enumeration("deteriorating_eoq", False, rule, seed)
+
+
 def test_decay_with_backorders_against_enumeration():
     case = packed("deteriorating_eoq", 2, [30])
     case["items"]["backorder_cost"] = np.array([9.0])

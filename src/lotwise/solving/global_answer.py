@@ -10,6 +10,7 @@ from lotwise.case.case import Case
 from lotwise.program.compiled import Compiled
 from lotwise.solving import global_messages as say
 from lotwise.solving.continuous import Outcome
+from lotwise.solving.global_parts import polished, prove_by_parts
 from lotwise.solving.global_search import Search
 from lotwise.solving.kkt import Candidate
 from lotwise.solving.local import LocalSolver
@@ -31,8 +32,7 @@ def global_solution(
         return replace(local, bound=local.objective, gap=0.0 if local.optimum else None)
 
     def polish(x: np.ndarray) -> tuple[Candidate | None, bool]:
-        x = np.where(core.positive & (x <= 0), 1e-9 * core.typical, x)
-        found = solver.solve(core, x, start="near")
+        found = polished(core, x, solver)
         if found.feasible and not found.optimal and found.beats(search.best):
             outcome.escape = outcome.escape or escaped(core, found)
         return (found if found.optimal and found.beats(search.best) else search.best), False
@@ -41,6 +41,9 @@ def global_solution(
         search.bound = math.inf
     else:
         search.best = outcome.best if outcome.status == "optimal" else None
+        if search.best is not None:
+            prove_by_parts(core, search, solver)
+    if not search.closed and search.bound < math.inf:
         search.prove(core, lattice.step, core.complete(core.start), polish, search.tolerance)
     if outcome.escape:
         return report(compiled, replace(outcome, status="unbounded"))

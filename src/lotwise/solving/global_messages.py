@@ -28,7 +28,7 @@ def restriction(names: Sequence[str]) -> str:
 def about_bound(search: Search, sign: float, names: Sequence[str]) -> str:
     assert search.best is not None
     plans = f"plan {restriction(names)}" if names else "plan"
-    if search.gap <= EXACT:
+    if search.gap <= 1e-9:
         return f"No better {plans} exists."
     advice = "" if search.patient else " --global uses the whole --time-limit."
     if search.stopped == "time ran out":

@@ -83,7 +83,8 @@ class Search:
         try:
             model = ScipProgram(program, step, self.best.x if self.best else x, self.deadline)
         except TooLargeError:
-            self.stopped = "the case is too large for SCIP in this time limit"
+            late = time.monotonic() > self.deadline
+            self.stopped = "time ran out" if late else "the case is too large for SCIP"
             return
         except UnsupportedError as error:
             self.stopped = f"SCIP does not have the function {error}"
@@ -92,6 +93,7 @@ class Search:
             self.stopped = "SCIP does not accept this plan, so its bound could not be trusted"
             return
         ceiling, bound, before, exclusions = math.inf, -math.inf, math.inf, 0
+        nodes = self.nodes
         tried: dict[bytes, tuple[Candidate | None, bool]] = {}
         while True:
             pause = min(time.monotonic() + self.time_limit / SLICES, self.deadline)
@@ -100,7 +102,7 @@ class Search:
             if status in ("error", "unbounded", "inforunbd"):
                 self.stopped = "SCIP found no finite bound"
                 break
-            self.nodes = int(model.model.getNTotalNodes())
+            self.nodes = nodes + int(model.model.getNTotalNodes())
             self.sighted |= model.model.getNSols() > 0
             bound, refused = min(model.bound(), ceiling), None
             for rank, (objective, point) in enumerate(model.points(4)):
@@ -116,8 +118,8 @@ class Search:
                 self.stopped = self.stopped or "time ran out"
                 break
             if status == "timelimit":
-                stalled = self.best is not None and self.gap >= before / 2 and not self.patient
-                if self.closed or (stalled and before < math.inf) or (stalled and self.gap > 1):
+                stalled = self.best is not None and self.gap >= min(before / 2, 1.0)
+                if self.gap <= max(aim, EXACT) or (stalled and (self.closed or not self.patient)):
                     self.stopped = self.stopped or "the gap had stopped closing"
                     break
                 before = self.gap

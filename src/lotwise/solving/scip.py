@@ -14,13 +14,14 @@ from lotwise.solving.scip_algebra import Algebra, Sum, add, is_linear, times
 
 MOST_TERMS = 60_000  # beyond this, SCIP's set-up alone takes minutes and ignores the clock
 OBJECTIVE_SIZE = 100.0  # SCIP's tolerances are absolute, so this buys two digits
+# Leave aggregation on: with donotaggr and donotmultaggr, SCIP 10.0 proves wrong optima.
 SETTINGS = {
     "misc/catchctrlc": False,
     "numerics/feastol": 1e-7,  # any tighter and its LP solver prints complaints
+    "propagating/obbt/dualfeastol": 1e-7,  # likewise
     "constraints/nonlinear/tightenlpfeastol": False,
-    "presolving/donotaggr": True,  # would undo the scaling
-    "presolving/donotmultaggr": True,
     "misc/usesymmetry": 0,  # its search ignores the clock
+    "constraints/components/maxprerounds": 0,  # would seek a gap of 0 in each, and never end
     "heuristics/mpec/freq": -1,
     "heuristics/multistart/freq": -1,
     "separating/aggregation/freq": -1,
@@ -148,6 +149,7 @@ class ScipProgram:
             if is_linear(group):
                 parts.append(group)
                 continue
+            group = group if equal else algebra.with_cones(group)
             parts.append(algebra.new(algebra.value(group), unit))
             excess = algebra.expression(add(group, times(parts[-1], -1)), unit)
             self.model.addCons(excess == 0 if equal else excess <= 0)

@@ -86,6 +86,20 @@ class Algebra:
 
         return build(form)
 
+    def with_cones(self, total: Sum) -> Sum:
+        """For a sum that is held down: each u²/v as w, with u² ≤ w·v, which SCIP sees is convex."""
+        parts = []
+        for monomial, coef in total.items():
+            by_power = {power: variable for variable, power in monomial}
+            fits = len(monomial) == 2 and by_power.keys() == {2, -1} and coef > 0
+            if not (fits and self._nonnegative[by_power[-1]]):
+                parts.append({monomial: coef})
+                continue
+            parts.append(times(self.new(self.value({monomial: 1.0}), 1.0, lower=0.0), coef))
+            u, v, w = (self.variables[j] for j in (by_power[2], by_power[-1], -1))
+            self.model.addCons(u * u - w * v <= 0)
+        return add(*parts)
+
     def _spelt_out(self, form: tuple, build: Callable[[tuple], Sum]) -> Sum | None:
         """exprel or exprel2, if this is the sum of exponentials that stands for it in Pyomo."""
         parts = form[1:]

@@ -56,6 +56,8 @@ def solve_whole(
 
     count = int(stepped.sum())
     aim = min(search.tolerance, 1e-10) if count <= SMALL else search.tolerance
+    if not plain.curvature.convex and core.size > count + len(lattice.links):
+        aim = min(search.tolerance, max(aim, 1e-5))  # branching on real numbers never ends exactly
     if reported[1].status == "optimal":
         _round(lattice, x, weights, plain.curvature.convex, search, solver, aim)
     if search.gap <= max(aim, EXACT if search.source == "SCIP" else 0):
