@@ -55,7 +55,8 @@ def random_case(model, seed, size=4, mixed=True):
         eoq = np.sqrt(2 * items["demand"] * items["order_cost"] / holding)
         share = random.uniform(0.3, 0.7)
         if model == "storage_eoq":
-            items |= {"unit_cost": cost, "holding_rate": holding / cost, "space": space}
+            items |= {"unit_cost": cost, "holding_rate": between(0.05, 0.4), "space": space}
+            eoq *= np.sqrt(holding / (cost * items["holding_rate"]))
             parameters = {"storage_capacity": share * space @ eoq / 2}
         elif model == "multi_item_eoq":
             items |= {"unit_cost": cost, "holding_cost": holding, "space": space}

@@ -15,6 +15,7 @@ def check_names(columns: Columns, results: Mapping[str, Result], limits: list[st
     source, problems = columns.source, columns.problems
     inputs = {PACK_SIZE.name: PACK_SIZE, **source.model.inputs}
     mentioned = _mentioned(columns)
+    rule_unread = source.broken & {"limits", "costs", "derived"}
     for name in columns.parameters:
         place = source.place("parameters", name)
         if name in results:
@@ -28,7 +29,7 @@ def check_names(columns: Columns, results: Mapping[str, Result], limits: list[st
                     f"{place}: has no effect, since your limit {inputs[name].capacity_of} "
                     "replaces the model's own."
                 )
-        elif name not in mentioned and not source.broken & {"limits", "costs", "derived"}:
+        elif name not in mentioned and (nearest(name, inputs) or not rule_unread):
             hint = did_you_mean(name, {*inputs, *mentioned, *source.model.options} - {name})
             if name in CaseFile.model_fields:
                 hint = " This key belongs at the top of the file, above every [section]."
@@ -47,7 +48,7 @@ def check_names(columns: Columns, results: Mapping[str, Result], limits: list[st
         if not columns.is_provided(name):
             problems.add(
                 f'Cannot scale "{name}": the case does not use it.'
-                + did_you_mean(name, columns.known())
+                + did_you_mean(name, set(columns.known()) - {name})
             )
     for name, count in Counter(limits).items():
         if count > 1:

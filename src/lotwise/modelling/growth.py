@@ -16,7 +16,7 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 ORDERS = {"exprel": 1, "exprel2": 2}
 SERIES_BELOW = 0.25
 SERIES_TERMS = 12
-NODES = 16  # relative error under 1e-12 for |x| ≤ 25
+NODES = 16  # relative error under 1e-11 for |x| ≤ 25
 
 
 def series(x: Any, order: int) -> Any:

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from lotwise.modelling.growth import ORDERS, SERIES_BELOW, formula, series
+from lotwise.program.columnwise import bind
 
 if TYPE_CHECKING:
     from lotwise.program.program import Term
@@ -133,16 +134,13 @@ class Evaluator:
         self._runs = []
         begin = np.zeros(3, dtype=int)
         for term, (kernel, slots, _) in pairs:
-            end = begin + len(term.rows) * np.array([1, term.cols.shape[1], len(slots)])
-            buffer, run = kernel.map(len(term.rows)).buffer()
-            data = [np.ascontiguousarray(a).ravel() for a in (term.numbers, term.coef)]
-            for slot, array in enumerate([self._inputs[begin[1] : end[1]], *data]):
-                if array.size:
-                    buffer.set_arg(slot, array.data)
-            for slot, array in enumerate(self._outputs):
-                if end[slot] > begin[slot]:
-                    buffer.set_res(slot, array[begin[slot] : end[slot]].data)
-            self._runs.append((run, buffer, data))  # the buffer only points at its arrays
+            count, widths = len(term.rows), np.array([1, term.cols.shape[1], len(slots)])
+            end = begin + count * widths
+            places = zip(self._outputs, begin, end, widths, strict=True)
+            outputs = [array[a:b].reshape(count, width) for array, a, b, width in places]
+            variables = self._inputs[begin[1] : end[1]].reshape(count, -1)
+            data = map(np.ascontiguousarray, (term.numbers, term.coef[:, None]))
+            self._runs.append(bind(kernel, [variables, *data], outputs))
             begin = end
 
     @cached_property
@@ -151,7 +149,7 @@ class Evaluator:
 
     def at(self, x: np.ndarray) -> Point:
         x.take(self.slope_col, out=self._inputs, mode="clip")
-        for run, _, _ in self._runs:
+        for run in self._runs:
             run()
         parts, slopes, curves = (array.copy() for array in self._outputs)
         np.multiply(

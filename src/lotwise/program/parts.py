@@ -13,13 +13,15 @@ from lotwise.modelling.hints import hints_of
 
 def signed_parts(expr: Any, sign: float = 1.0) -> Iterator[tuple[float, Any]]:
     """The parts of a sum, each with its sign. Named Expressions stay whole."""
-    if isinstance(expr, ne.SumExpression):
-        for arg in expr.args:
-            yield from signed_parts(arg, sign)
-    elif isinstance(expr, ne.NegationExpression):
-        yield from signed_parts(expr.args[0], -sign)
-    else:
-        yield sign, expr
+    waiting = [(sign, expr)]  # no recursion: Pyomo nests a sum of Params as deep as it is long
+    while waiting:
+        sign, part = waiting.pop()
+        if isinstance(part, ne.SumExpression):
+            waiting += [(sign, arg) for arg in reversed(part.args)]
+        elif isinstance(part, ne.NegationExpression):
+            waiting.append((-sign, part.args[0]))
+        else:
+            yield sign, part
 
 
 def is_named(expr: Any) -> bool:

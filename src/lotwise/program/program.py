@@ -92,8 +92,12 @@ class Program:
             defined_by=number[self.defined_by],
         )
 
-    def with_bounds(self, lower: np.ndarray, upper: np.ndarray) -> "Program":
-        changed = replace(self, lower=lower, upper=upper)
+    def with_bounds(
+        self, lower: np.ndarray, upper: np.ndarray, equal: np.ndarray | None = None
+    ) -> "Program":
+        changed = replace(
+            self, lower=lower, upper=upper, equal=self.equal if equal is None else equal
+        )
         vars(changed)["evaluator"] = self.evaluator
         return changed
 

@@ -11,6 +11,7 @@ from pyomo.core.expr.numvalue import native_numeric_types
 from lotwise.errors import InputError
 from lotwise.modelling.growth import ORDERS
 from lotwise.program.node import UNARY, Column, Node, Operand, call, stack
+from lotwise.program.parts import signed_parts
 
 WIDE = 12  # a sum over more variables is kept as one quantity, so no Hessian goes dense
 
@@ -35,13 +36,15 @@ class Translator:
             raise InputError("The model has an Expression with no value.")
         if not expr.is_expression_type():
             return self.leaf(expr)
+        if isinstance(expr, ne.SumExpression):
+            return add(
+                [self(part) if sign > 0 else -self(part) for sign, part in signed_parts(expr)]
+            )
         args = [self(arg) for arg in expr.args]
         if expr.is_named_expression_type():
             vouched = self.convex and expr.parent_component().name in self.convex
             return Node("convex", (args[0],)) if vouched and isinstance(args[0], Node) else args[0]
         match expr:
-            case ne.SumExpression():
-                return add(args)
             case ne.ProductExpression():
                 return args[1] * args[0] if isinstance(args[1], Node) else args[0] * args[1]
             case ne.DivisionExpression():

@@ -114,8 +114,9 @@ class Blocks:
         radius = np.ones(self.count)
         step = self.model(point, weights)
         for _ in range(steps):
-            moving = (step.error > tolerance) & (radius > 1e-12)
-            if not moving.any() or step.merit.sum() < floor:
+            # An item that is already close steps too, since that costs nothing more.
+            moving = (step.error > 1e-14) & (radius > 1e-12)
+            if not (step.error[moving] > tolerance).any() or step.merit.sum() < floor:
                 break
             x, length, share = self._advance(step, radius, moving)
             trial = self.program.at(self.flat(x))

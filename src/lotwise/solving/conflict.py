@@ -8,10 +8,11 @@ import numpy as np
 
 from lotwise.program.compiled import Compiled
 from lotwise.program.curvature import curvature_of, implied_upper
+from lotwise.program.presolve import presolve
 from lotwise.program.program import Program, Term
+from lotwise.solving.item_search import draw
 from lotwise.solving.kkt import Candidate, examine
 from lotwise.solving.local import LocalSolver
-from lotwise.solving.multistart import draw
 from lotwise.solving.solution import Move
 
 FAR = 1e10
@@ -42,8 +43,12 @@ class Feasibility:
         self.soft = np.zeros(self.program.rows, dtype=bool)
         for limit in compiled.limits:
             self.soft[limit.rows] = not limit.structural
-        self.convex = curvature_of(self.program).feasible_set_convex
         self._tried: dict[bytes, Trial] = {}
+
+    def is_convex(self, rows: np.ndarray) -> bool:
+        """Whether these limit rows are shown convex, so that failing to meet them is a proof."""
+        part = presolve(self.program.keep_rows(rows | ~self.soft))
+        return part.contradictory or curvature_of(part.core).feasible_set_convex
 
     def test(self, rows: np.ndarray) -> Trial:
         """Can these limit rows (a mask) hold together?"""
@@ -59,12 +64,12 @@ class Feasibility:
         """
         program, ceiling = self.program, implied_upper(self.program.keep_rows(rows))
         starts = [program.start if x is None else x]
-        if not self.convex:
+        if not curvature_of(program.keep_rows(rows | ~self.soft)).feasible_set_convex:
             starts += [
                 draw(
                     program, np.where(ceiling > program.lower, ceiling, program.upper), self.random
                 )
-                for _ in range(7 if program.size < SMALL else 1)
+                for _ in range(5 if program.size < SMALL else 1)
             ]
         best = None
         for start in starts:
@@ -83,14 +88,14 @@ class Feasibility:
         program = self.program
         here = self._examine(program.complete(x))
         blame, settled, worst = np.zeros(program.rows), False, np.inf
-        for _ in range(4):
+        for attempt in range(5):
             size = np.where(program.offset != 0, np.abs(program.offset), here.row_size)
             if uniform:
                 size = np.full(program.rows, here.row_size[loose].max())
-            elastic, origin = _elastic(program, rows | ~self.soft, loose, size)
+            elastic, origin = _elastic(program, rows | ~self.soft, loose, size, here.scale)
             over = np.nan_to_num(self._excess(here) / size, nan=1.0)[loose].max(initial=0)
             reached = self.solver.solve(elastic, np.append(here.x, 1.5 * over + 1.1), rounds=1)
-            before, here = here, self._examine(reached.x[:-1])
+            here = self._examine(reached.x[:-1])
             share = self._excess(here) / here.row_size
             worst = float(np.nan_to_num(share[rows | ~self.soft], nan=np.inf).max(initial=0))
             blame = (
@@ -99,11 +104,9 @@ class Feasibility:
             if worst <= BROKEN:
                 break
             # Only a run that ends near where it began was scaled for the place where it ended.
-            steady = abs(np.log(reached.x[-1] / (over + 1))) < 1 or np.allclose(
-                before.x, here.x, rtol=0.5
-            )
+            steady = abs(np.log(reached.x[-1] / (over + 1))) < 0.1
             settled = self.solver.status in _CONVERGED and reached.violation < 1e-6
-            if settled and steady and before is not None and _ > 0:
+            if settled and steady and attempt:
                 break
         return Trial(here.x, self._excess(here), blame, worst <= BROKEN, settled), worst
 
@@ -116,7 +119,7 @@ class Feasibility:
         excess[0] = 0
         return excess
 
-    def _rows_of(self, limits: tuple[int, ...] | list[int]) -> np.ndarray:
+    def rows_of(self, limits: tuple[int, ...] | list[int]) -> np.ndarray:
         return np.isin(self.owner, limits)
 
     def _conflicts(self, rows: np.ndarray) -> bool:
@@ -128,26 +131,26 @@ class Feasibility:
         every = np.unique(self.owner[self.soft]).tolist()
         blame = self.test(self.soft).blame
         blamed = np.unique(self.owner[blame > 1e-6 * blame.max()]).tolist()
-        conflict = blamed if blamed and self._conflicts(self._rows_of(blamed)) else every
+        conflict = blamed if blamed and self._conflicts(self.rows_of(blamed)) else every
         for number in list(conflict):
             rest = [other for other in conflict if other != number]
-            if rest and self._conflicts(self._rows_of(rest)):
+            if rest and self._conflicts(self.rows_of(rest)):
                 conflict = rest
         budget = SUBSETS if self.program.size < SMALL else 0
         for size in range(1, len(conflict)):
             if (budget := budget - comb(len(every), size)) < 0:
                 break
             for subset in combinations(every, size):
-                if self._conflicts(self._rows_of(subset)):
+                if self._conflicts(self.rows_of(subset)):
                     return list(subset)
         return conflict
 
     def moves(self, conflict: list[int]) -> list[Move]:
         """For each limit of the conflict, the least change that lets all limits hold."""
         moves = []
-        together = self._rows_of(conflict)
+        together = self.rows_of(conflict)
         for number in conflict:
-            limit, loose = self.compiled.limits[number], self._rows_of([number])
+            limit, loose = self.compiled.limits[number], self.rows_of([number])
             # If the other limits clash among themselves, say what ends this conflict at least.
             enough = not (self.soft & ~loose).any() or self.test(self.soft & ~loose).feasible
             rows = self.soft if enough else together
@@ -171,7 +174,7 @@ _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction
 
 
 def _elastic(
-    program: Program, kept: np.ndarray, loose: np.ndarray, size: np.ndarray
+    program: Program, kept: np.ndarray, loose: np.ndarray, size: np.ndarray, scale: np.ndarray
 ) -> tuple[Program, np.ndarray]:
     """Minimize the last variable, 1 + t, and the row of `program` behind each of its rows.
 
@@ -192,15 +195,15 @@ def _elastic(
     )
     offset = np.concatenate([[0], program.offset[1:], -program.offset[mirrored]])
     offset[stretched] += size[origin[stretched]]
-    reach = FAR * program.typical
-    floor = np.where(program.positive, program.typical / FAR, -reach)
+    reach = FAR * scale
+    floor = np.where(program.positive, scale / FAR, -reach)
     elastic = Program(
         tuple(terms),
         offset,
         (program.equal & ~loose)[origin],
         lower=np.append(np.clip(floor, program.lower, program.upper), 0.999),
         upper=np.append(np.clip(reach, program.lower, program.upper), np.inf),
-        start=np.append(program.start, 1),
+        start=np.append(np.maximum(scale, program.typical), 1),
         positive=np.append(program.positive, True),
         integer=np.append(program.integer, False),
         owner=np.append(program.owner, -1),

@@ -1,6 +1,6 @@
 """Solving a program in real numbers: find the optimum, or find out why there is none."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -60,11 +60,15 @@ def solve_continuous(
     ):
         conflict = feasibility.smallest_conflict()
         outcome.status, outcome.moves = "infeasible", feasibility.moves(conflict)
+        proven = feasibility.is_convex(feasibility.rows_of(conflict))
+        outcome.curvature = replace(outcome.curvature, feasible_set_convex=proven)
         outcome.conflict = [compiled.limits[number].name for number in conflict]
         return outcome
     if not presolved.contradictory:
         found.append(solver.solve(core, trial.x))
-        if not found[-1].optimal and outcome.curvature.convex:
+        if not outcome.curvature.convex:
+            found += search(core, solver, seed + 1, starts, [trial.x])
+        elif not found[-1].optimal:
             found += search(core, solver, seed, 4, [])
         _conclude(compiled, outcome, found, solver)
     return outcome
@@ -109,8 +113,9 @@ def _conclude(
     better.sort(key=lambda candidate: candidate.objective)
     if (base := best or next(iter(better), None)) and not outcome.curvature.convex:
         outcome.escape = look_far(compiled, core, base, solver)
-    if better and not outcome.escape:
-        outcome.escape = next(filter(None, (escaped(core, c) for c in better)), None)
+    if not outcome.escape:
+        reached = better if best is None else [*better, best]
+        outcome.escape = next(filter(None, (escaped(core, c) for c in reached)), None)
     if better and not outcome.escape:
         retry = solver.refine(core, better[0], "near")
         outcome.escape = escaped(core, retry)

@@ -12,7 +12,7 @@ from lotwise.program.evaluate import Point, tally
 from lotwise.solving.blocks import TINY, Blocks, NotSeparableError, Step, forward
 
 MOST_SHARED = 3000  # their Newton matrix is dense
-ACCURACY = 1e-12
+ACCURACY = 1e-11
 HOPELESS = 1e14  # a price this many times its natural size says that no plan exists
 
 
@@ -73,9 +73,9 @@ class Dual:
             )
             weights = step.weights.copy()
             weights[shared] = _newton_prices(prices, excess, matrix + np.diag(damping), equal)
-            if error <= ACCURACY**0.5 / 10 and step.error.max() <= ACCURACY**0.5 / 10:
+            if max(error, step.error.max()) <= ACCURACY**0.5 / 10:
                 step = blocks.minimize(step.point, weights, ACCURACY, 30)
-                if self._unmet(step) <= 10 * ACCURACY:
+                if self._unmet(step) <= ACCURACY / 10:
                     break
                 continue
             tolerance = max(min(1e-2, error**2), ACCURACY)

@@ -77,11 +77,14 @@ def examine(program: Program, point: Point, weights: np.ndarray) -> Candidate:
     pulls = point.slopes * weights[layout.slope_row]
     gradient, forces = layout.by_variable(pulls), layout.by_variable(np.abs(pulls))
     diagonal = layout.curve_i == layout.curve_j
-    bends = np.abs(point.curves * weights[layout.curve_row])[diagonal]
-    bend = tally(layout.curve_i[diagonal], bends, program.size)
+    curves = point.curves * weights[layout.curve_row]
+    bend = tally(layout.curve_i, np.abs(curves) * diagonal, program.size)
     scale = _scale(program, point, forces / bend)
     # A term with its minimum inside itself, such as (x − 3)², has only its curvature to show.
-    forces = forces + bend * np.maximum(np.abs(x), 1e-3 * scale) + TINY
+    # It is taken along x, where a steep valley such as (x − y)² cannot hide a slope on its floor.
+    along = tally(layout.curve_i, curves * x[layout.curve_j], program.size)
+    along += tally(layout.curve_j, curves * x[layout.curve_i] * ~diagonal, program.size)
+    forces = forces + np.abs(along) + 1e-3 * bend * scale + TINY
     forces = _with_floor_for_bystanders(point, forces, scale)
 
     reach = np.abs(point.slopes) * scale[layout.slope_col]

@@ -51,8 +51,13 @@ class LocalSolver:
             self.status = run.status
             if not (np.isfinite(run.x).all() and np.isfinite(run.weights).all()):
                 break
-            before, unmoved = here, np.array_equal(run.x, here.x)
-            here = examine(program, here.point if unmoved else program.at(run.x), run.weights)
+            before = here
+            accepted = before.optimal and run.status == "Solve_Succeeded"
+            if not accepted or run.iterations:
+                here = examine(program, program.at(run.x), run.weights)
+            # If Ipopt finds nothing better, the start stands: it has more digits for small items.
+            if accepted and not here.beats(before):
+                return without_idle_prices(program, before)
             if here.optimal:
                 return self._finish(program, here)
             travelled = np.abs(np.log(here.scale / before.scale)).max() > 3
@@ -63,18 +68,24 @@ class LocalSolver:
         return here
 
     def _finish(self, program: Program, found: Candidate) -> Candidate:
-        """Put variables that all but touch a bound on it, and let the others take up the change."""
+        """An interior-point method stops just short of its limits. Go the rest of the way."""
+        found = without_idle_prices(program, found)
         onto = nearly_bound(program, found)
-        if (moved := onto != found.x).any():
-            held = program.with_bounds(
-                *(np.where(moved, onto, b) for b in (program.lower, program.upper))
-            )
-            exact = examine(program, program.at(program.complete(onto)), found.weights)
-            if (exact.violation > 1e-14 or not exact.optimal) and (held.lower < held.upper).any():
-                run = self.backend.run(held, exact, Scaling.at(held, exact, "mean"), "near")
-                exact = examine(program, program.at(run.x), run.weights)
-            found = exact if exact.optimal else found
-        return without_idle_prices(program, found)
+        moved, tight = onto != found.x, found.weights != 0
+        tight[0] = False
+        exact = (
+            examine(program, program.at(program.complete(onto)), found.weights)
+            if moved.any()
+            else found
+        )
+        short = np.abs(exact.point.values / exact.row_size)[tight | program.equal].max(initial=0)
+        touching = moved | (onto <= program.lower) | (onto >= program.upper)
+        if (short > 1e-13 or not exact.optimal) and 0 < (~touching).sum() >= tight.sum():
+            lower, upper = (np.where(touching, onto, b) for b in (program.lower, program.upper))
+            held = program.with_bounds(lower, upper, tight | program.equal)
+            run = self.backend.run(held, exact, Scaling.at(held, exact, "mean"), "exact")
+            exact = without_idle_prices(program, examine(program, program.at(run.x), run.weights))
+        return exact if exact.optimal else found
 
     def confirm(self, program: Program, dual: DualResult) -> Candidate:
         """Hand the dual's point to the solver, which seldom needs a step to accept it."""

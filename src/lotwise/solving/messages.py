@@ -16,10 +16,10 @@ def explain(compiled: Compiled, outcome: Outcome) -> str:
         text = "The solver did not reach a plan that passes the re-check"
         if (miss := outcome.best) is None:
             return f"{text}."
-        return (
-            f"{text}: the nearest breaks a limit by {miss.violation:.1e} and has a KKT residual of "
-            f"{miss.stationarity:.1e}, both relative."
-        )
+        if not miss.feasible:
+            return f"{text}: the nearest breaks a limit by {miss.violation:.1e} of its size."
+        error = max(miss.stationarity, miss.complementarity)
+        return f"{text}: the nearest keeps the limits, but its relative KKT error is {error:.1e}."
     if outcome.curvature.convex:
         return "The problem is convex, so no better plan exists."
     rows = outcome.presolved.kept[outcome.curvature.doubtful_rows]

@@ -10,7 +10,9 @@ from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate, examine
 from lotwise.solving.local import LocalSolver
 
-ESCAPED = 1e7  # as a factor on the variable's start
+# As factors on a variable's start: where a solver that still moves is taken to be running away,
+# and where one that has stopped is suspected of having only lost its last digits.
+ESCAPED, SUSPECT = 1e7, 1e3
 PROBES = (1e3, 1e6, 1e9)
 
 
@@ -26,13 +28,14 @@ def escaped(program: Program, found: Candidate) -> Escape | None:
     """Variables that have gone very far, where going further still keeps the limits and gains."""
     if not found.feasible:
         return None
+    far = SUSPECT if found.optimal else ESCAPED
     ratio = np.abs(found.x) / program.typical
     open_above = np.where(found.x > 0, np.isinf(program.upper), np.isinf(program.lower))
-    up = (ratio > ESCAPED) & open_above
-    down = (ratio < 1 / ESCAPED) & program.positive & (program.lower == 0)
-    for gone, factor in ((up, 1e3), (down, 1e-3)):
+    up = (ratio > far) & open_above
+    down = (ratio < 1 / far) & program.positive & (program.lower == 0)
+    for gone, factor in ((up, 10), (down, 0.1)):
         gone = gone & (program.defined_by == 0)
-        if (gone & (found.residuals > 1e-3)).any():
+        if gone.any():
             # An item's other variables may have to follow, as its backorders follow its lot.
             with_item = np.isin(program.owner, program.owner[gone]) & (program.owner >= 0)
             for moved in (gone, gone | with_item):
@@ -46,7 +49,7 @@ def _gains(program: Program, found: Candidate, x: np.ndarray) -> Candidate | Non
     """The point `x`, if it is feasible and better. Compared term by term, to keep tiny gains."""
     further = examine(program, program.at(program.complete(x)), found.weights)
     change = (further.point.parts - found.point.parts)[further.point.layout.part_row == 0]
-    return further if further.feasible and change.sum() < 0 else None
+    return further if further.feasible and change.sum() < -1e-9 * np.abs(change).sum() else None
 
 
 @np.errstate(all="ignore")
@@ -73,7 +76,7 @@ def look_far(
 
 def _ray_gains(program: Program, base: Candidate, chosen: np.ndarray) -> bool:
     values = []
-    for factor in PROBES[1:]:
+    for factor in (1e9, 1e12):
         x = base.x.copy()
         x[chosen] = factor * np.maximum(base.x, program.typical)[chosen]
         if (further := _gains(program, base, x)) is None:

@@ -1,0 +1,93 @@
+"""`extend` files, users' model files, and plain Pyomo models."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import random_case
+
+import lotwise
+from lotwise.modelling.modelfile import load_model
+
+approx = pytest.approx
+EXTRA = """import pyomo.environ as pyo
+
+def extend(m):
+    room = {"A": 0.5, "B": 1.2, "007": 0.3}
+    m.floor = pyo.Constraint(expr=sum(room[i] * m.quantity[i] for i in m.ITEMS) <= m.area)
+"""
+
+
+def test_extend_is_reported_like_any_limit(shop):
+    folder = shop("budget = 16000\narea = 180", top='extend = "extra.py"')
+    (folder / "extra.py").write_text(EXTRA)
+    solution = lotwise.solve(folder)
+    assert (solution.proof, solution.solver["route"]) == ("convex", "general")
+    assert solution.shadow_price("floor") == approx(5.599235)
+    assert lotwise.solve(lotwise.load(folder, drop=["floor"])).objective == approx(4891.290141)
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("def extend(m):\n    m.quantiy\n", "extra.py, line 2: AttributeError"),
+        ("\ndef extend(m)\n", "extra.py, line 2: SyntaxError"),
+        ("x = 1\n", "needs a function extend"),
+    ],
+)
+def test_a_broken_script_is_bad_input(cli, shop, source, words):
+    folder = shop(top='extend = "extra.py"')
+    (folder / "extra.py").write_text(source)
+    ran = cli("solve", folder)
+    assert ran.code == 2
+    assert words in ran.err
+
+
+def edited_model(folder, old="", new=""):
+    source = load_model("storage_eoq").script.source
+    assert old in source
+    (folder / "mine.py").write_text(source.replace(old, new), encoding="utf-8")
+    return random_case("storage_eoq", 0, 1200) | {"model": str(folder / "mine.py")}
+
+
+def test_a_copied_model_file_takes_the_vector_route_when_large(tmp_path):
+    solution = lotwise.solve(edited_model(tmp_path))
+    assert solution.solver["route"] == "vector"
+    assert solution.objective == approx(
+        lotwise.solve(random_case("storage_eoq", 0, 1200)).objective
+    )
+
+
+@pytest.mark.parametrize(
+    "ordering",
+    [
+        "sum(m.orders[i] for i in m.ITEMS) ** 2 / 50",
+        "sum(m.order_cost[i] * m.orders[i] + 5 for i in m.ITEMS)",
+        "sum((90 if m.demand[i].value > 2900 else 30) * m.orders[i] for i in m.ITEMS)",
+    ],
+)
+def test_a_model_that_is_not_itemwise_after_all_takes_the_general_route(tmp_path, ordering):
+    case = edited_model(tmp_path, "sum(m.order_cost[i] * m.orders[i] for i in m.ITEMS)", ordering)
+    solution = lotwise.solve(case)
+    assert (solution.status, solution.solver["route"]) == ("optimal", "general")
+
+
+def test_any_pyomo_model():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var(bounds=(0, None))
+    m.gain = pyo.Objective(expr=-((m.x - 3) ** 2) - (m.y - 2) ** 2, sense=pyo.maximize)
+    m.both = pyo.Constraint(expr=(-10, m.x + m.y, 3))
+    solution = lotwise.solve(m)
+    assert (m.x.value, m.y.value, solution.objective, solution.proof) == (
+        approx(2),
+        approx(1),
+        approx(-2),
+        "convex",
+    )
+    assert np.allclose(solution.limits.shadow_price, [0, 2])
+
+
+def test_what_cannot_be_solved_is_not_ignored():
+    m = lotwise.load("soltan").build()
+    m.one = pyo.SOSConstraint(var=m.quantity, sos=1)
+    with pytest.raises(lotwise.InputError, match="SOSConstraint"):
+        lotwise.solve(m)
