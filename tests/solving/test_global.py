@@ -7,12 +7,12 @@ import threading
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from support import random_case
 
 import lotwise
 from lotwise.modelling.growth import exprel_values
 from lotwise.solving import scip
 from lotwise.solving.scip_algebra import RULES
-from support import random_case
 
 STATED = {
     "order_cost": 10, "unit_cost": 1, "holding_cost": 0.5, "decay_rate": 0.15, "disposal_cost": 10,
@@ -89,6 +89,27 @@ def test_non_convex_warehouses_against_every_face(seed):
     found = lotwise.solve(case, global_=True, starts=1)
     assert (found.proof, found.objective) == ("global", pytest.approx(best, rel=1e-8))
     assert best * (1 - 1e-4) <= found.bound <= best * (1 + 1e-9)
+
+
+def test_independent_locations_are_proven_one_by_one():
+    case = random_case("multi_warehouse", 0, 16)
+    case["parameters"]["shortage_cost"] = 2.0
+    alone = [
+        lotwise.solve(
+            case | {"items": {name: v[i : i + 4] for name, v in case["items"].items()}}, starts=40
+        ).objective
+        for i in range(0, 16, 4)
+    ]
+    case["items"]["location"] = [f"L{i // 4}" for i in range(16)]
+    found = lotwise.solve(case, global_=True, starts=1)
+    assert (found.proof, found.objective) == ("global", pytest.approx(sum(alone), rel=1e-8))
+
+
+def test_two_like_items_share_a_shelf_evenly():
+    single = TABLE_2 | {"display_capacity": 120, "max_price": 2}
+    case = shelf(single | {"display_capacity": 240}) | {"items": {"item": ["A", "B"]}}
+    found = lotwise.solve(case, global_=True)
+    assert (found.proof, found.objective) == ("global", pytest.approx(2 * 128.1827, abs=1e-4))
 
 
 @pytest.mark.parametrize("order", [1, 2])

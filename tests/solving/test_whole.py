@@ -1,13 +1,15 @@
 """Whole units and packs, against enumeration of formulas that are written out again here."""
 
 import itertools
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize, minimize_scalar
+from lotwise.solving.blocks import NotSeparableError
+from support import random_case
 
 import lotwise
-from support import random_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.errors.InputNote")
 
@@ -127,6 +129,18 @@ def test_against_enumeration(model, mixed, rule, seed=3):
 @pytest.mark.parametrize(("seed", "rule"), [(15, "equal"), (15, "each"), (19, "each")])
 def test_cases_that_scip_gets_wrong_without_aggregation(seed, rule):
     test_against_enumeration("deteriorating_eoq", False, rule, seed)
+
+
+@pytest.mark.parametrize("seed", [23, 50, 86])
+def test_scip_alone_agrees_with_rounding_by_prices(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    packs = random.choice([6, 10, 24], 5)
+    rule = f"sum(space * quantity**1.5) <= {random.uniform(5000, 20000)}"
+    case = packed("deteriorating_eoq", seed, packs, {"bulk": rule})
+    expected = lotwise.solve(case).objective
+    monkeypatch.setattr("lotwise.solving.whole_table.Blocks", Mock(side_effect=NotSeparableError))
+    found = lotwise.solve(case)
+    assert (found.proof, found.objective) == ("global", pytest.approx(expected, rel=1e-9))
 
 
 def test_decay_with_backorders_against_enumeration():

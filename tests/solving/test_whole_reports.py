@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from support import random_case
 
 import lotwise
-from support import random_case
 
 
 def test_json_and_terminal_label_the_prices(cli):
@@ -69,7 +69,7 @@ def test_a_conflict_among_fractions_does_not_blame_whole_units():
 
 
 def test_too_many_packs_for_a_large_budget():
-    case = random_case("multi_item_eoq", 0, 30_000, mixed=False)
+    case = random_case("multi_item_eoq", 0, 700, mixed=False)
     case["parameters"]["pack_size"] = 1000
     found = lotwise.solve(case)
     assert (found.status, set(found.conflict)) == ("infeasible", {"investment", "pack_size"})

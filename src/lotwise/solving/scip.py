@@ -1,8 +1,12 @@
 """SCIP, for bounds and integer programs: silent, on a clock, and stopped by Ctrl-C."""
 
 import math
+import os
 import threading
 import time
+from collections.abc import Callable
+from functools import cache
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -20,6 +24,7 @@ SETTINGS = {
     "numerics/feastol": 1e-7,  # any tighter and its LP solver prints complaints
     "propagating/obbt/dualfeastol": 1e-7,  # likewise
     "constraints/nonlinear/tightenlpfeastol": False,
+    "constraints/nonlinear/varboundrelax": "b",  # rounding must not empty a narrow range
     "misc/usesymmetry": 0,  # its search ignores the clock
     "constraints/components/maxprerounds": 0,  # would seek a gap of 0 in each, and never end
     "heuristics/mpec/freq": -1,
@@ -39,6 +44,19 @@ def new_model() -> Any:
     return model
 
 
+@cache
+def _jobs(process: int) -> SimpleQueue[Callable[[], None]]:
+    """One thread for each process's solves: SCIP's CppAD crashes once it has met too many."""
+    jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            jobs.get()()
+
+    threading.Thread(target=serve, daemon=True).start()
+    return jobs
+
+
 def run(model: Any, deadline: float) -> str:
     """Solve, or go on solving, until `deadline` on the monotonic clock. Returns SCIP's status."""
     left = max(deadline - time.monotonic(), 0.0)
@@ -55,7 +73,7 @@ def run(model: Any, deadline: float) -> str:
 
     # In a thread, since Python handles Ctrl-C only between its own steps.
     try:
-        threading.Thread(target=work, daemon=True).start()
+        _jobs(os.getpid()).put(work)
         while not done.wait(0.05):
             pass
     except BaseException:

@@ -16,6 +16,7 @@ from lotwise.modelling.growth import NODES, ORDERS, _quadrature, exprel_values
 
 Monomial = tuple[tuple[int, float], ...]  # (variable, power), in order
 Sum = dict[Monomial, float]  # () is the constant
+PLAY = 1e-7
 FUNCTIONS = {"exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos, "abs": np.abs}
 
 
@@ -31,9 +32,8 @@ class Algebra:
         self.variables: list[Any] = []
         self.values: list[float] = []
         self._nonnegative: list[bool] = []
-        self._scales: list[float] = []
         self._named: dict[Any, Sum] = {}
-        self._growths: dict[int, tuple[Sum, int]] = {}
+        self._growths: dict[int, tuple[Sum, Sum]] = {}
 
     def new(
         self,
@@ -48,7 +48,6 @@ class Algebra:
         low, high = (float(b / scale) if math.isfinite(b) else None for b in (lower, upper))
         self.variables.append(self.model.addVar(vtype=kind, lb=low, ub=high))
         self.values.append(np.float64(value) / scale)
-        self._scales.append(float(scale))
         self._nonnegative.append(bool(lower >= 0))
         return {((len(self.values) - 1, 1.0),): float(scale)}
 
@@ -149,30 +148,35 @@ class Algebra:
             scale = value if 1e-6 < value < 1e12 else 1.0
             named = self.new(value, scale, lower=0.0)
         if op in ORDERS:
-            self._growths[len(self.values) - 1] = self._single(argument), ORDERS[op]
-            self._growth(self.expression(named), argument, ORDERS[op], scale)
+            self._growth(named, argument, ORDERS[op], scale)
         else:
             outer = abs(inner) if op == "abs" else getattr(scip, op)(inner)
             self.model.addCons(self.expression(named, scale) - outer / scale == 0)
         return named
 
-    def _growth(self, result: Any, argument: Sum, order: int, scale: float) -> None:
+    def _growth(self, named: Sum, argument: Sum, order: int, scale: float) -> None:
         """exprel or exprel2, the integral of e^(x·u) under a weight on [0, 1].
 
         Its formula says nothing at x = 0. Every even derivative in u is positive, so a Gauss
         rule is below it and a Lobatto rule above it for all x, and near 0 they pin it down.
+        All three nearly coincide there, so each gets some play: held exactly, they turn SCIP's
+        rounding into a contradiction, and it cuts off good plans.
         """
-        x = self.expression(self._single(argument))
+        argument = self._single(argument)
+        x, result = self.expression(argument), self.expression(named)
         below, above = (
             scip.quicksum(w * scip.exp(u * x) if u else w for u, w in rule) for rule in RULES[order]
         )
-        self.model.addCons((below - result) / scale <= 0)
-        self.model.addCons((result - above) / scale <= 0)
-        self.model.addCons((result * x - self.expression(self._rise(argument, order))) / scale == 0)
-
-    def _rise(self, x: Sum, order: int) -> Sum:
-        """x·exprel(x) = eˣ − 1, and x·exprel2(x) = exprel(x) − 1."""
-        return add(self._apply("exprel" if order == 2 else "exp", [x]), {(): -1.0})
+        self.model.addCons((below - result) / scale <= PLAY)
+        self.model.addCons((result - above) / scale <= PLAY)
+        # x·exprel(x) = eˣ − 1, and x·exprel2(x) = exprel(x) − 1.
+        product = self._name(self._product(named, argument))
+        simpler = self._apply("exprel" if order == 2 else "exp", [argument])
+        error = add(product, times(simpler, -1), {(): 1.0})
+        for side in (1, -1):
+            self.model.addCons(self.expression(error, side * self.magnitude(simpler)) <= PLAY)
+        ((((variable, _),), _),) = named.items()
+        self._growths[variable] = argument, times(product, 1 / scale)
 
     def _single(self, total: Sum) -> Sum:
         """The sum as one monomial."""
@@ -199,14 +203,12 @@ class Algebra:
         for variable, power in second:
             powers[variable] = powers.get(variable, 0.0) + power
         for variable in [v for v, p in powers.items() if p == 1 and v in self._growths]:
-            argument, order = self._growths[variable]
+            argument, product = self._growths[variable]
             ((inner, slope),) = argument.items()
             # With its argument as a factor it is a plain exponential, which bounds that argument.
-            if abs(self.value(argument)) > 1e-2 and all(
-                powers.get(v, 0) >= p > 0 for v, p in inner
-            ):
-                ((own, scale),) = self._single(self._rise(argument, order)).items()
-                c *= scale / slope / self._scales[variable]
+            if all(powers.get(v, 0) >= p > 0 for v, p in inner):
+                ((own, scale),) = product.items()
+                c *= scale / slope
                 powers[variable] = 0.0
                 for v, p in (*own, *((v, -p) for v, p in inner)):
                     powers[v] = powers.get(v, 0.0) + p

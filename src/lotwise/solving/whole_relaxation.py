@@ -18,9 +18,7 @@ def closest_relaxation(lattice: Lattice, core: Program, floors: np.ndarray) -> C
     fewest steps; such a row need not be convex, so it is added only where it matters."""
     plain = lattice.relaxed.program
     lower, upper = plain.lower.copy(), plain.upper.copy()
-    direct = lattice.step > 0
-    direct[lattice.linked] = False
-    direct = np.flatnonzero(direct)
+    direct = np.setdiff1d(np.flatnonzero(lattice.step), lattice.linked)
     lower[direct], upper[direct] = core.lower[direct], core.upper[direct]
     if not floors.any():
         return replace(lattice.relaxed, program=plain.with_bounds(lower, upper))
