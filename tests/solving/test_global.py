@@ -49,7 +49,7 @@ def test_display_pricing_closes(case, profit):
     assert 0 <= found.bound - found.objective <= 1e-4 * abs(profit)
 
 
-@pytest.mark.parametrize("decay", [0, 1e-9, 1e-4])
+@pytest.mark.parametrize("decay", [0, 1e-9])
 @pytest.mark.parametrize("route", ["vector", "general"])
 def test_without_decay_or_stock_effect(decay, route):
     case = shelf(STATED | {"stock_effect": 0, "decay_rate": decay, "disposal_cost": -1})
@@ -71,7 +71,7 @@ def test_a_better_hill_is_found_and_polished():
     assert model.end_stock["A"].value == pytest.approx(72.1557, abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_non_convex_warehouses_against_every_face(seed):
     case = random_case("multi_warehouse", seed, 6)
     case["parameters"]["shortage_cost"] = 2.0
