@@ -47,7 +47,8 @@ RULES = {
         lambda q: 60 - VOLUME[::2] @ q[::2],
     ),
     "where, in": (
-        "{ rule = 'orders <= 9', where = \"not item in ['A'] and (demand > 2000 or zone != 'cold')\" }",
+        "{ rule = 'orders <= 9', "
+        "where = \"not item in ['A'] and (demand > 2000 or zone != 'cold')\" }",
         lambda q: 9 - (DEMAND / q)[1:],
     ),
     "by": (
@@ -174,7 +175,8 @@ def test_no_demand_at_all():
 
 
 def test_limits_are_named_components_with_live_parameters(shop):
-    rules = 'floor = "sum(volume * quantity) <= area"\nbudget = "sum(orders) <= 99"\n"a b" = "orders <= 50"'
+    rules = 'floor = "sum(volume * quantity) <= area"\n'
+    rules += 'budget = "sum(orders) <= 99"\n"a b" = "orders <= 50"'
     model = lotwise.load(shop(f"budget = 16000\narea = 180\n[limits]\n{rules}")).build()
     assert isinstance(model, pyo.ConcreteModel)
     assert model.floor.ctype is pyo.Constraint

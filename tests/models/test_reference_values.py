@@ -124,7 +124,8 @@ def case_file(folder, table, rest=""):
 
 
 def test_postek_et_al_chapter_6(tmp_path):
-    table = "holding_cost,order_cost,demand,space\n1,200,1300,3\n2.8,250,700,8\n1.2,200,500,5\n0.8,180,2000,3\n"
+    table = "holding_cost,order_cost,demand,space\n"
+    table += "1,200,1300,3\n2.8,250,700,8\n1.2,200,500,5\n0.8,180,2000,3\n"
     solution = case_file(tmp_path, table, '[limits]\nroom = "sum(space * quantity) <= 4000"')
     assert list(solution.items.quantity) == approx([306.2, 153.2, 151.0, 367.0], abs=0.05)
     assert solution.objective == approx(4239.725351, abs=1e-6)

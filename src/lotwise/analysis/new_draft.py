@@ -177,7 +177,7 @@ def _fit(model: ModelFile, matches: Mapping[str, Match], settings: Mapping[str, 
     given = {*(match.name for match in found), *settings} & {*model.inputs, *model.options}
     missing = len(lacking(model, given))
     doubts = sum(bool(match.doubt) for match in found)
-    return 3 * len(given) - missing - 1.5 * doubts, -missing
+    return 3 * len(given) - missing - 3 * doubts, -missing
 
 
 def _add_match(draft: Draft, match: Match) -> None:

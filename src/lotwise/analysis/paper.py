@@ -5,7 +5,7 @@ The runner contract
 `data/<paper>/paper.toml` holds the citation and every printed number, as text so that the printed
 digits survive. Any other .toml in that folder is a shipped case.
 
-    authors = "Doe and Roe"           # as the summary names the paper
+    authors = "..."                   # as the summary names the paper
     title = "..."
     citation = "..."
     order = 6                         # its place among the papers; may be left out
@@ -26,13 +26,13 @@ cases, and `reproduce(paper: Paper) -> PaperReport`:
     def reproduce(paper):
         case = paper.case()
         best = paper.solve(case)
-        ours = paper.compare(case, "Doe's rule", does_rule(case))
+        ours = paper.compare(case, "the rule", the_rule(case))
         example = paper.printed["example"]
         claims = [example.claim("cost", "cost of the rule", ours.objective)]
         return PaperReport(paper, Headline(example.text("cost"), ours), findings, claims, [ours])
 
 Both are found by name, so a new paper needs no other edit. A data folder without a runner is not
-a paper, and neither is a module without a data folder, such as `runners/_doe_steps.py`.
+a paper, and neither is a module without a data folder, such as `runners/_paper_steps.py`.
 """
 
 import math
@@ -224,7 +224,7 @@ def gap_of(objective: float, best: Solution) -> float | None:
 
 
 def named(case: Case, name: str) -> Case:
-    """The same case under another name, such as "doe, half demand" for a changed copy."""
+    """The same case under another name, such as "half demand" for a changed copy."""
     return replace(case, name=name)
 
 

@@ -120,9 +120,8 @@ def load(
     found, and warns with `InputNote` of anything skipped or suspect.
     """
     problems = Problems()
-    settings = dict(set or {})
-    reading = {key: settings.pop(key) for key in READING_KEYS if key in settings}
-    source = read_source(case, items, reading, problems)
+    source = read_source(case, items, set or {}, problems)
+    settings = {key: value for key, value in (set or {}).items() if key not in READING_KEYS}
     name = "case" if isinstance(case, Mapping) else str(case)
     loaded = _bind(name, source.changed(problems, settings, limits, drop), problems)
     for note in loaded.notes:

@@ -15,7 +15,7 @@ def data_folder() -> Path:
 
 
 def shipped_cases() -> dict[str, Path]:
-    """Each shipped case by its name, such as `soltan` or `budiman/backorders`."""
+    """Each shipped case by its name, which is `folder` for case.toml and else `folder/stem`."""
     cases = {}
     for path in data_folder().glob("*/*.toml"):
         if path.name != PAPER_FILE:

@@ -10,7 +10,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from lotwise.case.locate import locate
-from lotwise.case.schema import READING_KEYS, CaseFile, LimitEntry, as_number, read_toml, validate
+from lotwise.case.schema import (
+    BLANKS,
+    READING_KEYS,
+    CaseFile,
+    LimitEntry,
+    as_number,
+    read_toml,
+    validate,
+)
 from lotwise.errors import InputError, Problems
 from lotwise.files.read import read_table, table_from_frame
 from lotwise.files.table import Table, header_key
@@ -89,8 +97,8 @@ class Source:
         )
 
 
-def read_source(case: Any, items: Any, reading: Mapping[str, Any], problems: Problems) -> Source:
-    """Read the files. `items` replaces the case's table, and `reading` its keys for reading it."""
+def read_source(case: Any, items: Any, settings: Mapping[str, Any], problems: Problems) -> Source:
+    """Read the files. `items` replaces the case's table, and `settings` its keys and parameters."""
     if isinstance(case, Mapping):
         label, folder, paths, raw = "the case", Path(), [], dict(case)
         if not isinstance(raw.get("items", ""), str):
@@ -102,9 +110,11 @@ def read_source(case: Any, items: Any, reading: Mapping[str, Any], problems: Pro
     else:
         raise InputError(f"A case is a path, a shipped name or a dict, not {type(case).__name__}.")
     for key in READING_KEYS:
-        if key in reading:
-            value = reading[key]
+        if key in settings:
+            value = settings[key]
             raw[key] = int(value) if key == "header_row" and str(value).isdecimal() else value
+    if isinstance(given := raw.get("parameters"), dict):  # a blank that is set is no error
+        raw["parameters"] = {k: v for k, v in given.items() if k not in settings or v not in BLANKS}
     file, broken = validate(raw, label, problems)
 
     model = table = extend = None

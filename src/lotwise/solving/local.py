@@ -55,8 +55,8 @@ class LocalSolver:
             accepted = before.optimal and run.status == "Solve_Succeeded"
             if not accepted or run.iterations:
                 here = examine(program, program.at(run.x), run.weights)
-            # If Ipopt finds nothing better, the start stands: it has more digits for small items.
-            if accepted and not here.beats(before):
+            # If Ipopt agrees on the cost, the start stands: it has more digits for small items.
+            if accepted and not (here.beats(before) or before.beats(here, 1e-6)):
                 return without_idle_prices(program, before)
             if here.optimal:
                 return self._finish(program, here)
