@@ -23,6 +23,10 @@ class Table:
     note: str = ""
     terminal: bool = True
     """False keeps a table for pages and workbooks."""
+    digest: bool = False
+    """True for the terminal's short form of another table, which pages and workbooks leave out."""
+    uncut: bool = False
+    """True shows every row, however many there are."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

@@ -2,6 +2,7 @@ import pytest
 from support import random_case
 
 import lotwise
+from lotwise.solving import conflict
 
 approx = pytest.approx
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")
@@ -152,3 +153,32 @@ def test_a_far_slope_beyond_a_local_optimum_is_found():
 
 def test_no_holding_cost_is_fine_under_a_budget():
     assert solve("soltan", set={"holding_rate": 0}).objective == approx(4891.290141 - 0.09 * 16_000)
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"trips": "sum(orders) <= 1500", "loose": "quantity >= 1"},
+        {"least": "quantity >= 150", "loose": "sum(orders) <= 1e9"},
+        {"least": "quantity >= 30", "most": "quantity <= 0.1 * demand"},
+    ],
+)
+def test_prices_and_ipopt_find_the_same_conflict(limits, monkeypatch):
+    case = random_case("multi_item_eoq", 0, 320, mixed=False) | {"limits": limits}
+    by_prices = lotwise.solve(case)
+    monkeypatch.setattr(conflict, "LONG", 10**9)
+    by_ipopt = lotwise.solve(case)
+    assert (by_prices.status, by_prices.proof) == ("infeasible", "convex")
+    assert by_prices.conflict == by_ipopt.conflict
+    assert by_prices.solver["runs"] < by_ipopt.solver["runs"]
+    for name in by_ipopt.conflict:
+        ours, theirs = (
+            max(abs(m.needed - m.capacity) for m in s.moves if m.name == name)
+            for s in (by_prices, by_ipopt)
+        )
+        assert ours == approx(theirs, rel=1e-3)
+
+
+def test_a_tiny_budget_on_a_long_table_is_not_called_infeasible():
+    case = random_case("multi_item_eoq", 0, 320, mixed=False)
+    assert solve(case, set={"budget": 1e-8}).status == "optimal"

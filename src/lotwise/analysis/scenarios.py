@@ -94,7 +94,7 @@ class Chain:
             solution.sense,
             solution.objective,
             dict(solution.terms),
-            {use.key: use for use in _limit_uses(solution.limit_columns)},
+            {use.key: use for use in _limit_uses(_limits_of(solution))},
             solution.conflict,
             solution.item_columns if len(case.all_items) <= MOST_ROWS else {},
             (*fresh, *solution.notes),
@@ -117,6 +117,14 @@ def _own_words(message: str, scenario: Scenario) -> str:
     for name in scenario.set:
         message = re.sub(rf"^--set (?={re.escape(name)}\b)", "", message)
     return message.replace(f"{name}: {name} ", f"{name} ") if scenario.set else message
+
+
+def _limits_of(solution: Solution) -> Mapping[str, np.ndarray]:
+    """A whole plan seldom fills a limit exactly, so its relaxation says what binds."""
+    columns, relaxed = solution.limit_columns, solution.relaxation
+    return (
+        {**columns, "binding": relaxed.limit_columns["binding"]} if columns and relaxed else columns
+    )
 
 
 def _limit_uses(columns: Mapping[str, np.ndarray]) -> list[LimitUse]:

@@ -89,8 +89,10 @@ def deliver(result: Answer, json: bool, out: Path | None, code: int = DONE) -> N
         from lotwise.report.terminal import print_document
 
         print_document(output.document_of(result), Console(highlight=False))
-    problems.raise_any()
-    if out:
+    if problems.found:
+        tell(*problems.found)
+        code = code or BAD_INPUT  # that there is no plan matters more than the file
+    elif out:
         tell(f"Wrote {out}")
     raise typer.Exit(code)
 

@@ -38,7 +38,7 @@ def exprel_values(x: Any, order: int = 1) -> Any:
 
 
 @cache
-def _quadrature(order: int) -> list[tuple[float, float]]:
+def quadrature(order: int) -> list[tuple[float, float]]:
     nodes, weights = np.polynomial.legendre.leggauss(NODES)
     nodes = (nodes + 1) / 2
     weights = weights / 2 * (1 - nodes) ** (order - 1)
@@ -47,7 +47,7 @@ def _quadrature(order: int) -> list[tuple[float, float]]:
 
 def portable_exprel(x: Any, order: int) -> Any:
     """The function as a Pyomo expression that every solver reads."""
-    return sum(weight * pyo.exp(node * x) for node, weight in _quadrature(order))
+    return sum(weight * pyo.exp(node * x) for node, weight in quadrature(order))
 
 
 def native_exprel(x: Any, order: int) -> Any:

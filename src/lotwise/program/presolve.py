@@ -24,6 +24,8 @@ class Presolved:
     equal: np.ndarray
     contradictory: bool
     """Bounds cross, or a row without variables is broken."""
+    clashing: np.ndarray
+    """The rows that make it so."""
 
     def multipliers(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The multipliers of all rows, from those of the core's."""
@@ -54,9 +56,10 @@ def presolve(program: Program) -> Presolved:
     lower, upper = program.lower.copy(), program.upper.copy()
     np.maximum.at(lower, col[equal | (slope < 0)], value[equal | (slope < 0)])
     np.minimum.at(upper, col[equal | (slope > 0)], value[equal | (slope > 0)])
-    crossing = lower - upper > TOUCHING * np.abs(lower)
-    broken = empty & ((program.offset > 0) | (program.equal & (program.offset != 0)))
-    contradictory = bool(crossing.any() or broken.any() or (program.positive & (upper <= 0)).any())
+    crossing = (lower - upper > TOUCHING * np.abs(lower)) | (program.positive & (upper <= 0))
+    clashing = empty & ((program.offset > 0) | (program.equal & (program.offset != 0)))
+    clashing[rows] = crossing[col] & ((value >= upper[col]) | (value <= lower[col]))
+    contradictory = bool(crossing.any() or clashing.any())
     if program.defined_by.any():  # a sum under a root or in a divisor must stay on its side of 0
         facts = RowFacts(program, logs=False)
         lower = np.where(facts.in_polynomials_only(), lower, np.maximum(lower, facts.low))
@@ -64,5 +67,14 @@ def presolve(program: Program) -> Presolved:
     core = program if kept.all() else program.keep_rows(kept)
     core = core.with_bounds(lower, np.maximum(lower, upper))
     return Presolved(
-        core, np.flatnonzero(kept), rows, col, slope, value, program.rows, equal, contradictory
+        core,
+        np.flatnonzero(kept),
+        rows,
+        col,
+        slope,
+        value,
+        program.rows,
+        equal,
+        contradictory,
+        clashing,
     )

@@ -57,7 +57,7 @@ def shown_rows(
     table: Table, most: int, where: str = "--out FILE.xlsx or --json"
 ) -> tuple[np.ndarray, str]:
     """The rows to show, and if some are left out, a sentence that says where they are."""
-    if len(table) <= most:
+    if len(table) <= most or table.uncut:
         return np.arange(len(table)), ""
     if table.importance is None:
         rows, which = np.arange(most), f"the first {most}"

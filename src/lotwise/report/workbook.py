@@ -91,7 +91,7 @@ def _tables(document: Document) -> Iterator[tuple[str, Table]]:
     """Each table, with the title of its section."""
     for part in parts_of(document):
         section = "" if part is document else part.title
-        tables = list(part.tables)
+        tables = [table for table in part.tables if not table.digest]
         if part.main_table and all(part.main_table.title != table.title for table in tables):
             tables.append(part.main_table)
         yield from ((section, table) for table in tables)

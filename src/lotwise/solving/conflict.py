@@ -10,6 +10,7 @@ from lotwise.program.compiled import Compiled
 from lotwise.program.curvature import curvature_of, implied_upper
 from lotwise.program.presolve import presolve
 from lotwise.program.program import Program, Term
+from lotwise.solving.certificate import least_shift, least_use, settle_by_prices
 from lotwise.solving.item_search import draw
 from lotwise.solving.kkt import Candidate, examine
 from lotwise.solving.local import LocalSolver
@@ -19,6 +20,7 @@ FAR = 1e10
 BROKEN = 1e-9
 SUBSETS = 120  # how many sets of limits are tried in the search for a smaller conflict
 SMALL = 2000  # variables
+LONG = 300  # variables from which prices settle a question sooner than Ipopt does
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,29 @@ class Feasibility:
         """Can these limit rows (a mask) hold together?"""
         key = np.packbits(rows).tobytes()
         if key not in self._tried:
-            self._tried[key] = self._least_excess(rows, rows, None)
+            self._tried[key] = self._by_prices(rows) or self._least_excess(rows, rows, None)
         return self._tried[key]
+
+    def _by_prices(self, rows: np.ndarray) -> Trial | None:
+        if self.program.size < LONG or not (
+            found := settle_by_prices(self.program, rows | ~self.soft)
+        ):
+            return None
+        here = self._examine(found.x)
+        blame = np.abs(found.weights) * here.row_size * rows
+        return Trial(found.x, self._excess(here), blame, found.feasible, settled=True)
+
+    def _least_move(self, rows: np.ndarray, loose: np.ndarray) -> Trial:
+        program, kept, rest = self.program, rows | ~self.soft, self.test(rows & ~loose)
+        if program.size >= LONG and not program.equal[loose].any() and self.is_convex(rows):
+            x, blame = None, loose * 1.0
+            if loose.sum() == 1:
+                x = least_use(program, kept, int(np.argmax(loose)))
+            elif rest.feasible and (found := least_shift(program, kept, loose, rest.x)):
+                x, blame = found.x, np.abs(found.weights) * loose
+            if x is not None:
+                return Trial(x, self._excess(self._examine(x)), blame, False, settled=True)
+        return self._least_excess(rows, loose, rest.x)
 
     def _least_excess(self, rows: np.ndarray, loose: np.ndarray, x: np.ndarray | None) -> Trial:
         """Minimize t with each `loose` row within t × its size, and the other `rows` kept.
@@ -154,7 +177,7 @@ class Feasibility:
             # If the other limits clash among themselves, say what ends this conflict at least.
             enough = not (self.soft & ~loose).any() or self.test(self.soft & ~loose).feasible
             rows = self.soft if enough else together
-            trial = self._least_excess(rows, loose, self.test(rows & ~loose).x)
+            trial = self._least_move(rows, loose)
             blame = trial.blame[limit.rows] * (trial.excess[limit.rows] > 0)
             guilty = np.flatnonzero((blame > 1e-6 * blame.max()) & trial.settled)
             used, capacity = limit.used.at(trial.x), limit.capacity.at(trial.x)

@@ -18,7 +18,7 @@ SETTINGS: dict[str, Any] = {
     "tol": 1e-10,
     "constr_viol_tol": 1e-10,
     "acceptable_tol": 1e-8,
-    "max_iter": 400,
+    "max_iter": 150,  # then the program is scaled anew where it has got to, and run again
     "bound_relax_factor": 0.0,  # or limits come back broken by 1e-8
     "nlp_scaling_method": "none",  # the program arrives scaled
 }

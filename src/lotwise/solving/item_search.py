@@ -99,10 +99,10 @@ class ItemSearch:
     def _proposals(self, best: Candidate) -> Iterator[np.ndarray]:
         owner = self.program.owner
         x, gain, appetite = self._favoured(best, 1.0)
-        modest = (gain > 0) & (appetite < HUNGRY)
+        modest = (gain > 0) & (np.abs(appetite) < HUNGRY)
         if modest.sum() > 1:
             yield np.where(modest[owner], x, best.x)
-        for item in _top(gain, modest):
+        for item in _top(gain, modest & (gain > 1e-6 * abs(best.objective))):
             yield np.where(owner == item, x, best.x)
         if not best.weights[self.blocks.shared].any() and not (gain > 0).any():
             return
@@ -115,7 +115,8 @@ class ItemSearch:
         bidders = _top(gain, promising & (appetite >= HUNGRY) & (freed > -0.3))
         for item in bidders:
             yield np.where(owner == item, eager, np.where(hogs[owner], meek, best.x))
-        for item in _top(loss, hogs & (loss > 0))[:1]:
+        # Among many items, those that bid take up whatever is freed, and were tried above.
+        for item in _top(loss, hogs & (loss > 0) & (self.blocks.count * HUNGRY <= 1))[:1]:
             yield np.where(owner == item, meek, best.x)
 
     def _favoured(self, best: Candidate, factor: float) -> tuple[np.ndarray, ...]:

@@ -70,6 +70,10 @@ def describe_moves(moves: list[Move]) -> str:
             old, new = number(move.capacity), number(move.needed)
             change = f"beyond {old}" if move.needed == move.capacity else f"from {old} to {new}"
             groups.setdefault(change, []).extend([] if move.group is None else [move.group])
+    if len(groups) > 3:  # they all move by one amount
+        amount = max(abs((m.needed or 0) - (m.capacity or 0)) for m in moves)
+        covered = listed([str(move.group) for move in moves], most=3)
+        return f"{moves[0].name} by {number(amount)} (for {covered})"
     parts = [
         change + (f" (for {listed(who, most=3)})" if who else "") for change, who in groups.items()
     ]

@@ -37,7 +37,7 @@ def search(
     count = starts or int(np.clip(work, 1 if items else 3, STARTS))
     points = [*hints, program.start, *(draw(program, ceiling, random) for _ in range(count - 1))]
     for x in points:
-        found.append(solver.solve(program, x, rounds=2))
+        found.append(solver.solve(program, x, rounds=3))
         if len(found) >= GIVE_UP and not any(candidate.feasible for candidate in found):
             break  # the search for a feasible point is a better use of the time
     if (best := best_of(found)) is not None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyscipopt as scip
 
-from lotwise.modelling.growth import NODES, ORDERS, _quadrature, exprel_values
+from lotwise.modelling.growth import NODES, ORDERS, exprel_values, quadrature
 
 Monomial = tuple[tuple[int, float], ...]  # (variable, power), in order
 Sum = dict[Monomial, float]  # () is the constant
@@ -108,7 +108,7 @@ class Algebra:
             return None
         weights, powers = [build(p[1]).get((), 0.0) for p in parts], [build(p[2][1]) for p in parts]
         for name, order in ORDERS.items():
-            nodes, expected = zip(*_quadrature(order), strict=True)
+            nodes, expected = zip(*quadrature(order), strict=True)
             argument = _rounded(times(powers[0], 1 / nodes[0]))
             if np.allclose(weights, expected, rtol=1e-13, atol=0) and all(
                 power.keys() == argument.keys()

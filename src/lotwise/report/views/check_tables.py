@@ -48,6 +48,7 @@ def _items(check: Check) -> Table:
     return Table(
         "Items that lose most" if ranked else "Plan",
         shown,
+        digest=not ranked,
         importance=None if losses is None else losses[order],
         ranked_by="loss",
         note=note if ranked and len(check.plan.limit_columns["name"]) else "",

@@ -10,7 +10,6 @@ from lotwise.exhibits import Table
 from lotwise.report.document import Document, percent
 from lotwise.text import listed, number
 
-ROWS_PER_TABLE = 30  # the terminal cuts a longer one short
 KEY = f"Reproduced means within the printed rounding, and close within {percent(CLOSE)}."
 
 
@@ -150,21 +149,17 @@ def _claim_tables(claims: Sequence[Claim]) -> Iterator[Table]:
     for claim in claims:
         by_source.setdefault(claim.source, []).append(claim)
     for source, group in by_source.items():
-        starts = range(0, len(group), ROWS_PER_TABLE)
-        for place, start in enumerate(starts, 1):
-            part = group[start : start + ROWS_PER_TABLE]
-            rows = [
-                {
-                    "number": claim.claim,
-                    "printed": claim.printed,
-                    "recomputed": claim.recomputed,
-                    "verdict": claim.verdict,
-                }
-                for claim in part
-            ]
-            title = source + (f" ({place} of {len(starts)})" if len(starts) > 1 else "")
-            typed = max(sum(map(str.isdigit, claim.printed)) for claim in part)
-            yield Table.of_rows(title, rows, digits=max(6, typed))
+        rows = [
+            {
+                "number": c.claim,
+                "printed": c.printed,
+                "recomputed": c.recomputed,
+                "verdict": c.verdict,
+            }
+            for c in group
+        ]
+        typed = max(sum(map(str.isdigit, claim.printed)) for claim in group)
+        yield Table.of_rows(source, rows, digits=max(6, typed), uncut=True)
 
 
 def _settings(reports: Sequence[PaperReport]) -> dict[str, Any]:

@@ -122,7 +122,7 @@ def plan_table(solution: Solution) -> Table:
         solution.item_columns,
         units={name: result.unit for name, result in results.items()},
         importance=item_stakes(solution),
-        ranked_by="share of the objective",
+        ranked_by="stake in the objective",
     )
 
 

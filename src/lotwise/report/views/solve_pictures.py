@@ -139,7 +139,7 @@ def _stock(solution: Solution, most: int) -> Iterator[Chart]:
     stakes = np.zeros(len(case.items)) if stakes is None else stakes[case.active]
     if hasattr(module, "stock_cycle"):
         for rank, row in enumerate(np.argsort(-stakes, kind="stable")[:most]):
-            which = f"The item with the {'second ' * rank}largest share of the objective."
+            which = f"The item with the {'second ' * rank}largest stake in the objective."
             which *= len(case.items) > 1 and bool(stakes.any())
             with case.model.script.blamed():
                 curves = module.stock_cycle(_item(solution, case, row), dict(case.options))

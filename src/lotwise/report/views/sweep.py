@@ -41,7 +41,7 @@ def document(sweep: Sweep) -> Document:
             *words.proof_sentences(sweep.runs),
         ],
         [
-            _overview(sweep),
+            replace(_overview(sweep), digest=True),
             every,
             Table.of_rows("Limits", sweep.limit_rows(), percent=changes, terminal=False),
             Table.of_rows("Switches", [_switch_row(sweep, s) for s in sweep.found], terminal=False),
