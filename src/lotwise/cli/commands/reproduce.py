@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lotwise.cli.job import Json, Out, Solver, deliver, progress_bar
+from lotwise.cli.job import Json, Out, Solver, deliver, progress_bar, tell
 
 ORDER = 1
 
@@ -11,7 +11,7 @@ def command(
     papers: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[PAPER]...", help="Papers to show in full. None: a summary of all."
+            metavar="PAPER", help="Papers to show in full. None: a summary of all."
         ),
     ] = None,
     solver: Solver = None,
@@ -27,4 +27,6 @@ def command(
         check_output(out, data_folder().glob("*/*.*"))
     with progress_bar() as progress:
         result = reproduce(papers or (), solver=solver, progress=progress)
+    if not (papers or json):
+        tell("For one paper in full: lotwise reproduce PAPER")
     deliver(result, json, out)

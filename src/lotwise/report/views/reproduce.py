@@ -42,8 +42,6 @@ def document(result: Reproduction) -> Document:
         return replace(sections[0], **whole)  # type: ignore[arg-type]
     claims = [claim for report in reports for claim in report.claims]
     lead = f"Of {len(claims):,} printed numbers, {_counts(claims)}."
-    if not result.in_full:
-        lead += " For one paper in full: lotwise reproduce PAPER"
     findings = Document("Main findings", [], closing=[_main_finding(r) for r in reports])
     return Document(
         "The papers, re-run and solved",
