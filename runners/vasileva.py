@@ -222,7 +222,7 @@ def _misprints(cells: list[Claim]) -> str:
             wrong.append(f"{cell.claim} reads {cell.printed} for {value:.{places}f}")
         else:
             slight += cell.verdict != "reproduced"
-    rest = f" Cells that are only rounded the other way: {slight}." if slight else ""
+    rest = f" In {slight} more, only the last digit is rounded the other way." if slight else ""
     if not wrong:
         return f"All {len(cells)} cells of Figure 1 follow from equation (6).{rest}"
     return f"Figure 1 has {len(cells)} cells, and differs in {len(wrong)}: {listed(wrong)}.{rest}"

@@ -38,7 +38,7 @@ def test_the_summary_fits_one_screen_and_has_every_paper(everything):
     assert "vasileva 125,133,797.20 13,822,676.72 13,822,676.60 8.86e-07% yes" in words
     assert len(everything.papers) >= 5
     for row in everything.summary.itertuples():
-        counts = f"{row.reproduced} reproduced, {row.close} close, {row.differs} different"
+        counts = f"{row.reproduced}/{row.close}/{row.differs}"
         assert f"{row.paper} ({counts}): {row.finding}" in words
 
 

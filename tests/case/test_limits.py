@@ -202,3 +202,23 @@ def test_a_case_travels_without_its_files(shop):
     assert lotwise.solve(pickle.loads(packed).change(set={"budget": 1e9})).objective == approx(
         4458.635577
     )
+
+
+def test_an_optional_column_can_be_dropped(shop):
+    folder = shop("[columns]\npack_size = 'unit_cost'")
+    assert lotwise.solve(folder).items.quantity[0] == 120
+    assert lotwise.solve(lotwise.load(folder, drop=["pack_size"])).objective == approx(4458.635577)
+
+
+def test_warehouse_names_may_repeat_between_locations():
+    case = {
+        "model": "multi_warehouse",
+        "parameters": {"lot_size": 9, "shortage_cost": 2, "decay_rate": 0.1},
+    }
+    case["items"] = {"item": ["Own", "Own"], "location": ["Leeds", "York"], "holding_cost": [1, 2]}
+    assert list(lotwise.solve(case).items["item"]) == ["Leeds/Own", "York/Own"]
+
+
+def test_an_accent_matches_however_it_is_stored(shop):
+    folder = shop("[limits]\nx = \"quantity['Caf\u00e9'] <= 9\"", swap=("B,", "Cafe\u0301,"))
+    assert lotwise.solve(folder).items.quantity[1] == 9

@@ -91,3 +91,19 @@ def test_what_cannot_be_solved_is_not_ignored():
     m.one = pyo.SOSConstraint(var=m.quantity, sos=1)
     with pytest.raises(lotwise.InputError, match="SOSConstraint"):
         lotwise.solve(m)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("m.x = pyo.Constraint(expr=m.quantity['A'] <= 99)", "already has x, which would be lost"),
+        ("m.k = pyo.Var(domain=pyo.RangeSet(0, 100, 25))", "domain of k"),
+        ("m.quantity['A'].fix(-50)", "no value"),
+        ("m.c = pyo.Constraint(expr=abs(m.quantity['A'] - 9) <= 1)", "not smooth"),
+    ],
+)
+def test_what_extend_cannot_do_is_refused(cli, shop, line, words):
+    folder = shop("[limits]\nx = 'sum(quantity) <= 250'", top='extend = "extra.py"')
+    (folder / "extra.py").write_text(f"import pyomo.environ as pyo\ndef extend(m):\n    {line}\n")
+    ran = cli("solve", folder)
+    assert (ran.code, words in ran.err) == (2, True)

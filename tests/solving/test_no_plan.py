@@ -173,7 +173,7 @@ def test_prices_and_ipopt_find_the_same_conflict(limits, monkeypatch):
     assert by_prices.solver["runs"] < by_ipopt.solver["runs"]
     for name in by_ipopt.conflict:
         ours, theirs = (
-            max(abs(m.needed - m.capacity) for m in s.moves if m.name == name)
+            max(abs(m.needed / m.capacity - 1) for m in s.moves if m.name == name)
             for s in (by_prices, by_ipopt)
         )
         assert ours == approx(theirs, rel=1e-3)
@@ -182,3 +182,25 @@ def test_prices_and_ipopt_find_the_same_conflict(limits, monkeypatch):
 def test_a_tiny_budget_on_a_long_table_is_not_called_infeasible():
     case = random_case("multi_item_eoq", 0, 320, mixed=False)
     assert solve(case, set={"budget": 1e-8}).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("rule", "column"),
+    [
+        ({"rule": "quantity >= least"}, "least"),
+        ({"rule": "sum(quantity) <= most", "by": "item"}, "most"),
+    ],
+)
+def test_following_the_moves_of_a_limit_with_many_rows_gives_a_plan(rule, column):
+    items = {"item": list("ABCD"), "demand": [900] * 4, "unit_cost": [1, 10, 10, 2]}
+    items |= {"least": [600, 100, 120, 1], "most": [10, 4, 50, 5.5]}
+    other = "sum(unit_cost * quantity) <= 300" if column == "least" else "quantity >= 8"
+    case = {"model": "multi_item_eoq", "items": items, "limits": {"x": rule, "other": other}}
+    case["parameters"] = {"order_cost": 50, "holding_cost": 2}
+    moves = [move for move in lotwise.solve(case).moves if move.name == "x"]
+    for move in moves:
+        assert move.enough and move.needed > 0
+        items[column]["ABCD".index(move.group)] = move.needed + 1e-5 * (move.needed - move.capacity)
+    assert lotwise.solve(case).status == "optimal"
+    if column == "most":
+        assert {move.group: move.needed for move in moves} == approx({"B": 8, "D": 8}, rel=1e-5)

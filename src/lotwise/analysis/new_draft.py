@@ -231,6 +231,8 @@ def _add_examples(
     if model.results:
         item = table.text(columns["item"])[rows[0]] if "item" in columns and len(rows) else None
         free = (key for key in table.headers if key not in columns.values() and key.isidentifier())
-        by = next((k for k in free if not table.is_numeric(k) and all(table.text(k))), "item")
+        groups = {k: set(table.text(k)) for k in free if not table.is_numeric(k)}
+        shared = (k for k, found in groups.items() if "" not in found and len(found) < len(table))
+        by = next(shared, "item")
         result = "quantity" if "quantity" in model.results else next(iter(model.results))
         add_examples(draft, result, total, item, by)

@@ -75,7 +75,10 @@ def read_cells(case: Case, compiled: Compiled, plan: Any) -> Cells:
         table = table_from_frame(_as_columns(plan, [*names, *loose]), LABEL)
     keys = {name: key for name in names if (key := table.find(name))}
     if not keys:
-        hint = next(filter(None, (did_you_mean(key, names) for key in table.headers)), "")
+        spelt = (key.rpartition("_")[2].replace("qty", "quantity") for key in table.headers)
+        hint = next(
+            filter(None, (did_you_mean(key, names) for key in (*spelt, *table.headers))), ""
+        )
         raise InputError(
             f"{table.source}: no column holds a decision.{hint} "
             f"A plan has item and some of {', '.join(names)}."

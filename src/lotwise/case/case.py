@@ -214,6 +214,11 @@ def _results(case: Case, columns: Columns) -> dict[str, Result]:
 def _check_dropped(case: Case, problems: Problems) -> None:
     source = case.source
     known = [*source.file.limits, *source.file.costs, *source.file.parameters]
+    known += [
+        name
+        for name in source.dropped_inputs
+        if name in {*source.file.columns, *source.file.derived, *source.table.headers}
+    ]
     known += [entry.capacity_of for entry in case.model.inputs.values() if entry.capacity_of]
     if not set(source.dropped) <= set(known):
         known += own_limits(case)

@@ -32,6 +32,7 @@ class Columns:
         self.parameters = source.parameters
         self.notes: list[str] = []
         self.broken = set(source.broken)
+        self._unread = source.dropped_inputs - source.dropped_parameters
         self.renamed: dict[str, str] = {}
         self.derived: dict[str, Expr] = {}
         self._values: dict[str, np.ndarray] = {}
@@ -45,7 +46,7 @@ class Columns:
         for name, formula in source.file.derived.items():
             with problems.collect(source.place("derived", name)):
                 self.broken.add(name)
-                if name not in source.settings:
+                if name not in (*source.settings, *self._unread):
                     self.derived[name] = parse_expression(formula)
                 self.broken.discard(name)
         self._check_parameters()
@@ -80,6 +81,8 @@ class Columns:
 
     def key(self, name: str) -> str | None:
         """The table's column behind a name."""
+        if name in self._unread:
+            return None
         if name in self.renamed:
             return self.renamed[name]
         return self.table.find(name) if name == header_key(name) else None
@@ -252,6 +255,11 @@ class Columns:
             return np.array([str(row) for row in range(1, self.size + 1)], dtype=object)
         names = self.table.text(key)
         distinct = set(names.tolist())
+        groups = [e.name for e in self.source.model.inputs.values() if e.text and self.key(e.name)]
+        if len(distinct) < self.size and "" not in distinct and groups:
+            self.notes.append(f"Names repeat, so each row goes by its {groups[0]} and its name.")
+            names = self.text(groups[0]) + "/" + names
+            distinct = set(names.tolist())
         if len(distinct) < self.size or "" in distinct:
             self._report_names(key, names)
         return names

@@ -18,6 +18,7 @@ from lotwise.rules.parse import (
     parse_limit,
 )
 from lotwise.rules.tree import Expr
+from lotwise.text import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,14 +130,17 @@ class Binder:
     def _members(self, entry: CostEntry, place: str) -> np.ndarray:
         if entry.where is None:
             return np.ones(self.columns.size, dtype=bool)
-        condition = parse_condition(entry.where)
+        try:
+            condition = parse_condition(entry.where)
+        except InputError as error:
+            raise InputError(f"in `where`, {error}") from None
         for name in condition.names():
             if name in self.results or name in self.macros:
                 raise InputError(
                     f'`where` chooses items by their data, and "{name}" is a decision.'
                 )
             if name != "item" and not (self.columns.knows(name) or self.columns.is_provided(name)):
-                hint = did_you_mean(name, self.columns.known()) or " Text needs 'quotes'."
+                hint = did_you_mean(name, self.columns.known()) + f" If it is text, write '{name}'."
                 raise InputError(f'unknown name "{name}" in `where`.{hint}')
         notes = len(self.columns.notes)
         members = select(condition, self.columns, place)
@@ -180,6 +184,10 @@ class Binder:
         per_item = len(free) < len(rule.free_names())
         if per_item and (idle := int((members & ~self.active).sum())):
             columns.notes.append(f"{place}: skips {_count(idle)} with no demand.")
+        elif entry.by and columns.knows(entry.by) and not self.active.all():
+            cells = columns.text(entry.by)
+            if gone := sorted(set(cells[members]) - set(cells[members & self.active]) - {""}):
+                columns.notes.append(f"{place}: skips {listed(gone)}, where no item has demand.")
         members = members & self.active
         if not members.any():
             columns.notes.append(f"{place}: covers only items with no demand, so it is left out.")

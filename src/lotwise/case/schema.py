@@ -126,6 +126,15 @@ def validate(raw: dict[str, Any], source: str, problems: Problems) -> tuple[Case
 
 def _cause(error: Any, place: list[str]) -> str:
     kind = error["type"]
+    if len(place) == 2 and place[1] in (
+        "whole_units",
+        "extend",
+        "sheet",
+        "title",
+        "items",
+        "model",
+    ):
+        return "this key belongs at the top of the file, above every [section]."
     if kind == "value_error":
         return str(error["ctx"]["error"])
     if kind == "extra_forbidden":

@@ -56,6 +56,12 @@ class Source:
         rules = {*self.file.limits, *self.added, *self.file.costs}
         return {name for name in self.dropped if name in self.file.parameters and name not in rules}
 
+    @property
+    def dropped_inputs(self) -> set[str]:
+        """Optional inputs whose column is to be left unread."""
+        optional = {name for name, entry in self.model.inputs.items() if not entry.required}
+        return {*optional, "pack_size"} & set(self.dropped) - {*self.file.limits, *self.file.costs}
+
     def place(self, section: str, name: str) -> str:
         if section == "limits" and name in self.added:
             return f"--limit {name}"

@@ -6,8 +6,10 @@ import numpy as np
 
 from lotwise.case.columns import Columns
 from lotwise.errors import InputError
+from lotwise.files.table import header_key
 from lotwise.rules.evaluate import OPERATORS
 from lotwise.rules.tree import Expr
+from lotwise.text import listed
 
 
 def select(condition: Expr, columns: Columns, place: str) -> np.ndarray:
@@ -26,7 +28,13 @@ def select(condition: Expr, columns: Columns, place: str) -> np.ndarray:
 
 def _compare(op: str, left: Expr, right: Expr, columns: Columns, place: str) -> np.ndarray:
     sides = (left, right)
-    if not any(s.op == "text" or (s.op == "name" and columns.is_text(s.name)) for s in sides):
+    quoted = any(side.op == "text" for side in sides)
+    ordered = op not in ("==", "!=")  # as text, 12 would be less than 5
+    if ordered and not quoted and "item" in (*left.names(), *right.names()):
+        raise InputError("item names are text, so `where` takes them with ==, != or in [...].")
+    if not quoted and (
+        ordered or not any(s.op == "name" and columns.is_text(s.name) for s in sides)
+    ):
         a, b = (columns.scope().column(side) for side in sides)
         if blank := int((np.isnan(a) | np.isnan(b)).sum()):
             names = ", ".join(left.names() + right.names())
@@ -51,8 +59,14 @@ def _text(side: Expr, columns: Columns) -> np.ndarray:
 
 def _warn_of_near_values(wanted: str, cells: np.ndarray, columns: Columns, place: str) -> None:
     present = set(cells.tolist())
-    near = sorted(c for c in present if c != wanted and c.casefold() == wanted.strip().casefold())
+    if len(present) > 5000:  # names, not categories
+        present &= {wanted}
+    near = sorted(c for c in present if c != wanted and header_key(c) == header_key(wanted) != "")
     if near:
-        columns.notes.append(f"{place}: '{near[0]}' in the table does not match '{wanted}'.")
+        items = listed(columns.items[np.isin(cells, near)].tolist(), most=3)
+        columns.notes.append(
+            f"{place}: '{near[0]}' in the table does not match '{wanted}', so `where` does not "
+            f"count {items} as '{wanted}'."
+        )
     elif wanted and wanted not in present:
         columns.notes.append(f"{place}: no item has the value '{wanted}'.")

@@ -111,7 +111,8 @@ class Job:
         list[str] | None, typer.Option(metavar='"NAME: RULE"', help="Add or replace a limit.")
     ] = None
     drop: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Drop a limit, cost or parameter.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Drop a limit, cost, parameter or optional input."),
     ] = None
     solver: Solver = None
     json: Json = False

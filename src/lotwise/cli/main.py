@@ -51,7 +51,11 @@ def make_app() -> typer.Typer:
 
 def run(arguments: list[str] | None = None) -> int:
     """Run one command, and return its exit code."""
+    words = [word.partition("=")[0] for word in (sys.argv[1:] if arguments is None else arguments)]
     try:
+        for flag in ("--out", "--items", "--solver"):  # the parser would keep only the last
+            if words.count(flag) > 1:
+                raise InputError(f"{flag}: give it once.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputNote)  # commands print the notes themselves
             make_app()(arguments, prog_name="lotwise")

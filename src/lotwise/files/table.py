@@ -100,7 +100,10 @@ class Table:
 
     def text(self, key: str) -> NDArray[np.object_]:
         """The cells as stripped text, "" where empty."""
-        return np.array(self._columns[key].text(), dtype=object)
+        cells = self._columns[key].text()
+        if not "".join(cells).isascii():  # a Mac may store é as e and an accent
+            cells = [unicodedata.normalize("NFC", cell) for cell in cells]
+        return np.array(cells, dtype=object)
 
     def is_numeric(self, key: str) -> bool:
         """Whether most of the filled cells are numbers."""

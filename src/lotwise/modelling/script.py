@@ -1,5 +1,6 @@
 """Running a Python file that the user chose: a model file or an `extend` file."""
 
+import re
 import sys
 import traceback
 from collections.abc import Iterator
@@ -35,8 +36,15 @@ class Script:
         """Turn a failure in the script into bad input that names its line."""
         try:
             # Pyomo logs each failure before it raises it.
-            with LoggingIntercept(module="pyomo.core"):
+            with LoggingIntercept(module="pyomo.core") as log:
                 yield
+            if twice := re.search(
+                r"Implicitly replacing the Component attribute (\S+)", log.getvalue()
+            ):
+                raise InputError(
+                    f"{self.path.name}: the model already has {twice[1]}, which would be lost. "
+                    "Choose another name, or remove it first with del_component."
+                )
         except LotwiseError:
             raise
         except Exception as error:

@@ -168,6 +168,10 @@ def _is_convex_quadratic(program: Program, facts: RowFacts) -> bool:
             return False
         block, cuts = hessian[members][:, members].toarray(), planes[:, members]
         cuts = cuts[np.unique(cuts.nonzero()[0])].toarray()
+        for _ in range(8):  # even out the scales, or a steep direction would hide a falling one
+            sizes = np.sqrt(np.abs(block).max(axis=0, initial=0))
+            sizes[sizes == 0] = 1
+            block, cuts = block / np.outer(sizes, sizes), cuts / sizes
         if len(cuts):
             basis = null_space(cuts / np.linalg.norm(cuts, axis=1, keepdims=True))
         else:

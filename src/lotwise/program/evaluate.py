@@ -40,7 +40,7 @@ def instantiate(form: tuple, x: Any, p: Any, call: Callable[[str, Any], Any]) ->
 
 def _casadi_call(function: str, x: Any) -> Any:
     if function not in ORDERS:
-        return getattr(ca, "fabs" if function == "abs" else function)(x)
+        return getattr(ca, function)(x)
     small = ca.fabs(x) < SERIES_BELOW
     # The formula must not meet x = 0 even where it is not chosen, or its derivative is NaN.
     far = formula(ca.if_else(small, 1, x), ORDERS[function], ca.exp)

@@ -22,7 +22,7 @@ _UNDERSTOOD = (
 
 @np.errstate(all="ignore")
 def compile_model(model: Any) -> Compiled:
-    _refuse_unknown_components(model)
+    _refuse_what_would_be_ignored(model)
     hints, builder = hints_of(model), Builder()
     indices = _item_indices(model)
     position = {index: place for place, index in enumerate(indices)}
@@ -137,9 +137,20 @@ def _result_components(model: Any) -> list[Any]:
     return [model.component(name) for name in listed] + extra
 
 
-def _refuse_unknown_components(model: Any) -> None:
+def _refuse_what_would_be_ignored(model: Any) -> None:
     """A disjunction or an SOS set would otherwise be ignored, and the answer wrong."""
     for component in model.component_objects(active=True):
         if component.ctype not in _UNDERSTOOD:
             kind = component.ctype.__name__
             raise InputError(f"The model has {component.name}, and lotwise cannot solve a {kind}.")
+    for entry in model.component_data_objects(pyo.Var, active=True):
+        low, high = entry.bounds
+        low, high = -np.inf if low is None else low, np.inf if high is None else high
+        if entry.fixed and entry.value is not None:
+            low, high = max(low, entry.value), min(high, entry.value)
+        if low > high or (is_strictly_positive(entry) and high <= 0):
+            raise InputError(
+                f"The model's bounds, domain or fixed value leave {entry.name} no value."
+            )
+        if not (entry.fixed or entry.is_continuous() or entry.is_integer()):
+            raise InputError(f"The domain of {entry.name} must be a range of reals or of integers.")

@@ -13,7 +13,6 @@ Piece: TypeAlias = tuple[np.ndarray, Operand]  # where its elements go, and thei
 UNARY = {
     **{name: name for name in ("exp", "log", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    "abs": "fabs",
 }
 
 

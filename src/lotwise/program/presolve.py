@@ -50,6 +50,7 @@ def presolve(program: Program) -> Presolved:
     removable = np.ones(program.rows, dtype=bool)
     removable[program.defined_by] = removable[0] = False
     empty, simple = removable & (entries == 0), removable & (entries == 1) & (slope != 0)
+    simple &= program.defined_by[col] == 0  # as a bound, a limit on a sum would hide its curvature
     rows = np.flatnonzero(simple)
     col, slope, equal = col[rows], slope[rows], program.equal[rows]
     value = -program.offset[rows] / slope + 0.0
@@ -78,3 +79,28 @@ def presolve(program: Program) -> Presolved:
         contradictory,
         clashing,
     )
+
+
+@np.errstate(all="ignore")
+def start_with_values(program: Program) -> np.ndarray | None:
+    """Another start, if a rule such as log(quantity − 500) has no value at the program's own."""
+    if not any(_has_domain(term.form) for term in program.terms):
+        return None
+    layout, x = program.evaluator, program.start
+    for factor in (1, *(2.0 ** (sign * k / 2) for k in range(1, 60) for sign in (1, -1))):
+        point = program.at(program.complete(x))
+        lacking = np.zeros(program.size, dtype=bool)
+        lacking[layout.slope_col[~np.isfinite(point.slopes)]] = True
+        lacking[layout.part_col[~np.isfinite(point.parts)]] = True
+        if not lacking.any():
+            return None if x is program.start else point.x
+        x = np.where(lacking | program.defined_by[lacking].any(), program.start * factor, x)
+    return None
+
+
+def _has_domain(form: tuple) -> bool:
+    """Whether a form takes a logarithm, or a root of more than a plain variable."""
+    if form[0] in ("x", "p", "k"):
+        return False
+    root = form[0] == "pow" and form[1][0] != "x" and (form[2][0] == "p" or form[2][1] % 1 != 0)
+    return root or form[0].startswith("log") or any(map(_has_domain, form[1:]))

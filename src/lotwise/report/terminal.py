@@ -26,7 +26,7 @@ def print_document(document: Document, console: Console) -> None:
             console.print()
             _paragraph(console, section.title, "bold underline")
             print_document(section, console)
-    if document.closing:
+    if document.closing and (document.lead or document.tables):
         console.print()
     for paragraph in document.closing:
         _paragraph(console, paragraph)

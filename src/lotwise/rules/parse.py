@@ -3,6 +3,7 @@
 import ast
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable
 from itertools import pairwise
@@ -62,7 +63,7 @@ def _tree(text: str) -> ast.expr:
         raise InputError(f"the rule has {len(text):,} characters; the most is {MAX_LENGTH:,}.")
     if not text.strip():
         raise InputError("the rule is empty.")
-    source = _TOKEN.sub(_respell, text).strip()
+    source = _TOKEN.sub(_respell, unicodedata.normalize("NFC", text)).strip()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -86,16 +86,18 @@ def least_use(program: Program, kept: np.ndarray, row: int) -> np.ndarray | None
 def least_shift(
     program: Program, kept: np.ndarray, loose: np.ndarray, x: np.ndarray
 ) -> Priced | None:
-    """A plan after the least loosening of the `loose` rows, all by one amount, by bisection.
+    """A plan after the least loosening of the `loose` rows, all by one share, by bisection.
 
     `x` meets the other `kept` rows. The weights are the last proof that less will not do.
     """
-    low, high, proof = 0.0, float(program.at(x).values[loose].max()), None
+    point = program.at(x)
+    size = np.where(program.offset != 0, np.abs(program.offset), point.magnitudes) * loose
+    low, high, proof = 0.0, float((point.values[loose] / size[loose]).max()), None
     for _ in range(HALVINGS):
         if high - low <= CLOSE_ENOUGH * high:
             break
         shift = np.sqrt(low * high) if low else high / 16
-        found = settle_by_prices(replace(program, offset=program.offset - shift * loose), kept)
+        found = settle_by_prices(replace(program, offset=program.offset - shift * size), kept)
         if found is None:  # so near the edge that prices cannot tell
             break
         if found.feasible:

@@ -1,4 +1,4 @@
-"""When no plan exists: a smallest set of limits that conflict, and how far each must move."""
+"""When no plan exists: a smallest set of limits that conflict."""
 
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -14,10 +14,10 @@ from lotwise.solving.certificate import least_shift, least_use, settle_by_prices
 from lotwise.solving.item_search import draw
 from lotwise.solving.kkt import Candidate, examine
 from lotwise.solving.local import LocalSolver
-from lotwise.solving.solution import Move
 
 FAR = 1e10
 BROKEN = 1e-9
+VANISHED = 1e-6  # as a factor on a variable's start
 SUBSETS = 120  # how many sets of limits are tried in the search for a smaller conflict
 SMALL = 2000  # variables
 LONG = 300  # variables from which prices settle a question sooner than Ipopt does
@@ -68,7 +68,7 @@ class Feasibility:
         blame = np.abs(found.weights) * here.row_size * rows
         return Trial(found.x, self._excess(here), blame, found.feasible, settled=True)
 
-    def _least_move(self, rows: np.ndarray, loose: np.ndarray) -> Trial:
+    def least_move(self, rows: np.ndarray, loose: np.ndarray) -> Trial:
         program, kept, rest = self.program, rows | ~self.soft, self.test(rows & ~loose)
         if program.size >= LONG and not program.equal[loose].any() and self.is_convex(rows):
             x, blame = None, loose * 1.0
@@ -81,10 +81,7 @@ class Feasibility:
         return self._least_excess(rows, loose, rest.x)
 
     def _least_excess(self, rows: np.ndarray, loose: np.ndarray, x: np.ndarray | None) -> Trial:
-        """Minimize t with each `loose` row within t × its size, and the other `rows` kept.
-
-        Given a start `x`, all sizes are equal: t is then one move of a limit, in its own units.
-        """
+        """Minimize t with each `loose` row within t × its size, and other `rows` kept."""
         program, ceiling = self.program, implied_upper(self.program.keep_rows(rows))
         starts = [program.start if x is None else x]
         if not curvature_of(program.keep_rows(rows | ~self.soft)).feasible_set_convex:
@@ -96,7 +93,7 @@ class Feasibility:
             ]
         best = None
         for start in starts:
-            trial, worst = self._descend(rows, loose, start, uniform=x is not None)
+            trial, worst = self._descend(rows, loose, start)
             if trial.feasible:
                 return trial
             if best is None or (not trial.settled, worst) < best[0]:
@@ -105,21 +102,25 @@ class Feasibility:
         return best[1]
 
     @np.errstate(all="ignore")
-    def _descend(
-        self, rows: np.ndarray, loose: np.ndarray, x: np.ndarray, *, uniform: bool
-    ) -> tuple[Trial, float]:
+    def _descend(self, rows: np.ndarray, loose: np.ndarray, x: np.ndarray) -> tuple[Trial, float]:
         program = self.program
         here = self._examine(program.complete(x))
         blame, settled, worst = np.zeros(program.rows), False, np.inf
+        # A variable that runs off must not make a limit of 0 look large, and so all but met.
+        first = self._examine(program.complete(program.start)).row_size
+        empty = program.offset == 0
+        floor = self._floor(loose)
         for attempt in range(5):
-            size = np.where(program.offset != 0, np.abs(program.offset), here.row_size)
-            if uniform:
-                size = np.full(program.rows, here.row_size[loose].max())
+            size = np.where(empty, np.fmin(here.row_size, first), np.abs(program.offset))
             elastic, origin = _elastic(program, rows | ~self.soft, loose, size, here.scale)
+            elastic.lower[:-1] = np.clip(floor, elastic.lower[:-1], elastic.upper[:-1])
             over = np.nan_to_num(self._excess(here) / size, nan=1.0)[loose].max(initial=0)
             reached = self.solver.solve(elastic, np.append(here.x, 1.5 * over + 1.1), rounds=1)
             here = self._examine(reached.x[:-1])
-            share = self._excess(here) / here.row_size
+            share = self._excess(here) / np.where(
+                empty, np.fmin(here.row_size, first), here.row_size
+            )
+            share[0] = 0
             worst = float(np.nan_to_num(share[rows | ~self.soft], nan=np.inf).max(initial=0))
             blame = (
                 np.bincount(origin, np.abs(reached.weights) * size[origin], program.rows) * loose
@@ -132,6 +133,15 @@ class Feasibility:
             if settled and steady and attempt:
                 break
         return Trial(here.x, self._excess(here), blame, worst <= BROKEN, settled), worst
+
+    def _floor(self, loose: np.ndarray) -> np.ndarray:
+        """Keeps a lot from meeting a capacity of 0 by shrinking until it is lost in the rounding."""
+        program, layout = self.program, self.program.evaluator
+        entries, sized = loose[layout.slope_row], program.offset[layout.slope_row] != 0
+        held = np.zeros(program.size, dtype=bool)
+        held[layout.slope_col[entries & ~sized]] = True
+        held[layout.slope_col[entries & sized]] = False
+        return np.where(held & program.positive, VANISHED * program.typical, -np.inf)
 
     def _examine(self, x: np.ndarray) -> Candidate:
         return examine(self.program, self.program.at(x), np.zeros(self.program.rows))
@@ -152,7 +162,7 @@ class Feasibility:
     def smallest_conflict(self) -> list[int]:
         """Places in `compiled.limits`. No limit can be left out of the set."""
         every = np.unique(self.owner[self.soft]).tolist()
-        blame = self.test(self.soft).blame
+        blame = np.nan_to_num(self.test(self.soft).blame)
         blamed = np.unique(self.owner[blame > 1e-6 * blame.max()]).tolist()
         conflict = blamed if blamed and self._conflicts(self.rows_of(blamed)) else every
         for number in list(conflict):
@@ -167,30 +177,6 @@ class Feasibility:
                 if self._conflicts(self.rows_of(subset)):
                     return list(subset)
         return conflict
-
-    def moves(self, conflict: list[int]) -> list[Move]:
-        """For each limit of the conflict, the least change that lets all limits hold."""
-        moves = []
-        together = self.rows_of(conflict)
-        for number in conflict:
-            limit, loose = self.compiled.limits[number], self.rows_of([number])
-            # If the other limits clash among themselves, say what ends this conflict at least.
-            enough = not (self.soft & ~loose).any() or self.test(self.soft & ~loose).feasible
-            rows = self.soft if enough else together
-            trial = self._least_move(rows, loose)
-            blame = trial.blame[limit.rows] * (trial.excess[limit.rows] > 0)
-            guilty = np.flatnonzero((blame > 1e-6 * blame.max()) & trial.settled)
-            used, capacity = limit.used.at(trial.x), limit.capacity.at(trial.x)
-            # Only the solver's own far bounds keep such a use from 0: any capacity above 0 will do.
-            vanished = (capacity == 0) & (
-                np.abs(used) < 10 / FAR * np.abs(limit.used.at(self.program.start))
-            )
-            used = np.where(vanished, 0.0, used)
-            moves += [
-                Move(limit.name, limit.labels[i], float(capacity[i]), float(used[i]), enough)
-                for i in guilty
-            ] or [Move(limit.name, None, None, None, enough)]
-        return moves
 
 
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")

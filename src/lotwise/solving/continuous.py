@@ -6,10 +6,12 @@ import numpy as np
 
 from lotwise.program.compiled import Compiled
 from lotwise.program.curvature import Curvature, curvature_of
-from lotwise.program.presolve import Presolved, presolve
+from lotwise.program.presolve import Presolved, presolve, start_with_values
 from lotwise.solving.conflict import Feasibility
+from lotwise.solving.dependent import solve_independent
 from lotwise.solving.kkt import Candidate, examine
 from lotwise.solving.local import LocalSolver, dual_for
+from lotwise.solving.moves import moves_to_end
 from lotwise.solving.multistart import best_of, search
 from lotwise.solving.runaway import Escape, escaped, look_far
 from lotwise.solving.solution import Move, Optimum
@@ -37,6 +39,8 @@ def solve_continuous(
     warm: Optimum | None = None,
 ) -> Outcome:
     """`warm` is the optimum of a like program, such as the last point of a sweep."""
+    if (start := start_with_values(compiled.program)) is not None:
+        compiled = replace(compiled, program=replace(compiled.program, start=start))
     presolved = presolve(compiled.program)
     core = presolved.core
     outcome = Outcome("failed", presolved, curvature_of(core))
@@ -58,8 +62,9 @@ def solve_continuous(
         and (trial.settled or presolved.contradictory)
         and not any(c.feasible for c in found)
     ):
-        conflict = feasibility.smallest_conflict()
-        outcome.status, outcome.moves = "infeasible", feasibility.moves(conflict)
+        if not (conflict := feasibility.smallest_conflict()):
+            return outcome
+        outcome.status, outcome.moves = "infeasible", moves_to_end(feasibility, conflict)
         proven = feasibility.is_convex(feasibility.rows_of(conflict))
         outcome.curvature = replace(outcome.curvature, feasible_set_convex=proven)
         outcome.conflict = [compiled.limits[number].name for number in conflict]
@@ -108,6 +113,14 @@ def _conclude(
 ) -> bool:
     """Settle on "optimal" or "unbounded", if the points found show either."""
     core, best = outcome.presolved.core, best_of(found)
+    stuck = [c for c in found if c.violation < 1e-6 and not c.optimal and c.beats(best, 1e-7)]
+    if not any(escaped(core, candidate) for candidate in stuck):
+        stuck.sort(key=lambda candidate: candidate.objective)
+        retried = (
+            solve_independent(core, c, solver)
+            for c in stuck[: 1 if outcome.curvature.convex else 4]
+        )
+        best = best_of(found := [*found, *filter(None, retried)])
     # A feasible point that beats the best KKT point shows that it is not the optimum.
     better = [c for c in found if c.feasible and not c.optimal and c.beats(best, 1e-7)]
     better.sort(key=lambda candidate: candidate.objective)

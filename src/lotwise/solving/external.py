@@ -122,4 +122,4 @@ def scaled_model(program: Program, x: np.ndarray, scaling: Scaling) -> Any:
 def _pyomo_call(function: str, x: Any) -> Any:
     if function in ORDERS:
         return portable_exprel(x, ORDERS[function])
-    return abs(x) if function == "abs" else getattr(pyo, function)(x)
+    return getattr(pyo, function)(x)

@@ -10,7 +10,7 @@ from lotwise.text import listed, number
 
 RELAXED_PRICES = (
     "Shadow prices are those of the continuous relaxation, in which fractions are allowed. "
-    "Use and slack are this plan's."
+    "A limit with a price binds there, though whole units may leave it some slack."
 )
 NO_PRICES = "There are no shadow prices, since the continuous relaxation was not solved."
 

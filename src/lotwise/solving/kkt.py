@@ -16,6 +16,8 @@ FEASIBLE = 1e-9
 STATIONARY = 1e-6
 COMPLEMENTARY = 1e-8
 BINDING = 1e-7
+OPPOSED = 30  # how far limits that pull against each other may widen the tolerance
+ROUNDING = 2e-16
 TINY = 1e-300
 
 
@@ -75,17 +77,12 @@ def examine(program: Program, point: Point, weights: np.ndarray) -> Candidate:
     weights = np.where(program.equal, weights, np.maximum(weights, 0))
     weights[0] = 1.0
     pulls = point.slopes * weights[layout.slope_row]
-    gradient, forces = layout.by_variable(pulls), layout.by_variable(np.abs(pulls))
-    diagonal = layout.curve_i == layout.curve_j
-    curves = point.curves * weights[layout.curve_row]
-    bend = tally(layout.curve_i, np.abs(curves) * diagonal, program.size)
-    scale = _scale(program, point, forces / bend)
-    # A term with its minimum inside itself, such as (x − 3)², has only its curvature to show.
-    # It is taken along x, where a steep valley such as (x − y)² cannot hide a slope on its floor.
-    along = tally(layout.curve_i, curves * x[layout.curve_j], program.size)
-    along += tally(layout.curve_j, curves * x[layout.curve_i] * ~diagonal, program.size)
-    forces = forces + np.abs(along) + 1e-3 * bend * scale + TINY
-    forces = _with_floor_for_bystanders(point, forces, scale)
+    # Summed apart, so that multipliers which are huge and cancel cannot swallow the objective.
+    from_limits = layout.by_variable(np.where(layout.slope_row > 0, pulls, 0))
+    gradient = layout.by_variable(np.where(layout.slope_row == 0, pulls, 0)) + from_limits
+    gross, curved, bend = _forces(point, weights)
+    scale = _scale(program, point, gross / bend)
+    forces = _credible(point, gross + curved + 1e-3 * bend * scale + TINY, from_limits, scale)
 
     reach = np.abs(point.slopes) * scale[layout.slope_col]
     reach = tally(layout.slope_row, np.nan_to_num(reach, posinf=0), program.rows)
@@ -99,11 +96,17 @@ def examine(program: Program, point: Point, weights: np.ndarray) -> Candidate:
     if (program.positive & (x <= 0)).any():
         violation[-1] = 1.0
 
-    residuals = np.abs(gradient) / forces
+    # However small a violation, it must not be what pays for the objective.
+    bought = np.abs(weights[1:]) @ (np.maximum(violation[: program.rows - 1], 0) * row_size[1:])
+    worth = layout.by_row(np.abs(point.parts))[0] + np.median(forces * scale) if len(x) else 0
+    if bought > STATIONARY * worth:
+        violation[-1] = max(violation[-1], bought / worth)
+
+    residuals = (np.abs(gradient) + ROUNDING * gross) / forces
     room = np.where(gradient > 0, x - program.lower, program.upper - x) / scale
     # Against a bound, the product of force and distance is what is left to gain.
     residuals *= np.clip(room * (STATIONARY / COMPLEMENTARY), 0, 1)
-    residuals[room <= 0] = 0
+    residuals[(room <= 0) & (np.abs(gradient) >= ROUNDING * gross)] = 0
     loose = np.where(program.equal[1:], 0, np.maximum(-excess, 0))
     complementarity = (loose * _influence(program, point, pulls, forces)[1:]).max(initial=0)
     worst = (
@@ -115,13 +118,39 @@ def examine(program: Program, point: Point, weights: np.ndarray) -> Candidate:
     )
 
 
-def _with_floor_for_bystanders(point: Point, forces: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """A variable that is only in slack limits feels no force but rounding, which cannot cancel."""
+def _forces(point: Point, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each variable: the size of its slopes, of its curvature along x, and of its own bend.
+
+    A term with its minimum inside itself, such as (x − 3)², has only its curvature to show. That
+    is taken along x, where a steep valley such as (x − y)² cannot hide a slope on its floor.
+    """
+    layout, x = point.layout, point.x
+    i, j = layout.curve_i, layout.curve_j
+    curves = point.curves * weights[layout.curve_row]
+    along = tally(i, curves * x[j], len(x)) + tally(j, curves * x[i] * (i != j), len(x))
+    slopes = layout.by_variable(np.abs(point.slopes * weights[layout.slope_row]))
+    return slopes, np.abs(along), tally(i, np.abs(curves) * (i == j), len(x))
+
+
+def _credible(
+    point: Point, forces: np.ndarray, from_limits: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
+    """Forces that are in proportion to the objective's own.
+
+    Limits that depend on each other can have multipliers of any size, beside which any point would
+    look stationary. And a variable that is only in slack limits feels nothing but rounding.
+    """
     costed = point.layout.in_objective
-    if costed.all() or not costed.any():
+    if not costed.any():
         return forces
-    floor = 1e-2 * np.median((forces * scale)[costed]) / scale
-    return np.where(costed, forces, np.maximum(forces, floor))
+    slopes, curved, bend = _forces(point, np.eye(1, len(point.layout.offset))[0])
+    own = slopes + curved + 1e-3 * bend * scale
+    stakes = (own * scale)[costed]
+    usual = np.median(stakes) / scale
+    most = OPPOSED * np.maximum(
+        own + np.abs(from_limits), np.where(costed, usual, stakes.sum() / scale)
+    )
+    return np.maximum(np.minimum(forces, most), np.where(costed, TINY, 1e-2 * usual + TINY))
 
 
 def _scale(program: Program, point: Point, curved: np.ndarray) -> np.ndarray:

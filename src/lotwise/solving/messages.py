@@ -1,5 +1,7 @@
 """An outcome in a sentence or two."""
 
+import numpy as np
+
 from lotwise.program.compiled import Compiled
 from lotwise.solving.continuous import Outcome
 from lotwise.solving.runaway import Escape
@@ -16,6 +18,8 @@ def explain(compiled: Compiled, outcome: Outcome) -> str:
         text = "The solver did not reach a plan that passes the re-check"
         if (miss := outcome.best) is None:
             return f"{text}."
+        if not np.isfinite(miss.violation + miss.objective):
+            return f"{text}: a rule has no value at any start. Bounds inside its domain would help."
         if not miss.feasible:
             return f"{text}: the nearest breaks a limit by {miss.violation:.1e} of its size."
         error = max(miss.stationarity, miss.complementarity)
@@ -70,10 +74,10 @@ def describe_moves(moves: list[Move]) -> str:
             old, new = number(move.capacity), number(move.needed)
             change = f"beyond {old}" if move.needed == move.capacity else f"from {old} to {new}"
             groups.setdefault(change, []).extend([] if move.group is None else [move.group])
-    if len(groups) > 3:  # they all move by one amount
+    if len(groups) > 3:
         amount = max(abs((m.needed or 0) - (m.capacity or 0)) for m in moves)
         covered = listed([str(move.group) for move in moves], most=3)
-        return f"{moves[0].name} by {number(amount)} (for {covered})"
+        return f"{moves[0].name} by up to {number(amount)} (for {covered})"
     parts = [
         change + (f" (for {listed(who, most=3)})" if who else "") for change, who in groups.items()
     ]

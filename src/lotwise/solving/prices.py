@@ -11,15 +11,17 @@ MOST_BINDING = 60
 @np.errstate(all="ignore")
 def gains_from_loosening(
     program: Program, point: Point, weights: np.ndarray, binding: np.ndarray
-) -> np.ndarray:
-    """Each row's gain per unit loosened.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's gain per unit loosened, and whether that differs from the rate the other way.
 
     When binding limits depend on each other (the same limit twice, say), many sets of multipliers
     fit, and loosening one limit alone gains only the least multiplier that it can have.
+    An equality that cannot be raised alone gets the rate for lowering it. One that can only
+    move together with others gets its part of the smallest set of multipliers.
     """
-    rows = np.flatnonzero(binding)
+    rows, tangled = np.flatnonzero(binding), np.zeros_like(binding)
     if not 0 < len(rows) <= MOST_BINDING:
-        return weights
+        return weights, tangled
     layout, x = point.layout, point.x
     rank = np.cumsum(binding) - 1
     entries = binding[layout.slope_row]
@@ -33,12 +35,12 @@ def gains_from_loosening(
     at_lower, at_upper = x <= program.lower, x >= program.upper
     inside = normals[:, ~(at_lower | at_upper)]
     if not np.isfinite(normals).all():
-        return weights
+        return weights, tangled
     strengths, directions = np.linalg.eigh(inside @ inside.T)
     freedom = directions[:, strengths < 1e-14]
     unit = np.abs(weights[rows] * lengths).max()
     if not freedom.size or unit == 0:
-        return weights
+        return weights, tangled
     from scipy.optimize import linprog
 
     now, signed = weights[rows] * lengths / unit, ~program.equal[rows]
@@ -46,12 +48,14 @@ def gains_from_loosening(
     held = side != 0
     push = np.maximum((side * point.gradient(weights) * scale / unit)[held], 0)
     matrix = np.vstack([-freedom[signed], -side[held, None] * (normals[:, held].T @ freedom)])
-    gains = weights.copy()
+    gains, room = weights.copy(), np.concatenate([now[signed], push])
     for place in np.flatnonzero(np.abs(freedom).max(axis=1) > 1e-7):
-        least = linprog(
-            freedom[place], matrix, np.concatenate([now[signed], push]), bounds=(None, None)
-        )
-        if least.status == 0:
-            value = now[place] + least.fun
-            gains[rows[place]] = 0.0 if abs(value) < 1e-9 else value * unit / lengths[place]
-    return gains
+        value, tangled[rows[place]] = now[place] - freedom[place] @ (now @ freedom), True
+        for way in (1, -1):
+            end = linprog(way * freedom[place], matrix, room, bounds=(None, None))
+            if end.status == 0:
+                value = now[place] + way * end.fun
+                tangled[rows[place]] = way < 0 or abs(end.fun) > 1e-7
+                break
+        gains[rows[place]] = 0.0 if abs(value) < 1e-9 else value * unit / lengths[place]
+    return gains, tangled

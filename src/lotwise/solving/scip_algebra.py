@@ -17,7 +17,7 @@ from lotwise.modelling.growth import NODES, ORDERS, exprel_values, quadrature
 Monomial = tuple[tuple[int, float], ...]  # (variable, power), in order
 Sum = dict[Monomial, float]  # () is the constant
 PLAY = 1e-7
-FUNCTIONS = {"exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos, "abs": np.abs}
+FUNCTIONS = {"exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos}
 
 
 class UnsupportedError(Exception):
@@ -150,7 +150,7 @@ class Algebra:
         if op in ORDERS:
             self._growth(named, argument, ORDERS[op], scale)
         else:
-            outer = abs(inner) if op == "abs" else getattr(scip, op)(inner)
+            outer = getattr(scip, op)(inner)
             self.model.addCons(self.expression(named, scale) - outer / scale == 0)
         return named
 

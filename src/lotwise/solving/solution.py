@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lotwise.answer import Answer
+from lotwise.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,8 +90,11 @@ class Solution(Answer):
             *(columns.get(key, ()) for key in ("name", "group", "shadow_price")), strict=True
         )
         found = [price for n, g, price in rows if n == name and group in (None, g)]
-        if len(found) != 1:
-            raise KeyError(f"{len(found)} rows of the limits match {name!r} and group {group!r}")
+        if len(found) > 1:
+            raise InputError(f"{name} has a price per group or item: pass one as `group`.")
+        if not found:
+            hint = did_you_mean(name, set(columns.get("name", ())) - {name})
+            raise InputError(f'There is no limit "{name}"{f" for {group}" if group else ""}.{hint}')
         return float(found[0])
 
 

@@ -167,9 +167,8 @@ def report(compiled: Compiled, outcome: Outcome, case: Case | None) -> Solution:
     weights = outcome.presolved.multipliers(x, best.weights)
     point = best.point if best.point.layout is program.evaluator else program.at(x)
     binding = binding_rows(compiled, point, weights)
-    prices = gains_from_loosening(program, point, weights, binding)
-    shown = [row for limit in compiled.limits if not limit.structural for row in [limit.rows]]
-    overlap = any(not np.allclose(prices[rows], weights[rows], rtol=1e-6, atol=0) for rows in shown)
+    prices, tangled = gains_from_loosening(program, point, weights, binding)
+    overlap = any(tangled[limit.rows].any() for limit in compiled.limits if not limit.structural)
     return replace(
         solution,
         objective=compiled.sign * best.objective + 0.0,
@@ -182,8 +181,8 @@ def report(compiled: Compiled, outcome: Outcome, case: Case | None) -> Solution:
 
 
 _OVERLAP = (
-    "Some binding limits overlap. Each shadow price is the gain from loosening that limit alone; "
-    "tightening it, or loosening them together, may be worth more."
+    "Some binding limits overlap, so their shadow prices hold one way only: for loosening that "
+    "limit alone or, where the others forbid that, for a move that they allow."
 )
 
 

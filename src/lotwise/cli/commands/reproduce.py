@@ -10,9 +10,7 @@ ORDER = 1
 def command(
     papers: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="PAPER", help="Papers to show in full. None: a summary of all."
-        ),
+        typer.Argument(metavar="PAPER", help="Papers to show in full. None: a summary of all."),
     ] = None,
     solver: Solver = None,
     json: Json = False,

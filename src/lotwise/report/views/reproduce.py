@@ -42,7 +42,11 @@ def document(result: Reproduction) -> Document:
         return replace(sections[0], **whole)  # type: ignore[arg-type]
     claims = [claim for report in reports for claim in report.claims]
     lead = f"Of {len(claims):,} printed numbers, {_counts(claims)}."
-    findings = Document("Main findings", [], closing=[_main_finding(r) for r in reports])
+    findings = Document(
+        "Main findings (numbers reproduced/close/different)",
+        [],
+        closing=[_main_finding(r) for r in reports],
+    )
     return Document(
         "The papers, re-run and solved",
         [lead],
@@ -77,13 +81,16 @@ def _summary(reports: Sequence[PaperReport]) -> Table:
     but = "; ".join(f"{measure} for {listed(others[measure])}" for measure in rest)
     title = f"{usual.capitalize()}{f' ({but})' if but else ''}: printed, re-run and optimal"
     local = listed([report.paper.name for report in reports if _is_local(report)])
-    note = f"For {local}, the optimum is the best found, not proven the best." if local else ""
+    inferred = listed([report.paper.name for report in reports if _inferred(report)])
+    note = f"Inputs inferred for {inferred}. " * bool(inferred)
+    note += f"Best found, not proven, for {local}." * bool(local)
     return Table.of_rows(title, rows, percent=["gap"], note=note)
 
 
 def _main_finding(report: PaperReport) -> str:
     finding = next(iter(report.findings), "")
-    return f"{report.paper.name} ({_counts(report.claims)}): {finding}"
+    counts = "/".join(map(str, count_verdicts(report.claims).values()))
+    return f"{report.paper.name} ({counts}): {finding}"
 
 
 def _paper(report: PaperReport, terminal: bool) -> Document:
@@ -93,7 +100,7 @@ def _paper(report: PaperReport, terminal: bool) -> Document:
     best = "The best plan found (a local optimum)" if _is_local(report) else "The optimum"
     answer = (
         f"The paper prints a {headline.measure} of {headline.printed}. {best} is "
-        f"{number(rerun.optimum)}, and its method ({rerun.method}) gives "
+        f"{number(rerun.optimum)}, and the paper's method ({rerun.method}) gives "
         f"{number(rerun.objective)}{outcome}."
     )
     counts = f"Of {len(report.claims):,} printed numbers, {_counts(report.claims)}. {KEY}"

@@ -13,7 +13,7 @@ from lotwise.text import listed, number
 
 PROOFS = {
     "convex": "Optimal (convex, so no better plan exists)",
-    "global": "Optimal (global: a bound meets it)",
+    "global": "Optimal (global: proven the best)",
     "local": "Locally optimal (not proven the best)",
 }
 UNPROVEN = "Feasible (not proven the best)"
@@ -47,7 +47,14 @@ def document(solution: Solution) -> Document:
     title = (case.source.file.title or case.name) if case else "Pyomo model"
     if solution.status != "optimal":
         lead = [f"{solution.status.capitalize()}. {solution.message}", *solution.notes]
-        return Document(title, lead, [moves_table(solution)], case=case, settings=solution.solver)
+        return Document(
+            title,
+            lead,
+            [moves_table(solution)],
+            lambda: _pictures(solution),
+            case=case,
+            settings=solution.solver,
+        )
     what = "a cost" if solution.sense == "minimize" else "a profit"
     value = (
         f"{what} of {number(solution.objective)} per period" if case else number(solution.objective)
@@ -111,7 +118,7 @@ def _binding(solution: Solution, name: str, rows: list[int]) -> str:
     at = f"at {number(limits['capacity'][row])}"
     if len(rows) > 1:
         who = listed(limits["group"][rows].tolist(), most=3)
-        return f"{name} is binding for {who}, most for {group} {at}: {effect}."
+        return f"{name} is binding for {who}. For {group}, {at}, {effect}."
     return f"{name} is binding {'' if group is None else f'for {group} '}{at}: {effect}."
 
 

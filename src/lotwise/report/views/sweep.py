@@ -42,7 +42,7 @@ def document(sweep: Sweep) -> Document:
         ],
         [
             replace(_overview(sweep), digest=True),
-            every,
+            replace(every, columns={k: v for k, v in every.columns.items() if k != "message"}),
             Table.of_rows("Limits", sweep.limit_rows(), percent=changes, terminal=False),
             Table.of_rows("Switches", [_switch_row(sweep, s) for s in sweep.found], terminal=False),
             Table.of_rows("Plans", sweep.plan_rows(), percent=changes, terminal=False),
