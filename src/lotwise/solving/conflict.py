@@ -83,8 +83,9 @@ class Feasibility:
     def _least_excess(self, rows: np.ndarray, loose: np.ndarray, x: np.ndarray | None) -> Trial:
         """Minimize t with each `loose` row within t × its size, and other `rows` kept."""
         program, ceiling = self.program, implied_upper(self.program.keep_rows(rows))
-        starts = [program.start if x is None else x]
-        if not curvature_of(program.keep_rows(rows | ~self.soft)).feasible_set_convex:
+        starts = [program.start] if x is None else [program.start, x]
+        convex = curvature_of(program.keep_rows(rows | ~self.soft)).feasible_set_convex
+        if not convex:
             starts += [
                 draw(
                     program, np.where(ceiling > program.lower, ceiling, program.upper), self.random
@@ -94,7 +95,7 @@ class Feasibility:
         best = None
         for start in starts:
             trial, worst = self._descend(rows, loose, start)
-            if trial.feasible:
+            if trial.feasible or (convex and trial.settled):
                 return trial
             if best is None or (not trial.settled, worst) < best[0]:
                 best = (not trial.settled, worst), trial
@@ -135,7 +136,7 @@ class Feasibility:
         return Trial(here.x, self._excess(here), blame, worst <= BROKEN, settled), worst
 
     def _floor(self, loose: np.ndarray) -> np.ndarray:
-        """Keeps a lot from meeting a capacity of 0 by shrinking until it is lost in the rounding."""
+        """Keeps a lot from meeting a capacity of 0 by shrinking into the rounding error."""
         program, layout = self.program, self.program.evaluator
         entries, sized = loose[layout.slope_row], program.offset[layout.slope_row] != 0
         held = np.zeros(program.size, dtype=bool)
