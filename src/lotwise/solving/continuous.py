@@ -9,7 +9,7 @@ from lotwise.program.curvature import Curvature, curvature_of
 from lotwise.program.presolve import Presolved, presolve, start_with_values
 from lotwise.solving.conflict import Feasibility
 from lotwise.solving.dependent import solve_independent
-from lotwise.solving.kkt import Candidate, examine
+from lotwise.solving.kkt import FEASIBLE, Candidate, examine
 from lotwise.solving.local import LocalSolver, dual_for
 from lotwise.solving.moves import moves_to_end
 from lotwise.solving.multistart import best_of, search
@@ -136,7 +136,9 @@ def _conclude(
     if outcome.escape or best:
         outcome.status, outcome.best = "unbounded" if outcome.escape else "optimal", best
         return True
-    outcome.best = min(
-        found, key=lambda c: (np.nan_to_num(c.violation), c.stationarity), default=None
-    )
+    outcome.best = min(found, key=_distance_from_optimal, default=None)
     return False
+
+
+def _distance_from_optimal(found: Candidate) -> tuple[bool, float, float]:
+    return not np.isfinite(found.objective), max(found.violation, FEASIBLE), found.stationarity

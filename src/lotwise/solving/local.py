@@ -60,6 +60,8 @@ class LocalSolver:
                 return without_idle_prices(program, before)
             if here.optimal:
                 return self._finish(program, here)
+            if before.feasible and not here.feasible and np.allclose(here.x, before.x, 1e-12, 0):
+                return before  # only the multipliers have changed, and for the worse
             travelled = np.abs(np.log(here.scale / before.scale)).max() > 3
             if run.status in _HOPELESS and not travelled:
                 break

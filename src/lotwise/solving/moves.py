@@ -18,7 +18,7 @@ def moves_to_end(feasibility: Feasibility, conflict: list[int]) -> list[Move]:
         # If the other limits clash among themselves, say what ends this conflict at least.
         enough = not (soft & ~loose).any() or feasibility.test(soft & ~loose).feasible
         found = _least_moves(feasibility, soft if enough else feasibility.rows_of(conflict), loose)
-        if found is None:
+        if found is None or not np.isfinite(limit.used.at(found[0])).all():
             moves.append(Move(limit.name, None, None, None, enough))
             continue
         x, moved = found
