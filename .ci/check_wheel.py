@@ -32,7 +32,7 @@ def main() -> None:
         assert all(path.startswith(("lotwise/", "lotwise-")) for path in packed)
 
         run(sys.executable, "-m", "venv", "env")
-        run("env/bin/python", "-m", "pip", "install", "-q", "-c", ROOT / "constraints.txt", wheel)
+        run("env/bin/python", "-m", "pip", "install", "-qq", "-c", ROOT / "constraints.txt", wheel)
         papers = json.loads(run("env/bin/lotwise", "reproduce", "--json", "--out", "papers.html"))
         found = {paper["paper"] for paper in papers["papers"]}
         assert found == {path.stem for path in (ROOT / "runners").glob("[a-z]*.py")}
