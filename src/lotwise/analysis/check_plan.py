@@ -154,6 +154,8 @@ def _conclude(found: Check, box: Box, reading: Reading, solve: Solve) -> Check:
         return gain(best, of) if best else np.inf
 
     beats = solution.status != "unbounded" and lead(here, solution) > tie
+    if solution.status == "infeasible" and solution.proof != "local" and not found.plan.violations:
+        raise SolverError("The plan keeps every limit, yet the solver found the case infeasible.")
     if solution.status == "failed" and shape.point == "local_optimum":
         raise SolverError(
             f"The plan is a local optimum, but no optimum was found to compare it with. "

@@ -71,7 +71,7 @@ class RowFacts:
             )
             self._survey()
 
-    def _facts(self, term: Term) -> Facts:
+    def of(self, term: Term) -> Facts:
         def leaf(form: tuple) -> Facts:
             if form[0] == "p":
                 values = term.numbers[:, form[1]]
@@ -87,7 +87,7 @@ class RowFacts:
     def _survey(self) -> None:
         self.breaking: dict[str, np.ndarray] = {}
         for term in self.terms:
-            facts = self._facts(term)
+            facts = self.of(term)
             up, down = (
                 np.bincount(term.rows[side], minlength=self.program.rows)
                 for side in (term.coef > 0, term.coef < 0)
@@ -116,7 +116,7 @@ class RowFacts:
     def in_polynomials_only(self) -> np.ndarray:
         plain = np.ones(self.program.size, dtype=bool)
         for term in self.terms:
-            if np.isinf(self._facts(term).degree):
+            if np.isinf(self.of(term).degree):
                 plain[term.cols] = False
         return plain
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from lotwise.modelling.growth import ORDERS, exprel_values
+
 INF = math.inf
 Range = tuple[float, float]
 
@@ -69,8 +71,10 @@ class Prover:
             return replace(
                 monotone, low=low, high=high, log_convex=inner.convex, log_concave=inner.concave
             )
-        if op in ("exprel", "exprel2"):  # averages of exponentials
-            return replace(monotone, low=0.0, log_convex=inner.convex)
+        if op in ORDERS:  # averages of exponentials
+            low, high = exprel_values([min(inner.low, 700), inner.high], ORDERS[op]).tolist()
+            low, high = (low if low > 0 else 0.0), (high if high > 0 else INF)  # NaN at ±∞
+            return replace(monotone, low=low, high=high, log_convex=inner.convex)
         if op in ("log", "log10") and (inner.low >= 0 or inner.concave):
             low = 0.0 if inner.low >= 1 else -INF
             return replace(

@@ -81,7 +81,10 @@ class Search:
         from lotwise.solving.scip_algebra import UnsupportedError
 
         try:
-            model = ScipProgram(program, step, self.best.x if self.best else x, self.deadline)
+            x, cutoff = (
+                (self.best.x, self.best.objective + self.size) if self.best else (x, math.inf)
+            )
+            model = ScipProgram(program, step, x, self.deadline, cutoff=cutoff)
         except TooLargeError:
             late = time.monotonic() > self.deadline
             self.stopped = "time ran out" if late else "the case is too large for SCIP"

@@ -13,6 +13,7 @@ import numpy as np
 import pyscipopt as scip
 
 from lotwise.program.program import Program
+from lotwise.program.ranges import narrowed
 from lotwise.solving.kkt import examine
 from lotwise.solving.scip_algebra import Algebra, Sum, add, is_linear, times
 
@@ -85,10 +86,20 @@ def run(model: Any, deadline: float) -> str:
     return "error" if failures else str(model.getStatus())
 
 
+def _ties_integers(program: Program, step: np.ndarray) -> bool:
+    """Whether an equality holds two whole-number variables, or one and a sum."""
+    layout = program.evaluator
+    tied = (
+        program.equal[layout.slope_row] & ((step > 0) | (program.defined_by > 0))[layout.slope_col]
+    )
+    return bool(step.any() and (np.bincount(layout.slope_row[tied]) > 1).any())
+
+
 class ScipProgram:
     """A program in SCIP, scaled for the point `x`. Where `step` > 0, x is a multiple of it.
 
-    It minimizes row `goal`, or with None only looks for a feasible point.
+    It minimizes row `goal`, or with None only looks for a feasible point. Points whose
+    objective is above `cutoff` may be left out.
     """
 
     @np.errstate(all="ignore")
@@ -99,12 +110,16 @@ class ScipProgram:
         x: np.ndarray,
         deadline: float,
         goal: int | None = 0,
+        cutoff: float = math.inf,
     ) -> None:
         if sum(len(term.rows) for term in program.terms) > MOST_TERMS:
             raise TooLargeError
+        program = program.with_bounds(*narrowed(program, cutoff, step == 0))
         self.program, self.deadline, self.model = program, deadline, new_model()
         # SCIP's own Ipopt finds points of small models, and overruns the clock on large ones.
         self.model.setParam("nlp/disable", program.size > 100)
+        # Its presolve loses whole plans that equalities tie together, as a common cycle does.
+        self.model.setParam("presolving/maxrounds", 0 if _ties_integers(program, step) else -1)
         self.algebra = Algebra(self.model)
         here = examine(program, program.at(x), np.zeros(program.rows))
         self.counts: dict[int, Any] = {}
@@ -201,7 +216,12 @@ class ScipProgram:
     def solve(self, deadline: float, within: float = 0.0) -> str:
         """`within` is the gap at which to stop, in the objective's own units."""
         self.model.setParam("limits/absgap", within / self.unit)
-        return run(self.model, deadline)
+        status = run(self.model, deadline)
+        if status == "infeasible" and self.model.getParam("presolving/maxrounds"):
+            self.model.freeTransform()  # "no plan exists" gets a second opinion, without presolve
+            self.model.setParam("presolving/maxrounds", 0)
+            status = run(self.model, deadline)
+        return status
 
     def bound(self) -> float:
         if self.model.getStage() < scip.SCIP_STAGE.TRANSFORMED:

@@ -34,6 +34,7 @@ class Algebra:
         self._nonnegative: list[bool] = []
         self._named: dict[Any, Sum] = {}
         self._growths: dict[int, tuple[Sum, Sum]] = {}
+        self._halves: dict[int, Sum] = {}
 
     def new(
         self,
@@ -177,6 +178,12 @@ class Algebra:
             self.model.addCons(self.expression(error, side * self.magnitude(simpler)) <= PLAY)
         ((((variable, _),), _),) = named.items()
         self._growths[variable] = argument, times(product, 1 / scale)
+        if order == 2 and all(c > 0 and self._is_nonnegative(m) for m, c in argument.items()):
+            (((((first, _),), size),), ((((own, _),), own_size),)) = (
+                simpler.items(),
+                product.items(),
+            )
+            self._halves[own] = times(self._growths[first][1], size / own_size / 2)
 
     def _single(self, total: Sum) -> Sum:
         """The sum as one monomial."""
@@ -212,7 +219,21 @@ class Algebra:
                 powers[variable] = 0.0
                 for v, p in (*own, *((v, -p) for v, p in inner)):
                     powers[v] = powers.get(v, 0.0) + p
-        return {tuple(sorted((v, p) for v, p in powers.items() if p)): c * d}
+        monomial = tuple(sorted((v, p) for v, p in powers.items() if p))
+        self._cap(monomial)
+        return {monomial: c * d}
+
+    def _cap(self, monomial: Monomial) -> None:
+        """exprel2(x) ≤ exprel(x)/2 for x ≥ 0. Times the same factors, that keeps average stock
+        under peak stock, which SCIP's relaxations of the two products would not know."""
+        for variable in (v for v, power in monomial if power == 1 and v in self._halves):
+            rest = tuple(factor for factor in monomial if factor[0] != variable)
+            if rest and self._is_nonnegative(rest) and ("cap", monomial) not in self._named:
+                ((half, ratio),) = self._halves[variable].items()
+                own, cap = {monomial: 1.0}, {tuple(sorted(rest + half)): ratio}
+                self._named["cap", monomial] = cap
+                excess = self.expression(add(own, times(cap, -1)), self.magnitude(cap))
+                self.model.addCons(excess <= PLAY)
 
     def _power(self, base: Sum, power: float) -> Sum:
         if power == 0 or not any(base):
