@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from lotwise.case.item_names import item_names
 from lotwise.case.schema import BLANKS
 from lotwise.case.source import Source
 from lotwise.errors import InputError, Problems, did_you_mean, nearest
+from lotwise.files.limits import MAX_MESSAGES
 from lotwise.files.table import header_key
 from lotwise.rules.evaluate import ColumnScope
 from lotwise.rules.parse import MAX_DEPTH, parse_expression
 from lotwise.rules.tree import Expr
-
-MAX_CELLS = 20
 
 
 class ReportedError(InputError):
@@ -219,10 +219,10 @@ class Columns:
     def report(self, name: str, rows: np.ndarray, cause: Callable[[int], str]) -> None:
         """One error per row, up to a screenful."""
         found = np.flatnonzero(rows)
-        self.problems.add(*(f"{self.place(name, i)}: {cause(i)}" for i in found[:MAX_CELLS]))
-        if len(found) > MAX_CELLS and name not in self.parameters:
+        self.problems.add(*(f"{self.place(name, i)}: {cause(i)}" for i in found[:MAX_MESSAGES]))
+        if len(found) > MAX_MESSAGES and name not in self.parameters:
             self.problems.add(
-                f"{self.table.source}, {name}: and {len(found) - MAX_CELLS:,} more rows like these."
+                f"{self.table.source}, {name}: and {len(found) - MAX_MESSAGES:,} more rows like these."
             )
 
     def nearest_header(self, name: str, taken: Iterable[str]) -> str | None:
@@ -235,53 +235,8 @@ class Columns:
         return self.table.headers[key] if key else None
 
     @cached_property
-    def name_key(self) -> str | None:
-        """The column that names the rows."""
-        inputs = self.source.model.inputs
-        taken = {self.renamed.get(name, name) for name in inputs}
-        return self.key("item") or next(
-            (key for key in self.table.headers if key not in taken and self._holds_names(key)), None
-        )
-
-    def _holds_names(self, key: str) -> bool:
-        cells = self.table.text(key)
-        coded = any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells[:1000])
-        return coded or (any(cells) and not self.table.is_numeric(key))
-
-    @cached_property
     def items(self) -> np.ndarray:
-        key = self.name_key
-        if key is None:
-            return np.array([str(row) for row in range(1, self.size + 1)], dtype=object)
-        names = self.table.text(key)
-        distinct = set(names.tolist())
-        groups = [e.name for e in self.source.model.inputs.values() if e.text and self.key(e.name)]
-        if len(distinct) < self.size and "" not in distinct and groups:
-            self.notes.append(f"Names repeat, so each row goes by its {groups[0]} and its name.")
-            names = self.text(groups[0]) + "/" + names
-            distinct = set(names.tolist())
-        if len(distinct) < self.size or "" in distinct:
-            self._report_names(key, names)
-        return names
-
-    def _report_names(self, key: str, names: np.ndarray) -> None:
-        first: dict[str, int] = {}
-        hint = (
-            "" if self.key("item") else ' To name rows by another column: [columns] item = "...".'
-        )
-        messages = []
-        for row, name in enumerate(names):
-            if not name:
-                messages.append(f"{self.table.place(row, key)}: the item has no name.{hint}")
-            elif first.setdefault(name, row) != row:
-                messages.append(
-                    f'{self.table.place(row, key)}: "{name}" is named twice; '
-                    f"see row {self.table.rows[first[name]]}.{hint}"
-                )
-            if len(messages) == MAX_CELLS:
-                messages.append(f"{self.table.source}: later rows were not checked for names.")
-                break
-        self.problems.add(*messages)
+        return item_names(self)
 
     @cached_property
     def _positions(self) -> dict[str, int]:
