@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise.case import item_names
 from lotwise.case.case import Case
 from lotwise.case.columns import Columns
 from lotwise.errors import InputError, Problems, did_you_mean
@@ -136,7 +137,7 @@ def _unreadable(table: Table, names: list[str]) -> bool:
 
 
 def _item_header(case: Case) -> str | None:
-    key = Columns(case.source, Problems()).name_key
+    key = item_names.name_key(Columns(case.source, Problems()))
     return case.source.table.headers[key] if key else None
 
 

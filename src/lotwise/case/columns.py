@@ -222,7 +222,8 @@ class Columns:
         self.problems.add(*(f"{self.place(name, i)}: {cause(i)}" for i in found[:MAX_MESSAGES]))
         if len(found) > MAX_MESSAGES and name not in self.parameters:
             self.problems.add(
-                f"{self.table.source}, {name}: and {len(found) - MAX_MESSAGES:,} more rows like these."
+                f"{self.table.source}, {name}: "
+                f"and {len(found) - MAX_MESSAGES:,} more rows like these."
             )
 
     def nearest_header(self, name: str, taken: Iterable[str]) -> str | None:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from lotwise.case.columns import Columns
 
 
-def _name_key(columns: "Columns") -> str | None:
+def name_key(columns: "Columns") -> str | None:
     """The column that names the rows."""
     inputs = columns.source.model.inputs
     taken = {columns.renamed.get(name, name) for name in inputs}
@@ -27,7 +27,7 @@ def _holds_names(columns: "Columns", key: str) -> bool:
 
 
 def item_names(columns: "Columns") -> np.ndarray:
-    key = _name_key(columns)
+    key = name_key(columns)
     if key is None:
         return np.array([str(row) for row in range(1, columns.size + 1)], dtype=object)
     names = columns.table.text(key)
