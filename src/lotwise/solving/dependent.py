@@ -70,8 +70,8 @@ def _reductions(program: Program, here: Candidate) -> Iterator[tuple[np.ndarray,
 
 
 def _few_multipliers(program: Program, here: Candidate) -> np.ndarray:
-    """Multipliers of the right signs that fit best, with as few rows in play as will do."""
-    from scipy.optimize import nnls
+    """Multipliers of the right signs that fit best, and are no larger than they need be."""
+    from scipy.optimize import lsq_linear
 
     rows, normals, lengths = _normals(program, here)
     equal, axes = program.equal[rows], np.eye(program.size)
@@ -79,11 +79,9 @@ def _few_multipliers(program: Program, here: Candidate) -> np.ndarray:
     weights = np.eye(1, program.rows)[0]
     slope = here.point.gradient(weights) * here.scale
     if len(rows) and np.isfinite(slope).all():
-        fit = nnls(
-            np.vstack([normals, -normals[equal], *bounds]).T,
-            -slope,
-            maxiter=20 * program.size + 100,
-        )[0]
+        pushes = np.vstack([normals, -normals[equal], *bounds]).T
+        size = np.abs(slope).max() or 1.0
+        fit = size * lsq_linear(pushes, -slope / size, (0, np.inf), "bvls", tol=1e-14).x
         fit[: len(rows)][equal] -= fit[len(rows) : len(rows) + equal.sum()]
         weights[rows] = fit[: len(rows)] / lengths
     return weights
