@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.core as pyo
 
-from lotwise.analysis.scenarios_frames import frame
-from lotwise.answer import Answer
+from lotwise.answer import Answer, frame
 from lotwise.case.locate import shipped_cases
 from lotwise.case.schema import read_toml
 from lotwise.errors import InputError

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lotwise.analysis.plan import Evaluation, Violation, frame
-from lotwise.answer import Answer
+from lotwise.analysis.plan import Evaluation, Violation
+from lotwise.answer import Answer, frame
 from lotwise.case.case import Case
 from lotwise.solving.solution import Solution
 

@@ -12,8 +12,8 @@ import numpy as np
 from lotwise.analysis.method import DoesNotFitError, Method
 from lotwise.analysis.method_lots import lots_of
 from lotwise.analysis.paper import gap_of, paper_names, runner_of
-from lotwise.analysis.plan import Evaluation, compiled_of, evaluate, frame
-from lotwise.answer import Answer
+from lotwise.analysis.plan import Evaluation, compiled_of, evaluate
+from lotwise.answer import Answer, frame
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
 from lotwise.solving.solution import Solution

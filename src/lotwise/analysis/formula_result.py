@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lotwise.analysis.plan import Evaluation, frame
-from lotwise.answer import Answer
+from lotwise.analysis.plan import Evaluation
+from lotwise.answer import Answer, frame
 from lotwise.case.case import Case
 from lotwise.solving.solution import Solution
 

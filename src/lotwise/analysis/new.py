@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from lotwise.analysis.new_draft import Plan, from_shipped, from_table
 from lotwise.analysis.new_headers import Match
-from lotwise.analysis.scenarios_frames import frame
-from lotwise.answer import Answer
+from lotwise.answer import Answer, frame
 from lotwise.case.case import load
 from lotwise.case.locate import CASE_FILE, shipped_cases
 from lotwise.errors import InputError, InputNote

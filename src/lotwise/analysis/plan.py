@@ -11,6 +11,7 @@ import numpy as np
 from lotwise.analysis.plan_cells import Cells, read_cells
 from lotwise.analysis.plan_invert import EXACT, invert
 from lotwise.analysis.plan_results import Results
+from lotwise.answer import frame
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
 from lotwise.program.compiled import Compiled
@@ -61,12 +62,6 @@ class Evaluation:
     @cached_property
     def limits(self) -> "pd.DataFrame":
         return frame(self.limit_columns)
-
-
-def frame(columns: Mapping[str, Any]) -> "pd.DataFrame":
-    import pandas as pd  # slow to import, and the command line seldom needs it
-
-    return pd.DataFrame(dict(columns))
 
 
 def evaluate(case: Any, plan: Any) -> Evaluation:

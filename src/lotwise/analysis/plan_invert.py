@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from lotwise.analysis.plan_cells import Cells
-from lotwise.analysis.plan_results import TINY, Results, least_squares
+from lotwise.analysis.plan_results import Results, least_squares
 from lotwise.errors import InputError
+from lotwise.solving.kkt import TINY
 from lotwise.text import listed, number
 
 EXACT = 1e-9

@@ -8,8 +8,7 @@ import numpy as np
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled
 from lotwise.program.program import Program
-
-TINY = 1e-300
+from lotwise.solving.kkt import TINY
 
 
 class Results:

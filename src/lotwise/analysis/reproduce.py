@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from lotwise.analysis.paper import PaperReport, count_verdicts, load_paper, paper_names, runner_of
-from lotwise.answer import Answer
+from lotwise.answer import Answer, frame
 from lotwise.errors import Problems
 
 if TYPE_CHECKING:
@@ -33,25 +33,20 @@ class Reproduction(Answer):
     @cached_property
     def summary(self) -> "pd.DataFrame":
         """A row for each paper."""
-        return self._frame(lambda report: [summary_row(report)])
+        return frame(self.rows(lambda report: [summary_row(report)]))
 
     @cached_property
     def claims(self) -> "pd.DataFrame":
         """A row for each printed number, with the same number recomputed and the verdict."""
-        return self._frame(claim_rows)
+        return frame(self.rows(claim_rows))
 
     @cached_property
     def comparisons(self) -> "pd.DataFrame":
         """A row for each method or printed plan, beside the optimum."""
-        return self._frame(comparison_rows)
+        return frame(self.rows(comparison_rows))
 
     def rows(self, of: Callable[[PaperReport], list[Row]]) -> list[Row]:
         return [{"paper": report.paper.name, **row} for report in self.papers for row in of(report)]
-
-    def _frame(self, of: Callable[[PaperReport], list[Row]]) -> "pd.DataFrame":
-        import pandas as pd  # slow to import, and the command line seldom needs it
-
-        return pd.DataFrame(self.rows(of))
 
 
 def reproduce(

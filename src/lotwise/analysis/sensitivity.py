@@ -7,11 +7,10 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from lotwise.analysis.scenarios import Point, Scenario, notes_of, sense_of
-from lotwise.analysis.scenarios_frames import frame
 from lotwise.analysis.scenarios_inputs import Inputs
 from lotwise.analysis.scenarios_run import Progress, run_scenarios
 from lotwise.analysis.scenarios_switches import Switch, find_switches
-from lotwise.answer import Answer
+from lotwise.answer import Answer, frame
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError, Problems
 from lotwise.files.numbers import quote, read_number

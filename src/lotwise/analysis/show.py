@@ -10,9 +10,8 @@ import numpy as np
 
 from lotwise.analysis import show_layout
 from lotwise.analysis.catalogue import maths_of
-from lotwise.analysis.scenarios_frames import frame
 from lotwise.analysis.show_model import Reader, Statement, names_in
-from lotwise.answer import Answer
+from lotwise.answer import Answer, frame
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
 from lotwise.files.write import check_target, write_whole

@@ -206,3 +206,9 @@ def the_objective(model: Any) -> Any:
     if len(objectives) != 1:
         raise InputError(f"The model needs one active Objective, and has {len(objectives)}.")
     return objectives[0]
+
+
+def per_item_components(model: Any) -> list[Any]:
+    """Every Var and Expression over ITEMS: the results of a model that lists none."""
+    parts = model.component_objects((pyo.Var, pyo.Expression), descend_into=False)
+    return [part for part in parts if part.is_indexed() and part.index_set() is model.ITEMS]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from lotwise.case.build import build_base, build_model, own_limits
+from lotwise.case.build import build_base, build_model, own_limits, per_item_components
 from lotwise.case.columns import Columns
 from lotwise.case.inputs import resolve_inputs, resolve_options
 from lotwise.case.limits import Binder, Cost, Limit
@@ -205,10 +205,7 @@ def _results(case: Case, columns: Columns) -> dict[str, Result]:
         return {name: entry for name, entry in declared.items() if entry.only_with in present}
     columns.problems.raise_any()
     model = build_base(case, slice(0, 100))
-    parts = model.component_objects((pyo.Var, pyo.Expression), descend_into=False)
-    return {
-        p.name: Result(p.name) for p in parts if p.is_indexed() and p.index_set() is model.ITEMS
-    }
+    return {part.name: Result(part.name) for part in per_item_components(model)}
 
 
 def _check_dropped(case: Case, problems: Problems) -> None:

@@ -32,6 +32,9 @@ Solver = Annotated[
         metavar="NAME", help="ipopt (the executable), its path, or a Pyomo solver's name."
     ),
 ]
+TimeLimit = Annotated[
+    float, typer.Option(metavar="SECONDS", help="For --global, whole units and packs.")
+]
 Progress = Callable[[int, int, str], None]
 """Called with the steps done, the steps in all, and what is being done."""
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from lotwise.case.build import the_objective
+from lotwise.case.build import per_item_components, the_objective
 from lotwise.errors import InputError
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
@@ -91,7 +91,7 @@ def compile_model(model: Any) -> Compiled:
         if (found := variables.get(name)) is not None
     )
     results = {
-        part.name: column([part[i] if _has(part, i) else np.nan for i in indices])
+        part.name: column([part[i] if i in part else np.nan for i in indices])  # noqa: SIM401
         for part in _result_components(model)
     }
     items = np.array([_label(index) or "" for index in indices], dtype=object)
@@ -99,10 +99,6 @@ def compile_model(model: Any) -> Compiled:
     return Compiled(
         program, sign, "general", items, variables, results, terms, tuple(limits), runaways, free
     )
-
-
-def _has(component: Any, index: Any) -> bool:
-    return index in component
 
 
 def _label(index: Any) -> str | None:
@@ -123,11 +119,7 @@ def _item_indices(model: Any) -> list[Any]:
 def _result_components(model: Any) -> list[Any]:
     if model.component("ITEMS") is None:
         return list(model.component_objects(pyo.Var, active=True))
-    over_items = [
-        part
-        for part in model.component_objects((pyo.Var, pyo.Expression), descend_into=False)
-        if part.is_indexed() and part.index_set() is model.ITEMS
-    ]
+    over_items = per_item_components(model)
     listed = hints_of(model).results
     if listed is None:
         return over_items

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 FUNCTIONS = ("sqrt", "exp", "log")
-ARITHMETIC = ("+", "-", "*", "/", "**")
-COMPARISONS = ("<=", ">=", "==", "<", ">", "!=")
 
 
 @dataclass(frozen=True)

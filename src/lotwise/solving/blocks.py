@@ -10,12 +10,12 @@ import numpy as np
 
 from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
+from lotwise.solving.kkt import TINY
 
 WIDEST = 6  # variables per item
 FAR = 1e12  # how far a variable may go from its start, as a factor
 PENALTY = 1e3
 LARGEST_STEP = 2.0
-TINY = 1e-300
 
 
 class NotSeparableError(Exception):

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from lotwise.program.evaluate import Point, tally
-from lotwise.solving.blocks import TINY, Blocks, NotSeparableError, Step, forward
+from lotwise.solving.blocks import Blocks, NotSeparableError, Step, forward
+from lotwise.solving.kkt import TINY
 
 MOST_SHARED = 3000  # their Newton matrix is dense
 ACCURACY = 1e-11

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from lotwise.program.curvature import RowFacts
+from lotwise.program.links import independent_parts
 from lotwise.program.program import Program
 from lotwise.solving.blocks import Blocks, NotSeparableError
 from lotwise.solving.global_search import Search
@@ -58,17 +59,8 @@ def prove_by_parts(program: Program, search: Search, solver: LocalSolver) -> Non
 
 def _labels(program: Program) -> tuple[int, np.ndarray]:
     """The number of parts, and the part of each variable and then of each row."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    layout, nodes = program.evaluator, program.size + program.rows
-    limits = layout.slope_row > 0
-    ends = [(layout.slope_col[limits], program.size + layout.slope_row[limits])]
-    ends += [(np.repeat(t.cols[:, 0], t.cols.shape[1]), t.cols.ravel()) for t in program.terms]
-    tails, heads = map(np.concatenate, zip(*ends, strict=True))
-    links = coo_array((np.ones(len(tails)), (tails, heads)), (nodes, nodes))
-    labels = connected_components(links, directed=False)[1]
-    used = np.unique(labels[layout.slope_col])
+    labels = independent_parts(program)
+    used = np.unique(labels[program.evaluator.slope_col])
     return len(used), np.where(np.isin(labels, used), np.searchsorted(used, labels), -1)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from lotwise.program.curvature import implied_upper
 from lotwise.program.evaluate import tally
+from lotwise.program.links import independent_parts
 from lotwise.program.program import Program
 from lotwise.solving.blocks import NotSeparableError
 from lotwise.solving.item_search import ItemSearch, draw
@@ -55,18 +56,9 @@ def best_of(found: list[Candidate]) -> Candidate | None:
 
 def _recombine(program: Program, found: list[Candidate], solver: LocalSolver) -> Candidate:
     """Where the program falls into independent parts, take the best of each from any start."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     layout, good = program.evaluator, [c for c in found if c.optimal]
-    limits = layout.slope_row > 0
-    ends = [(layout.slope_col[limits], program.size + layout.slope_row[limits])]
-    ends += [(np.repeat(t.cols[:, 0], t.cols.shape[1]), t.cols.ravel()) for t in program.terms]
-    tails, heads = map(np.concatenate, zip(*ends, strict=True))
-    nodes = program.size + program.rows
-    count, part = connected_components(
-        coo_array((np.ones(len(tails)), (tails, heads)), (nodes, nodes)), directed=False
-    )
+    part = independent_parts(program)
+    count = int(part.max()) + 1
     costs = [
         tally(part[layout.part_col], c.point.parts * (layout.part_row == 0), count) for c in good
     ]

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyscipopt as scip
 
+from lotwise.program.links import joined_by_terms
 from lotwise.program.program import Program
 from lotwise.program.ranges import narrowed
 from lotwise.solving.kkt import examine
@@ -155,16 +156,9 @@ class ScipProgram:
 
     def _rows(self, goal: int | None) -> list[list[Sum]]:
         """Each row's terms, gathered by the set of variables that they join."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
         program = self.program
         terms = [term.only((term.rows > 0) | (goal == 0)) for term in program.terms]
-        none = [np.empty(0, dtype=np.intp)]
-        tails = np.concatenate([np.repeat(t.cols[:, 0], t.cols.shape[1]) for t in terms] + none)
-        heads = np.concatenate([t.cols.ravel() for t in terms] + none)
-        links = coo_array((np.ones(len(tails)), (tails, heads)), (program.size,) * 2)
-        group = connected_components(links, directed=False)[1]
+        group = joined_by_terms(terms, program.size)
         rows: list[dict[int, list[Sum]]] = [{} for _ in range(program.rows)]
         for term in terms:
             arrays = (term.rows, term.coef, term.cols, term.numbers)

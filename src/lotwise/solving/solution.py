@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lotwise.answer import Answer
+from lotwise.answer import Answer, frame
 from lotwise.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
@@ -76,12 +76,12 @@ class Solution(Answer):
     @cached_property
     def items(self) -> "pd.DataFrame":
         """The plan: `item`, then the model's results."""
-        return _frame(self.item_columns, ("item",))
+        return frame(self.item_columns or {"item": np.empty(0)})
 
     @cached_property
     def limits(self) -> "pd.DataFrame":
         """A row for each limit, or for each of its groups or items."""
-        return _frame(self.limit_columns, LIMIT_KEYS)
+        return frame(self.limit_columns or dict.fromkeys(LIMIT_KEYS, np.empty(0)))
 
     def shadow_price(self, name: str, group: str | None = None) -> float:
         """The price of a limit that is one row, or of one group or item of it."""
@@ -96,12 +96,6 @@ class Solution(Answer):
             hint = did_you_mean(name, set(columns.get("name", ())) - {name})
             raise InputError(f'There is no limit "{name}"{f" for {group}" if group else ""}.{hint}')
         return float(found[0])
-
-
-def _frame(columns: Mapping[str, np.ndarray], keys: tuple[str, ...]) -> "pd.DataFrame":
-    import pandas as pd  # slow to import, and the command line seldom needs it
-
-    return pd.DataFrame(dict(columns) or {key: np.empty(0) for key in keys})
 
 
 def relative_gap(objective: float, optimum: float, sense: str) -> float:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from lotwise.cli.job import DONE, NO, Job, progress_bar, takes_case
+from lotwise.cli.job import DONE, NO, Job, TimeLimit, progress_bar, takes_case
 
 ORDER = 4
 PATIENCE = 2.0  # seconds before progress is worth showing
@@ -30,9 +30,7 @@ def command(
     global_: Annotated[
         bool, typer.Option("--global", help="Prove the optimum, with a bound from SCIP.")
     ] = False,
-    time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="For --global, whole units and packs.")
-    ] = 60.0,
+    time_limit: TimeLimit = 60.0,
 ) -> None:
     """Judge a plan or a closed form against the optimum."""
     from lotwise.analysis.check import check

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lotwise.cli.job import EXIT_BY_STATUS, Job, takes_case
+from lotwise.cli.job import EXIT_BY_STATUS, Job, TimeLimit, takes_case
 
 ORDER = 2
 
@@ -18,9 +18,7 @@ def command(
     global_: Annotated[
         bool, typer.Option("--global", help="Prove the plan the best, with a bound from SCIP.")
     ] = False,
-    time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="For --global, whole units and packs.")
-    ] = 60.0,
+    time_limit: TimeLimit = 60.0,
     gap: Annotated[
         float, typer.Option(metavar="SHARE", help="How near the bound must come for a proof.")
     ] = 1e-4,
