@@ -10,9 +10,9 @@ import pytest
 from support import random_case
 
 import lotwise
+from lotwise.functions import FUNCTIONS
 from lotwise.modelling.growth import exprel_values
 from lotwise.solving import scip
-from lotwise.solving.scip_algebra import RULES
 
 STATED = {
     "order_cost": 10, "unit_cost": 1, "holding_cost": 0.5, "decay_rate": 0.15, "disposal_cost": 10,
@@ -115,7 +115,9 @@ def test_two_like_items_share_a_shelf_evenly():
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_quadrature_rules_enclose_the_function(order):
     x = np.linspace(-30, 30, 2001)
-    below, above = (sum(w * np.exp(u * x) for u, w in rule) for rule in RULES[order])
+    mixture = FUNCTIONS["exprel" if order == 1 else "exprel2"].scip
+    rules = mixture.below, mixture.above
+    below, above = (sum(w * np.exp(u * x) for u, w in rule) for rule in rules)
     exact = exprel_values(x, order)
     assert (below <= exact * (1 + 1e-13)).all()
     assert (exact <= above * (1 + 1e-13)).all()

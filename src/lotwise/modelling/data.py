@@ -1,14 +1,16 @@
 """The checked data that a model file's `build` receives."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
-from lotwise.modelling.growth import native_exprel, portable_exprel
+from lotwise.functions import FUNCTIONS
+from lotwise.modelling.calls import Call, native_call, portable_call
+from lotwise.modelling.hints import hints_of
 
 
 @dataclass(frozen=True)
@@ -20,10 +22,12 @@ class Data:
     options: Mapping[str, str]
     portable: bool = True
     """Whether the model may go to a solver that knows only Pyomo's own functions."""
+    calls: list[Call] = field(default_factory=list, repr=False)
 
     def new_model(self) -> Any:
         """A `ConcreteModel` with the set ITEMS, and a mutable Param for each input given."""
         model = pyo.ConcreteModel()
+        hints_of(model).calls = self.calls
         model.ITEMS = pyo.Set(initialize=self.items)
         for name, values in self.columns.items():
             if values.dtype.kind == "f":
@@ -52,13 +56,16 @@ class Data:
             groups.setdefault(label, []).append(item)
         return groups
 
-    def exprel(self, x: Any) -> Any:
-        """(eˣ − 1)/x, which is 1 at x = 0."""
-        return (portable_exprel if self.portable else native_exprel)(x, 1)
+    def call(self, function: str, x: Any) -> Any:
+        """A function of `lotwise.functions`. `data.exprel(x)` is short for `call("exprel", x)`."""
+        if self.portable or FUNCTIONS[function].in_pyomo:
+            return portable_call(function, x, self.calls)
+        return native_call(function, x)
 
-    def exprel2(self, x: Any) -> Any:
-        """(eˣ − 1 − x)/x², which is ½ at x = 0."""
-        return (portable_exprel if self.portable else native_exprel)(x, 2)
+    def __getattr__(self, name: str) -> Callable[[Any], Any]:
+        if name not in FUNCTIONS:
+            raise AttributeError(f"'Data' object has no attribute {name!r}")
+        return partial(self.call, name)
 
     @cached_property
     def _position(self) -> dict[str, int]:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from lotwise.modelling.calls import Call
+
 
 @dataclass
 class Hints:
@@ -17,6 +19,10 @@ class Hints:
     labels: dict[str, str] = field(default_factory=dict)
     """The user's name for a component that had to take another in Pyomo."""
     results: tuple[str, ...] | None = None
+    calls: list[Call] = field(default_factory=list)
+    """The expressions that spell out a function which Pyomo lacks."""
+    packs: tuple[str, str] | None = None
+    """The Var that counts each item's packs, and the Constraint `quantity == size × count`."""
 
     def label(self, component: Any) -> str:
         return self.labels.get(component.name, str(component.name))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import casadi as ca
 import numpy as np
 
-from lotwise.modelling.growth import ORDERS, SERIES_BELOW, formula, series
+from lotwise.functions import FUNCTIONS
 from lotwise.program.columnwise import bind
 
 if TYPE_CHECKING:
@@ -38,20 +38,11 @@ def instantiate(form: tuple, x: Any, p: Any, call: Callable[[str, Any], Any]) ->
     return build(form)
 
 
-def _casadi_call(function: str, x: Any) -> Any:
-    if function not in ORDERS:
-        return getattr(ca, function)(x)
-    small = ca.fabs(x) < SERIES_BELOW
-    # The formula must not meet x = 0 even where it is not chosen, or its derivative is NaN.
-    far = formula(ca.if_else(small, 1, x), ORDERS[function], ca.exp)
-    return ca.if_else(small, series(x, ORDERS[function]), far)
-
-
 @lru_cache(maxsize=512)
 def _kernel(form: tuple, variables: int, numbers: int) -> tuple[Any, list[int], list[int]]:
     """coef × form with its gradient and upper Hessian, and that Hessian's slots."""
     x, p, coef = ca.SX.sym("x", variables), ca.SX.sym("p", numbers), ca.SX.sym("coef")
-    value = coef * ca.cse(instantiate(form, x, p, _casadi_call))
+    value = coef * ca.cse(instantiate(form, x, p, lambda f, u: FUNCTIONS[f].casadi(ca, u)))
     hessian, gradient = ca.hessian(value, x)
     hessian = ca.triu(hessian)
     outputs = [

@@ -4,9 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from lotwise.modelling.growth import ORDERS, exprel_values
+import numpy as np
+
+from lotwise.functions import FUNCTIONS, Function
 
 INF = math.inf
+LARGEST = 1e300  # a lower end that overflows is still finite
 Range = tuple[float, float]
 
 
@@ -62,28 +65,9 @@ class Prover:
         if op in ("mul", "pow"):
             return self._product(form)
         inner = self(form[1])
-        monotone = Facts(rising=inner.rising, falling=inner.falling)
         if op == "convex":
             return replace(inner, convex=inner.convex or self.trust_declared)
-        if op == "exp":
-            low, high = (math.exp(min(v, 700)) for v in (inner.low, inner.high))
-            high = high if inner.high < 700 else INF
-            return replace(
-                monotone, low=low, high=high, log_convex=inner.convex, log_concave=inner.concave
-            )
-        if op in ORDERS:  # averages of exponentials
-            low, high = exprel_values([min(inner.low, 700), inner.high], ORDERS[op]).tolist()
-            low, high = (low if low > 0 else 0.0), (high if high > 0 else INF)  # NaN at ±∞
-            return replace(monotone, low=low, high=high, log_convex=inner.convex)
-        if op in ("log", "log10") and (inner.low >= 0 or inner.concave):
-            low = 0.0 if inner.low >= 1 else -INF
-            return replace(
-                monotone,
-                low=low,
-                convex=inner.log_convex,
-                concave=inner.log_concave or inner.concave,
-            )
-        return Facts()
+        return _composed(FUNCTIONS[op], inner)
 
     def _factors(self, form: tuple) -> tuple[Range, dict[tuple, Range]]:
         """A product as a coefficient, and a range of exponents for each distinct base."""
@@ -128,6 +112,32 @@ class Prover:
             ratio = all(f.affine and (p[0] > 0 or f.low >= 0) for f, p in factors)
             product = replace(product, ratio=ratio)
         return scaled(product.closed(), coef)
+
+
+@np.errstate(all="ignore")
+def _composed(function: Function, inner: Facts) -> Facts:
+    """f(u): convex if f is convex, and rises where u is convex or falls where u is concave."""
+    first, last = function.domain
+    # Where u may leave the domain, the points at which it does not must form a convex set.
+    if not ((inner.low >= first or inner.concave) and (inner.high <= last or inner.convex)):
+        return Facts(function.low, function.high)
+    up, down = function.direction > 0, function.direction < 0
+    low, high = function.low, function.high
+    if up or down:
+        ends = function.values(np.clip([inner.low, inner.high], first, last))
+        low, high = min(float(ends.min()), LARGEST), float(ends.max())
+    keeps_convex = inner.affine or (up and inner.convex) or (down and inner.concave)
+    keeps_concave = inner.affine or (up and inner.concave) or (down and inner.convex)
+    return Facts(
+        low,
+        high,
+        convex=(function.convex and keeps_convex) or (function.logarithm and inner.log_convex),
+        concave=(function.concave and keeps_concave) or (function.logarithm and inner.log_concave),
+        log_convex=function.log_convex and keeps_convex,
+        log_concave=function.log_concave and keeps_concave,
+        rising=(up and inner.rising) or (down and inner.falling),
+        falling=(up and inner.falling) or (down and inner.rising),
+    )
 
 
 def _is_power_over_concave(factors: list[tuple[Facts, Range]]) -> bool:

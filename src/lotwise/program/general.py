@@ -37,7 +37,7 @@ def compile_model(model: Any) -> Compiled:
             raise InputError(f"The model uses {entry.name}, which has no value.")
         return np.float64(value)
 
-    translate = Translator(leaf, hints.convex)
+    translate = Translator(leaf, hints)
 
     def start(entry: Any) -> float:
         rule = hints.starts.get(entry.parent_component().name)

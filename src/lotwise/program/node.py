@@ -6,14 +6,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lotwise.modelling.growth import ORDERS, exprel_values
+from lotwise.functions import FUNCTIONS
 
 Operand: TypeAlias = Any  # a Node, a number, or an array with a number per element
 Piece: TypeAlias = tuple[np.ndarray, Operand]  # where its elements go, and their formula
-UNARY = {
-    **{name: name for name in ("exp", "log", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,13 +89,10 @@ def variable(index: Any) -> Node:
 
 
 def call(function: str, operand: Operand) -> Operand:
-    if function == "sqrt":
-        return operand**0.5
-    if isinstance(operand, Node):
-        return Node(function, (operand,))
-    if function in ORDERS:
-        return exprel_values(operand, ORDERS[function])[()]
-    return getattr(np, UNARY[function])(operand)
+    record = FUNCTIONS[function]
+    if record.power is not None:
+        return operand**record.power
+    return Node(function, (operand,)) if isinstance(operand, Node) else record.values(operand)
 
 
 def _value(node: Operand, x: np.ndarray, memo: dict[int, Any]) -> Any:

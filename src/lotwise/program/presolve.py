@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lotwise.functions import FUNCTIONS
 from lotwise.program.curvature import RowFacts
 from lotwise.program.evaluate import LINEAR
 from lotwise.program.program import Program
@@ -99,8 +100,9 @@ def start_with_values(program: Program) -> np.ndarray | None:
 
 
 def _has_domain(form: tuple) -> bool:
-    """Whether a form takes a logarithm, or a root of more than a plain variable."""
+    """Whether a form has a function with a limited domain, or a root of a formula."""
     if form[0] in ("x", "p", "k"):
         return False
     root = form[0] == "pow" and form[1][0] != "x" and (form[2][0] == "p" or form[2][1] % 1 != 0)
-    return root or form[0].startswith("log") or any(map(_has_domain, form[1:]))
+    limited = form[0] in FUNCTIONS and np.isfinite(FUNCTIONS[form[0]].domain).any()
+    return root or limited or any(map(_has_domain, form[1:]))

@@ -9,18 +9,20 @@ from pyomo.core.expr import numeric_expr as ne
 from pyomo.core.expr.numvalue import native_numeric_types
 
 from lotwise.errors import InputError
-from lotwise.modelling.growth import ORDERS
-from lotwise.program.node import UNARY, Column, Node, Operand, call, stack
+from lotwise.functions import FUNCTIONS
+from lotwise.modelling.hints import Hints
+from lotwise.program.node import Column, Node, Operand, call, stack
 from lotwise.program.parts import signed_parts
 
 WIDE = 12  # a sum over more variables is kept as one quantity, so no Hessian goes dense
 
 
 class Translator:
-    """`leaf` gives the operand for each Var and Param; `convex` names vouched-for Expressions."""
+    """`leaf` gives the operand for each Var and Param."""
 
-    def __init__(self, leaf: Callable[[Any], Operand], convex: set[str]) -> None:
-        self.leaf, self.convex = leaf, convex
+    def __init__(self, leaf: Callable[[Any], Operand], hints: Hints) -> None:
+        self.leaf, self.convex = leaf, hints.convex
+        self.calls = {id(spelt.expression): spelt for spelt in hints.calls}
         self._done: dict[int, tuple[Any, Operand]] = {}
 
     def __call__(self, expr: Any) -> Operand:
@@ -36,6 +38,8 @@ class Translator:
             raise InputError("The model has an Expression with no value.")
         if not expr.is_expression_type():
             return self.leaf(expr)
+        if spelt := self.calls.get(id(expr)):
+            return call(spelt.function, self(spelt.argument))
         if isinstance(expr, ne.SumExpression):
             return add(
                 [self(part) if sign > 0 else -self(part) for sign, part in signed_parts(expr)]
@@ -53,7 +57,7 @@ class Translator:
                 return args[0] ** args[1]
             case ne.NegationExpression():
                 return -args[0]
-            case ne.UnaryFunctionExpression() if expr.getname() in (*UNARY, *ORDERS, "sqrt"):
+            case ne.UnaryFunctionExpression() if expr.getname() in FUNCTIONS:
                 return call(expr.getname(), args[0])
             case ne.MaxExpression() | ne.MinExpression() if not any(
                 isinstance(a, Node) for a in args

@@ -54,7 +54,7 @@ class Kind:
         self.item = case.items[members[0]]
         self.hints = hints_of(self.model)
         self.variables: dict[str, np.ndarray] = {}
-        self.translate = Translator(self._leaf, self.hints.convex)
+        self.translate = Translator(self._leaf, self.hints)
         for entry in self.model.component_data_objects(pyo.Var):
             if entry.index() != self.item or entry.fixed:
                 raise NotItemwiseError

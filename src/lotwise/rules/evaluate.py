@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise import functions
 from lotwise.rules.tree import FUNCTIONS, Expr
 
 OPERATORS: dict[str, Callable[..., Any]] = {
@@ -40,7 +41,7 @@ class Scope:
         raise NotImplementedError
 
     def call(self, function: str, value: Any) -> Any:
-        return getattr(np, function)(value)
+        return functions.FUNCTIONS[function].values(value)
 
     def evaluate(self, expr: Expr) -> Any:
         match expr.op:

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-FUNCTIONS = ("sqrt", "exp", "log")
+from lotwise import functions
+
+FUNCTIONS = tuple(name for name, function in functions.FUNCTIONS.items() if function.in_rules)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
+from lotwise.program.structure import Structure
 from lotwise.solving.kkt import TINY
 
 WIDEST = 6  # variables per item
@@ -48,11 +49,10 @@ class Step:
 class Blocks:
     def __init__(self, program: Program) -> None:
         self.program, layout = program, program.evaluator
-        owner = program.owner
-        if not program.size or (owner < 0).any():
+        structure = self.structure = Structure.by_item(program)
+        if not structure.separable:
             raise NotSeparableError
-        if any((owner[t.cols[:, 1:]] != owner[t.cols[:, :1]]).any() for t in program.terms):
-            raise NotSeparableError
+        owner = structure.block
         counts = np.bincount(owner)
         self.count, self.width = len(counts), int(counts.max())
         if self.width > WIDEST:
@@ -61,15 +61,9 @@ class Blocks:
         self.slot = np.empty_like(owner)
         self.slot[order] = np.arange(program.size) - np.repeat(np.cumsum(counts) - counts, counts)
         self.cell = self.slot * self.count + owner
-        self.part_item = owner[layout.part_col]
-        first, last = np.full(program.rows, self.count), np.full(program.rows, -1)
-        np.minimum.at(first, layout.part_row, self.part_item)
-        np.maximum.at(last, layout.part_row, self.part_item)
-        self.is_own = first == last
-        self.is_own[0] = False
-        self.own = np.flatnonzero(self.is_own)
-        self.own_item = first[self.own]
-        self.shared = np.flatnonzero(~self.is_own)[1:]
+        self.part_item, self.is_own = structure.part_block, structure.is_own
+        self.own, self.shared = structure.own, structure.shared
+        self.own_item = structure.row_block[self.own]
         self._own_slopes = np.flatnonzero(self.is_own[layout.slope_row])
         rank = (np.cumsum(self.is_own) - 1)[layout.slope_row[self._own_slopes]]
         self._own_cell = self.slot[layout.slope_col[self._own_slopes]] * len(self.own) + rank

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from lotwise.errors import SolverError, did_you_mean
-from lotwise.modelling.growth import ORDERS, portable_exprel
+from lotwise.functions import FUNCTIONS
 from lotwise.program.evaluate import instantiate
 from lotwise.program.program import Program
 from lotwise.solving.ipopt import SETTINGS
@@ -120,6 +120,4 @@ def scaled_model(program: Program, x: np.ndarray, scaling: Scaling) -> Any:
 
 
 def _pyomo_call(function: str, x: Any) -> Any:
-    if function in ORDERS:
-        return portable_exprel(x, ORDERS[function])
-    return getattr(pyo, function)(x)
+    return FUNCTIONS[function].pyomo(pyo, x)

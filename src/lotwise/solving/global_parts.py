@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from lotwise.program.curvature import RowFacts
-from lotwise.program.links import independent_parts
 from lotwise.program.program import Program
+from lotwise.program.structure import Structure
 from lotwise.solving.blocks import Blocks, NotSeparableError
 from lotwise.solving.global_search import Search
 from lotwise.solving.kkt import Candidate, examine
@@ -27,13 +27,14 @@ def prove_by_parts(program: Program, search: Search, solver: LocalSolver) -> Non
     """Raise the bound of `search`, and improve its plan, if the program falls apart."""
     assert search.best is not None
     split, deadline = program, search.deadline
-    if _labels(split)[0] == 1:
+    if Structure.independent(split).count == 1:
         split, deadline = _priced(program, search.best.weights), deadline - search.time_limit / 3
-    count, labels = _labels(split)
+    parts = Structure.independent(split)
+    count = parts.count
     if not 1 < count <= MOST_PARTS:
         return
     x, bound, began = search.best.x.copy(), float(split.offset[0]), time.monotonic()
-    for done, (cols, part) in enumerate(_parts(split, count, labels)):
+    for done, (cols, part) in enumerate(_parts(parts)):
         now = time.monotonic()
         if done >= 3 and (now - began) / done * (count - done) > 2 * (deadline - now):
             return
@@ -57,18 +58,10 @@ def prove_by_parts(program: Program, search: Search, solver: LocalSolver) -> Non
     search.raise_bound(bound, "SCIP")
 
 
-def _labels(program: Program) -> tuple[int, np.ndarray]:
-    """The number of parts, and the part of each variable and then of each row."""
-    labels = independent_parts(program)
-    used = np.unique(labels[program.evaluator.slope_col])
-    return len(used), np.where(np.isin(labels, used), np.searchsorted(used, labels), -1)
-
-
-def _parts(
-    program: Program, count: int, labels: np.ndarray
-) -> Iterator[tuple[np.ndarray, Program]]:
-    for label in range(count):
-        mine, rows = np.split(labels == label, [program.size])
+def _parts(parts: Structure) -> Iterator[tuple[np.ndarray, Program]]:
+    program = parts.program
+    for label in range(parts.count):
+        mine, rows = parts.block == label, parts.row_block == label
         rows[0] = True
         col, row = np.cumsum(mine) - 1, np.cumsum(rows) - 1
         terms = (term.only(mine[term.cols[:, 0]]) for term in program.terms)

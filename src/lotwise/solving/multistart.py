@@ -4,8 +4,8 @@ import numpy as np
 
 from lotwise.program.curvature import implied_upper
 from lotwise.program.evaluate import tally
-from lotwise.program.links import independent_parts
 from lotwise.program.program import Program
+from lotwise.program.structure import Structure
 from lotwise.solving.blocks import NotSeparableError
 from lotwise.solving.item_search import ItemSearch, draw
 from lotwise.solving.kkt import Candidate, examine
@@ -57,12 +57,11 @@ def best_of(found: list[Candidate]) -> Candidate | None:
 def _recombine(program: Program, found: list[Candidate], solver: LocalSolver) -> Candidate:
     """Where the program falls into independent parts, take the best of each from any start."""
     layout, good = program.evaluator, [c for c in found if c.optimal]
-    part = independent_parts(program)
-    count = int(part.max()) + 1
-    costs = [
-        tally(part[layout.part_col], c.point.parts * (layout.part_row == 0), count) for c in good
-    ]
-    choice = np.argmin(costs, axis=0)[part]
-    x = np.array([c.x for c in good])[choice[: program.size], np.arange(program.size)]
-    weights = np.array([c.weights for c in good])[choice[program.size :], np.arange(program.rows)]
+    parts = Structure.independent(program)
+    if not parts.count:
+        return good[0]
+    own = layout.part_row == 0
+    choice = np.argmin([tally(parts.part_block, c.point.parts * own, parts.count) for c in good], 0)
+    x = np.array([c.x for c in good])[choice[parts.block], np.arange(program.size)]
+    weights = np.array([c.weights for c in good])[choice[parts.row_block], np.arange(program.rows)]
     return solver.solve(program, x, weights, "exact")

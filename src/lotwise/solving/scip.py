@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pyscipopt as scip
 
-from lotwise.program.links import joined_by_terms
 from lotwise.program.program import Program
 from lotwise.program.ranges import narrowed
+from lotwise.program.structure import joined_by_terms
 from lotwise.solving.kkt import examine
-from lotwise.solving.scip_algebra import Algebra, Sum, add, is_linear, times
+from lotwise.solving.scip_algebra import Algebra, Sum, add, is_linear, place_of, scale_of, times
 
 MOST_TERMS = 60_000  # beyond this, SCIP's set-up alone takes minutes and ignores the clock
 OBJECTIVE_SIZE = 100.0  # SCIP's tolerances are absolute, so this buys two digits
@@ -230,10 +230,8 @@ class ScipProgram:
         """SCIP's best points with their objectives. They hold only to its own tolerance."""
         found = []
         for point in self.model.getSols()[:most]:
-            x = np.empty(len(self.x))
-            for j, variable in enumerate(self.x):
-                ((((place, _),), scale),) = variable.items()
-                x[j] = scale * self.model.getSolVal(point, self.algebra.variables[place])
+            variables = self.algebra.variables
+            x = np.array([scale_of(v) * point[variables[place_of(v)]] for v in self.x])
             found.append((self._unscaled(self.model.getSolObjVal(point)), x))
         return found
 

@@ -6,18 +6,16 @@ variable is given a bound that its definition does not imply.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyscipopt as scip
 
-from lotwise.modelling.growth import NODES, ORDERS, exprel_values, quadrature
+from lotwise.functions import FUNCTIONS, Function, Mixture
 
 Monomial = tuple[tuple[int, float], ...]  # (variable, power), in order
 Sum = dict[Monomial, float]  # () is the constant
 PLAY = 1e-7
-FUNCTIONS = {"exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos}
 
 
 class UnsupportedError(Exception):
@@ -79,9 +77,7 @@ class Algebra:
             if part[0] in ("p", "k"):
                 return add({(): numbers[part[1]] if part[0] == "p" else part[1]})
             if id(part) not in done:
-                done[id(part)] = self._spelt_out(part, build) or self._apply(
-                    part[0], [build(arg) for arg in part[1:]]
-                )
+                done[id(part)] = self._apply(part[0], [build(arg) for arg in part[1:]])
             return done[id(part)]
 
         return build(form)
@@ -100,27 +96,6 @@ class Algebra:
             self.model.addCons(u * u - w * v <= 0)
         return add(*parts)
 
-    def _spelt_out(self, form: tuple, build: Callable[[tuple], Sum]) -> Sum | None:
-        """exprel or exprel2, if this is the sum of exponentials that stands for it in Pyomo."""
-        parts = form[1:]
-        if form[0] != "add" or len(parts) != NODES:
-            return None
-        if not all(p[0] == "mul" and p[1][0] == "p" and p[2][0] == "exp" for p in parts):
-            return None
-        weights, powers = [build(p[1]).get((), 0.0) for p in parts], [build(p[2][1]) for p in parts]
-        for name, order in ORDERS.items():
-            nodes, expected = zip(*quadrature(order), strict=True)
-            argument = _rounded(times(powers[0], 1 / nodes[0]))
-            if np.allclose(weights, expected, rtol=1e-13, atol=0) and all(
-                power.keys() == argument.keys()
-                and all(
-                    math.isclose(c, node * argument[m], rel_tol=1e-12) for m, c in power.items()
-                )
-                for power, node in zip(powers, nodes, strict=True)
-            ):
-                return self._apply(name, [argument])
-        return None
-
     def _apply(self, op: str, args: list[Sum]) -> Sum:
         if op in ("add", "convex"):
             return add(*args)
@@ -128,62 +103,51 @@ class Algebra:
             return self._product(*args)
         if op == "pow":
             return self._power(args[0], args[1].get((), 0.0))
-        if op == "log10":
-            return times(self._apply("log", args), 1 / math.log(10))
-        if op not in FUNCTIONS and op not in ORDERS:
+        function = FUNCTIONS[op]
+        if function.scip is None:
             raise UnsupportedError(op)
-        inner = self.value(args[0])
-        value = float(exprel_values(inner, ORDERS[op]) if op in ORDERS else FUNCTIONS[op](inner))
+        value = float(function.values(self.value(args[0])))
         if not any(args[0]):
             return add({(): value})
         key = op, frozenset(args[0].items())
         if key not in self._named:
-            self._named[key] = self._function(op, args[0], value)
+            self._named[key] = self._function(function, args[0], value)
         return self._named[key]
 
-    def _function(self, op: str, argument: Sum, value: float) -> Sum:
-        inner = self.expression(argument)
-        if op in ("log", "sin", "cos"):
-            named, scale = self.new(value, 1.0), 1.0
-        else:
-            scale = value if 1e-6 < value < 1e12 else 1.0
-            named = self.new(value, scale, lower=0.0)
-        if op in ORDERS:
-            self._growth(named, argument, ORDERS[op], scale)
-        else:
-            outer = getattr(scip, op)(inner)
+    def _function(self, function: Function, argument: Sum, value: float) -> Sum:
+        scale = value if function.low >= 0 and 1e-6 < value < 1e12 else 1.0
+        named = self.new(value, scale, lower=0.0 if function.low >= 0 else -math.inf)
+        if isinstance(function.scip, Mixture):
+            self._mixture(named, argument, function.scip, scale)
+        elif function.scip:
+            outer = function.scip(scip, self.expression(argument))
             self.model.addCons(self.expression(named, scale) - outer / scale == 0)
         return named
 
-    def _growth(self, named: Sum, argument: Sum, order: int, scale: float) -> None:
-        """exprel or exprel2, the integral of e^(x·u) under a weight on [0, 1].
+    def _mixture(self, named: Sum, argument: Sum, mixture: Mixture, scale: float) -> None:
+        """x·f(x) = parent(x) − 1 says nothing at x = 0, where the two rules pin f down.
 
-        Its formula says nothing at x = 0. Every even derivative in u is positive, so a Gauss
-        rule is below it and a Lobatto rule above it for all x, and near 0 they pin it down.
         All three nearly coincide there, so each gets some play: held exactly, they turn SCIP's
         rounding into a contradiction, and it cuts off good plans.
         """
         argument = self._single(argument)
         x, result = self.expression(argument), self.expression(named)
         below, above = (
-            scip.quicksum(w * scip.exp(u * x) if u else w for u, w in rule) for rule in RULES[order]
+            scip.quicksum(w * scip.exp(u * x) if u else w for u, w in rule)
+            for rule in (mixture.below, mixture.above)
         )
         self.model.addCons((below - result) / scale <= PLAY)
         self.model.addCons((result - above) / scale <= PLAY)
-        # x·exprel(x) = eˣ − 1, and x·exprel2(x) = exprel(x) − 1.
         product = self._name(self._product(named, argument))
-        simpler = self._apply("exprel" if order == 2 else "exp", [argument])
+        simpler = self._apply(mixture.parent, [argument])
         error = add(product, times(simpler, -1), {(): 1.0})
         for side in (1, -1):
             self.model.addCons(self.expression(error, side * self.magnitude(simpler)) <= PLAY)
-        ((((variable, _),), _),) = named.items()
-        self._growths[variable] = argument, times(product, 1 / scale)
-        if order == 2 and all(c > 0 and self._is_nonnegative(m) for m, c in argument.items()):
-            (((((first, _),), size),), ((((own, _),), own_size),)) = (
-                simpler.items(),
-                product.items(),
-            )
-            self._halves[own] = times(self._growths[first][1], size / own_size / 2)
+        self._growths[place_of(named)] = argument, times(product, 1 / scale)
+        rises = all(c > 0 and self._is_nonnegative(m) for m, c in argument.items())
+        if rises and place_of(simpler) in self._growths:
+            ratio = scale_of(simpler) / scale_of(product)
+            self._halves[place_of(product)] = times(self._growths[place_of(simpler)][1], ratio / 2)
 
     def _single(self, total: Sum) -> Sum:
         """The sum as one monomial."""
@@ -224,8 +188,8 @@ class Algebra:
         return {monomial: c * d}
 
     def _cap(self, monomial: Monomial) -> None:
-        """exprel2(x) ≤ exprel(x)/2 for x ≥ 0. Times the same factors, that keeps average stock
-        under peak stock, which SCIP's relaxations of the two products would not know."""
+        """A mixture of a mixture is at most half of it for x ≥ 0. Times the same factors, that
+        keeps average stock under peak stock, which SCIP's relaxations would not know."""
         for variable in (v for v, power in monomial if power == 1 and v in self._halves):
             rest = tuple(factor for factor in monomial if factor[0] != variable)
             if rest and self._is_nonnegative(rest) and ("cap", monomial) not in self._named:
@@ -252,8 +216,13 @@ def add(*sums: Sum) -> Sum:
     return {monomial: coef for monomial, coef in total.items() if coef}
 
 
-def _rounded(total: Sum) -> Sum:
-    return {monomial: float(f"{coef:.14g}") for monomial, coef in total.items()}
+def place_of(variable: Sum) -> int:
+    """For a sum that is scale × one variable: that variable's place."""
+    return next(iter(variable))[0][0]
+
+
+def scale_of(variable: Sum) -> float:
+    return next(iter(variable.values()))
 
 
 def times(total: Sum, factor: float) -> Sum:
@@ -262,17 +231,3 @@ def times(total: Sum, factor: float) -> Sum:
 
 def is_linear(total: Sum) -> bool:
     return all(not m or (len(m) == 1 and m[0][1] == 1) for m in total)
-
-
-_R3, _R6 = math.sqrt(3), math.sqrt(6)
-# (node, weight) of the 2-point Gauss and 3-point Lobatto rules, for the weights 1 and 1 − u.
-RULES = {
-    1: (
-        ((0.5 - _R3 / 6, 0.5), (0.5 + _R3 / 6, 0.5)),
-        ((0.0, 1 / 6), (0.5, 2 / 3), (1.0, 1 / 6)),
-    ),
-    2: (
-        ((0.4 - _R6 / 10, 0.25 + _R6 / 36), (0.4 + _R6 / 10, 0.25 - _R6 / 36)),
-        ((0.0, 1 / 8), (0.4, 25 / 72), (1.0, 1 / 36)),
-    ),
-}

@@ -1,0 +1,204 @@
+"""The smooth functions of one argument that lotwise knows: one record each, in `FUNCTIONS`.
+
+A record holds everything that any stage needs, so a new function is a new record. Its forms take
+the library as their first argument, which keeps this module free of CasADi, Pyomo and SCIP.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+Form: TypeAlias = Callable[[Any, Any], Any]
+"""(library, x) to f(x), as an expression of that library."""
+Rule: TypeAlias = tuple[tuple[float, float], ...]
+"""The nodes and weights of a quadrature rule."""
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """f(x) = ∫ w(u)·e^(x·u) du over [0, 1], with x·f(x) = parent(x) − 1.
+
+    Every even derivative in u is positive, so for all x a Gauss rule is `below` f and a Lobatto
+    rule `above` it. That lets a solver without the function bound it.
+    """
+
+    parent: str
+    below: Rule
+    above: Rule
+
+
+@dataclass(frozen=True)
+class Function:
+    name: str
+    values: Callable[[Any], Any]
+    """On numbers and arrays."""
+    casadi: Form
+    pyomo: Form
+    """In terms that every solver reads."""
+    scip: Form | Mixture | None = None
+    low: float = -math.inf
+    high: float = math.inf
+    """The range of its values."""
+    domain: tuple[float, float] = (-math.inf, math.inf)
+    direction: Literal[-1, 0, 1] = 0
+    """1 if it rises throughout its domain, −1 if it falls."""
+    convex: bool = False
+    concave: bool = False
+    log_convex: bool = False
+    log_concave: bool = False
+    logarithm: bool = False
+    """A multiple of log x, so that the curvature of log u is its own."""
+    power: float | None = None
+    """It is x to this power, and the program holds it as one."""
+    in_rules: bool = False
+    """Whether rules and formulas may call it."""
+    in_pyomo: bool = True
+    """Whether Pyomo has it under this name. If not, `pyomo` spells it out."""
+    latex: str = ""
+    """With {} for the argument, where an operator's name and brackets will not do."""
+    definition: str = ""
+    """For printed algebra, where the name is not common knowledge."""
+
+
+def _named(name: str) -> Form:
+    return lambda library, x: getattr(library, name)(x)
+
+
+def _common(name: str, values: Callable[[Any], Any], **facts: Any) -> Function:
+    """A function that CasADi and Pyomo both have under this name."""
+    return Function(name, values, _named(name), _named(name), **facts)
+
+
+# (eˣ − 1)/x and (eˣ − 1 − x)/x² are the integrals over [0, 1] of e^(x·u) and (1 − u)·e^(x·u).
+# As written they cancel to nothing near x = 0, so a series takes over there.
+SERIES_BELOW = 0.25
+SERIES_TERMS = 12
+GAUSS_NODES = 16  # relative error under 1e-11 for |x| ≤ 25
+
+
+def _series(x: Any, order: int) -> Any:
+    total = 0.0
+    for power in reversed(range(SERIES_TERMS)):
+        total = total * x + 1 / math.factorial(power + order)
+    return total
+
+
+def _quotient(library: Any, x: Any, order: int) -> Any:
+    return (library.exp(x) - 1) / x if order == 1 else (library.exp(x) - 1 - x) / (x * x)
+
+
+@np.errstate(all="ignore")
+def _exprel_values(x: Any, order: int) -> Any:
+    x = np.asarray(x, dtype=float)
+    values = np.where(np.abs(x) < SERIES_BELOW, _series(x, order), _quotient(np, x, order))
+    return np.where(np.isinf(x), np.maximum(x, 0), values)[()]
+
+
+def _exprel_casadi(ca: Any, x: Any, order: int) -> Any:
+    small = ca.fabs(x) < SERIES_BELOW
+    # The quotient must not meet x = 0 even where it is not chosen, or its derivative is NaN.
+    return ca.if_else(small, _series(x, order), _quotient(ca, ca.if_else(small, 1, x), order))
+
+
+@cache
+def _gauss_legendre(order: int) -> Rule:
+    nodes, weights = np.polynomial.legendre.leggauss(GAUSS_NODES)
+    nodes = (nodes + 1) / 2
+    weights = weights / 2 * (1 - nodes) ** (order - 1)
+    return tuple(zip(nodes.tolist(), weights.tolist(), strict=True))
+
+
+def _exprel_pyomo(pyo: Any, x: Any, order: int) -> Any:
+    return sum(weight * pyo.exp(node * x) for node, weight in _gauss_legendre(order))
+
+
+def _exprel(name: str, order: int, mixture: Mixture, definition: str) -> Function:
+    return Function(
+        name,
+        partial(_exprel_values, order=order),
+        partial(_exprel_casadi, order=order),
+        partial(_exprel_pyomo, order=order),
+        mixture,
+        low=0.0,
+        direction=1,
+        convex=True,
+        log_convex=True,
+        in_pyomo=False,
+        definition=definition,
+    )
+
+
+_R3, _R6 = math.sqrt(3), math.sqrt(6)
+_POSITIVE = (0.0, math.inf)
+_LOGARITHM: dict[str, Any] = {
+    "domain": _POSITIVE,
+    "direction": 1,
+    "concave": True,
+    "logarithm": True,
+}
+
+FUNCTIONS: dict[str, Function] = {
+    function.name: function
+    for function in (
+        _common(
+            "sqrt",
+            np.sqrt,
+            low=0.0,
+            domain=_POSITIVE,
+            direction=1,
+            concave=True,
+            power=0.5,
+            in_rules=True,
+            latex=r"\sqrt{{{}}}",
+        ),
+        _common(
+            "exp",
+            np.exp,
+            scip=_named("exp"),
+            low=0.0,
+            direction=1,
+            convex=True,
+            log_convex=True,
+            log_concave=True,
+            in_rules=True,
+        ),
+        _common("log", np.log, scip=_named("log"), in_rules=True, **_LOGARITHM),
+        _common("log10", np.log10, scip=lambda scip, x: scip.log(x) / math.log(10), **_LOGARITHM),
+        _common("sin", np.sin, scip=_named("sin"), low=-1.0, high=1.0),
+        _common("cos", np.cos, scip=_named("cos"), low=-1.0, high=1.0),
+        _common("tan", np.tan),
+        _common("sinh", np.sinh),
+        _common("cosh", np.cosh),
+        _common("tanh", np.tanh),
+        _common("asin", np.arcsin, domain=(-1.0, 1.0)),
+        _common("acos", np.arccos, domain=(-1.0, 1.0)),
+        _common("atan", np.arctan),
+        _common("asinh", np.arcsinh),
+        _common("acosh", np.arccosh, domain=(1.0, math.inf)),
+        _common("atanh", np.arctanh, domain=(-1.0, 1.0)),
+        _exprel(
+            "exprel",
+            1,
+            Mixture(
+                "exp",
+                below=((0.5 - _R3 / 6, 0.5), (0.5 + _R3 / 6, 0.5)),
+                above=((0.0, 1 / 6), (0.5, 2 / 3), (1.0, 1 / 6)),
+            ),
+            "exprel(x) is (exp(x) − 1)/x, and 1 at x = 0.",
+        ),
+        _exprel(
+            "exprel2",
+            2,
+            Mixture(
+                "exprel",
+                below=((0.4 - _R6 / 10, 0.25 + _R6 / 36), (0.4 + _R6 / 10, 0.25 - _R6 / 36)),
+                above=((0.0, 1 / 8), (0.4, 25 / 72), (1.0, 1 / 36)),
+            ),
+            "exprel2(x) is (exp(x) − 1 − x)/x^2, and 1/2 at x = 0.",
+        ),
+    )
+}
