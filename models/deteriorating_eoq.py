@@ -27,12 +27,35 @@ from lotwise.modelling import (
 from lotwise.modelling.growth import exprel_values
 
 INPUTS = (
-    Input("demand", "D", "units per period", at_least=0, idle_at_zero=True),
+    Input("demand", "D", "units per period", at_least=0, idle_at_zero=True, time_power=-1),
     Input("order_cost", "O", "money per order", at_least=0),
-    Input("holding_cost", "h", "money per unit per period", at_least=0),
-    Input("decay_rate", "θ", "share of stock per period", at_least=0, usually_below=1),
-    Input("decay_cost", "S", "money per unit lost", at_least=0),
-    Input("backorder_cost", "R", "money per unit short per period", above=0, optional=True),
+    Input("holding_cost", "h", "money per unit per period", at_least=0, time_power=-1),
+    Input(
+        "decay_rate",
+        "θ",
+        "share of stock per period",
+        at_least=0,
+        usually_below=1,
+        time_power=-1,
+        headers="deterioration rate, spoilage rate",
+        possible_headers="spoilage, decay, deterioration, waste rate",
+    ),
+    Input(
+        "decay_cost",
+        "S",
+        "money per unit lost",
+        at_least=0,
+        headers="deterioration cost, spoilage cost",
+        possible_headers="waste cost",
+    ),
+    Input(
+        "backorder_cost",
+        "R",
+        "money per unit short per period",
+        above=0,
+        optional=True,
+        time_power=-1,
+    ),
     Input("space", "f", "space per unit", at_least=0, optional=True),
     Input("storage_capacity", "A", "space", at_least=0, capacity_of="storage", needs=("space",)),
 )

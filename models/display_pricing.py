@@ -27,13 +27,35 @@ from lotwise.modelling.growth import exprel_values
 INPUTS = (
     Input("order_cost", "K", "money per order", at_least=0),
     Input("unit_cost", "c", "money per unit", above=0),
-    Input("holding_cost", "h", "money per unit per period", at_least=0),
-    Input("decay_rate", "θ", "share of stock per period", at_least=0, usually_below=1),
-    Input("disposal_cost", "s", "money per unit lost; below 0 for salvage", at_least="-unit_cost"),
-    Input("demand_scale", "x", "units per period at a price of 1", at_least=0, idle_at_zero=True),
-    Input("elasticity", "r", "none", at_least=0),
-    Input("stock_effect", "β", "sales per unit on display per period", at_least=0),
-    Input("max_price", unit="money per unit", at_least="unit_cost", optional=True),
+    Input("holding_cost", "h", "money per unit per period", at_least=0, time_power=-1),
+    Input(
+        "decay_rate", "θ", "share of stock per period", at_least=0, usually_below=1, time_power=-1
+    ),
+    Input(
+        "disposal_cost",
+        "s",
+        "money per unit lost; below 0 for salvage",
+        at_least="-unit_cost",
+        headers="scrap cost",
+        possible_headers="waste cost",
+    ),
+    Input(
+        "demand_scale",
+        "x",
+        "units per period at a price of 1",
+        at_least=0,
+        idle_at_zero=True,
+        time_power=-1,
+    ),
+    Input("elasticity", "r", "none", at_least=0, headers="price elasticity"),
+    Input("stock_effect", "β", "sales per unit on display per period", at_least=0, time_power=-1),
+    Input(
+        "max_price",
+        unit="money per unit",
+        at_least="unit_cost",
+        optional=True,
+        headers="maximum price, price cap, price ceiling",
+    ),
     Input("space", unit="space per unit", at_least=0, default=1),
     Input("display_capacity", "B", "space", at_least=0, capacity_of="display"),
 )

@@ -22,22 +22,87 @@ from lotwise.modelling import (
 )
 
 INPUTS = (
-    Input("demand", "D", "units per period", at_least=0, idle_at_zero=True),
-    Input("order_cost", "O", "money per order", at_least=0),
+    Input(
+        "demand",
+        "D",
+        "units per period",
+        at_least=0,
+        idle_at_zero=True,
+        time_power=-1,
+        headers="usage, consumption, units sold, demand rate, sales units, forecast demand",
+        possible_headers="sales, forecast, sales volume, annual volume",
+    ),
+    Input(
+        "order_cost",
+        "O",
+        "money per order",
+        at_least=0,
+        headers="setup cost, set up cost, ordering cost, reorder cost, replenishment cost, "
+        "order fee, fixed order cost",
+        possible_headers="fixed cost, setup, delivery cost",
+    ),
     Input(
         "holding_cost",
         "h",
         "money per unit per period",
         at_least=0,
         otherwise="unit_cost * holding_rate",
+        time_power=-1,
+        headers="carrying cost, carry cost, storage cost, inventory holding cost, "
+        "inventory carrying cost",
+        possible_headers="holding",
     ),
-    Input("unit_cost", "C", "money per unit", at_least=0, optional=True),
     Input(
-        "holding_rate", "i", "share of value per period", at_least=0, usually_below=1, optional=True
+        "unit_cost",
+        "C",
+        "money per unit",
+        at_least=0,
+        optional=True,
+        headers="purchase price, purchase cost, purchasing cost, cost price, item cost, "
+        "buy price, standard cost, landed cost",
+        possible_headers="unit price, price, cost, unit value",
     ),
-    Input("backorder_cost", "p", "money per unit short per period", above=0, optional=True),
-    Input("production_rate", "P", "units per period", above="demand", optional=True),
-    Input("safety_stock", "s", "units", at_least=0, optional=True),
+    Input(
+        "holding_rate",
+        "i",
+        "share of value per period",
+        at_least=0,
+        usually_below=1,
+        optional=True,
+        time_power=-1,
+        headers="carrying rate, carrying charge, holding cost rate, carrying cost rate, "
+        "holding percent, holding pct",
+        possible_headers="interest rate, cost of capital",
+    ),
+    Input(
+        "backorder_cost",
+        "p",
+        "money per unit short per period",
+        above=0,
+        optional=True,
+        time_power=-1,
+        headers="back order cost, backlog cost, backordering cost",
+        possible_headers="shortage cost, stockout cost, penalty cost",
+    ),
+    Input(
+        "production_rate",
+        "P",
+        "units per period",
+        above="demand",
+        optional=True,
+        time_power=-1,
+        headers="manufacturing rate",
+        possible_headers="production, output rate",
+    ),
+    Input(
+        "safety_stock",
+        "s",
+        "units",
+        at_least=0,
+        optional=True,
+        headers="buffer stock, reserve stock",
+        possible_headers="min stock",
+    ),
     Input("budget", "R", "money", at_least=0, capacity_of="investment", needs=("unit_cost",)),
 )
 RESULTS = (

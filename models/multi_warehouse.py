@@ -13,13 +13,28 @@ import pyomo.core as pyo
 from lotwise.modelling import Data, Expr, Input, Item, M, Result, start_at
 
 INPUTS = (
-    Input("holding_cost", "A", "money per unit per period", at_least=0),
+    Input("holding_cost", "A", "money per unit per period", at_least=0, time_power=-1),
     Input("decay_rate", "θ", "share of the stock lost", at_least=0, at_most=1),
-    Input("lot_size", "Q", "units", at_least=0, idle_at_zero=True, same_within="location"),
     Input(
-        "shortage_cost", "D", "money per unit short per period", at_least=0, same_within="location"
+        "lot_size",
+        "Q",
+        "units",
+        at_least=0,
+        idle_at_zero=True,
+        same_within="location",
+        possible_headers="batch size",
     ),
-    Input("location", unit="name", text=True, optional=True),
+    Input(
+        "shortage_cost",
+        "D",
+        "money per unit short per period",
+        at_least=0,
+        same_within="location",
+        time_power=-1,
+        headers="stockout cost, stock out cost",
+        possible_headers="backorder cost, penalty cost",
+    ),
+    Input("location", unit="name", text=True, optional=True, possible_headers="site, region, city"),
     Input("capacity", unit="units", at_least=0, optional=True),
 )
 RESULTS = (Result("stock", "units"),)

@@ -9,11 +9,20 @@ import pyomo.core as pyo
 from lotwise.modelling import STOCK_RESULTS, Data, Expr, Input, Item, M, start_at
 
 INPUTS = (
-    Input("demand", "k", "units per period", at_least=0, idle_at_zero=True),
+    Input("demand", "k", "units per period", at_least=0, idle_at_zero=True, time_power=-1),
     Input("order_cost", "c", "money per order", at_least=0),
     Input("unit_cost", "a", "money per unit", at_least=0),
-    Input("holding_rate", "r", "share of value per period", at_least=0, usually_below=1),
-    Input("space", "v", "space per unit", at_least=0),
+    Input(
+        "holding_rate", "r", "share of value per period", at_least=0, usually_below=1, time_power=-1
+    ),
+    Input(
+        "space",
+        "v",
+        "space per unit",
+        at_least=0,
+        headers="cube, footprint, storage space, shelf space, unit volume",
+        possible_headers="volume, area, size, m3, m2",
+    ),
     Input("storage_capacity", "V", "space", at_least=0, capacity_of="storage"),
 )
 RESULTS = STOCK_RESULTS

@@ -200,13 +200,11 @@ def _records(text: str, source: str, delimiter: str, strict: bool = True) -> Ite
         ):
             yield record
             row += 1
-    except csv.Error as error:
-        if "field limit" in str(error):
-            cause = (
-                f"a cell is over {csv.field_size_limit():,} characters, or a quote is not closed"
-            )
-        else:
-            cause = 'a quote (") is not closed at the end of its cell'
+    except csv.Error:
+        cause = (
+            'a quote (") is not closed at the end of its cell, or the cell is over '
+            f"{csv.field_size_limit():,} characters"
+        )
         raise _QuoteError(
             f'{source}, row {row}: {cause}. Inside a quoted cell, write a quote as "".'
         ) from None

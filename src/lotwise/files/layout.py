@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from statistics import median_high
 
 from lotwise.errors import InputError
+from lotwise.files.errors import UnsettledError
 from lotwise.files.numbers import quote, readings
 from lotwise.files.table import header_key
 
@@ -74,9 +75,10 @@ def find_header(
         raise InputError(f"{source} is empty. It needs a header row, and a row for each item.")
     header = guess_header(head, expected)
     if header is None:
-        raise InputError(
+        raise UnsettledError(
             f"{source}: no row looks like a header. Put the columns' names above the data, "
-            "or add header_row = N to the case file."
+            "or add header_row = N to the case file.",
+            "header_row",
         )
     return header
 

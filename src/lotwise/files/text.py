@@ -6,6 +6,7 @@ import stat
 from pathlib import Path
 
 from lotwise.errors import InputError, did_you_mean
+from lotwise.files.errors import UnsettledError
 from lotwise.files.limits import MAX_FILE_BYTES
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
@@ -137,7 +138,8 @@ def _decode_legacy(data: bytes, source: str) -> tuple[str, str]:
             return data.decode(page), page
         except UnicodeDecodeError:
             continue
-    raise InputError(
+    raise UnsettledError(
         f"{source}: the encoding is not UTF-8 and cannot be told. Save the file as UTF-8, "
-        'or add encoding = "..." to the case file.'
+        'or add encoding = "..." to the case file.',
+        "encoding",
     )

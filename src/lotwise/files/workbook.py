@@ -15,6 +15,7 @@ from lotwise.errors import InputError, did_you_mean
 from lotwise.files import layout
 from lotwise.files.column import Column, cell_text
 from lotwise.files.decimals import Dialect
+from lotwise.files.errors import UnsettledError
 from lotwise.files.layout import Line
 from lotwise.files.numbers import quote
 from lotwise.files.totals import Body
@@ -151,9 +152,10 @@ def _choose(
     close = [sheet for sheet, score in zip(sheets, fits, strict=True) if score > 0.78 * max(fits)]
     if len(close) > 1:
         names = [quote(sheet.name) for sheet in close]
-        raise InputError(
+        raise UnsettledError(
             f"{source}: the sheets {' and '.join(names)} could each be the table. "
-            f"Say which: add sheet = {names[0]} to the case file."
+            f"Say which: add sheet = {names[0]} to the case file.",
+            "sheet",
         )
     return close[0]
 

@@ -32,10 +32,27 @@ class Input:
     """Makes this one number for the whole case, which switches on the named limit."""
     needs: tuple[str, ...] = ()
     """Optional inputs that every item must have while this capacity's limit is on."""
+    time_power: float = 0
+    """The power of time in its unit: -1 for a rate, 1 for a duration, -0.5 for a rate's spread."""
+    headers: str = ""
+    """What tables usually call it, with commas between. `lotwise new` matches the words in any
+    order, and pools the headers of all inputs of one name, so one model file states them."""
+    possible_headers: str = ""
+    """Headers that may mean it, or may mean something else. The likeliest comes first."""
 
     @property
     def required(self) -> bool:
         return not (self.optional or self.capacity_of or self.default is not None)
+
+    @property
+    def is_money(self) -> bool:
+        """Whether the unit starts with "money", so that a percentage here is a slip."""
+        return self.unit.startswith("money")
+
+    @property
+    def is_share(self) -> bool:
+        """Whether the unit starts with "share", so that a table may give it as a percentage."""
+        return self.unit.startswith("share")
 
 
 @dataclass(frozen=True)
@@ -49,12 +66,14 @@ class Result:
     """Its value for an item without demand; None where it has none."""
     only_with: str | None = None
     """An optional input without which the result does not exist."""
+    time_power: float = 0
+    """The power of time in its unit, as for an `Input`."""
 
 
 STOCK_RESULTS = (
     Result("quantity", "units per order"),
-    Result("cycle_time", "periods", idle=None),
-    Result("orders", "orders per period"),
+    Result("cycle_time", "periods", idle=None, time_power=1),
+    Result("orders", "orders per period", time_power=-1),
     Result("average_stock", "units"),
     Result("peak_stock", "units"),
 )

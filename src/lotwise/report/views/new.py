@@ -4,8 +4,8 @@ import os
 import shlex
 from typing import Any
 
-from lotwise.analysis.new import NewCase, match_row
-from lotwise.analysis.new_headers import Match
+from lotwise.analysis.new.create import NewCase, match_row
+from lotwise.analysis.new.headers import Match
 from lotwise.exhibits import Table
 from lotwise.report.document import Document
 from lotwise.text import listed

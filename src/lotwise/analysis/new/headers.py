@@ -3,42 +3,27 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from difflib import SequenceMatcher
+from functools import cache
 
 from lotwise.files.table import Table, header_key
 from lotwise.modelling.declarations import Input
-from lotwise.modelling.modelfile import ModelFile
+from lotwise.modelling.modelfile import ModelFile, load_model, shipped_models
 from lotwise.rules.parse import parse_expression
 
-# For each input, words that mean it in the trade, and after the bar, words that only may.
-_TRADE_WORDS = {
-    "item": "sku item_code item_id item_no item_number product_code product_id part_number "
-    "part_no article_number article item_name product product_name part material code id name "
-    "warehouse description |",
-    "demand": "usage consumption units_sold demand_rate sales_units unit_sales forecast_demand "
-    "demand_forecast | sales forecast sales_volume annual_volume",
-    "order_cost": "setup_cost set_up_cost ordering_cost reorder_cost replenishment_cost "
-    "order_fee fixed_order_cost | fixed_cost setup delivery_cost",
-    "unit_cost": "purchase_price purchase_cost purchasing_cost cost_price item_cost buy_price "
-    "standard_cost landed_cost | unit_price price cost unit_value",
-    "holding_cost": "carrying_cost carry_cost storage_cost inventory_holding_cost "
-    "inventory_carrying_cost | holding",
-    "holding_rate": "carrying_rate carrying_charge holding_cost_rate carrying_cost_rate "
-    "holding_percent holding_pct | interest_rate cost_of_capital",
-    "space": "cube footprint storage_space shelf_space unit_volume | volume area size m3 m2",
-    "backorder_cost": "back_order_cost backlog_cost backordering_cost | shortage_cost "
-    "stockout_cost penalty_cost",
-    "shortage_cost": "stockout_cost stock_out_cost | backorder_cost penalty_cost",
-    "production_rate": "manufacturing_rate | production output_rate",
-    "safety_stock": "buffer_stock reserve_stock | min_stock",
-    "decay_rate": "deterioration_rate spoilage_rate | spoilage decay deterioration waste_rate",
-    "decay_cost": "deterioration_cost spoilage_cost | waste_cost",
-    "disposal_cost": "scrap_cost | waste_cost",
-    "elasticity": "price_elasticity |",
-    "max_price": "maximum_price price_cap price_ceiling |",
-    "lot_size": "| batch_size",
-    "location": "| site region city",
-    "pack_size": "case_pack order_multiple | pack units_per_case case_size",
-}
+# Every model has named rows, and every order quantity can come in packs.
+_ITEM = Input(
+    "item",
+    text=True,
+    headers="sku, item code, item id, item no, item number, product code, product id, "
+    "part number, part no, article number, article, item name, product, product name, part, "
+    "material, code, id, name, warehouse, description",
+)
+_PACK_SIZE = Input(
+    "pack_size",
+    optional=True,
+    headers="case pack, order multiple",
+    possible_headers="pack, units per case, case size",
+)
 _PERIODS = {"annual": "year", "yearly": "year", "yr": "year", "annum": "year", "daily": "day"}
 _PERIODS |= {"monthly": "month", "weekly": "week", "quarterly": "quarter"}
 _PERIODS |= {period: period for period in _PERIODS.values()}
@@ -62,13 +47,25 @@ class Match:
         return self.used and len(self.headers) == 1
 
 
-def trade_words(names: Iterable[str]) -> set[str]:
+def trade_words(entries: Iterable[Input]) -> set[str]:
     """The headers to hope for, which help the reader to find the sheet and the header row."""
-    return {word for name in names for word in [name, *_words(name, 0)]}
+    return {word for entry in (_ITEM, *entries) for word in [entry.name, *_words(entry)[0]]}
 
 
-def _words(name: str, part: int) -> list[str]:
-    return _TRADE_WORDS.get(name, "|").split("|")[part].split()
+@cache
+def _shipped_inputs() -> list[Input]:
+    models = map(load_model, shipped_models())
+    return [_PACK_SIZE, *(entry for model in models for entry in model.inputs.values())]
+
+
+def _words(entry: Input) -> tuple[list[str], list[str]]:
+    """The usual and the possible headers of all inputs of this name."""
+    alike = [entry, *(other for other in _shipped_inputs() if other.name == entry.name)]
+
+    def keys(lists: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(filter(None, map(header_key, ",".join(lists).split(",")))))
+
+    return keys(e.headers for e in alike), keys(e.possible_headers for e in alike)
 
 
 def _stem(key: str) -> frozenset[str]:
@@ -89,15 +86,16 @@ def _says(key: str, word: str) -> bool:
     return bool(_stem(key)) and _stem(key) == _stem(word)
 
 
-def _rank(name: str, header: str, others: Collection[str]) -> tuple[int, int] | None:
+def _rank(entry: Input, header: str, others: Collection[str]) -> tuple[int, int] | None:
     """How well a header fits: the kind of match, then the place among the trade's words."""
-    key = header_key(header)
+    name, key = entry.name, header_key(header)
     if key == name:
         return EXACT, 0
     if "%" in header:  # "Carrying cost (%)" is a rate
         key = "_".join("rate" if word == "cost" else word for word in key.split("_"))
     stem = _stem(key)
-    for rank, words in ((SURE, [name, *_words(name, 0)]), (DOUBTFUL, _words(name, 1))):
+    usual, possible = _words(entry)
+    for rank, words in ((SURE, [name, *usual]), (DOUBTFUL, possible)):
         for place, word in enumerate(words):
             if key == word or (name != "item" and _says(key, word)):
                 return rank, place * (name == "item" or rank == DOUBTFUL)
@@ -110,14 +108,14 @@ def _rank(name: str, header: str, others: Collection[str]) -> tuple[int, int] | 
 
 def match_headers(table: Table, model: ModelFile, skip: Collection[str] = ()) -> dict[str, Match]:
     """The best header for each input that has one. No header serves twice."""
-    inputs = {"item": Input("item", text=True), **model.inputs}
+    inputs = {"item": _ITEM, **model.inputs}
     if "quantity" in model.results:
-        inputs.setdefault("pack_size", Input("pack_size", optional=True))
-    others = trade_words([*_TRADE_WORDS, *inputs])
+        inputs.setdefault("pack_size", _PACK_SIZE)
+    others = trade_words([*_shipped_inputs(), *inputs.values()])
     fits: dict[tuple[tuple[int, int], str], list[str]] = {}
     for name, entry in inputs.items():
         for key, header in table.headers.items():
-            rank = None if name in skip else _rank(name, header, others)
+            rank = None if name in skip else _rank(entry, header, others)
             guessable = not entry.capacity_of and (entry.text or table.is_numeric(key))
             if rank and (rank[0] == EXACT or guessable):
                 if rank[0] > EXACT and periods_named([header]) and "period" not in entry.unit:
@@ -151,11 +149,11 @@ def _can_name(table: Table, key: str) -> bool:
 
 
 def _doubt(entry: Input, header: str) -> str:
-    if "%" in header and entry.unit.startswith("money"):
+    if "%" in header and entry.is_money:
         return f"the header says %, and {entry.name} is {entry.unit}"
     if periods_named([header]) and entry.unit and "period" not in entry.unit:
         return f"the header names a period, and {entry.name} is {entry.unit}"
-    if entry.name == "unit_cost" and _stem(header_key(header)) <= {"unit", "price"}:
+    if "cost" in entry.name and _stem(header_key(header)) in ({"price"}, {"unit", "price"}):
         return "right if it is what you pay, not what you charge"
     return ""
 

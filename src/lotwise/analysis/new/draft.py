@@ -29,6 +29,8 @@ class Draft:
     model: ModelFile
     sections: dict[str, list[str]] = field(default_factory=dict)
     names: set[str] = field(default_factory=set)
+    trial: dict[str, Any] = field(default_factory=dict)
+    """The case with a likely value in each blank, so that the rest of it can be checked."""
 
     def add(self, section: str, name: str, value: Any, remark: str = "", on: bool = True) -> None:
         line = f"{'' if on else '# '}{_key(name)} = {_value(value)}"
@@ -38,6 +40,16 @@ class Draft:
             lines = [*_comment(f"{remark[0].upper()}{remark[1:]}:"), line]
         self.sections.setdefault(section, []).extend(lines)
         self.names.add(name)
+        if on:
+            self._try(section, name, value)
+
+    def ask(self, section: str, name: str, trial: Any, remark: str) -> None:
+        """A blank, which stops `solve` until it is filled."""
+        self.add(section, name, "?", remark)
+        self._try(section, name, trial)
+
+    def _try(self, section: str, name: str, value: Any) -> None:
+        (self.trial.setdefault(section, {}) if section else self.trial)[name] = value
 
     def say(self, section: str, text: str) -> None:
         self.sections.setdefault(section, []).extend(_comment(text))

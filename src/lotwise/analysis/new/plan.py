@@ -8,13 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.analysis import new_headers
-from lotwise.analysis.new_headers import Match, lacking, match_headers, stand_ins
-from lotwise.analysis.new_toml import Draft, add_examples, round_up
+from lotwise.analysis.new.draft import Draft, add_examples, round_up
+from lotwise.analysis.new.headers import (
+    Match,
+    lacking,
+    match_headers,
+    periods_named,
+    stand_ins,
+    trade_words,
+)
 from lotwise.case.case import load
 from lotwise.case.locate import CASE_FILE, shipped_cases
 from lotwise.case.schema import READING_KEYS, as_number, read_toml, validate
 from lotwise.errors import InputError, InputNote, Problems, did_you_mean
+from lotwise.files.errors import UnsettledError
 from lotwise.files.read import read_table
 from lotwise.files.table import Table
 from lotwise.modelling.declarations import Input
@@ -130,7 +137,12 @@ def from_table(path: Path, model_name: str | None, settings: dict[str, Any]) -> 
     for name in blanks:
         parts = stand_ins(model.inputs[name])
         other_way = f"; or give {listed(parts)}" if parts else ""
-        draft.add("parameters", name, "?", _remark(model, "parameters", name) + other_way)
+        draft.ask(
+            "parameters",
+            name,
+            _trial(model.inputs[name]),
+            _remark(model, "parameters", name) + other_way,
+        )
     off = [
         entry for entry in model.inputs.values() if entry.capacity_of and entry.name not in given
     ]
@@ -138,7 +150,7 @@ def from_table(path: Path, model_name: str | None, settings: dict[str, Any]) -> 
     _add_choices(draft, {*given, *blanks})
     claimed = [header for match in matches.values() for header in match.headers]
     notes = list(table.notes)
-    if len(periods := new_headers.periods_named(claimed)) > 1:
+    if len(periods := periods_named(claimed)) > 1:
         notes.append(f"The headers mix time units ({listed(sorted(periods))}). Rates need one.")
     return Plan(
         draft,
@@ -152,6 +164,12 @@ def from_table(path: Path, model_name: str | None, settings: dict[str, Any]) -> 
     )
 
 
+def _trial(entry: Input) -> float:
+    """A number that the input's range allows."""
+    edges = [edge for edge in (entry.above, entry.at_least) if isinstance(edge, int | float)]
+    return max(edges, default=0) + 1e-6
+
+
 def _reading(given: dict[str, Any]) -> dict[str, Any]:
     if str(given.get("header_row")).isdecimal():
         given["header_row"] = int(given["header_row"])
@@ -162,13 +180,12 @@ def _reading(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read(path: Path, models: list[ModelFile], reading: Mapping[str, Any]) -> Table:
-    expected = new_headers.trade_words(["item", *(n for model in models for n in model.inputs)])
+    expected = trade_words(entry for model in models for entry in model.inputs.values())
     try:
         return read_table(path, expected=expected, **reading)
-    except InputError as error:
-        keys = [f"--{key.replace('_', '-')}" for key in READING_KEYS if f"{key} =" in str(error)]
-        hint = [f"There is no case file yet: give {listed(keys)} here."] if keys else []
-        raise InputError([*error.problems, *hint]) from None
+    except UnsettledError as error:
+        hint = f"There is no case file yet: give --{error.key.replace('_', '-')} here."
+        raise InputError([*error.problems, hint]) from None
 
 
 def _fit(model: ModelFile, matches: Mapping[str, Match], settings: Mapping[str, Any]) -> tuple:
@@ -186,7 +203,7 @@ def _add_match(draft: Draft, match: Match) -> None:
         remark = f"CHECK: {match.doubt}" if match.doubt else unit
         draft.add("columns", match.name, match.headers[0], remark)
     elif match.used:
-        draft.add("columns", match.name, "?", f"choose: {' or '.join(match.headers)}")
+        draft.ask("columns", match.name, match.headers[0], f"choose: {' or '.join(match.headers)}")
     else:
         remark = "only a guess, so it is not used"
         draft.add("columns", match.name, match.headers[0], remark, on=False)

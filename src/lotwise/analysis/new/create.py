@@ -1,4 +1,4 @@
-"""`new`: a commented case to edit, from a shipped case or from the user's own table."""
+"""Writing the new case's folder, and trying it."""
 
 import os
 import shutil
@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lotwise.analysis.new_draft import Plan, from_shipped, from_table
-from lotwise.analysis.new_headers import Match
+from lotwise.analysis.new.headers import Match
+from lotwise.analysis.new.plan import Plan, from_shipped, from_table
 from lotwise.answer import Answer, frame
 from lotwise.case.case import load
 from lotwise.case.locate import CASE_FILE, shipped_cases
@@ -130,10 +130,14 @@ def _write(folder: Path, plan: Plan) -> tuple[Path, ...]:
 
 def _tried(created: NewCase) -> NewCase:
     """Load the case, so that a bad cell shows now and not after the blanks are filled."""
+    case = dict(created.plan.draft.trial)
+    for key in ("items", "model"):
+        if case[key] in created.plan.copies:
+            case[key] = str(created.path.parent / case[key])
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputNote)
-            load(created.path)
+            load(case)
     except InputError as error:
-        return replace(created, problems=tuple(p for p in error.problems if "still blank" not in p))
+        return replace(created, problems=error.problems)
     return created
