@@ -33,12 +33,16 @@ class Input:
     needs: tuple[str, ...] = ()
     """Optional inputs that every item must have while this capacity's limit is on."""
     time_power: float = 0
-    """The power of time in its unit: -1 for a rate, 1 for a duration, -0.5 for a rate's spread."""
+    """The power of time in its unit: -1 for a rate, 1 for a duration, -0.5 for a rate's spread.
+    Left out, it follows from a unit such as "units per period" or "periods"."""
     headers: str = ""
     """What tables usually call it, with commas between. `lotwise new` matches the words in any
     order, and pools the headers of all inputs of one name, so one model file states them."""
     possible_headers: str = ""
     """Headers that may mean it, or may mean something else. The likeliest comes first."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "time_power", self.time_power or _time_power(self.unit))
 
     @property
     def required(self) -> bool:
@@ -68,10 +72,24 @@ class Result:
     """An optional input without which the result does not exist."""
     time_power: float = 0
     """The power of time in its unit, as for an `Input`."""
+    headers: str = ""
+    """What tables call today's value of it, as for an `Input`."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "time_power", self.time_power or _time_power(self.unit))
+
+
+def _time_power(unit: str) -> float:
+    return -1 if "per period" in unit else 1 if unit in ("period", "periods") else 0
 
 
 STOCK_RESULTS = (
-    Result("quantity", "units per order"),
+    Result(
+        "quantity",
+        "units per order",
+        headers="order quantity, reorder quantity, order size, "
+        "lot size, batch size, replenishment quantity, lot quantity",
+    ),
     Result("cycle_time", "periods", idle=None, time_power=1),
     Result("orders", "orders per period", time_power=-1),
     Result("average_stock", "units"),
