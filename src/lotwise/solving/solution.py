@@ -72,6 +72,8 @@ class Solution(Answer):
     """Whether some decisions are whole numbers. The shadow prices are then `relaxation`'s."""
     relaxation: "Solution | None" = field(default=None, repr=False)
     """The same case with fractions allowed."""
+    current: Any = field(default=None, repr=False)
+    """Today's plan beside this one, where the case has `[current]`."""
 
     @cached_property
     def items(self) -> "pd.DataFrame":
