@@ -1,1 +1,1 @@
-"""One file per paper: its own method, and the comparison with the optimum."""
+"""A file or a folder per paper: its own method, and the comparison with the optimum."""

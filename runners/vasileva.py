@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotwise.analysis.method import DoesNotFitError, Method
-from lotwise.analysis.method_lots import Lots, lots_of
-from lotwise.analysis.method_resource import Resource
 from lotwise.analysis.paper import Claim, Comparison, Headline, Paper, PaperReport
 from lotwise.analysis.plan import evaluate
 from lotwise.case.case import Case
 from lotwise.exhibits import Chart, Series, Table
+from lotwise.runners._shared.lots import Lots, lots_of
+from lotwise.runners._shared.resource import Resource
 from lotwise.text import listed, number
 
 DIGITS = 4  # of λ, as in the paper's −1.284

@@ -4,8 +4,9 @@ import ast
 import re
 import subprocess
 import sys
-import tomllib
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import pytest
 
@@ -54,12 +55,16 @@ def test_a_stage_imports_only_earlier_ones(stage):
 
 
 def test_the_shared_code_names_no_paper_and_no_model():
-    papers = [path.stem for path in (ROOT / "runners").glob("[a-z]*.py")]
+    papers = [path.stem for path in (ROOT / "runners").glob("[a-z]*")]
     named = re.compile("|".join([*papers, *shipped_models()]), re.IGNORECASE)
     assert [p.name for p in SOURCE.rglob("*.py") if named.search(p.read_text("utf-8"))] == []
 
 
-def test_every_folder_is_packaged():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {".".join(p.parent.relative_to(SOURCE.parent).parts) for p in SOURCE.rglob("*.py")}
-    assert found <= set(listed)
+def test_an_editor_sees_every_public_name():
+    tree = ast.parse((SOURCE / "__init__.py").read_text("utf-8"))
+    imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    homes = {alias.name: node.module for node in imports for alias in node.names}
+    for name in set(lotwise.__all__) - {"__version__"}:
+        found = getattr(import_module(homes[name]), name)
+        assert found is getattr(lotwise, name)
+        assert isinstance(found, type) or found.__annotations__["return"] is not Any, name

@@ -16,8 +16,8 @@ _HOMES = {
     "check": "analysis.check",
     "compare": "analysis.compare",
     "reproduce": "analysis.reproduce",
-    "sweep": "analysis.sweep",
-    "sensitivity": "analysis.sensitivity",
+    "sweep": "analysis.whatif.sweep",
+    "sensitivity": "analysis.whatif.sensitivity",
     "show": "analysis.show",
     "new": "analysis.new",
     "list_models": "analysis.catalogue",
@@ -25,19 +25,47 @@ _HOMES = {
     "save": "report.output",
 }
 if TYPE_CHECKING:
-    from lotwise.case.case import Case as Case
-    from lotwise.case.case import load as load
-    from lotwise.solving.solution import Solution as Solution
-    from lotwise.solving.solve import solve as solve
+    from lotwise.analysis.catalogue import list_models
+    from lotwise.analysis.check import check
+    from lotwise.analysis.compare import compare
+    from lotwise.analysis.new import new
+    from lotwise.analysis.reproduce import reproduce
+    from lotwise.analysis.show import show
+    from lotwise.analysis.whatif.sensitivity import sensitivity
+    from lotwise.analysis.whatif.sweep import sweep
+    from lotwise.case.case import Case, load
+    from lotwise.report.output import save, to_json
+    from lotwise.solving.solution import Solution
+    from lotwise.solving.solve import solve
+else:  # out of a type checker's sight, which would otherwise accept any misspelt name
 
-__all__ = ["InputError", "InputNote", "LotwiseError", "SolverError", "__version__"]
-__all__ += _HOMES
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'lotwise' has no attribute {name!r}")
+        return getattr(import_module(f"lotwise.{_HOMES[name]}"), name)
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'lotwise' has no attribute {name!r}")
-    return getattr(import_module(f"lotwise.{_HOMES[name]}"), name)
+__all__ = [
+    "Case",
+    "InputError",
+    "InputNote",
+    "LotwiseError",
+    "Solution",
+    "SolverError",
+    "__version__",
+    "check",
+    "compare",
+    "list_models",
+    "load",
+    "new",
+    "reproduce",
+    "save",
+    "sensitivity",
+    "show",
+    "solve",
+    "sweep",
+    "to_json",
+]
 
 
 def __dir__() -> list[str]:

@@ -9,8 +9,8 @@ from rich.console import Console
 import lotwise
 import lotwise.runners
 from lotwise.analysis import paper as papers
+from lotwise.report.formats.terminal import print_document
 from lotwise.report.output import document_of
-from lotwise.report.terminal import print_document
 
 RUNNER = """
 from lotwise.analysis.method import Method

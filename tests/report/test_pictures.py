@@ -10,7 +10,7 @@ from support import random_case
 
 import lotwise
 from lotwise.exhibits import Bars, Chart, Series
-from lotwise.report import plots
+from lotwise.report.formats import plots
 from lotwise.report.views.solve_pictures import MOST_BARS, solution_pictures
 from lotwise.text import printable
 
@@ -97,7 +97,8 @@ def test_the_users_matplotlib_settings_neither_matter_nor_change():
 
 def test_drawing_loads_no_pyplot():
     code = (
-        "import sys; from lotwise.exhibits import Chart; from lotwise.report.plots import svg;"
+        "import sys; from lotwise.exhibits import Chart;"
+        "from lotwise.report.formats.plots import svg;"
         "svg(Chart('t', 'x', 'y', []), 'k'); sys.exit('matplotlib.pyplot' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

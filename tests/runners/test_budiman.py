@@ -10,7 +10,7 @@ from lotwise.analysis.method import DoesNotFitError
 from lotwise.analysis.paper import count_verdicts, load_paper
 from lotwise.analysis.plan import evaluate
 from lotwise.runners import budiman
-from lotwise.runners._budiman_multipliers import Store, saint, trial_and_error, trial_multiplier
+from lotwise.runners.budiman.method import Store, saint, trial_and_error, trial_multiplier
 
 D, ORDER = np.array([70.0, 60, 50]), np.array([20_000.0, 80_000, 35_000])
 H, S = np.array([10_000.0, 11_000, 10_000]), np.array([2_000.0, 8_000, 3_000])

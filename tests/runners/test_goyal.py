@@ -10,18 +10,18 @@ from lotwise.analysis.method import DoesNotFitError
 from lotwise.analysis.paper import load_paper
 from lotwise.analysis.plan import evaluate
 from lotwise.runners import goyal
-from lotwise.runners._goyal_algorithm import (
+from lotwise.runners.goyal.conditions import (
+    AGREES_WITHIN,
+    Shelf,
+    condition_errors,
+    full_shelf_curvature,
+)
+from lotwise.runners.goyal.method import (
     algorithm,
     best_profit_at,
     cycle_by_11,
     four_steps,
     step_1,
-)
-from lotwise.runners._goyal_conditions import (
-    AGREES_WITHIN,
-    Shelf,
-    condition_errors,
-    full_shelf_curvature,
 )
 
 
@@ -278,7 +278,7 @@ def test_the_method_declines_with_a_reason():
     }
     for reason, case in cases.items():
         with pytest.raises(DoesNotFitError, match=reason):
-            goyal.FOUR_STEPS.plan(case)
+            goyal.reproduction.FOUR_STEPS.plan(case)
 
 
 def test_the_optimum_is_beyond_the_peak_that_step_3_finds():

@@ -8,7 +8,7 @@ import lotwise
 from lotwise.analysis.method import DoesNotFitError
 from lotwise.analysis.paper import count_verdicts, load_paper
 from lotwise.runners import guha
-from lotwise.runners._guha_closed_form import System, closed_form
+from lotwise.runners.guha.method import System, closed_form
 
 A, THETA = np.array([10.0, 12, 15]), np.array([0.3, 0.2, 0.1])
 
@@ -176,4 +176,4 @@ def test_the_method_declines_with_a_reason():
     }
     for reason, case in cases.items():
         with pytest.raises(DoesNotFitError, match=reason):
-            guha.CLOSED_FORM.plan(case)
+            guha.reproduction.CLOSED_FORM.plan(case)

@@ -5,12 +5,12 @@ from support import random_case
 
 import lotwise
 from lotwise.analysis.method import DoesNotFitError
-from lotwise.analysis.method_lots import lots_of
 from lotwise.analysis.paper import load_paper
 from lotwise.analysis.plan import evaluate
 from lotwise.runners import soltan
-from lotwise.runners._soltan_rivals import staggered_peak
-from lotwise.runners.soltan import fixed_cycle, heuristic, parsons, staggered_cycle, trade_off
+from lotwise.runners._shared.lots import lots_of
+from lotwise.runners.soltan.method import heuristic, trade_off
+from lotwise.runners.soltan.rivals import fixed_cycle, parsons, staggered_cycle, staggered_peak
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")
 DEMAND, PRICE = np.array([1500, 1500, 2500]), np.array([60, 30, 80])

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lotwise.analysis.method import DoesNotFitError, Method
-from lotwise.analysis.method_lots import lots_of
 from lotwise.analysis.paper import gap_of, paper_names, runner_of
-from lotwise.analysis.plan import Evaluation, compiled_of, evaluate
+from lotwise.analysis.plan.evaluation import Evaluation, compiled_of, evaluate
 from lotwise.answer import Answer, frame
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
@@ -103,7 +102,6 @@ def compare(
             ran.append(row)
         except Exception as error:  # one method's fault must not cost the others their rows
             skipped.append(Skipped(method.name, paper, _reason(error)))
-    lots_of.cache_clear()
     sign = 1 if solution.sense == "minimize" else -1
     ran.sort(key=lambda r: (bool(r.assumes), not r.feasible, sign * (r.objective or 0.0)))
     return Compared(case, solution, tuple(ran), tuple(skipped), evaluations)

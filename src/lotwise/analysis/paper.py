@@ -20,8 +20,8 @@ digits survive. Any other .toml in that folder is a shipped case.
     columns = ["step", "cost"]
     rows = [["1", "4901.2"], ["2", ""]]   # "" is a cell left empty
 
-`runners/<paper>.py` has `METHODS: tuple[Method, ...]`, which `lotwise compare` tries on users'
-cases, and `reproduce(paper: Paper) -> PaperReport`:
+`runners/<paper>.py`, or a package of that name, has `METHODS: tuple[Method, ...]`, which
+`lotwise compare` tries on users' cases, and `reproduce(paper: Paper) -> PaperReport`:
 
     def reproduce(paper):
         case = paper.case()
@@ -32,7 +32,7 @@ cases, and `reproduce(paper: Paper) -> PaperReport`:
         return PaperReport(paper, Headline(example.text("cost"), ours), findings, claims, [ours])
 
 Both are found by name, so a new paper needs no other edit. A data folder without a runner is not
-a paper, and neither is a module without a data folder, such as `runners/_paper_steps.py`.
+a paper, and neither is a module without a data folder, such as `runners/_shared`.
 """
 
 import math

@@ -89,7 +89,7 @@ def deliver(result: Answer, json: bool, out: Path | None, code: int = DONE) -> N
     else:
         from rich.console import Console
 
-        from lotwise.report.terminal import print_document
+        from lotwise.report.formats.terminal import print_document
 
         print_document(output.document_of(result), Console(highlight=False))
     if problems.found:

@@ -61,11 +61,11 @@ def save(result: Answer, path: str | os.PathLike[str]) -> None:
     path, inputs = Path(path), inputs_of(result)
     check_output(path, inputs)
     if writer := FORMATS[path.suffix.lower()]:
-        content = import_module(f"lotwise.report.{writer}").render(document_of(result))
+        content = import_module(f"lotwise.report.formats.{writer}").render(document_of(result))
     else:
         content = json_bytes(result)
     write_whole(path, content, inputs=inputs)
 
 
 def notebook_html(result: Answer) -> str:
-    return str(import_module("lotwise.report.page").fragment(document_of(result)))
+    return str(import_module("lotwise.report.formats.page").fragment(document_of(result)))

@@ -22,7 +22,7 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Move each input by a few percent, and rank what matters most."""
-    from lotwise.analysis.sensitivity import read_steps, sensitivity
+    from lotwise.analysis.whatif.sensitivity import read_steps, sensitivity
 
     read_steps(steps)  # a slip should not wait for a large table
     case = job.load()

@@ -29,11 +29,11 @@ def command(
 
     Several names make a grid.
     """
-    from lotwise.analysis.sweep_spec import read_specs
+    from lotwise.analysis.whatif.ranges import read_specs
 
     specs = read_specs(over)
 
-    from lotwise.analysis.sweep import sweep
+    from lotwise.analysis.whatif.sweep import sweep
 
     case = job.load()
     with workers(jobs, scheduler) as how:

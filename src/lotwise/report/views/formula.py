@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.analysis.formula import TOLERANCE
-from lotwise.analysis.formula_result import Counterexample, FormulaCheck, Trial
+from lotwise.analysis.check.formula.trials import TOLERANCE
+from lotwise.analysis.check.formula.verdict import Counterexample, FormulaCheck, Trial
 from lotwise.exhibits import Chart, Picture, Series, Table
 from lotwise.report.document import Document, percent, records
 from lotwise.report.views.check import broken, violation_records

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.analysis.scenarios import Point
-from lotwise.analysis.scenarios_switches import Switch
-from lotwise.analysis.sensitivity import Sensitivity
+from lotwise.analysis.whatif.scenarios import Point
+from lotwise.analysis.whatif.sensitivity import Sensitivity
+from lotwise.analysis.whatif.switches import Switch
 from lotwise.exhibits import Bars, Picture, Table
 from lotwise.report.document import Document
-from lotwise.report.views import sweep_words as words
-from lotwise.report.views.sweep_words import signed_percent
+from lotwise.report.views import whatif as words
+from lotwise.report.views.whatif import signed_percent
 from lotwise.text import listed, number
 
 MOST_BARS = 20

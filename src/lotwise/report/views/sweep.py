@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.analysis.scenarios import LimitKey, Point
-from lotwise.analysis.scenarios_switches import Switch
-from lotwise.analysis.sweep import Axis, Sweep, beside, lines_along, main_axis
+from lotwise.analysis.whatif.scenarios import LimitKey, Point
+from lotwise.analysis.whatif.sweep import Axis, Sweep, beside, lines_along, main_axis
+from lotwise.analysis.whatif.switches import Switch
 from lotwise.exhibits import Bars, Chart, Picture, Series, Table
 from lotwise.report.document import Document
-from lotwise.report.views import sweep_words as words
+from lotwise.report.views import whatif as words
 from lotwise.text import listed, number
 
 MOST_POINTS = 30

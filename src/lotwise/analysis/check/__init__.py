@@ -1,0 +1,81 @@
+"""`check`: the verdict on a plan, or on a closed form."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, TypedDict, Unpack, overload
+
+from lotwise.analysis.check.formula.trials import check_formula
+from lotwise.analysis.check.formula.verdict import FormulaCheck
+from lotwise.analysis.check.plan import check_plan
+from lotwise.analysis.check.verdict import Check
+from lotwise.case.case import as_case
+from lotwise.errors import InputError
+from lotwise.solving.solution import Solution
+from lotwise.solving.solve import ONE_AT_A_TIME, solve
+
+__all__ = ["Check", "FormulaCheck", "check"]
+
+FEW = 30  # up to this many items, the search for whole units can afford a tight proof
+
+
+class _Options(TypedDict, total=False):
+    solver: str | None
+    seed: int
+    optimum: Solution | None
+    exact: bool
+    global_: bool
+    time_limit: float
+    variations: int | None
+    progress: Callable[[int, int, str], None] | None
+
+
+@overload
+def check(case: Any, plan: Any = None, **options: Unpack[_Options]) -> Check: ...
+@overload
+def check(
+    case: Any, *, formula: str | Iterable[str], **options: Unpack[_Options]
+) -> FormulaCheck: ...
+@overload
+def check(
+    case: Any, plan: Any, *, formula: str | Iterable[str] | None, **options: Unpack[_Options]
+) -> Check | FormulaCheck: ...
+
+
+def check(
+    case: Any,
+    plan: Any = None,
+    *,
+    formula: str | Iterable[str] | None = None,
+    solver: str | None = None,
+    seed: int = 0,
+    optimum: Solution | None = None,
+    exact: bool = False,
+    global_: bool = False,
+    time_limit: float = 60.0,
+    variations: int | None = None,
+    progress: Callable[[int, int, str], None] | None = None,
+) -> Check | FormulaCheck:
+    """Judge a plan (a path, a DataFrame or a dict), or formulas such as `"quantity = ..."`.
+
+    Returns a `Check` for a plan and a `FormulaCheck` for formulas. A plan is judged to the digits
+    typed unless `exact`. `optimum` is this case's solution, if it is at hand; `global_` and
+    `time_limit` are as in `solve`. A formula is tested on `variations` seeded changes of the data.
+    """
+    formulas = [formula] if isinstance(formula, str) else list(formula or ())
+    if (plan is None) == (not formulas):
+        raise InputError(
+            'Give a plan, or --formula "quantity = ...", '
+            + ("but not both." if formulas else "to say what is to be checked.")
+        )
+    if seed < 0:
+        raise InputError("--seed: needs a whole number from 0 up.")
+    case = as_case(case)
+    solving = partial(solve, solver=solver, seed=seed, global_=global_, time_limit=time_limit)
+    with ONE_AT_A_TIME:
+        if formulas:
+            return check_formula(case, formulas, solving, optimum, seed, variations, progress)
+        if variations is not None:
+            raise InputError("--variations: this is for --formula, not for a plan.")
+        if case.packs is not None and len(case.items) <= FEW and not global_:
+            solving = partial(solving, gap=1e-7)
+        return check_plan(case, plan, solving, optimum, exact)

@@ -1,0 +1,217 @@
+"""Whether a point is stationary, of which kind, and a move that improves it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import null_space
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh, minres
+
+from lotwise.analysis.check.projection import Face, Rules, project, restore
+from lotwise.analysis.plan.evaluation import examine_at
+from lotwise.program.program import Program
+from lotwise.solving.kkt import Candidate
+
+DENSE = 300  # up to this many variables, every eigenvalue is found
+FLAT = 1e-6  # curvatures are scaled to be about 1
+TOUCHING = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """What the second derivatives say of a stationary point."""
+
+    point: str | None
+    """None where the search for the least eigenvalue did not settle."""
+    eigenvalues: np.ndarray | None = None
+    better: Candidate | None = None
+
+
+def stake(here: Candidate) -> float:
+    """The size of the part of the objective that decisions can change."""
+    return float(np.abs(here.point.parts[here.point.layout.part_row == 0]).sum()) or 1.0
+
+
+def gain(before: Candidate, after: Candidate) -> float:
+    """Term by term, so that a large constant in the objective costs no digits."""
+    own = before.point.layout.part_row == 0
+    return float((before.point.parts[own] - after.point.parts[own]).sum())
+
+
+def even_scale(here: Candidate) -> np.ndarray:
+    """Units in which every variable's curvature is about 1, for a cheap item as for a dear one."""
+    stakes = here.forces * here.scale
+    sound = np.isfinite(stakes) & (here.forces > 1e-290)
+    usual = float(np.median(stakes[sound])) if sound.any() else 1.0
+    return np.asarray(
+        here.scale / np.sqrt(np.where(sound, np.maximum(stakes, 1e-14 * usual), usual))
+    )
+
+
+def _within(rules: Rules, reach: np.ndarray) -> np.ndarray:
+    """The rows that a move of `reach` in each variable could bring to 0."""
+    return np.asarray(rules.equal | (-rules.values <= abs(rules.normals) @ (reach / rules.scale)))
+
+
+def implied(program: Program, here: Candidate, reach: np.ndarray) -> tuple[Candidate, np.ndarray]:
+    """The point with the multipliers that fit it best, and the rules that they put to work."""
+    rules = Rules.at(program, here, even_scale(here))
+    near = _within(rules, reach + TOUCHING * here.scale)
+    prices = np.zeros(len(near))
+    normals = rules.normals[np.flatnonzero(near)]
+    prices[near] = project(normals, prices[near], rules.equal[near], -rules.gradient)[1]
+    return examine_at(program, here.x, rules.weights(program, prices)), rules.equal | (prices > 0)
+
+
+def _hessian(here: Candidate, scale: np.ndarray) -> Any:
+    units = sparse.diags(scale)
+    hessian = sparse.csr_array(units @ here.point.hessian(here.weights) @ units)
+    hessian.data = np.nan_to_num(hessian.data, posinf=0, neginf=0)
+    return hessian
+
+
+def _reduced(hessian: Any, face: Face, shift: float = 0.0) -> Any:
+    """The Hessian of the Lagrangian along the face, and 1 across it."""
+
+    def times(step: np.ndarray) -> np.ndarray:
+        step = step.ravel()
+        inside = face.along(step)
+        return np.asarray(face.along(hessian @ inside) + step - inside + shift * step)
+
+    return LinearOperator(hessian.shape, matvec=times, dtype=float)
+
+
+def _newton_step(rules: Rules, hessian: Any, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    face = Face(rules.normals, chosen)
+    step = face.nearest(np.zeros(face.size), rules.values)[0]
+    wanted = -face.nearest(rules.gradient + hessian @ step)[0]
+    if face.size <= DENSE:
+        basis = _basis(face)
+        step += basis @ np.linalg.lstsq(basis.T @ (hessian @ basis), basis.T @ wanted, 1e-11)[0]
+    elif length := np.linalg.norm(wanted):
+        step += face.along(
+            length * minres(_reduced(hessian, face), wanted / length, maxiter=300)[0]
+        )
+    return step, face.nearest(-rules.gradient - hessian @ step)[1]
+
+
+def _basis(face: Face) -> np.ndarray:
+    if not face.normals.shape[0]:
+        return np.eye(face.size)
+    return np.asarray(null_space(face.normals.toarray(), rcond=1e-10))
+
+
+@np.errstate(all="ignore")
+def stationary_near(
+    program: Program, here: Candidate, chosen: np.ndarray, astray: Callable[[np.ndarray], bool]
+) -> Candidate | None:
+    """Newton's method on the KKT conditions, which finds a saddle as readily as an optimum."""
+    for _ in range(15):
+        rules = Rules.at(program, here, even_scale(here))
+        hessian = _hessian(here, rules.scale)
+        noise = 1e-11 * np.abs(rules.gradient).max(initial=0)
+        for attempt in range(8):
+            step, prices = _newton_step(rules, hessian, chosen)
+            broken = ~chosen & (rules.values + rules.normals @ step > noise)
+            wrong = broken if broken.any() else chosen & ~rules.equal & (prices < -noise)
+            if not wrong.any() or attempt == 7:
+                break
+            chosen = chosen ^ wrong
+        x = np.clip(here.x + step * rules.scale, program.lower, program.upper)
+        if not np.isfinite(x).all() or astray(x):
+            return None
+        length = np.abs((x - here.x) / here.scale).max()
+        here = examine_at(program, x, rules.weights(program, prices))
+        if length < 1e-9:
+            break
+    return here if here.optimal else None
+
+
+@np.errstate(all="ignore")
+def shape_of(program: Program, here: Candidate, convex: bool) -> Shape:
+    """The kind of a stationary point, by the reduced Hessian. A saddle comes with a better plan."""
+    if convex and program.size > DENSE:
+        return Shape("local_optimum")
+    rules = Rules.at(program, here, even_scale(here))
+    near = _within(rules, TOUCHING * here.scale)
+    first_bound = program.rows - 1
+    forces = here.forces * rules.scale
+    prices = np.concatenate(
+        [
+            here.weights[1:] * np.nan_to_num(rules.lengths[:first_bound], posinf=0),
+            -rules.normals[first_bound:] @ (here.gradient * rules.scale),
+        ]
+    )
+    # A limit that touches but has no price may be left, so it must not narrow the test.
+    firm = rules.equal | (near & (prices > FLAT * (abs(rules.normals) @ forces)))
+    face, hessian = Face(rules.normals, firm), _hessian(here, rules.scale)
+    if program.size <= DENSE:
+        basis = _basis(face)
+        values, vectors = np.linalg.eigh(basis.T @ (hessian @ basis))
+        vectors, listed = basis @ vectors, values
+    else:
+        start = face.along(np.random.default_rng(0).normal(size=program.size))
+        try:
+            values, vectors = eigsh(
+                _reduced(hessian, face, 1.0),
+                1,
+                which="SA",
+                v0=start + 1e-12,
+                ncv=40,
+                tol=1e-4,
+                maxiter=100,
+            )
+        except ArpackNoConvergence:
+            return Shape(None)
+        values, listed = values - 1, None
+    if convex or not len(values) or values[0] > FLAT:
+        return Shape("local_optimum", listed)
+    certain = values[0] < -FLAT and not (near & ~firm).any()
+    found = [
+        better
+        for vector in vectors[:, values <= FLAT].T[:4]
+        for side in (1, -1)
+        if (
+            better := _walk(
+                program, here, side * vector, rules.scale, firm, 0.5 if certain else 0.03
+            )
+        )
+    ]
+    best = max(found, key=lambda other: gain(here, other), default=None)
+    return Shape("saddle" if best or certain else "local_optimum", listed, best)
+
+
+@np.errstate(all="ignore")
+def downhill(program: Program, here: Candidate) -> Candidate | None:
+    """A better feasible point, along the steepest descent that the limits leave open."""
+    rules = Rules.at(program, here, even_scale(here))
+    values = np.where(rules.equal, 0, np.minimum(rules.values, 0))
+    step, _ = project(rules.normals, values, rules.equal, -rules.gradient)
+    longest = np.abs(step * rules.scale / here.scale).max(initial=0)
+    return _walk(program, here, step, rules.scale, None, min(2 * longest, 0.5)) if longest else None
+
+
+def _walk(
+    program: Program,
+    here: Candidate,
+    step: np.ndarray,
+    scale: np.ndarray,
+    keep: np.ndarray | None,
+    share: float,
+) -> Candidate | None:
+    """The best of ever shorter moves along `step`, from `share` of a variable's size down."""
+    move = step * scale
+    move = move * share / np.abs(move / here.scale).max()
+    # The point may pass a limit by a hair, and a gain of that order proves nothing.
+    best, most = None, 1e-12 * stake(here)
+    for _ in range(10):
+        x = np.clip(here.x + move, program.lower, program.upper)
+        trial = restore(program, x, scale, keep)
+        if trial and gain(here, trial) > most:
+            best, most = trial, gain(here, trial)
+        elif best:
+            break
+        move = move / 2.5
+    return best

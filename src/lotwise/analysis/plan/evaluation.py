@@ -1,0 +1,184 @@
+"""`evaluate`: what a plan costs and which limits it breaks. No solver is called."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lotwise.analysis.plan.cells import Cells, read_cells
+from lotwise.analysis.plan.invert import EXACT, invert
+from lotwise.analysis.plan.results import Results
+from lotwise.answer import frame
+from lotwise.case.case import Case, as_case
+from lotwise.errors import InputError
+from lotwise.program.compiled import Compiled
+from lotwise.program.program import Program
+from lotwise.program.route import compile_case
+from lotwise.solving.kkt import BINDING, FEASIBLE, Candidate, examine
+from lotwise.solving.solve import ONE_AT_A_TIME
+from lotwise.solving.tables import item_columns, limit_columns, term_values
+from lotwise.text import listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NO_VALUE = "finite objective"
+_compiled: "WeakKeyDictionary[Case, Compiled]" = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A limit by its name, or a bound such as "stock >= 0". `amount` is in its own units."""
+
+    name: str
+    group: str | None
+    amount: float
+    share: float = field(default=0.0, compare=False)
+    """`amount` against the size of what is limited."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    objective: float
+    """Not finite where the model has no value, as for a quantity of 0."""
+    terms: Mapping[str, float]
+    violations: tuple[Violation, ...]
+    item_columns: Mapping[str, np.ndarray] = field(repr=False)
+    limit_columns: Mapping[str, np.ndarray] = field(repr=False)
+    x: np.ndarray = field(repr=False)
+    """The plan in the variables of the case's program."""
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    @cached_property
+    def items(self) -> "pd.DataFrame":
+        return frame(self.item_columns)
+
+    @cached_property
+    def limits(self) -> "pd.DataFrame":
+        return frame(self.limit_columns)
+
+
+def evaluate(case: Any, plan: Any) -> Evaluation:
+    """Take a plan exactly as given: a path, a DataFrame, or a dict by column or by item.
+
+    It may use any results that determine the decisions, such as `quantity` or `cycle_time`.
+    """
+    case = as_case(case)
+    with ONE_AT_A_TIME:
+        compiled = compiled_of(case)
+        cells = read_cells(case, compiled, plan)
+        x = invert(cells, Results(compiled, cells.names))
+        if len(left := unset_variables(compiled, cells)):
+            names = dict.fromkeys(compiled.describe_variable(j)[0] for j in left[:20])
+            raise InputError(f"{cells.table.source}: add a value for {listed(list(names))}.")
+        return evaluate_at(case, compiled, x, cells.idle)
+
+
+def compiled_of(case: Case) -> Compiled:
+    """Kept while the case lives, since a search evaluates many plans on one case."""
+    if not len(case.items):
+        raise InputError(f"{case.name}: no item has demand, so there is no plan to judge.")
+    if case not in _compiled:
+        _compiled[case] = compile_case(case)
+    return _compiled[case]
+
+
+def unset_variables(compiled: Compiled, cells: Cells) -> np.ndarray:
+    """Variables of no item that matter, and that the plan does not give."""
+    program = compiled.program
+    unset = (program.owner < 0) & (program.defined_by == 0)
+    for name in cells.shared:
+        unset[compiled.variables[name]] = False
+    if unset.any():
+        unset &= np.bincount(program.evaluator.slope_col, minlength=program.size) > 0
+    return np.flatnonzero(unset)
+
+
+def examine_at(program: Program, x: np.ndarray, weights: np.ndarray | None = None) -> Candidate:
+    """`x` with its sums filled in, and not moved inside its bounds."""
+    if program.defined_by.any():
+        free = np.full(program.size, np.inf)
+        x = program.with_bounds(-free, free).complete(np.where(program.defined_by, 0.0, x))
+    return examine(program, program.at(x), np.zeros(program.rows) if weights is None else weights)
+
+
+@np.errstate(all="ignore")
+def evaluate_at(
+    case: Case, compiled: Compiled, x: np.ndarray, idle: Mapping[str, float] | None = None
+) -> Evaluation:
+    here = examine_at(compiled.program, x)
+    items = item_columns(compiled, here.x, case)
+    binding = np.abs(here.point.values) <= BINDING * here.row_size
+    limits = limit_columns(compiled, here.x, binding, here.weights)
+    del limits["shadow_price"]
+    violations = [
+        *_broken_limits(compiled, here),
+        *_broken_bounds(compiled, here),
+        *_broken_packs(case, items),
+        *(Violation("no demand", item, amount, 1.0) for item, amount in (idle or {}).items()),
+    ]
+    if not (violations or np.isfinite(here.objective)):
+        violations.append(Violation(NO_VALUE, None, np.inf, np.inf))
+    terms = term_values(compiled, here.x)
+    objective = compiled.sign * here.objective + 0.0
+    return Evaluation(objective, terms, tuple(violations), items, limits, here.x)
+
+
+def _broken_limits(compiled: Compiled, here: Candidate) -> list[Violation]:
+    values = here.point.values
+    excess = np.where(compiled.program.equal, np.abs(values), values)
+    broken = ~(excess <= FEASIBLE * here.row_size) | (excess == np.inf)
+    memo: dict[int, Any] = {}
+    found: list[Violation] = []
+    for limit in compiled.limits:
+        if (which := broken[limit.rows]).any():
+            amounts = excess[limit.rows][which]
+            capacity = np.abs(limit.capacity.at(here.x, memo))
+            shares = amounts / np.where(capacity > 0, capacity, here.row_size[limit.rows])[which]
+            rows = zip(limit.labels[which].tolist(), amounts.tolist(), shares.tolist(), strict=True)
+            found += [Violation(limit.name, *row) for row in rows]
+    return found
+
+
+def _broken_bounds(compiled: Compiled, here: Candidate) -> list[Violation]:
+    program, x = compiled.program, here.x
+    scale = np.where(program.positive, np.maximum(here.scale, program.typical), here.scale)
+    at_zero = program.positive & (program.lower <= 0)
+    tests = (
+        (">", at_zero & (x <= 0), np.zeros(program.size)),
+        (">=", ~at_zero & (program.lower - x > FEASIBLE * here.scale), program.lower),
+        ("<=", x - program.upper > FEASIBLE * here.scale, program.upper),
+        ("", program.integer & (np.abs(x - np.round(x)) > 1e-6), np.round(x)),
+    )
+    found = []
+    for name, index in compiled.variables.items():
+        for sign, broken, bound in tests:
+            for j in index[broken[index]].tolist():
+                item = str(compiled.items[program.owner[j]]) if program.owner[j] >= 0 else None
+                rule = f"{name} {sign} {bound[j]:.12g}" if sign else f"{name} is whole"
+                amount = float(abs(x[j] - bound[j]))
+                found.append(Violation(rule, item, amount, float(amount / scale[j])))
+    return found
+
+
+def _broken_packs(case: Case, items: Mapping[str, np.ndarray]) -> list[Violation]:
+    if case.packs is None:
+        return []
+    quantity = items["quantity"][case.active]
+    off = np.abs(quantity - case.packs * np.round(quantity / case.packs))
+    listed_sizes = case.columns.get("pack_size", np.full(len(off), np.nan))
+    return [
+        Violation(
+            "whole_units" if np.isnan(listed_sizes[i]) else "pack_size",
+            case.items[i],
+            float(off[i]),
+            float(off[i] / max(abs(quantity[i]), case.packs[i])),
+        )
+        for i in np.flatnonzero(off > 2 * EXACT * np.abs(quantity)).tolist()
+    ]

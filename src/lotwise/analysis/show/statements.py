@@ -1,0 +1,423 @@
+"""A case's model as a list of statements, read from the Pyomo model that is really built.
+
+The model is built for a few sample items, and its expanded sums are folded back into algebra over
+sets of items. The trees are those of rules, with a few more nodes: "scalar" is a name without an
+item, "+" takes any number of terms, a "sum" holds its set's name, and "words" stand for what is
+left out.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, fields, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.relational_expr import RelationalExpression
+
+from lotwise.case.build import build_model, the_objective
+from lotwise.case.case import Case
+from lotwise.case.columns import Columns
+from lotwise.case.limits import Limit
+from lotwise.errors import Problems
+from lotwise.modelling.data import Data
+from lotwise.modelling.hints import hints_of
+from lotwise.rules.parse import parse_expression
+from lotwise.rules.tree import Expr
+from lotwise.text import listed
+
+ALL = "I"
+WRITTEN_OUT = 6  # where the maths differ from item to item, more than these would fill pages
+LEAST_LISTED = 4
+MOST_TERMS = 12
+ZERO = Expr("number", value=0.0)
+NameSet = Callable[[Collection[str]], str | None]
+"""Gives a set of items its name, or None if they are better written out."""
+
+
+class _Native(Case):
+    """Keeps (eˣ − 1)/x as one function, where an exported model holds a sum of 16 terms."""
+
+    def data(self, rows: np.ndarray | slice = slice(None), *, portable: bool = True) -> Data:
+        return super().data(rows, portable=False)
+
+
+def _given(case: Case) -> dict[str, np.ndarray]:
+    """For each input that only some items have, which of them do."""
+    numeric = {n: v for n, v in case.data(slice(None)).columns.items() if v.dtype.kind == "f"}
+    return {name: ~np.isnan(v) for name, v in numeric.items() if np.isnan(v).any()}
+
+
+def sample_of(case: Case) -> tuple[Case, str]:
+    """The case to build, and a note if it does not stand for every item."""
+    native = _Native(**{entry.name: getattr(case, entry.name) for entry in fields(case)})
+    if case.source.extend:  # it may name any item
+        return native, ""
+    pattern = np.array([np.ones(len(case.items), dtype=bool), *_given(case).values()])
+    rows = np.sort(np.unique(pattern, axis=1, return_index=True)[1])
+    note = ""
+    if case.model.itemwise:  # two items of each kind, so that a sum shows as a sum
+        rows = np.repeat(rows, 2)
+        names = np.array([f"item {place}" for place in range(len(rows))], dtype=object)
+    else:
+        rows = np.union1d(rows, np.arange(min(len(case.items), WRITTEN_OUT)))
+        names = case.items[rows]
+        if len(rows) < len(case.items):
+            note = (
+                f"This model's maths can differ from item to item, so its own part is shown for "
+                f"{len(rows)} of the {len(case.items):,} items. --out FILE.gms has them all."
+            )
+    columns = {name: values[rows] for name, values in case.columns.items()}
+    active = np.ones(len(rows), dtype=bool)
+    changes: dict[str, Any] = {"all_items": names, "active": active, "columns": columns}
+    return replace(native, **changes, limits=(), costs=()), note
+
+
+class Sets:
+    def __init__(self, case: Case, sample: Case) -> None:
+        self.sample, self.real, self.given = sample, _given(case), _given(sample)
+        which = "the items" if case.active.all() else "the items with demand"
+        self.meanings = {ALL: f"{which} ({len(case.items):,})"}
+        self._named: dict[frozenset[str], str | None] = {}
+
+    def add(self, meaning: str) -> str:
+        for name, known in self.meanings.items():
+            if known == meaning:
+                return name
+        name = f"{ALL}{len(self.meanings)}"
+        self.meanings[name] = meaning
+        return name
+
+    def name(self, items: Collection[str]) -> str | None:
+        if len(items) == len(self.sample.items):
+            return ALL
+        if (key := frozenset(items)) not in self._named:
+            self._named[key] = self._new(list(items))
+        return self._named[key]
+
+    def _new(self, items: list[str]) -> str | None:
+        rows = [self.sample.positions[item] for item in items]
+        alike = {
+            n: bool(has[rows[0]]) for n, has in self.given.items() if np.ptp(+1 * has[rows]) == 0
+        }
+        if alike and _matching(self.given, alike).sum() == len(rows):
+            for name in list(alike):  # leave out a condition that the others imply
+                fewer = {key: value for key, value in alike.items() if key != name}
+                if fewer and _matching(self.given, fewer).sum() == len(rows):
+                    alike = fewer
+            return self.add(f"the items {_words(alike)} ({_matching(self.real, alike).sum():,})")
+        if self.sample.model.itemwise and not self.sample.source.extend:
+            kinds = (_words({n: has[row] for n, has in self.given.items()}) for row in rows)
+            return self.add(f"the items {'; or '.join(dict.fromkeys(kinds))}")
+        if len(items) >= LEAST_LISTED:
+            self.meanings[name := f"{ALL}{len(self.meanings)}"] = listed(items, most=6)
+            return name
+        return None
+
+
+def _matching(given: dict[str, np.ndarray], wanted: dict[str, bool]) -> np.ndarray:
+    return np.asarray(np.all([given[name] == has for name, has in wanted.items()], axis=0))
+
+
+def _words(wanted: dict[str, bool]) -> str:
+    return listed([f"{'with' if has else 'without'} {name}" for name, has in wanted.items()])
+
+
+def constant(value: Any) -> Expr:
+    return Expr("number", value=float(value))
+
+
+class Folder:
+    def __init__(self, model: Any, name_set: NameSet, inline: Collection[str]) -> None:
+        """`inline` names the Expressions to write out wherever they are used."""
+        self.inline = inline
+        self.items, self.hints, self.name_set = set(model.ITEMS), hints_of(model), name_set
+
+    def reference(self, entry: Any) -> Expr:
+        name, index = self.hints.label(entry.parent_component()), entry.index()
+        if index is None or index == "":
+            return Expr("scalar", name=name)
+        text = ", ".join(map(str, index)) if isinstance(index, tuple) else str(index)
+        return Expr("item", name=name, value=text)
+
+    def tree(self, node: Any) -> Expr:
+        if not hasattr(node, "is_expression_type"):
+            return constant(node)
+        if node.is_named_expression_type() and node.parent_component().name in self.inline:
+            return self.tree(node.expr)
+        if node.is_named_expression_type() or not node.is_expression_type():
+            named = hasattr(node, "parent_component") and node.parent_component() is not None
+            return self.reference(node) if named else constant(node())
+        args = tuple(self.tree(arg) for arg in node.args)
+        if isinstance(node, nodes.ProductExpression | nodes.NegationExpression) and ZERO in args:
+            return ZERO
+        if isinstance(node, nodes.SumExpression | nodes.NPV_SumExpression):
+            return self._sum(args)
+        for kind, op in (
+            (nodes.ProductExpression, "*"),
+            (nodes.DivisionExpression, "/"),
+            (nodes.PowExpression, "**"),
+            (nodes.NegationExpression, "neg"),
+        ):
+            if isinstance(node, kind):
+                return Expr(op, args)
+        if isinstance(node, RelationalExpression):
+            return Expr("<=" if hasattr(node, "strict") else "==", args)
+        return Expr("call", args, name=node.getname())
+
+    def _sum(self, terms: Iterable[Expr]) -> Expr:
+        flat = [inner for term in terms for inner in (term.args if term.op == "+" else [term])]
+        flat = [term for term in flat if term != ZERO] or [ZERO]
+        folded = [
+            shape if over is None else Expr("sum", (shape,), value=over)
+            for shape, over in self.gather(flat, self._only_item, least=2)
+        ]
+        if (more := len(folded) - MOST_TERMS) > 1:
+            folded[MOST_TERMS:] = [Expr("words", value=f"{more:,} more terms")]
+        return folded[0] if len(folded) == 1 else Expr("+", tuple(folded))
+
+    def _only_item(self, term: Expr) -> str | None:
+        found = {node.value for node in term.walk() if node.op == "item"} & self.items
+        return found.pop() if len(found) == 1 else None
+
+    def gather(
+        self, trees: list[Expr], item_of: Callable[[Expr], str | None], least: int
+    ) -> list[tuple[Expr, str | None]]:
+        """Trees that differ only in their item, as one tree and its set. Others have no set."""
+        groups: dict[Any, dict[Any, Expr]] = {}
+        for place, tree in enumerate(trees):
+            item = item_of(tree)
+            shape = None if item is None else _for_any(tree, item)
+            alone = shape is None or item in groups.get(shape, ())
+            groups.setdefault(place if alone else shape, {})[item] = tree
+        gathered: list[tuple[Expr, str | None]] = []
+        for shape, members in groups.items():
+            many = isinstance(shape, Expr) and len(members) >= least
+            if many and (over := self.name_set(members.keys())) is not None:
+                gathered.append((shape, over))
+            else:
+                gathered += [(tree, None) for tree in members.values()]
+        return gathered
+
+
+def _for_any(tree: Expr, item: str) -> Expr:
+    if tree.op == "item" and tree.value == item:
+        return Expr("name", name=tree.name)
+    return (
+        replace(tree, args=tuple(_for_any(arg, item) for arg in tree.args)) if tree.args else tree
+    )
+
+
+def tidy(tree: Expr, shared: Collection[str]) -> Expr:
+    """Undo what Pyomo does to a formula, and drop the index of the names that all items share."""
+    if tree.op in ("name", "item") and tree.name in shared:
+        return Expr("scalar", name=tree.name)
+    args = tuple(tidy(arg, shared) for arg in tree.args)
+    if tree.op == "*":
+        factors = [arg for arg in args if arg != constant(1)] or [constant(1)]
+        if factors[0].op == "/" and factors[0].args[0] == constant(1) and factors[1:]:
+            return Expr("/", (factors[1], factors[0].args[1]))
+        if factors[0] == constant(-1) and factors[1:]:
+            return Expr("neg", (factors[1],))
+        return reduce(lambda left, right: Expr("*", (left, right)), factors)
+    return replace(tree, args=args)
+
+
+@dataclass(frozen=True)
+class Statement:
+    section: str
+    """"objective", "limit", "variable" or "definition"."""
+    name: str
+    tree: Expr
+    over: str | None = None
+    """The set of items for each of which it holds."""
+    remark: str = ""
+
+
+class Reader:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.sample, self.note = sample_of(case)
+        self.model = build_model(self.sample, whole=False)
+        self.sets = Sets(case, self.sample)
+        absent = case.model.results.keys() - case.results.keys()  # such as unused backorders
+        self.folder = Folder(self.model, self.sets.name, absent)
+        self.columns = Columns(case.source, Problems())
+        self.sense = "minimize" if the_objective(self.model).is_minimizing() else "maximize"
+
+    def statements(self) -> list[Statement]:
+        found = [self._objective(), *self._limits(), *self._variables(), *self._definitions()]
+        found += self._worked_out(found)
+        shared = {*self.case.parameters, *self.case.scalars, *self.case.capacities}
+        return [replace(statement, tree=tidy(statement.tree, shared)) for statement in found]
+
+    def _components(self, kind: Any) -> Iterator[tuple[str, Any]]:
+        """Those of the model file and of `extend`. Declared ones read better from their rules."""
+        case, hints = self.sample, self.folder.hints
+        declared = {rule.name for rule in case.limits} | {cost.name for cost in case.costs}
+        declared |= {f"{limit.name}_sums" for limit in case.limits}
+        for component in self.model.component_objects(kind, active=True):
+            if hints.labels.get(component.name) not in declared:
+                yield hints.label(component), component
+
+    def _rows(
+        self, section: str, name: str, trees: dict[Any, Expr], remark: str = ""
+    ) -> list[Statement]:
+        """One statement for the rows that are alike, and one each for the others."""
+        index_of = {id(tree): index for index, tree in trees.items()}
+
+        def item_of(tree: Expr) -> str | None:
+            return index if (index := index_of[id(tree)]) in self.folder.items else None
+
+        found = []
+        for tree, over in self.folder.gather(list(trees.values()), item_of, least=1):
+            index = index_of.get(id(tree)) if section == "limit" and over is None else None
+            label = name if index in (None, "") else f"{name} ({index})"
+            found.append(Statement(section, label, tree, over, remark))
+        if (more := len(found) - MOST_TERMS) > 1:
+            found[MOST_TERMS:] = [Statement(section, name, Expr("words", value=f"{more:,} more"))]
+        return found
+
+    def _objective(self) -> Statement:
+        objective = the_objective(self.model)
+        tree = self.folder.tree(objective.expr)
+        for cost in () if self.sample.costs else self.case.costs:
+            term = Expr("scalar", name=cost.name)
+            tree = Expr("+" if self.sense == "minimize" else "-", (tree, term))
+        return Statement("objective", objective.name, tree)
+
+    def _limits(self) -> Iterator[Statement]:
+        hints = self.folder.hints
+        own = self._names_of_model_file()
+        for name, constraint in self._components(pyo.Constraint):
+            trees = {key: self._relation(row.expr) for key, row in constraint.items() if row.active}
+            remark = "part of the model" if constraint.name in hints.structural else ""
+            if own is not None and constraint.name not in own:
+                remark = "from extend"
+            yield from self._rows("limit", name, trees, remark)
+        yield from map(self._declared, self.case.limits)
+
+    def _names_of_model_file(self) -> set[str] | None:
+        if not self.case.source.extend:
+            return None
+        plain = sample_of(replace(self.case, source=replace(self.case.source, extend=None)))[0]
+        return {part.name for part in build_model(plain, whole=False).component_objects()}
+
+    def _relation(self, expr: Any) -> Expr:
+        tree = self.folder.tree(expr)
+        decides = getattr(expr.args[0], "is_potentially_variable", bool)()
+        if len(tree.args) == 2 and not decides:  # Pyomo turns x >= 40 round
+            return Expr(tree.op.replace("<", ">"), tree.args[::-1])
+        return tree
+
+    def _chosen(self, where: str | None, group: np.ndarray) -> str:
+        if where is None:
+            return ALL
+        return self.sets.add(f"the items where {where} ({int((group >= 0).sum()):,})")
+
+    def _declared(self, limit: Limit) -> Statement:
+        members, by = self._chosen(limit.entry.where, limit.group), limit.entry.by
+        tree = Expr(limit.sense, (limit.used, limit.capacity))
+        remarks, summed = [], members
+        if by is not None:
+            summed = f"{members}(g)"
+            count = len(np.unique(limit.group[limit.anchors]))
+            self.sets.meanings.setdefault(summed, f"the items of {members} in group g")
+            remarks.append(f"for each {by} g ({count:,})")
+        if limit.per_item and (skipped := int((limit.group >= 0).sum()) - len(limit.anchors)):
+            remarks.append(f"skips {skipped:,} with an empty cell")
+        free = None if limit.per_item else "g" if by else ""
+        over = members if limit.per_item else None
+        return Statement("limit", limit.name, _bound(tree, summed, free), over, ", ".join(remarks))
+
+    def _variables(self) -> Iterator[Statement]:
+        for name, variable in self._components(pyo.Var):
+            trees = {key: self._range(entry) for key, entry in variable.items()}
+            unit = self.case.results[name].unit if name in self.case.results else ""
+            yield from self._rows("variable", name, trees, unit)
+        if (packs := self.case.packs) is not None:
+            some = np.isnan(packs).any()
+            over = (
+                self.sets.add(f"the items with pack_size ({(packs > 0).sum():,})") if some else ALL
+            )
+            count = Expr("name", name="quantity")
+            if sized := "pack_size" in self.case.columns:
+                count = Expr("/", (count, Expr("name", name="pack_size")))
+            remark = "an empty pack_size is 1" * (sized and self.case.source.file.whole_units)
+            tree = Expr("is", (count,), value="a whole number from 1 up")
+            yield Statement("variable", "whole units", tree, over, remark)
+
+    def _range(self, entry: Any) -> Expr:
+        variable = self.folder.reference(entry)
+        if entry.fixed:
+            return Expr("==", (variable, constant(entry.value)))
+        facts = []
+        edges = entry.domain.bounds()
+        for sign, bound, edge in zip((">=", "<="), (entry.lower, entry.upper), edges, strict=True):
+            trees = [] if bound is None else [self.folder.tree(bound)]
+            if trees and trees[0].op == "call" and trees[0].name == ("max", "min")[sign == "<="]:
+                trees = list(trees[0].args)  # Pyomo joins a bound with that of the domain
+            for tree in dict.fromkeys(trees):
+                strict = entry.domain is pyo.PositiveReals and tree == constant(edge or 0)
+                facts.append(Expr(">" if strict and sign == ">=" else sign, (variable, tree)))
+        if not entry.is_continuous() or not facts:
+            kind = "any number" if entry.is_continuous() else "a whole number"
+            facts.append(Expr("is", (variable,), value=kind))
+        return Expr("and", tuple(facts))
+
+    def _definitions(self) -> Iterator[Statement]:
+        found = []
+        for name, expression in self._components(pyo.Expression):
+            if name in self.folder.inline:
+                continue
+            trees = {
+                key: Expr("==", (self.folder.reference(entry), self.folder.tree(entry.expr)))
+                for key, entry in expression.items()
+                if entry.expr is not None
+            }
+            found.append((expression.is_indexed(), self._rows("definition", name, trees)))
+        yield from (row for indexed, rows in found if not indexed for row in rows)
+        for cost in self.case.costs:
+            value = _bound(cost.expr, self._chosen(cost.entry.where, cost.group), "")
+            yield Statement(
+                "definition", cost.name, Expr("==", (Expr("scalar", name=cost.name), value))
+            )
+        yield from (row for indexed, rows in found if indexed for row in rows)
+
+    def _worked_out(self, statements: list[Statement]) -> list[Statement]:
+        """The inputs that come from formulas: derived columns, and a model's stand-ins."""
+        names = list(dict.fromkeys(name for s in statements for name in names_in(s.tree)))
+        found = []
+        for name in names:  # grows as it goes
+            entry, formula = self.case.model.inputs.get(name), self.columns.derived.get(name)
+            remark = ""
+            if formula is None and entry and entry.otherwise:
+                formula = parse_expression(entry.otherwise)
+                given = self.columns.knows(name)
+                remark = "where its cell is empty" * given
+                if given and not self.columns.empty(name).any():
+                    continue
+            if formula is not None:
+                names += [inner for inner in formula.names() if inner not in names]
+                if name in formula.names():
+                    remark = f"on the right, the table's own {name}"
+                over = None if self.columns.is_scalar(name) else ALL
+                left = Expr("name" if over else "scalar", name=name)
+                tree = Expr("==", (left, _bound(formula, ALL, None if over else "")))
+                found.append(Statement("definition", name, tree, over, remark))
+        return found
+
+
+def names_in(tree: Expr) -> list[str]:
+    return [node.name for node in tree.walk() if node.op in ("name", "item", "scalar")]
+
+
+def _bound(rule: Expr, summed: str, free: str | None) -> Expr:
+    """A rule with the set of its sums. `free` indexes the names outside them; None is the item."""
+    if rule.op == "sum":
+        return Expr("sum", (_bound(rule.args[0], summed, None),), value=summed)
+    if rule.op == "name" and free is not None:
+        return Expr("item", name=rule.name, value=(free,)) if free else replace(rule, op="scalar")
+    op, name = ("call", rule.op) if rule.op in ("sqrt", "exp", "log") else (rule.op, rule.name)
+    return Expr(op, tuple(_bound(arg, summed, free) for arg in rule.args), name, rule.value)

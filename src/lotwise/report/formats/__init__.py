@@ -1,0 +1,1 @@
+"""A document on the terminal, and as a page, a workbook or CSV."""
