@@ -17,6 +17,7 @@ from lotwise.case.case import Case
 from lotwise.program.compiled import Compiled, LimitRows
 from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
+from lotwise.program.structure import Structure
 from lotwise.text import listed
 
 REACH = 32.0  # searches go this far from the model's start, in natural logarithms
@@ -54,8 +55,8 @@ class Lots:
         return [limit for limit in self.compiled.limits if not limit.structural]
 
     @cached_property
-    def part_item(self) -> np.ndarray:
-        return self.itemwise.owner[self.itemwise.evaluator.part_col]
+    def items(self) -> Structure:
+        return Structure.by_item(self.itemwise)
 
     @cached_property
     def slope_item(self) -> np.ndarray:
@@ -84,7 +85,7 @@ class Lots:
 
     def item_costs(self, point: Point) -> np.ndarray:
         own = point.layout.part_row == 0
-        return tally(self.part_item[own], point.parts[own], len(self.sizes))
+        return tally(self.items.part_block[own], point.parts[own], len(self.sizes))
 
     def cost_slopes(self, point: Point, moving: np.ndarray | None = None) -> np.ndarray:
         """Each item's change in cost per unit of log factor."""
@@ -186,9 +187,9 @@ def _read(case: Case) -> Lots:
             else "It needs a decision named quantity or cycle_time for each item."
         )
     joint, terms = np.zeros(program.rows, dtype=bool), []
+    items = Structure.by_item(program)
     for term in program.terms:
-        owners = owner[term.cols]
-        single = (owners == owners[:, :1]).all(axis=1) & (owners[:, 0] >= 0)
+        single = ~items.joins(term)
         joint[term.rows[~single]] = True
         terms += [term.only(single)] if single.any() else []
     itemwise = replace(program, terms=tuple(terms)) if joint.any() else program
@@ -200,15 +201,6 @@ def _read(case: Case) -> Lots:
 
 def _one_each(owners: np.ndarray) -> bool:
     return bool((owners >= 0).all()) and len(np.unique(owners)) == len(owners)
-
-
-def _own_rows(lots: Lots) -> np.ndarray:
-    """The rows that concern one item only."""
-    rows, part_row = lots.itemwise.rows, lots.itemwise.evaluator.part_row
-    first, last = np.full(rows, len(lots.sizes)), np.full(rows, -1)
-    np.minimum.at(first, part_row, lots.part_item)
-    np.maximum.at(last, part_row, lots.part_item)
-    return np.asarray((first == last) & ~lots.joint & (np.arange(rows) > 0))
 
 
 def _search(
@@ -246,7 +238,8 @@ def _by_turns(lots: Lots, own: np.ndarray, by_level: np.ndarray) -> np.ndarray:
 
 
 def _each_alone(lots: Lots) -> Lots:
-    own, owner, layout = _own_rows(lots), lots.itemwise.owner, lots.itemwise.evaluator
+    owner, layout = lots.itemwise.owner, lots.itemwise.evaluator
+    own = lots.items.is_own & ~lots.joint
     rules = own & ~lots.scale_free
     base = _by_turns(lots, own, own & lots.scale_free)
     on_level = np.isin(

@@ -24,7 +24,7 @@ class Resource:
         number[limit.rows] = np.arange(len(limit.rows))
         self._parts = np.flatnonzero(number[layout.part_row] >= 0)
         self._slopes = np.flatnonzero(number[layout.slope_row] >= 0)
-        items, groups = lots.part_item[self._parts], number[layout.part_row[self._parts]]
+        items, groups = lots.items.part_block[self._parts], number[layout.part_row[self._parts]]
         self.group = np.full(count, -1)
         self.group[items] = groups
         if lots.joint[limit.rows].any() or (self.group[items] != groups).any():
@@ -69,7 +69,7 @@ class Resource:
 
     def _use(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         lots, count = self.lots, len(self.group)
-        load = tally(lots.part_item[self._parts], point.parts[self._parts], count)
+        load = tally(lots.items.part_block[self._parts], point.parts[self._parts], count)
         slope = tally(lots.slope_item[self._slopes], log_slopes(point)[self._slopes], count)
         return self._sign * load, self._sign * slope
 

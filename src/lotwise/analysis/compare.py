@@ -15,6 +15,7 @@ from lotwise.analysis.plan.evaluation import Evaluation, compiled_of, evaluate
 from lotwise.answer import Answer, frame
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
+from lotwise.log import logger, stage
 from lotwise.solving.solution import Solution
 from lotwise.solving.solve import ONE_AT_A_TIME, solve
 
@@ -73,6 +74,7 @@ def _rows(rows: tuple[Any, ...], kind: Any) -> "pd.DataFrame":
     return frame({key: [row[key] for row in records] for key in kind.__dataclass_fields__})
 
 
+@stage("compare")
 def compare(
     case: Any,
     *,
@@ -97,11 +99,13 @@ def compare(
     for done, (paper, method) in enumerate(entries, 1):
         report(done, len(entries) + 1, method.name)
         try:
-            with ONE_AT_A_TIME:
+            with stage(method.name), ONE_AT_A_TIME:
                 row, evaluations[method.name] = _run(case, paper, method, solution)
             ran.append(row)
         except Exception as error:  # one method's fault must not cost the others their rows
             skipped.append(Skipped(method.name, paper, _reason(error)))
+            unforeseen = not isinstance(error, DoesNotFitError | InputError)
+            logger.info("Skipped. %s", skipped[-1].reason, exc_info=unforeseen)
     sign = 1 if solution.sense == "minimize" else -1
     ran.sort(key=lambda r: (bool(r.assumes), not r.feasible, sign * (r.objective or 0.0)))
     return Compared(case, solution, tuple(ran), tuple(skipped), evaluations)

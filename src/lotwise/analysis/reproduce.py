@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from lotwise.analysis.paper import PaperReport, count_verdicts, load_paper, paper_names, runner_of
 from lotwise.answer import Answer, frame
 from lotwise.errors import Problems
+from lotwise.log import stage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,7 +67,8 @@ def reproduce(
     for done, paper in enumerate(loaded):
         if progress:
             progress(done, len(loaded), paper.authors)
-        reports.append(runner_of(paper.name).reproduce(paper))
+        with stage(f"reproduce {paper.name}"):
+            reports.append(runner_of(paper.name).reproduce(paper))
     return Reproduction(tuple(reports), in_full=bool(asked))
 
 

@@ -14,6 +14,7 @@ import typer
 
 from lotwise.answer import Answer
 from lotwise.errors import InputError, Problems
+from lotwise.log import stage
 from lotwise.text import printable
 
 if TYPE_CHECKING:
@@ -39,11 +40,11 @@ Progress = Callable[[int, int, str], None]
 """Called with the steps done, the steps in all, and what is being done."""
 
 
-def tell(*messages: str) -> None:
+def tell(*messages: str, wrap: bool = True) -> None:
     """Write to stderr. Only a terminal gets wrapped lines, so that a log can be searched."""
     width = shutil.get_terminal_size().columns
     for message in map(printable, messages):
-        if sys.stderr.isatty():
+        if wrap and sys.stderr.isatty():
             message = textwrap.fill(message, width, subsequent_indent="  ", break_on_hyphens=False)
         print(message, file=sys.stderr)
 
@@ -82,16 +83,17 @@ def deliver(result: Answer, json: bool, out: Path | None, code: int = DONE) -> N
     if out:
         with problems.collect():  # a full disk must not cost the user the answer as well
             output.save(result, out)
-    if json:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(output.json_bytes(result))
-        sys.stdout.buffer.flush()
-    else:
-        from rich.console import Console
+    with stage("print"):
+        if json:
+            sys.stdout.flush()
+            sys.stdout.buffer.write(output.json_bytes(result))
+            sys.stdout.buffer.flush()
+        else:
+            from rich.console import Console
 
-        from lotwise.report.formats.terminal import print_document
+            from lotwise.report.formats.terminal import print_document
 
-        print_document(output.document_of(result), Console(highlight=False))
+            print_document(output.document_of(result), Console(highlight=False))
     if problems.found:
         tell(*problems.found)
         code = code or BAD_INPUT  # that there is no plan matters more than the file
@@ -152,8 +154,15 @@ def takes_case(function: Callable[..., None]) -> Callable[..., None]:
     def command(**given: Any) -> None:
         function(Job(**{entry.name: given.pop(entry.name) for entry in shared}), **given)
 
-    entries = [entry.replace(kind=entry.KEYWORD_ONLY) for entry in (shared[0], *own, *shared[1:])]
+    return with_arguments(command, [shared[0], *own, *shared[1:]], function)
+
+
+def with_arguments(
+    command: Callable[..., None], arguments: list[inspect.Parameter], wrapped: Callable[..., None]
+) -> Callable[..., None]:
+    """Have Typer read these arguments from `command`, and the help of the function it wraps."""
+    entries = [entry.replace(kind=entry.KEYWORD_ONLY) for entry in arguments]
     command.__signature__ = inspect.Signature(entries)  # type: ignore[attr-defined]
     command.__annotations__ = {entry.name: entry.annotation for entry in entries}
-    command.__doc__ = function.__doc__
+    command.__doc__ = wrapped.__doc__
     return command

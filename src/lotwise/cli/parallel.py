@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from lotwise.cli.job import progress_bar, tell
+from lotwise.cli.verbose import is_verbose
 from lotwise.errors import InputError
 
 CONNECT_SECONDS = 10.0
@@ -40,7 +41,8 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]
 def _quietly() -> Iterator[None]:
     """Dask logs a traceback for each failure that we report in a line."""
     before = logging.root.manager.disable
-    logging.disable(logging.ERROR)
+    if not is_verbose():
+        logging.disable(logging.ERROR)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # the case has to travel

@@ -13,6 +13,7 @@ from pydantic_core import to_json as encode
 from lotwise.answer import Answer
 from lotwise.errors import InputError
 from lotwise.files.write import check_target, write_whole
+from lotwise.log import stage
 from lotwise.report.document import Document
 
 # Each module has render(document) -> bytes, and is imported only when its format is asked for.
@@ -56,6 +57,7 @@ def inputs_of(result: Answer) -> list[Path]:
     return [*getattr(getattr(result, "case", None), "paths", ()), *getattr(result, "paths", ())]
 
 
+@stage("write")
 def save(result: Answer, path: str | os.PathLike[str]) -> None:
     """Write a result as .html, .xlsx, .csv or .json: whole or not at all, never over an input."""
     path, inputs = Path(path), inputs_of(result)

@@ -10,6 +10,7 @@ from lotwise.analysis.check.plan import check_plan
 from lotwise.analysis.check.verdict import Check
 from lotwise.case.case import as_case
 from lotwise.errors import InputError
+from lotwise.log import stage
 from lotwise.solving.solution import Solution
 from lotwise.solving.solve import ONE_AT_A_TIME, solve
 
@@ -41,6 +42,7 @@ def check(
 ) -> Check | FormulaCheck: ...
 
 
+@stage("check")
 def check(
     case: Any,
     plan: Any = None,

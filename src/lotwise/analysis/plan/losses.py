@@ -3,6 +3,7 @@
 import numpy as np
 
 from lotwise.program.program import Program
+from lotwise.program.structure import Structure
 from lotwise.solving.kkt import Candidate
 
 
@@ -13,16 +14,12 @@ def item_losses(program: Program, best: Candidate, plan: Candidate, count: int) 
     Without that charge, the item that takes too much of a budget would seem to gain.
     """
     layout, owner = program.evaluator, program.owner
-    first, last = np.full(program.rows, count), np.full(program.rows, -1)
-    np.minimum.at(first, layout.slope_row, owner[layout.slope_col])
-    np.maximum.at(last, layout.slope_row, owner[layout.slope_col])
-    weights = np.where(first == last, 0.0, best.weights)
+    items = Structure.by_item(program)
+    weights = np.where(items.is_own, 0.0, best.weights)
     weights[0] = 1.0
-    if (owner >= 0).all() and (owner[layout.curve_i] == owner[layout.curve_j]).all():
+    if items.separable:
         change = weights[layout.part_row] * (plan.point.parts - best.point.parts)
-        return np.bincount(
-            owner[layout.part_col], np.where(weights[layout.part_row], change, 0), count
-        )
+        return np.bincount(items.part_block, np.where(weights[layout.part_row], change, 0), count)
     # Terms join items: add up each variable's effect along the way from the optimum to the plan.
     move, change = plan.x - best.x, np.zeros(program.size)
     for node, share in zip(*np.polynomial.legendre.leggauss(8), strict=True):

@@ -15,16 +15,14 @@ from lotwise.answer import Answer, frame
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
 from lotwise.files.write import check_target, write_whole
+from lotwise.functions import FUNCTIONS
+from lotwise.log import stage
 from lotwise.text import number
 
 if TYPE_CHECKING:
     import pandas as pd
 
 EXPORTS = (".nl", ".gms", ".tex", ".txt")
-_FUNCTIONS = {
-    "exprel": "exprel(x) is (exp(x) − 1)/x, and 1 at x = 0.",
-    "exprel2": "exprel2(x) is (exp(x) − 1 − x)/x^2, and 1/2 at x = 0.",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +82,7 @@ class Algebra(Answer):
         write_whole(path, content, inputs=self.case.paths)
 
 
+@stage("show")
 def show(case: Any) -> Algebra:
     """The model of a case, over symbolic items: `.text`, `.latex`, and `.export(path)`."""
     case = as_case(case)
@@ -93,7 +92,7 @@ def show(case: Any) -> Algebra:
     lines = reader.statements()
     nodes = [node for line in lines for node in line.tree.walk()]
     called = {node.name for node in nodes if node.op == "call"}
-    notes = [reader.note, *(text for name, text in _FUNCTIONS.items() if name in called)]
+    notes = [reader.note, *(f.definition for name, f in FUNCTIONS.items() if name in called)]
     notes += [f"Option {name} is {choice}." for name, choice in case.options.items()]
     names = dict.fromkeys(name for line in lines for name in names_in(line.tree))
     ordered = dict.fromkeys([*(name for name in case.model.inputs if name in names), *names])

@@ -21,6 +21,7 @@ from lotwise.case.case import Case
 from lotwise.case.columns import Columns
 from lotwise.case.limits import Limit
 from lotwise.errors import Problems
+from lotwise.functions import FUNCTIONS
 from lotwise.modelling.data import Data
 from lotwise.modelling.hints import hints_of
 from lotwise.rules.parse import parse_expression
@@ -37,7 +38,7 @@ NameSet = Callable[[Collection[str]], str | None]
 
 
 class _Native(Case):
-    """Keeps (eˣ − 1)/x as one function, where an exported model holds a sum of 16 terms."""
+    """Keeps each of lotwise's own functions whole, where an exported model spells it out."""
 
     def data(self, rows: np.ndarray | slice = slice(None), *, portable: bool = True) -> Data:
         return super().data(rows, portable=False)
@@ -419,5 +420,5 @@ def _bound(rule: Expr, summed: str, free: str | None) -> Expr:
         return Expr("sum", (_bound(rule.args[0], summed, None),), value=summed)
     if rule.op == "name" and free is not None:
         return Expr("item", name=rule.name, value=(free,)) if free else replace(rule, op="scalar")
-    op, name = ("call", rule.op) if rule.op in ("sqrt", "exp", "log") else (rule.op, rule.name)
+    op, name = ("call", rule.op) if rule.op in FUNCTIONS else (rule.op, rule.name)
     return Expr(op, tuple(_bound(arg, summed, free) for arg in rule.args), name, rule.value)

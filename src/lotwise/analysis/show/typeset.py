@@ -6,6 +6,7 @@ import unicodedata
 from typing import TYPE_CHECKING
 
 from lotwise.analysis.show.statements import Statement
+from lotwise.functions import FUNCTIONS
 from lotwise.rules.tree import Expr
 from lotwise.text import printable
 
@@ -205,8 +206,8 @@ class Latex(Plain):
         return f"{base}^{{{self.write(exponent, depth)}}}"
 
     def call(self, function: str, inside: str) -> str:
-        if function == "sqrt":
-            return rf"\sqrt{{{inside}}}"
+        if function in FUNCTIONS and FUNCTIONS[function].latex:
+            return FUNCTIONS[function].latex.format(inside)
         return self.words(function) + self.brackets(inside)
 
     def sign(self, op: str) -> str:

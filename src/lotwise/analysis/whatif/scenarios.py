@@ -10,6 +10,7 @@ import numpy as np
 
 from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
+from lotwise.log import logger
 from lotwise.solving.solution import LIMIT_KEYS, Solution
 from lotwise.solving.solve import solve
 
@@ -78,6 +79,8 @@ class Chain:
         self.warm: Solution | None = None
 
     def solve(self, scenario: Scenario) -> Point:
+        changes = ", ".join(f"{name} {value}" for name, value in scenario.values.items())
+        logger.info("Point: %s.", changes or "the case as given")
         try:
             case = scenario.applied_to(self.case)
             solution = self._solution(case)

@@ -14,6 +14,7 @@ from lotwise.answer import Answer, frame
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError, Problems
 from lotwise.files.numbers import quote, read_number
+from lotwise.log import stage
 from lotwise.text import listed
 
 if TYPE_CHECKING:
@@ -98,6 +99,7 @@ class Sensitivity(Answer):
         ]
 
 
+@stage("sensitivity")
 def sensitivity(
     case: Any,
     *,

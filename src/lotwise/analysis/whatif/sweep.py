@@ -14,6 +14,7 @@ from lotwise.analysis.whatif.workers import Progress, run_scenarios
 from lotwise.answer import Answer, frame
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError, Problems
+from lotwise.log import stage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,6 +88,7 @@ def beside(point: Point, cells: Mapping[str, Any]) -> dict[str, Any]:
     return {**values, **cells}
 
 
+@stage("sweep")
 def sweep(
     case: Any,
     *over: Any,

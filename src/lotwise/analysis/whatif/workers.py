@@ -21,6 +21,7 @@ from itertools import pairwise
 from lotwise.analysis.whatif.scenarios import Chain, Point, Scenario, refuse_if_nothing_ran
 from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
+from lotwise.log import logger
 
 Progress = Callable[[int, int, str], None]
 CHUNKS_PER_WORKER = 4  # enough to even out the load, few enough that most starts are warm
@@ -68,6 +69,7 @@ def _spread(
     workers: int,
     report: Callable[[int], None],
 ) -> list[Point]:
+    logger.info("%d points, shared between %d workers.", len(scenarios), workers)
     packed = pickle.dumps(case)  # once, and each chunk gets a copy that no thread shares
     count = min(len(scenarios), CHUNKS_PER_WORKER * workers)
     edges = [len(scenarios) * chunk // count for chunk in range(count + 1)]
