@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -13,12 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotwise.files.numbers import readings
+from lotwise.files.numbers import DASH, readings
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 SEPARATOR = "\0"
+PERCENT, UNCALCULATED = 1, 2
 _SAMPLE = 300
 
 
@@ -33,14 +35,20 @@ class Column:
     packed: str
     size: int
     stored: Floats | None = None
+    formats: NDArray[np.uint8] | None = None
+    """For a workbook: which cells are PERCENT, or UNCALCULATED."""
 
     @classmethod
     def from_values(cls, values: Sequence[Any]) -> "Column":
         """From the cells of a workbook or a frame."""
-        if set(map(type, values)) <= {float}:
+        kinds = set(map(type, values))
+        if kinds <= {float} or (kinds == {int} and max(map(abs, values)) < 2**53):
             stored = np.array(values, dtype=float)
             if not np.isinf(stored).any():
                 return cls(SEPARATOR * (len(values) - 1), len(values), stored)
+        if kinds <= {str, type(None), datetime.date}:
+            known = {value: cell_text(value) for value in set(values)}
+            return cls(SEPARATOR.join(map(known.__getitem__, values)), len(values))
         stored = np.full(len(values), np.nan)
         texts = [""] * len(values)
         for index, value in enumerate(values):
@@ -62,21 +70,42 @@ class Column:
                 cells[index] = cell_text(value)
         return cells
 
+    @cached_property
+    def _ends(self) -> NDArray[np.intp]:
+        """Where each cell ends in `packed`."""
+        letters = np.frombuffer(self.packed.encode("ascii", "replace"), np.uint8)
+        return np.append(np.flatnonzero(letters == 0), len(letters))[: self.size]
+
     def cell(self, index: int) -> str:
-        """One cell as text. Quick near the top and the foot."""
         if self.stored is not None and not math.isnan(self.stored[index]):
             return cell_text(self.stored[index])
-        if index < self.size // 2:
-            return self.packed.split(SEPARATOR, index + 1)[index]
-        return self.packed.rsplit(SEPARATOR, self.size - index)[index - self.size]
+        return self.packed[self._ends[index - 1] + 1 if index else 0 : self._ends[index]]
 
     def filled(self) -> Mask:
-        mask = np.fromiter(map(bool, self.typed()), bool, self.size)
+        mask = np.diff(self._ends, prepend=-1) > 1
         return mask if self.stored is None else mask | ~np.isnan(self.stored)
 
+    def holding(self, parts: Iterable[str]) -> NDArray[np.intp]:
+        """The cells whose text, in lower case, holds any of `parts`."""
+        lower = self.packed.replace("İ", "I").lower()  # the one letter that would grow
+        found = [part for part in parts if part and part in lower]
+        starts = [match.start() for part in found for match in re.finditer(re.escape(part), lower)]
+        return np.unique(np.searchsorted(self._ends, starts)) if starts else np.zeros(0, np.intp)
+
+    def matching(self, pattern: re.Pattern[str], among: NDArray[np.intp]) -> Mask:
+        """Which cells are `pattern`, where only those `among` can be."""
+        mask = np.zeros(self.size, dtype=bool)
+        mask[among] = [bool(pattern.fullmatch(self.cell(index))) for index in among.tolist()]
+        return mask
+
     def select(self, keep: Mask) -> "Column":
-        packed = SEPARATOR.join(compress(self.typed(), keep.tolist()))
-        return Column(packed, int(keep.sum()), None if self.stored is None else self.stored[keep])
+        count = int(keep.sum())
+        if count and keep[:count].all():
+            packed = self.packed[: self._ends[count - 1]]
+        else:
+            packed = SEPARATOR.join(compress(self.typed(), keep.tolist()))
+        stored = None if self.stored is None else self.stored[keep]
+        return Column(packed, count, stored, None if self.formats is None else self.formats[keep])
 
     @property
     def has_text(self) -> bool:
@@ -110,8 +139,12 @@ class Column:
     def is_numeric(self) -> bool:
         """Whether most filled cells are numbers. A long column is judged by a sample."""
         sample, count = self._sample
-        share = sum(bool(readings(cell)) for cell in sample) / max(len(sample), 1)
-        return share * count + self.stored_count > (count + self.stored_count) / 2
+        weight = count / max(len(sample), 1)
+        telling = [cell for cell in sample if not DASH.fullmatch(cell)]
+        numbers = sum(bool(readings(cell)) for cell in telling)
+        return (
+            weight * numbers + self.stored_count > (weight * len(telling) + self.stored_count) / 2
+        )
 
     @cached_property
     def votes(self) -> dict[str, float]:
@@ -159,3 +192,9 @@ def _is_number(value: Any) -> bool:
 
 def _count_marks(cells: Iterable[str]) -> Counter[str]:
     return Counter(next(iter(found)) for found in map(readings, cells) if len(found) == 1)
+
+
+def factorize(cells: list[str]) -> tuple[NDArray[np.intp], list[str]]:
+    """Each cell's place among the distinct ones, and those in order of first appearance."""
+    places = {cell: at for at, cell in enumerate(dict.fromkeys(cells))}
+    return np.fromiter(map(places.__getitem__, cells), np.intp, len(cells)), list(places)

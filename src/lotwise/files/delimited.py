@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from itertools import compress, islice, repeat
 
 import numpy as np
@@ -10,11 +11,11 @@ from numpy.typing import NDArray
 
 from lotwise.errors import InputError
 from lotwise.files import layout
+from lotwise.files.body import Body
 from lotwise.files.column import SEPARATOR, Column, plain_spaces
 from lotwise.files.decimals import Dialect
 from lotwise.files.layout import Line
 from lotwise.files.limits import MAX_MESSAGES, check_shape
-from lotwise.files.totals import Body
 from lotwise.files.write import unguard
 
 # On a tie the earlier wins: a comma is far more often part of a cell than the others are.
@@ -36,11 +37,8 @@ def read_delimited(
     decimal: str | None,
     delimiter: str | None,
     header_row: int | None,
-) -> tuple[Body, list[str], dict[int, str]]:
-    """The rows under the header, notes, and a message for each row that has too few cells.
-
-    A short row is no error if it turns out to be a total or a footnote.
-    """
+    last_row: int | None,
+) -> Body:
     if delimiter is not None:
         delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter.lower(), delimiter)
         if len(delimiter) != 1 or delimiter in '"\r\n\0' or delimiter.isalnum():
@@ -53,25 +51,31 @@ def read_delimited(
     delimiter = delimiter or _guess_delimiter(text, source, expected, header_row)
     dialect = Dialect(decimal, delimiter)
     try:
-        return _read(text, source, expected, dialect, header_row)
+        return _read(text, source, expected, dialect, header_row, last_row)
     except _QuoteError:
         # Spaces after a closing quote are harmless, but the strict reader refuses them.
         tight = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
         if len(tight) == len(text):
             raise
-        return _read(tight, source, expected, dialect, header_row)
+        return _read(tight, source, expected, dialect, header_row, last_row)
 
 
 def _read(
-    text: str, source: str, expected: Collection[str], dialect: Dialect, header_row: int | None
-) -> tuple[Body, list[str], dict[int, str]]:
+    text: str,
+    source: str,
+    expected: Collection[str],
+    dialect: Dialect,
+    header_row: int | None,
+    last_row: int | None,
+) -> Body:
     delimiter = dialect.delimiter or ","
-    head = _head(_records(text, source, delimiter), source, header_row)
+    head = _head(_records(text, source, delimiter), source, header_row, last_row)
     header = layout.find_header(source, head, expected, header_row)
+    layout.check_last_row(source, header, last_row)
     check_shape(source, text.count("\n"), len(header.cells))
     builder = _Builder(source, header, delimiter)
-    if '"' in text:
-        records = islice(_records(text, source, delimiter), header.number, None)
+    if '"' in text or last_row:
+        records = islice(_records(text, source, delimiter), header.number, last_row)
         while batch := list(islice(records, _BATCH_ROWS)):
             builder.add_records(batch)
     else:
@@ -79,8 +83,11 @@ def _read(
         for block in _blocks(parts[-1] if len(parts) > header.number else ""):
             builder.add_lines(block.removesuffix("\n").split("\n"))
     columns, rows = builder.finish()
-    body = Body(source, [unguard(cell) for cell in header.cells], columns, rows, dialect)
-    return body, layout.title_notes(source, head, header) + builder.notes, builder.short
+    notes = layout.header_notes(source, head, header) + builder.notes
+    if last_row and text.rstrip(f"\n {delimiter}").count("\n") >= last_row:
+        notes.append(layout.last_row_note(source, last_row))
+    header = replace(header, cells=list(map(unguard, header.cells)))
+    return Body(source, header, columns, rows, dialect, notes, builder.short)
 
 
 class _Builder:
@@ -210,14 +217,16 @@ def _records(text: str, source: str, delimiter: str, strict: bool = True) -> Ite
         ) from None
 
 
-def _head(records: Iterator[list[str]], source: str, header_row: int | None) -> list[Line]:
+def _head(
+    records: Iterator[list[str]], source: str, header_row: int | None, last_row: int | None = None
+) -> list[Line]:
     head = []
     for number, record in enumerate(records, 1):
         check_shape(source, 1, len(record))
         cells = [cell.strip() for cell in record]
         if any(cells):
             head.append(Line(number, cells))
-        if len(head) >= layout.HEAD_ROWS and number > (header_row or 0):
+        if layout.head_is_complete(head, number, header_row, last_row):
             break
     return head
 

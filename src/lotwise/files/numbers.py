@@ -36,6 +36,10 @@ _DIGITS = {
     for mark, group in ((".", ","), (",", "."))
 }
 _LONGEST = 400
+# Zero, as the accounting formats show it.
+DASH = re.compile(rf"(?:{_CURRENCY})? *[-–—−]{{1,3}} *(?:{_CURRENCY}|%)?")
+# A spreadsheet's error values, in any of its languages.
+ERROR_CELL = re.compile(r"#[¡¿]?[A-ZА-Я][A-ZА-ЯÜÉ/_0]+ ?[!?]|#(?:N/[ADB]|NV|Н/Д)|Err:\d{3}|#{4,}")
 
 
 class Reading(NamedTuple):

@@ -2,21 +2,27 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lotwise.errors import InputError
 from lotwise.files import decimals
-from lotwise.files.column import Column, Floats, Mask
+from lotwise.files.column import PERCENT, UNCALCULATED, Column, Floats, Mask, cell_text, factorize
+from lotwise.files.dates import ORDERS, TIME_OF_DAY, read_dates
 from lotwise.files.decimals import Convention, Dialect
+from lotwise.files.errors import UnsettledError
+from lotwise.files.implied import Implied, implied
 from lotwise.files.limits import MAX_MESSAGES
-from lotwise.files.numbers import quote
+from lotwise.files.numbers import DASH, ERROR_CELL, quote
 
 _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
+@lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     """The name that a header goes by: `Order Cost ($)` is `order_cost`."""
     whole = bare = unicodedata.normalize("NFKC", header).lower()
@@ -49,8 +55,18 @@ class Table:
         dialect: Dialect,
         expected: Collection[str] = (),
         notes: Sequence[str] = (),
+        spellings: Sequence[Sequence[str]] = (),
+        units: Sequence[str] = (),
+        titles: Sequence[str] = (),
+        sheet: str | None = None,
     ) -> None:
-        self.source = source
+        self.source, self.sheet = source, sheet
+        self.titles = tuple(titles)
+        """The text above the header."""
+        self.spellings: dict[str, tuple[str, ...]] = {}
+        """Each column's header, and then its parts if it stood in two rows."""
+        self.units: dict[str, str] = {}
+        """What a row of units says under each header."""
         self.rows = rows
         self.notes = list(notes)
         self.headers: dict[str, str] = {}
@@ -58,10 +74,10 @@ class Table:
         self._sharing: dict[str, list[str]] = {}
         self._dialect = dialect
         self._expected = frozenset(expected)
-        self._parsed: dict[str, tuple[Floats, Mask, list[str]]] = {}
+        self._parsed: dict[str, tuple[Floats, Mask, Convention]] = {}
 
         names = [header_key(header) or f"column_{at}" for at, header in enumerate(headers, 1)]
-        for name, header, column in zip(names, headers, columns, strict=True):
+        for at, (name, header, column) in enumerate(zip(names, headers, columns, strict=True)):
             if not header and column.is_empty:
                 continue
             key, count = name, 1
@@ -70,6 +86,8 @@ class Table:
                 key = f"{name}_{count}"
             self.headers[key] = header or key
             self._columns[key] = column
+            self.spellings[key] = tuple(spellings[at]) if spellings and header else (header,)
+            self.units[key] = units[at] if units else ""
             self._sharing.setdefault(name, []).append(key)
 
     def __len__(self) -> int:
@@ -83,6 +101,7 @@ class Table:
         wanted = header_key(name)
         exact = [key for key, header in self.headers.items() if header == name.strip()]
         keys = exact or self._sharing.get(wanted) or [key for key in self.headers if key == wanted]
+        keys = keys or self._by_part(wanted)
         if len(keys) > 1:
             typed = [self.headers[key] for key in keys]
             fix = "Rename or delete all but one"
@@ -93,6 +112,14 @@ class Table:
                 f"{' and '.join(map(quote, typed))}. {fix}."
             )
         return keys[0] if keys else None
+
+    def _by_part(self, wanted: str) -> list[str]:
+        """A header of two rows also answers to either of them, the lower first."""
+        for part in (slice(1, 2), slice(2, 3)):
+            found = [k for k, s in self.spellings.items() if wanted in map(header_key, s[part])]
+            if found:
+                return found
+        return []
 
     def place(self, index: int, key: str) -> str:
         """Where a cell is, for a message."""
@@ -109,23 +136,107 @@ class Table:
         """Whether most of the filled cells are numbers."""
         return self._columns[key].is_numeric
 
-    def numbers(self, key: str) -> Floats:
+    def codes(self, key: str) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
+        """Each cell's place among the distinct texts, and those in order of first appearance."""
+        column = self._columns[key]
+        codes, labels = self._distinct(column)
+        merged, labels = factorize([unicodedata.normalize("NFC", label) for label in labels])
+        return merged[codes], np.array(labels, dtype=object)
+
+    @staticmethod
+    def _distinct(column: Column) -> tuple[NDArray[np.intp], list[str]]:
+        if column.stored is None or column.has_text:
+            return factorize(column.text())
+        values, first, codes = np.unique(column.stored, return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        return np.argsort(order)[codes], [cell_text(value) for value in values[order].tolist()]
+
+    def dates(self, key: str, order: str | None = None) -> NDArray[np.datetime64]:
+        """The cells as days, NaT where empty. `order` is "dmy", "mdy" or "ymd"."""
+        if order is not None and order not in ORDERS:
+            raise InputError(f'date_order must be "dmy", "mdy" or "ymd", not {quote(order)}.')
+        column = self._columns[key]
+        if ":" in column.packed:
+            column = replace(column, packed=TIME_OF_DAY.sub("", column.packed))
+        codes, texts = self._distinct(column)
+        found = read_dates(texts, order)
+        days = np.array(found.days, dtype="datetime64[D]")
+        bad = (np.isnat(days) & np.array(list(map(bool, texts)), dtype=bool))[codes]
+        if bad.any():
+
+            def cause(cell: str) -> str:
+                if read_dates([cell]).days[0]:
+                    return f"{quote(cell)} has its day and month in another order than the rest."
+                return f"{quote(cell)} is not a date."
+
+            raise InputError(self._objections(key, bad, cause, "dates"))
+        if found.open_at is not None:
+            raise UnsettledError(
+                f"{self.place(int((codes == found.open_at).argmax()), key)}: "
+                f"{quote(texts[found.open_at])} could have its day or its month first, and no "
+                'other date settles it. Add date_order = "dmy", "mdy" or "ymd" under [history].',
+                "date_order",
+            )
+        return days[codes]
+
+    def implied(self, key: str) -> Implied:
+        """What the header, a row of units under it, and the cells' % marks say of the numbers."""
+        found = implied(f"{self.headers[key]} ({self.units[key]})")
+        return replace(found, percent=found.percent or bool(self.percent_marks(key).any()))
+
+    def percent_marks(self, key: str) -> Mask:
+        """The cells typed or formatted as a percentage. Their values are fractions already."""
+        column = self._columns[key]
+        mask = np.zeros(len(self), bool) if column.formats is None else column.formats == PERCENT
+        if self.is_numeric(key):
+            mask[column.holding("%％")] = True
+        return mask
+
+    def errors(self, key: str) -> Mask:
+        """The cells that hold an error such as #N/A, or a formula with no saved value."""
+        column = self._columns[key]
+        mask = column.matching(ERROR_CELL, column.holding(["#", "err:"]))
+        return mask if column.formats is None else mask | (column.formats == UNCALCULATED)
+
+    def dashes(self, key: str) -> Mask:
+        """The cells that hold only a dash, as accounting formats show 0."""
+        return self._columns[key].matching(DASH, np.flatnonzero(self._read(key)[1]))
+
+    def sample(self, key: str, count: int = 200) -> list[str]:
+        """Filled cells from all over the column."""
+        column = self._columns[key]
+        filled = np.flatnonzero(column.filled())
+        return [column.cell(index) for index in filled[:: len(filled) // count + 1].tolist()]
+
+    def numbers(self, key: str, dash: float | None = None) -> Floats:
         """The cells as numbers, NaN where empty. Raises with all the bad cells."""
-        values, _, messages = self.parse(key)
+        values, _, messages = self.parse(key, dash)
         if messages:
             raise InputError(messages)
         return values
 
-    def parse(self, key: str) -> tuple[Floats, Mask, list[str]]:
-        """The values (NaN where empty or bad), which cells are bad, and the messages for those."""
+    def parse(self, key: str, dash: float | None = None) -> tuple[Floats, Mask, list[str]]:
+        """The values (NaN where empty or bad), which cells are bad, and the messages for those.
+
+        A lone dash is bad, unless `dash` says what it stands for: 0, or NaN for an empty cell.
+        """
+        values, bad, convention = self._read(key)
+        values, bad = values.copy(), bad.copy()
+        if dash is not None and (dashes := self.dashes(key)).any():
+            values[dashes], bad[dashes] = dash, False
+            more = f", here and in {dashes.sum() - 1:,} more" * int(dashes.sum() > 1)
+            note = f"{self.place(int(dashes.argmax()), key)}: a dash was read as {dash:g}{more}."
+            if not np.isnan(dash) and note not in self.notes:
+                self.notes.append(note)
+        return values, bad, self._objections(key, bad, convention.objection, "numbers")
+
+    def _read(self, key: str) -> tuple[Floats, Mask, Convention]:
         if key not in self._parsed:
             column, convention = self._columns[key], self._convention(key)
-            values, bad = decimals.read_values(column, convention)
             if assumed := decimals.assumption(column, convention, self._dialect):
                 self.notes.append(f"{self.source}, column {quote(self.headers[key])}: {assumed}")
-            self._parsed[key] = values, bad, self._objections(key, bad, convention)
-        values, bad, messages = self._parsed[key]
-        return values.copy(), bad.copy(), list(messages)
+            self._parsed[key] = *decimals.read_values(column, convention), convention
+        return self._parsed[key]
 
     def rounding(self, key: str) -> Floats:
         """Half a unit in the last digit typed: 0.005 for 83.39. NaN where there is no number."""
@@ -139,16 +250,19 @@ class Table:
         witnesses = [wanted, everything] if len(wanted) > 1 else [everything]
         return decimals.settle(self._columns[key], witnesses, self._dialect)
 
-    def _objections(self, key: str, bad: Mask, convention: Convention) -> list[str]:
-        where = np.flatnonzero(bad)
-        cells = self._columns[key].typed() if len(where) else []
-        messages = [
-            f"{self.place(index, key)}: {convention.objection(cells[index])}"
-            for index in where[:MAX_MESSAGES]
-        ]
+    def _objections(self, key: str, bad: Mask, cause: Callable[[str], str], kind: str) -> list[str]:
+        where, column = np.flatnonzero(bad), self._columns[key]
+        messages = [f"{self.place(i, key)}: {cause(column.cell(i))}" for i in where[:MAX_MESSAGES]]
         if len(where) > MAX_MESSAGES:
             messages.append(
                 f"{self.source}, column {quote(self.headers[key])}: "
-                f"and {len(where) - MAX_MESSAGES:,} more cells that cannot be read as numbers."
+                f"and {len(where) - MAX_MESSAGES:,} more cells that cannot be read as {kind}."
+            )
+        gaps = np.flatnonzero(np.diff(self.rows[: where[0] + 1]) > 1) if len(where) else where
+        if len(gaps) and not all(other.cell(where[0]) for other in self._columns.values()):
+            last = self.rows[gaps[-1]]
+            messages.append(
+                f"{self.source}: if the table ends at row {last}, add last_row = {last} to the "
+                "case file."
             )
         return messages

@@ -1,6 +1,7 @@
 """From a path to text: the file's checks, and its encoding."""
 
 import codecs
+import os
 import re
 import stat
 from pathlib import Path
@@ -25,6 +26,9 @@ _CODE_PAGES = (
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\x00-\x7f\xa0]{5}|[a-zÀ-ÿ][¹³¿¡£¥¯ŸŽƒ†‡ˆ‰][a-z]")
 _CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19]")
 _SAMPLE = 65_536
+_ESCAPES = {
+    ord(code): f"\\{letter}" for code, letter in zip("\a\b\t\n\v\f\r", "abtnvfr", strict=True)
+}
 
 
 def read_text(path: Path, *, encoding: str | None = None, max_bytes: int = MAX_FILE_BYTES) -> str:
@@ -34,6 +38,8 @@ def read_text(path: Path, *, encoding: str | None = None, max_bytes: int = MAX_F
 
 def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     """The file's content, or an `InputError` that says why it cannot be had."""
+    if any(ord(letter) in _ESCAPES for letter in str(path)):
+        _refuse_escapes(path)
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
@@ -87,6 +93,16 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
         # Windows doubles the CR when a program writes CRLF in text mode.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a"), notes
+
+
+def _refuse_escapes(path: Path) -> None:
+    """In TOML and in Python, "data\\new.csv" holds a line break."""
+    if not os.path.lexists(path):
+        typed = str(path).translate(_ESCAPES)
+        raise InputError(
+            f"{typed}: no such file. Inside double quotes a backslash starts a code, such as \\n "
+            "for a line break. In a path, write / for each backslash."
+        )
 
 
 def _similar_file(path: Path) -> str:

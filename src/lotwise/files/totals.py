@@ -1,153 +1,216 @@
-"""Rows under the header that are not items: totals, footnotes and a row of units."""
+"""Total rows: at the foot, or above or below a group. Their numbers must bear their label out."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lotwise.files import decimals
-from lotwise.files.column import SEPARATOR, Column, Floats, Mask
-from lotwise.files.decimals import Dialect
-from lotwise.files.numbers import quote, readings
+from lotwise.files.body import Body, is_figure
+from lotwise.files.column import Floats, Mask
+from lotwise.files.numbers import readings
 from lotwise.files.table import header_key
 
-_TOTAL = (
-    "(?:sub_?)?total(?:s|e|es|t|i)?|totaal|totaux|sum|summe|summa|suma|somme|soma|gesamt(?:summe)?"
-    "|insgesamt|zwischensumme|razem|celkem|összesen|yhteensä|toplam|jumlah|i_alt|итого|всего|общо"
-    "|合計|合计|总计|總計|総計|小計|합계|المجموع|average|avg|mean|overall|all"
+_SUM = (
+    "(?:sub_?|sous_)?total(?:s|e|es|t|i)?|totaal|totaux|totais|sum|summe|summa|suma|somme|soma"
+    "|gesamt(?:summe|ergebnis)?|insgesamt|zwischensumme|teilergebnis|ergebnis|razem|celkem"
+    "|összesen|yhteensä|toplam|jumlah|i_alt|итого|всего|общо|合計|合计|总计|總計|総計|小計|합계|المجموع"
 )
+_TOTAL = f"{_SUM}|average|avg|mean|overall|all"
 _FILLER = (
-    r"grand|general|général|of|for|per|the|year|annual|items?|products?|skus?|rows?|stock"
+    r"grand|general|général|geral|of|for|per|the|year|annual|items?|products?|skus?|rows?|stock"
     r"|inventory|warehouses?|\d+"
 )
-_TOTAL_LABEL = re.compile(rf"(?:(?:{_FILLER})_)*(?:{_TOTAL})(?:_(?:{_TOTAL}|{_FILLER}))*")
+TOTAL_LABEL = re.compile(rf"(?:(?:{_FILLER})_)*(?:{_TOTAL})(?:_(?:{_TOTAL}|{_FILLER}))*")
 _TOTAL_WORD = re.compile(rf"(?:^|_)(?:{_TOTAL})(?:_|$)")
-_SUBTOTAL = re.compile(r"(?:sub[- ]?|grand )?totals?:?|zwischensumme|summe")
+_SUM_WORD = re.compile(rf"(?:^|_)(?:{_SUM})(?=_|$)")
+_SUM_STEMS = ("tota", "sum", "som", "gesamt", "ergebnis", "razem", "итого", "всего", "計", "计")
+# No item or brand has such a name.
+_UNMISTAKABLE = re.compile(r"(?:^|_)(?:(?:sub_?|sous_|grand_)totals?|zwischensumme)(?:_|$)")
 _MEAN = re.compile("average|avg|mean", re.IGNORECASE)
-_UNIT = re.compile(
-    r"\(.*\)|\[.*\]|[$€£¥%]|units?|pcs|each|kg|g|t|l|m[23²³]?|days?|years?|usd|eur|gbp"
-    r"|(?!n/a|#)\D*(?:/|\bper )\D*"
-)
-_REMARK = re.compile(r"#|\*+ |(?:source|notes?):", re.IGNORECASE)
-_FOOT_ROWS = 20
+_LABEL_COLUMNS = 4
+_MOST_STARTS = 500
 
 
-@dataclass
-class Body:
-    """The rows under a header, but for the empty ones."""
+@dataclass(frozen=True)
+class Tally:
+    """How a row's figures stand to a group of rows."""
 
-    source: str
-    headers: list[str]
-    columns: list[Column]
-    rows: NDArray[np.int64]
-    dialect: Dialect
+    size: int
+    """The rows in the group."""
+    sums: int
+    odd: int
+    """Figures that are neither a sum nor a mean, plain or weighted."""
+    gaps: int
+    """Cells that are empty here, and filled in all of the group."""
+
+    @property
+    def fits(self) -> bool:
+        return self.sums > self.odd or (self.sums > 0 and self.gaps > 0)
 
 
-class Sifter:
-    """Decides which rows are items. Every row that it leaves out gets a note."""
+def tally(parts: Floats, stated: Floats) -> Tally:
+    """`parts` has a row for each item, and a column for each of the `stated` figures."""
+    known = np.nan_to_num(parts)
+    summed = _close(known.sum(axis=0), stated, len(parts))
+    odd = 0
+    for at in np.flatnonzero(~summed & ~np.isnan(stated)):
+        products = known[:, at] @ known[:, summed]
+        count = max((~np.isnan(parts[:, at])).sum(), 1)
+        ways = np.array([known[:, at].sum() / count, *(products / stated[summed]), *products])
+        last_digit = readings(f"{stated[at]:.12g}")["."].rounding
+        odd += not (np.abs(ways - stated[at]) <= np.minimum(last_digit, 0.01 * np.abs(ways))).any()
+    gaps = np.isnan(stated) & ~np.isnan(parts).any(axis=0)
+    return Tally(len(parts), int(summed.sum()), odd, int(gaps.sum()))
 
-    def __init__(self, body: Body) -> None:
-        self.body = body
-        self.keep: Mask = np.ones(len(body.rows), dtype=bool)
-        self.notes: dict[int, str] = {}
-        self._values: dict[int, Floats] = {}
-        self._filled: dict[int, Mask] = {}
 
-    @np.errstate(over="ignore", invalid="ignore")
-    def sift(self) -> tuple[Mask, list[str]]:
-        """Which rows to keep, and the notes."""
-        count = len(self.keep)
-        if count > 1:
-            if self._is_units(self._cells(0)):
-                self._skip(0, "a row of units")
-            for index in self._labelled_subtotals():
-                self._skip(index, "a total row")
-            self._sift_foot(count)
-        return self.keep, [self.notes[index] for index in sorted(self.notes)]
+def _close(total: Floats, stated: Floats, count: int | Floats) -> Mask:
+    """The parts may be shown rounded, and so may their sum."""
+    slack = np.minimum(0.5 * (count + 1), 0.002 * np.abs(total))
+    return (np.abs(total - stated) <= slack) & (stated != 0)
 
-    def _sift_foot(self, count: int) -> None:
-        # Lone cells of text at the foot are footnotes only if a gap or a total sets them apart.
-        end = count
-        while end > max(1, count - _FOOT_ROWS) and self._is_remark(self._cells(end - 1)):
-            end -= 1
-        start = end
-        while start > max(1, end - _FOOT_ROWS) and self._is_label(self._cells(start - 1)):
-            start -= 1
-        for index in range(max(1, min(start, end - 1)), end):
-            if self.keep[index] and self._is_total(index):
-                self._skip(index, "a total row")
-        rows, apart = self.body.rows, not self.keep[end - 1]
-        for index in range(end, count):
-            cells = self._cells(index)
-            apart = apart or rows[index] > rows[index - 1] + 1 or self._is_label(cells)
-            if apart or _REMARK.match("".join(cells)):
-                self._skip(index, "a remark under the table")
 
-    def _labelled_subtotals(self) -> list[int]:
-        """Rows anywhere that are called Subtotal or the like, and add up the rows above them."""
-        found: set[int] = set()
-        for column in self.body.columns[:3]:
-            lower = column.packed.lower()
-            if "total" in lower or "summe" in lower:
-                cells = lower.split(SEPARATOR)
-                labels = {cell for cell in set(cells) if _SUBTOTAL.fullmatch(cell)}
-                found.update(index for index, cell in enumerate(cells) if cell in labels)
-        if not found:
-            return []
-        where = np.array(sorted(found))
-        # A supplier called Total is no label: the row then has other words, such as a name.
-        for at, column in enumerate(self.body.columns):
-            if header_key(self.body.headers[at]) == "item" or not column.is_numeric:
-                cells = column.text()
-                fits = [not cells[i] or bool(_SUBTOTAL.fullmatch(cells[i].lower())) for i in where]
-                where = where[np.array(fits, dtype=bool)]
-        adds_up = np.zeros(len(where), dtype=bool)
-        for at in self._number_columns() if len(where) else ():
-            values = np.nan_to_num(self._numbers(at))
-            stated = values[where]
-            values[where] = 0
-            running = np.cumsum(values)
-            for total in (np.diff(running[where], prepend=0), running[where], running[-1]):
-                adds_up |= np.isclose(stated, total, rtol=1e-6, atol=0) & (stated != 0)
-        return where[adds_up].tolist()
+def group_totals(body: Body, keep: Mask) -> tuple[dict[int, str], list[int]]:
+    """Rows anywhere that total a group, with their labels, and rows that only look as if."""
+    labels = {index: label for index, label in _labelled(body).items() if keep[index]}
+    if not labels or not body.amounts:
+        return {}, []
+    values = np.column_stack([body.numbers(at) for at in body.amounts])
+    sure = {index for index, label in labels.items() if _UNMISTAKABLE.search(label)}
+    found = _tallies(values, keep, sorted(labels), sure)
+    # A pivot table puts each total above its group.
+    last = len(keep) - 1
+    mirrored = sorted(last - index for index in labels)
+    above = _tallies(values[::-1], keep[::-1], mirrored, {last - index for index in sure})
+    if len(above) > len(found):
+        found = {last - index: result for index, result in above.items()}
+    if 0 in labels and 0 not in found:
+        items = keep.copy()
+        items[[0, *found, *sure]] = False
+        found |= {0: whole} if (whole := tally(values[items], values[0])).fits else {}
 
-    def _is_total(self, index: int) -> bool:
-        """Whether a row at the foot is a total. A doubtful one is kept, with a note."""
-        cells = self._cells(index)
-        figures = self._number_columns(cells)
+    # A brand in a long log matches the rows above it now and then, but not most of the time.
+    seen, borne_out = Counter(labels.values()), Counter(labels[index] for index in found)
+    likely = {label for label in seen if borne_out[label] > seen[label] / 2}
+    found = {index: result for index, result in found.items() if labels[index] in likely}
+    several = len(found.keys() | sure) > 1 and any(result.size > 1 for result in found.values())
+    totals = sure | {
+        index for index, result in found.items() if several or _stands_alone(labels[index], result)
+    }
+    doubtful = [
+        index
+        for index, label in labels.items()
+        if label
+        and index not in totals
+        and seen[label] <= 3
+        and (totals or TOTAL_LABEL.fullmatch(label) or (index in found and not found[index].odd))
+    ]
+    return {index: labels[index] for index in totals}, doubtful
+
+
+def _stands_alone(label: str, result: Tally) -> bool:
+    """Whether one such row is proof enough, with no other total in the table."""
+    if not label or TOTAL_LABEL.fullmatch(label):
+        return result.size > 1 or result.gaps > 0
+    words = _SUM_WORD.sub("", label).strip("_").split("_")
+    short = len(words) == 1 or not _SUM_WORD.match(label) or words[0] in ("for", "of", "de")
+    return result.size > 1 and not result.odd and (result.gaps > 0 or (short and result.sums > 1))
+
+
+def _labelled(body: Body) -> dict[int, str]:
+    """Rows whose only words of their own are a label such as "Office Total", or that have none."""
+    wordy = [at for at in range(len(body.columns)) if at not in body.amounts]
+    rows: set[int] = set()
+    for column in body.columns[:_LABEL_COLUMNS]:
+        rows.update(column.holding(_SUM_STEMS).tolist())
+    if wordy:
+        nameless = ~body.filled(wordy[0])
+        for at in wordy[1:] if nameless.any() else ():
+            nameless &= ~body.filled(at)
+        if nameless.mean() <= 0.5:
+            rows.update(np.flatnonzero(nameless).tolist())
+    labels = {}
+    for index in rows:
+        words = []
+        for at, column in enumerate(body.columns):
+            if (cell := column.cell(index)) and (at in wordy or not is_figure(cell)):
+                if _SUM_WORD.search(key := header_key(cell)):
+                    words.append(key)
+                # A supplier called Total is no label: its row has a name of its own.
+                elif key and not (index and cell == column.cell(index - 1)):
+                    break
+        else:
+            labels[index] = "_".join(words)
+    return labels
+
+
+def _tallies(values: Floats, keep: Mask, rows: list[int], sure: set[int]) -> dict[int, Tally]:
+    """Those of `rows` that total the items since the top, or since an earlier total."""
+    items = keep.copy()
+    running = np.cumsum(np.where(keep[:, None], np.nan_to_num(values), 0), axis=0)
+    removed = np.zeros(values.shape[1])
+    starts, before = [0], [removed]
+    found = {}
+    for index in rows:
+        reached = (running[index - 1] if index else 0) - removed
+        lengths = index - np.array(starts, dtype=float)[:, None]
+        hits = _close(reached - np.array(before), values[index], lengths).sum(axis=1)
+        if hits.any():
+            start = starts[len(hits) - 1 - int(hits[::-1].argmax())]
+            result = tally(values[start:index][items[start:index]], values[index])
+            if result.fits:
+                found[index] = result
+        if index in found or index in sure:
+            items[index] = False
+            removed = removed + np.nan_to_num(values[index])
+            starts, before = [*starts, index + 1], [*before, reached]
+            if len(starts) > _MOST_STARTS:
+                del starts[1], before[1]
+    return found
+
+
+class Foot:
+    """Judges one of the last rows, which may be a mean, or a total with no label or no value."""
+
+    def __init__(self, body: Body, keep: Mask, index: int) -> None:
+        self.body, self.keep, self.index = body, keep, index
+        self.cells = body.cells(index)
+
+    def is_total(self) -> bool | None:
+        """None where it may be one."""
+        body, cells, index = self.body, self.cells, self.index
+        figures = [at for at, cell in enumerate(cells) if not body.is_name(at) and is_figure(cell)]
         words = [header_key(cell) for at, cell in enumerate(cells) if at not in figures]
         named = any(words) and not any(map(_TOTAL_WORD.search, words))
         # Most tables end here, with one column parsed.
-        if named and not all(self._adds_up(at, index, cells[at]) for at in figures):
+        if named and not all(map(self._adds_up, figures)):
             return False
-        sums = sum(self._adds_up(at, index, cells[at]) for at in figures)
-        summaries = sum(
-            self._adds_up(at, index, cells[at]) or self._adds_up(at, index, cells[at], mean=True)
-            for at in figures
-        )
-        gaps = sum(not cell and self._full(at, index) for at, cell in enumerate(cells))
+        sums = sum(map(self._adds_up, figures))
+        summaries = sum(self._adds_up(at) or self._adds_up(at, mean=True) for at in figures)
+        gaps = sum(not cell and self._full(at) for at, cell in enumerate(cells))
         all_sums = 0 < sums == len(figures) and self.keep[:index].sum() > 1
 
-        if label := self._is_label(cells):
+        if label := is_label(body, cells):
             averages = any(map(_MEAN.search, cells)) and summaries == len(figures)
-            total = sums or averages or gaps >= min(2, len(figures)) or not self.keep[index - 1]
+            borne_out = sums and (sums > len(figures) - summaries or gaps or body.apart(index))
+            total = borne_out or averages or gaps >= min(2, len(figures)) or self._after_total()
         elif any(words):
             total = not named and all_sums and gaps
-        elif self._lacks_name(cells, index):
-            total = sums and (summaries >= len(figures) / 2 or self._apart(index))
+        elif self._lacks_name():
+            total = sums and (summaries >= len(figures) / 2 or body.apart(index))
         else:
-            total = all_sums and (gaps or sums > 2) and not self._is_counted(index)
-        if not total and (label or (all_sums and sums > 1)):
-            self._note(index, "was kept as an item. If it is a total, delete the row")
-        return bool(total)
+            total = all_sums and (gaps or sums > 2) and not self._is_counted()
+        return True if total else None if label or (all_sums and sums > 1) else False
 
-    def _adds_up(self, at: int, index: int, cell: str, mean: bool = False) -> bool:
+    def _after_total(self) -> bool:
+        return not self.keep[self.index - 1]
+
+    def _adds_up(self, at: int, mean: bool = False) -> bool:
         """Whether the cell is the sum, or else the mean, of the items above it."""
+        cell, index = self.cells[at], self.index
         if cell.upper().startswith(("=SUM(", "=SUBTOTAL(")):
             return True
-        values = self._numbers(at)
+        values = self.body.numbers(at)
         parts = values[:index][self.keep[:index]]
         parts = parts[~np.isnan(parts)]
         total = parts.sum() / (max(len(parts), 1) if mean else 1)
@@ -156,85 +219,27 @@ class Sifter:
         slack = half if mean else min(half * (len(parts) + 1), 0.002 * abs(total))
         return bool(total and abs(values[index] / total - 1) <= slack / abs(total) + 1e-9)
 
-    def _is_counted(self, index: int) -> bool:
+    def _is_counted(self) -> bool:
         """Whether the first column numbers the rows, this one included."""
-        return np.array_equal(self._numbers(0)[: index + 1], np.arange(1, index + 2))
+        return np.array_equal(self.body.numbers(0)[: self.index + 1], np.arange(1, self.index + 2))
 
-    def _lacks_name(self, cells: Sequence[str], index: int) -> bool:
+    def _lacks_name(self) -> bool:
         """Whether the first column or a column of words is empty here, and in no row above."""
         return any(
-            not header_key(cells[at])
-            and (at == 0 or self._is_name(at) or not column.is_numeric)
-            and self._full(at, index)
-            for at, column in enumerate(self.body.columns)
+            not header_key(cell) and (at == 0 or at not in self.body.amounts) and self._full(at)
+            for at, cell in enumerate(self.cells)
         )
 
-    def _is_label(self, cells: Sequence[str]) -> bool:
-        """Whether the row's only words are such as "Grand total"."""
-        words = [
-            key
-            for at, cell in enumerate(cells)
-            if (key := header_key(cell)) and (self._is_name(at) or not _is_figure(cell))
-        ]
-        return bool(words) and all(map(_TOTAL_LABEL.fullmatch, words))
-
-    def _is_remark(self, cells: Sequence[str]) -> bool:
-        filled = [cell for cell in cells if cell]
-        if not filled or any(map(_is_figure, filled)):
-            return False
-        wide = sum(map(bool, self.body.headers))
-        return wide > 1 and len(filled) == 1
-
-    def _is_units(self, cells: Sequence[str]) -> bool:
-        """Whether the row holds only units, with one at least above a number."""
-        pairs = zip(cells, self._cells(1), strict=True)
-        filled = [(cell.lower(), below) for cell, below in pairs if cell.strip("-–")]
-        all_units = all(_UNIT.fullmatch(cell) and not readings(cell) for cell, _ in filled)
-        return all_units and any(readings(below) for _, below in filled)
-
-    def _number_columns(self, cells: Sequence[str] | None = None) -> list[int]:
-        """The columns that hold amounts: in this row, or on the whole."""
-        return [
-            at
-            for at, column in enumerate(self.body.columns)
-            if not self._is_name(at)
-            and (column.is_numeric if cells is None else _is_figure(cells[at]))
-        ]
-
-    def _is_name(self, at: int) -> bool:
-        return header_key(self.body.headers[at]) in ("item", "sku", "id", "code", "name")
-
-    def _apart(self, index: int) -> bool:
-        return bool(self.body.rows[index] > self.body.rows[index - 1] + 1)
-
-    def _full(self, at: int, index: int) -> bool:
-        """Whether every item above `index` fills this column."""
-        if at not in self._filled:
-            self._filled[at] = self.body.columns[at].filled()
-        return bool(self._filled[at][:index][self.keep[:index]].all())
-
-    def _numbers(self, at: int) -> Floats:
-        if at not in self._values:
-            column = self.body.columns[at]
-            found = decimals.settle(column, [self.body.columns], self.body.dialect)
-            # A guess does no harm here: the table itself still refuses an ambiguous cell.
-            convention = decimals.Convention(found.mark or found.likely or ".")
-            self._values[at] = decimals.read_values(column, convention)[0]
-        return self._values[at]
-
-    def _cells(self, index: int) -> list[str]:
-        return [column.cell(index) for column in self.body.columns]
-
-    def _skip(self, index: int, what: str) -> None:
-        self.keep[index] = False
-        self._note(index, f"was skipped as {what}")
-
-    def _note(self, index: int, fate: str) -> None:
-        place = f"{self.body.source}, row {self.body.rows[index]}"
-        label = next((cell for cell in self._cells(index) if cell and not _is_figure(cell)), "")
-        self.notes[index] = f"{place}: {quote(label) if label else 'this row'} {fate}."
+    def _full(self, at: int) -> bool:
+        """Whether every item above fills this column."""
+        return bool(self.body.filled(at)[: self.index][self.keep[: self.index]].all())
 
 
-def _is_figure(cell: str) -> bool:
-    """A number, or a formula or an error value where one would be."""
-    return bool(readings(cell) or re.match(r"=|#[A-Z/0]+[!?]$|#N/A$", cell))
+def is_label(body: Body, cells: list[str]) -> bool:
+    """Whether the row's only words are such as "Grand total"."""
+    words = [
+        key
+        for at, cell in enumerate(cells)
+        if (key := header_key(cell)) and (body.is_name(at) or not is_figure(cell))
+    ]
+    return bool(words) and all(map(TOTAL_LABEL.fullmatch, words))

@@ -106,7 +106,7 @@ def test_the_unpacked_size_is_limited(path, monkeypatch):
     ("data", "message"),
     [
         (b"PK\x03\x04 cut short", "damaged"),
-        (b"\xd0\xcf\x11\xe0", "old .xls"),
+        (b"\xd0\xcf\x11\xe0", "damaged, or has a password"),
         (b"item,demand\n", "not an .xlsx"),
     ],
 )

@@ -1,0 +1,1 @@
+"""Workbooks. Calamine reads the values, and a file per format finds what it leaves out."""
