@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from support import random_case
 
 import lotwise
-from lotwise.program.curvature import RowFacts, curvature_of
-from lotwise.program.presolve import presolve
-from lotwise.program.route import compile_case
+from lotwise.program.convexity.curvature import RowFacts, curvature_of
+from lotwise.program.from_pyomo.route import compile_case
+from lotwise.program.transforms.presolve import presolve
 
 
 @pytest.mark.parametrize("route", ["vector", "general"])

@@ -7,7 +7,7 @@ from support import MODELS, random_case
 import lotwise
 from lotwise.modelling.growth import exprel_values, portable_exprel
 from lotwise.program import columnwise
-from lotwise.program.route import compile_case
+from lotwise.program.from_pyomo.route import compile_case
 
 approx = pytest.approx
 ITEMWISE = [name for name in MODELS if name != "multi_warehouse"]
@@ -65,11 +65,14 @@ def test_derivatives(model, long, monkeypatch):
     program = compile_case(lotwise.load(case)).program
     random = np.random.default_rng(0)
     x = program.start * random.uniform(0.8, 1.2, program.size)
-    weights, step = random.normal(size=program.rows), 1e-6 * x * random.normal(size=program.size)
+    multipliers, step = (
+        random.normal(size=program.rows),
+        1e-6 * x * random.normal(size=program.size),
+    )
     here, ahead, behind = (program.at(x + shift * step) for shift in (0, 1, -1))
     assert here.jacobian() @ step == approx((ahead.values - behind.values) / 2, rel=1e-5)
-    change = (ahead.gradient(weights) - behind.gradient(weights)) / 2
-    assert here.hessian(weights) @ step == approx(change, rel=1e-4, abs=1e-13)
+    change = (ahead.gradient(multipliers) - behind.gradient(multipliers)) / 2
+    assert here.hessian(multipliers) @ step == approx(change, rel=1e-4, abs=1e-13)
 
 
 @pytest.mark.parametrize("x", [0, 1e-9, 1e-3, 0.249, 0.251, 3, 25])

@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 from support import random_case
 
 import lotwise
-from lotwise.program.route import compile_case
+from lotwise.program.from_pyomo.route import compile_case
 from lotwise.solving.kkt import examine
 
 approx = pytest.approx
@@ -31,8 +31,8 @@ def test_a_common_cycle_against_its_closed_form(seed, size, route):
 def test_prices_of_rows_that_only_move_together_are_modest():
     solution = lotwise.solve(lotwise.load("soltan", limits=COMMON, drop=["investment"]))
     cycle = solution.items.cycle_time[0]
-    slopes = 0.09 * np.array([90_000, 45_000, 200_000]) - 60 / cycle**2
-    assert list(solution.limits.shadow_price) == approx(list(-slopes), rel=1e-5)
+    jac = 0.09 * np.array([90_000, 45_000, 200_000]) - 60 / cycle**2
+    assert list(solution.limits.shadow_price) == approx(list(-jac), rel=1e-5)
 
 
 @pytest.mark.parametrize("size", [1e6, 1e12, 1e22])

@@ -12,7 +12,7 @@ from support import random_case
 import lotwise
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.growth import exprel_values
-from lotwise.solving import scip
+from lotwise.solving.backends import scip
 
 STATED = {
     "order_cost": 10, "unit_cost": 1, "holding_cost": 0.5, "decay_rate": 0.15, "disposal_cost": 10,

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import lotwise
-from lotwise.program.presolve import presolve
-from lotwise.program.ranges import narrowed
-from lotwise.program.route import compile_case
+from lotwise.program.convexity.bounds import narrowed
+from lotwise.program.from_pyomo.route import compile_case
+from lotwise.program.transforms.presolve import presolve
 
 NAMES = ("order_cost", "unit_cost", "holding_cost", "decay_rate", "disposal_cost")
 NAMES += ("demand_scale", "elasticity", "stock_effect", "max_price")

@@ -2,7 +2,7 @@ import pytest
 from support import random_case
 
 import lotwise
-from lotwise.solving import conflict
+from lotwise.solving.infeasible import trials
 
 approx = pytest.approx
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")
@@ -166,7 +166,7 @@ def test_no_holding_cost_is_fine_under_a_budget():
 def test_prices_and_ipopt_find_the_same_conflict(limits, monkeypatch):
     case = random_case("multi_item_eoq", 0, 320, mixed=False) | {"limits": limits}
     by_prices = lotwise.solve(case)
-    monkeypatch.setattr(conflict, "LONG", 10**9)
+    monkeypatch.setattr(trials, "LONG", 10**9)
     by_ipopt = lotwise.solve(case)
     assert (by_prices.status, by_prices.proof) == ("infeasible", "convex")
     assert by_prices.conflict == by_ipopt.conflict

@@ -8,10 +8,10 @@ import pytest
 from support import MODELS, pounce, random_case
 
 import lotwise
-from lotwise.program.route import compile_case
-from lotwise.solving import ipopt
+from lotwise.program.from_pyomo.route import compile_case
+from lotwise.solving.backends import ipopt
+from lotwise.solving.backends.scaling import Run
 from lotwise.solving.kkt import examine
-from lotwise.solving.scaling import Run
 
 approx = pytest.approx
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")
@@ -142,19 +142,19 @@ def test_the_recheck_sees_a_slightly_wrong_point():
     optimum = lotwise.solve("vasileva").optimum
     program = compile_case(lotwise.load("vasileva")).program
 
-    def verdict(x, weights=optimum.weights):
-        found = examine(program, program.at(x), weights)
+    def verdict(x, multipliers=optimum.multipliers):
+        found = examine(program, program.at(x), multipliers)
         return found.feasible, found.optimal
 
     assert verdict(optimum.x) == (True, True)
     assert verdict(optimum.x * (1 + 1e-7)) == (False, False)
     assert verdict(optimum.x * (1 - 1e-4)) == (True, False)
-    assert verdict(optimum.x, optimum.weights * 1.001) == (True, False)
+    assert verdict(optimum.x, optimum.multipliers * 1.001) == (True, False)
 
 
 def test_a_solver_that_claims_success_is_not_believed(cli, monkeypatch):
     def pretend(self, program, here, scaling, start):
-        return Run(here.x * 0.5, here.weights, "Solve_Succeeded", 5)
+        return Run(here.x * 0.5, here.multipliers, "Solve_Succeeded", 5)
 
     monkeypatch.setattr(ipopt.Ipopt, "run", pretend)
     ran = cli("solve", "soltan", "--json")

@@ -9,7 +9,7 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 from support import random_case
 
 import lotwise
-from lotwise.solving.blocks import NotSeparableError
+from lotwise.solving.decomposition.newton import NotSeparableError
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.errors.InputNote")
 
@@ -137,7 +137,7 @@ def test_scip_alone_agrees_with_rounding_by_prices(seed, monkeypatch):
     rule = f"sum(space * quantity**1.5) <= {random.uniform(5000, 6000)}"
     case = packed("deteriorating_eoq", seed, packs, {"bulk": rule})
     expected = lotwise.solve(case).objective
-    monkeypatch.setattr("lotwise.solving.whole_table.Blocks", Mock(side_effect=NotSeparableError))
+    monkeypatch.setattr("lotwise.solving.whole.table.Blocks", Mock(side_effect=NotSeparableError))
     found = lotwise.solve(case)
     assert (found.proof, found.objective) == ("global", pytest.approx(expected, rel=1e-9))
 

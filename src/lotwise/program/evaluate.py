@@ -59,8 +59,8 @@ class Point:
     layout: "Evaluator"
     x: np.ndarray
     parts: np.ndarray
-    slopes: np.ndarray
-    curves: np.ndarray
+    jac: np.ndarray
+    hess: np.ndarray
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -72,9 +72,9 @@ class Point:
         """The size of what each row adds up, against which its rounding and slack are judged."""
         return self.layout.by_row(np.abs(self.parts)) + np.abs(self.layout.offset)
 
-    def gradient(self, weights: np.ndarray) -> np.ndarray:
-        """Of Σ weights × rows."""
-        return self.layout.by_variable(self.slopes * weights[self.layout.slope_row])
+    def gradient(self, multipliers: np.ndarray) -> np.ndarray:
+        """Of Σ multipliers × rows."""
+        return self.layout.by_variable(self.jac * multipliers[self.layout.jac_row])
 
     def jacobian(self) -> Any:
         """A sparse matrix with a row for each row of the program, the objective included."""
@@ -82,15 +82,15 @@ class Point:
 
         layout = self.layout
         shape = (len(layout.offset), layout.size)
-        return csr_array((self.slopes, (layout.slope_row, layout.slope_col)), shape=shape)
+        return csr_array((self.jac, (layout.jac_row, layout.jac_col)), shape=shape)
 
-    def hessian(self, weights: np.ndarray) -> Any:
-        """Of Σ weights × rows, as a full symmetric sparse matrix."""
+    def hessian(self, multipliers: np.ndarray) -> Any:
+        """Of Σ multipliers × rows, as a full symmetric sparse matrix."""
         from scipy.sparse import csr_array
 
         layout = self.layout
-        i, j = layout.curve_i, layout.curve_j
-        entries = self.curves * weights[layout.curve_row] * np.where(i == j, 0.5, 1.0)
+        i, j = layout.hess_i, layout.hess_j
+        entries = self.hess * multipliers[layout.hess_row] * np.where(i == j, 0.5, 1.0)
         upper = csr_array((entries, (i, j)), shape=(layout.size, layout.size))
         return upper + upper.T
 
@@ -106,21 +106,21 @@ class Evaluator:
         pairs = list(zip(curved, kernels, strict=True))
         self.part_row = _join([term.rows for term in terms])
         self.part_col = _join([term.cols[:, 0] for term in terms])
-        self.slope_row = _join([np.repeat(term.rows, term.cols.shape[1]) for term in terms])
-        self.slope_col = _join([term.cols.ravel() for term in terms])
-        self.curve_row = _join([np.repeat(term.rows, len(i)) for term, (_, i, _) in pairs])
+        self.jac_row = _join([np.repeat(term.rows, term.cols.shape[1]) for term in terms])
+        self.jac_col = _join([term.cols.ravel() for term in terms])
+        self.hess_row = _join([np.repeat(term.rows, len(i)) for term, (_, i, _) in pairs])
         first = _join([term.cols[:, i].ravel() for term, (_, i, _) in pairs])
         second = _join([term.cols[:, j].ravel() for term, (_, _, j) in pairs])
-        self.curve_i, self.curve_j = np.minimum(first, second), np.maximum(first, second)
+        self.hess_i, self.hess_j = np.minimum(first, second), np.maximum(first, second)
         crossed = _join([np.tile(np.not_equal(i, j), len(t.rows)) for t, (_, i, j) in pairs])
         # Two slots may hold one variable, as in quantity['A'] * quantity for item A.
         self._twice = np.flatnonzero(crossed.astype(bool) & (first == second))
 
         self.linear_coef = _join([term.coef for term in straight]).astype(float)
-        self.curved_slopes = len(self.slope_col) - len(self.linear_coef)
+        self.curved_slopes = len(self.jac_col) - len(self.linear_coef)
         self._curved_parts = len(self.part_row) - len(self.linear_coef)
-        self._inputs = np.empty(len(self.slope_col))
-        self._outputs = [np.empty(len(a)) for a in (self.part_row, self.slope_row, self.curve_row)]
+        self._inputs = np.empty(len(self.jac_col))
+        self._outputs = [np.empty(len(a)) for a in (self.part_row, self.jac_row, self.hess_row)]
         self._outputs[1][self.curved_slopes :] = self.linear_coef
         self._runs = []
         begin = np.zeros(3, dtype=int)
@@ -136,24 +136,24 @@ class Evaluator:
 
     @cached_property
     def in_objective(self) -> np.ndarray:
-        return np.bincount(self.slope_col[self.slope_row == 0], minlength=self.size) > 0
+        return np.bincount(self.jac_col[self.jac_row == 0], minlength=self.size) > 0
 
     def at(self, x: np.ndarray) -> Point:
-        x.take(self.slope_col, out=self._inputs, mode="clip")
+        x.take(self.jac_col, out=self._inputs, mode="clip")
         for run in self._runs:
             run()
-        parts, slopes, curves = (array.copy() for array in self._outputs)
+        parts, jac, hess = (array.copy() for array in self._outputs)
         np.multiply(
             self.linear_coef, self._inputs[self.curved_slopes :], out=parts[self._curved_parts :]
         )
-        curves[self._twice] *= 2
-        return Point(self, x.copy(), parts, slopes, curves)
+        hess[self._twice] *= 2
+        return Point(self, x.copy(), parts, jac, hess)
 
     def by_row(self, parts: np.ndarray) -> np.ndarray:
         return tally(self.part_row, parts, len(self.offset))
 
-    def by_variable(self, slopes: np.ndarray) -> np.ndarray:
-        return tally(self.slope_col, slopes, self.size)
+    def by_variable(self, jac: np.ndarray) -> np.ndarray:
+        return tally(self.jac_col, jac, self.size)
 
 
 def tally(places: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:

@@ -29,11 +29,11 @@ class Structure:
     def independent(cls, program: Program) -> "Structure":
         """The parts that neither a term nor a limit joins, so that no row is shared."""
         layout = program.evaluator
-        limits = layout.slope_row > 0
-        through_rows = layout.slope_col[limits], program.size + layout.slope_row[limits]
+        limits = layout.jac_row > 0
+        through_rows = layout.jac_col[limits], program.size + layout.jac_row[limits]
         labels = _components([through_rows, *_links(program.terms)], program.size + program.rows)
         labels = labels[: program.size]
-        used = np.unique(labels[layout.slope_col])
+        used = np.unique(labels[layout.jac_col])
         return cls(program, np.where(np.isin(labels, used), np.searchsorted(used, labels), -1))
 
     @cached_property
@@ -60,10 +60,10 @@ class Structure:
     def row_block(self) -> np.ndarray:
         """The block whose own each row is; −1 for a shared row and for the objective."""
         layout, rows = self.program.evaluator, self.program.rows
-        blocks = self.block[layout.slope_col]
+        blocks = self.block[layout.jac_col]
         first, last = np.full(rows, self.count), np.full(rows, -1)
-        np.minimum.at(first, layout.slope_row, blocks)
-        np.maximum.at(last, layout.slope_row, blocks)
+        np.minimum.at(first, layout.jac_row, blocks)
+        np.maximum.at(last, layout.jac_row, blocks)
         first[0] = -1
         return np.where(first == last, first, -1)
 

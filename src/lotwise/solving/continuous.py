@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lotwise.program.compiled import Compiled
-from lotwise.program.curvature import Curvature, curvature_of
-from lotwise.program.presolve import Presolved, presolve, start_with_values
-from lotwise.solving.conflict import Feasibility
-from lotwise.solving.dependent import solve_independent
+from lotwise.program.convexity.curvature import Curvature, curvature_of
+from lotwise.program.transforms.presolve import Presolved, presolve, start_with_values
+from lotwise.solving.infeasible.moves import moves_to_end
+from lotwise.solving.infeasible.trials import Feasibility
 from lotwise.solving.kkt import FEASIBLE, Candidate, examine
-from lotwise.solving.local import LocalSolver, dual_for
-from lotwise.solving.moves import moves_to_end
-from lotwise.solving.multistart import best_of, search
-from lotwise.solving.runaway import Escape, escaped, look_far
+from lotwise.solving.local.dependent import solve_independent
+from lotwise.solving.local.multistart import best_of, search
+from lotwise.solving.local.refine import LocalSolver, dual_for
+from lotwise.solving.local.unbounded import Escape, escaped, look_far
 from lotwise.solving.solution import Move, Optimum
 
 
@@ -44,7 +44,7 @@ def solve_continuous(
     presolved = presolve(compiled.program)
     core = presolved.core
     outcome = Outcome("failed", presolved, curvature_of(core))
-    if warm is not None and (len(warm.x), len(warm.weights)) != (core.size, presolved.rows):
+    if warm is not None and (len(warm.x), len(warm.multipliers)) != (core.size, presolved.rows):
         warm = None
     hints = [] if warm is None else [warm.x]
     found: list[Candidate] = []
@@ -81,30 +81,30 @@ def solve_continuous(
 
 def _solve_convex(outcome: Outcome, solver: LocalSolver, warm: Optimum | None) -> list[Candidate]:
     core = outcome.presolved.core
-    x, weights = (
-        (core.start, None) if warm is None else (warm.x, warm.weights[outcome.presolved.kept])
+    x, multipliers = (
+        (core.start, None) if warm is None else (warm.x, warm.multipliers[outcome.presolved.kept])
     )
     found = []
     if dual := dual_for(core):
-        result = dual.solve(x, weights)
+        result = dual.solve(x, multipliers)
         if warm is not None and not (result.converged or result.diverged):
             result = dual.solve(core.start)
         if result.diverged:
             return []
         if result.converged:
             outcome.start = "dual"
-            if escaped(core, reached := examine(core, result.point, result.weights)):
+            if escaped(core, reached := examine(core, result.point, result.multipliers)):
                 return [reached]
             found.append(solver.confirm(core, result))
     elif warm is not None:
         outcome.start = "warm"
-        found.append(solver.solve(core, x, weights, "near", rounds=1))
+        found.append(solver.solve(core, x, multipliers, "near", rounds=1))
     if not (found and found[0].optimal):
         outcome.start = "cold"
         found.append(solver.solve(core, core.start))
     if dual and found[-1].feasible and not found[-1].optimal:
         # One tolerance cannot suit items of very unlike cost; Newton steps per item can.
-        found.append(solver.confirm(core, dual.solve(found[-1].x, found[-1].weights)))
+        found.append(solver.confirm(core, dual.solve(found[-1].x, found[-1].multipliers)))
     return found
 
 

@@ -26,7 +26,7 @@ class Candidate:
     """A point with its multipliers (1 for the objective), and how well it meets KKT."""
 
     point: Point
-    weights: np.ndarray
+    multipliers: np.ndarray
     gradient: np.ndarray
     """Of the Lagrangian."""
     forces: np.ndarray
@@ -72,20 +72,20 @@ class Candidate:
 
 
 @np.errstate(all="ignore")
-def examine(program: Program, point: Point, weights: np.ndarray) -> Candidate:
+def examine(program: Program, point: Point, multipliers: np.ndarray) -> Candidate:
     layout, x = point.layout, point.x
-    weights = np.where(program.equal, weights, np.maximum(weights, 0))
-    weights[0] = 1.0
-    pulls = point.slopes * weights[layout.slope_row]
+    multipliers = np.where(program.equal, multipliers, np.maximum(multipliers, 0))
+    multipliers[0] = 1.0
+    pulls = point.jac * multipliers[layout.jac_row]
     # Summed apart, so that multipliers which are huge and cancel cannot swallow the objective.
-    from_limits = layout.by_variable(np.where(layout.slope_row > 0, pulls, 0))
-    gradient = layout.by_variable(np.where(layout.slope_row == 0, pulls, 0)) + from_limits
-    gross, curved, bend = _forces(point, weights)
+    from_limits = layout.by_variable(np.where(layout.jac_row > 0, pulls, 0))
+    gradient = layout.by_variable(np.where(layout.jac_row == 0, pulls, 0)) + from_limits
+    gross, curved, bend = _forces(point, multipliers)
     scale = _scale(program, point, gross / bend)
     forces = _credible(point, gross + curved + 1e-3 * bend * scale + TINY, from_limits, scale)
 
-    reach = np.abs(point.slopes) * scale[layout.slope_col]
-    reach = tally(layout.slope_row, np.nan_to_num(reach, posinf=0), program.rows)
+    reach = np.abs(point.jac) * scale[layout.jac_col]
+    reach = tally(layout.jac_row, np.nan_to_num(reach, posinf=0), program.rows)
     row_size = (
         np.where(program.offset != 0, point.magnitudes, np.maximum(point.magnitudes, 1e-3 * reach))
         + TINY
@@ -97,7 +97,7 @@ def examine(program: Program, point: Point, weights: np.ndarray) -> Candidate:
         violation[-1] = 1.0
 
     # However small a violation, it must not be what pays for the objective.
-    bought = np.abs(weights[1:]) @ (np.maximum(violation[: program.rows - 1], 0) * row_size[1:])
+    bought = np.abs(multipliers[1:]) @ (np.maximum(violation[: program.rows - 1], 0) * row_size[1:])
     worth = layout.by_row(np.abs(point.parts))[0] + np.median(forces * scale) if len(x) else 0
     if bought > STATIONARY * worth:
         violation[-1] = max(violation[-1], bought / worth)
@@ -114,22 +114,22 @@ def examine(program: Program, point: Point, weights: np.ndarray) -> Candidate:
     )
     residuals = np.nan_to_num(residuals, nan=1.0)
     return Candidate(
-        point, weights, gradient, forces, scale, row_size, residuals, *map(float, worst)
+        point, multipliers, gradient, forces, scale, row_size, residuals, *map(float, worst)
     )
 
 
-def _forces(point: Point, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each variable: the size of its slopes, of its curvature along x, and of its own bend.
+def _forces(point: Point, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each variable: the size of its jac, of its curvature along x, and of its own bend.
 
     A term with its minimum inside itself, such as (x − 3)², has only its curvature to show. That
     is taken along x, where a steep valley such as (x − y)² cannot hide a slope on its floor.
     """
     layout, x = point.layout, point.x
-    i, j = layout.curve_i, layout.curve_j
-    curves = point.curves * weights[layout.curve_row]
-    along = tally(i, curves * x[j], len(x)) + tally(j, curves * x[i] * (i != j), len(x))
-    slopes = layout.by_variable(np.abs(point.slopes * weights[layout.slope_row]))
-    return slopes, np.abs(along), tally(i, np.abs(curves) * (i == j), len(x))
+    i, j = layout.hess_i, layout.hess_j
+    hess = point.hess * multipliers[layout.hess_row]
+    along = tally(i, hess * x[j], len(x)) + tally(j, hess * x[i] * (i != j), len(x))
+    jac = layout.by_variable(np.abs(point.jac * multipliers[layout.jac_row]))
+    return jac, np.abs(along), tally(i, np.abs(hess) * (i == j), len(x))
 
 
 def _credible(
@@ -143,8 +143,8 @@ def _credible(
     costed = point.layout.in_objective
     if not costed.any():
         return forces
-    slopes, curved, bend = _forces(point, np.eye(1, len(point.layout.offset))[0])
-    own = slopes + curved + 1e-3 * bend * scale
+    jac, curved, bend = _forces(point, np.eye(1, len(point.layout.offset))[0])
+    own = jac + curved + 1e-3 * bend * scale
     stakes = (own * scale)[costed]
     usual = np.median(stakes) / scale
     most = OPPOSED * np.maximum(
@@ -159,9 +159,9 @@ def _scale(program: Program, point: Point, curved: np.ndarray) -> np.ndarray:
         return size + TINY
     layout = point.layout
     natural = np.fmin(program.typical, curved)
-    capped = (layout.slope_row > 0) & (program.offset[layout.slope_row] != 0)
-    fills = np.abs(program.offset[layout.slope_row[capped]] / point.slopes[capped])
-    np.fmin.at(natural, layout.slope_col[capped], fills)
+    capped = (layout.jac_row > 0) & (program.offset[layout.jac_row] != 0)
+    fills = np.abs(program.offset[layout.jac_row[capped]] / point.jac[capped])
+    np.fmin.at(natural, layout.jac_col[capped], fills)
     natural = np.maximum(natural, 1e-9 * program.typical)
     return np.where(program.positive, size + TINY, np.maximum(size, natural))
 
@@ -169,7 +169,7 @@ def _scale(program: Program, point: Point, curved: np.ndarray) -> np.ndarray:
 def _influence(program: Program, point: Point, pulls: np.ndarray, forces: np.ndarray) -> np.ndarray:
     """For each row, the largest share that it has in the forces on any variable."""
     influence = np.zeros(program.rows)
-    np.maximum.at(influence, point.layout.slope_row, np.abs(pulls) / forces[point.layout.slope_col])
+    np.maximum.at(influence, point.layout.jac_row, np.abs(pulls) / forces[point.layout.jac_col])
     return influence
 
 
@@ -186,10 +186,10 @@ def nearly_bound(program: Program, found: Candidate) -> np.ndarray:
 def without_idle_prices(program: Program, found: Candidate) -> Candidate:
     """The same point with a price of exactly 0 on each slack limit."""
     point = found.point
-    pulls = point.slopes * found.weights[point.layout.slope_row]
+    pulls = point.jac * found.multipliers[point.layout.jac_row]
     slack = -point.values / found.row_size
     idle = ~program.equal & (slack > _influence(program, point, pulls, found.forces))
-    if not (idle & (found.weights != 0))[1:].any():
+    if not (idle & (found.multipliers != 0))[1:].any():
         return found
-    cleaner = examine(program, point, np.where(idle, 0.0, found.weights))
+    cleaner = examine(program, point, np.where(idle, 0.0, found.multipliers))
     return cleaner if cleaner.optimal else found

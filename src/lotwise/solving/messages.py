@@ -4,7 +4,7 @@ import numpy as np
 
 from lotwise.program.compiled import Compiled
 from lotwise.solving.continuous import Outcome
-from lotwise.solving.runaway import Escape
+from lotwise.solving.local.unbounded import Escape
 from lotwise.solving.solution import Move
 from lotwise.text import listed, number
 

@@ -38,7 +38,7 @@ class Optimum:
 
     compiled: "Compiled"
     x: np.ndarray
-    weights: np.ndarray
+    multipliers: np.ndarray
     """A multiplier for each row of the program, and 1 for the objective."""
 
 

@@ -13,15 +13,15 @@ import pyomo.core as pyo
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
 from lotwise.program.compiled import Compiled
-from lotwise.program.general import compile_model
-from lotwise.program.route import compile_case
+from lotwise.program.from_pyomo.general import compile_model
+from lotwise.program.from_pyomo.route import compile_case
+from lotwise.solving.backends.ipopt import SETTINGS, Ipopt
+from lotwise.solving.bounding.answer import global_solution, whole_solution
+from lotwise.solving.bounding.search import Search
 from lotwise.solving.continuous import Outcome, solve_continuous
-from lotwise.solving.global_answer import global_solution, whole_solution
-from lotwise.solving.global_search import Search
-from lotwise.solving.ipopt import SETTINGS, Ipopt
-from lotwise.solving.local import LocalSolver
+from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.messages import explain
-from lotwise.solving.prices import gains_from_loosening
+from lotwise.solving.shadow_prices import gains_from_loosening
 from lotwise.solving.solution import Optimum, Solution
 from lotwise.solving.tables import (
     binding_rows,
@@ -30,7 +30,7 @@ from lotwise.solving.tables import (
     term_values,
     with_idle_items,
 )
-from lotwise.solving.whole_lattice import lattice_of
+from lotwise.solving.whole.lattice import lattice_of
 
 BUILT_IN = "casadi"
 ONE_AT_A_TIME = threading.RLock()  # neither CasADi's graphs nor MUMPS may be shared by threads
@@ -67,7 +67,7 @@ def solve(
     model, case = (case, None) if isinstance(case, pyo.Block) else (None, as_case(case))
     outside = None
     if solver not in (None, BUILT_IN):
-        from lotwise.solving.external import External
+        from lotwise.solving.backends.external import External
 
         outside = LocalSolver(External(str(solver)))
     if case is not None and not len(case.items):
@@ -137,7 +137,7 @@ def _second_opinion(outcome: Outcome, outside: LocalSolver, local: LocalSolver) 
     if theirs.violation > 1e-4 or (convex and ours.beats(theirs, 1e-4)):
         outcome.status, outcome.best, local.status = "failed", theirs, outside.status
         return ["The built-in Ipopt does solve this case: leave out --solver."]
-    polished = local.solve(core, theirs.x, ours.weights, "near")
+    polished = local.solve(core, theirs.x, ours.multipliers, "near")
     outcome.best = polished if polished.optimal and not ours.beats(polished) else ours
     return ["The built-in Ipopt refined this solver's plan and gave the shadow prices."]
 
@@ -164,10 +164,10 @@ def report(compiled: Compiled, outcome: Outcome, case: Case | None) -> Solution:
     if outcome.status != "optimal" or best is None:
         return solution
     program, x = compiled.program, best.x
-    weights = outcome.presolved.multipliers(x, best.weights)
+    multipliers = outcome.presolved.multipliers(x, best.multipliers)
     point = best.point if best.point.layout is program.evaluator else program.at(x)
-    binding = binding_rows(compiled, point, weights)
-    prices, tangled = gains_from_loosening(program, point, weights, binding)
+    binding = binding_rows(compiled, point, multipliers)
+    prices, tangled = gains_from_loosening(program, point, multipliers, binding)
     overlap = any(tangled[limit.rows].any() for limit in compiled.limits if not limit.structural)
     return replace(
         solution,
@@ -176,7 +176,7 @@ def report(compiled: Compiled, outcome: Outcome, case: Case | None) -> Solution:
         item_columns=item_columns(compiled, x, case),
         limit_columns=limit_columns(compiled, x, binding, prices),
         notes=(_OVERLAP,) * overlap,
-        optimum=Optimum(compiled, x, weights),
+        optimum=Optimum(compiled, x, multipliers),
     )
 
 

@@ -31,9 +31,9 @@ def term_values(compiled: Compiled, x: np.ndarray) -> dict[str, float]:
     return {name: float(column.at(x, memo)[0]) + 0.0 for name, column in compiled.terms.items()}
 
 
-def binding_rows(compiled: Compiled, point: Point, weights: np.ndarray) -> np.ndarray:
+def binding_rows(compiled: Compiled, point: Point, multipliers: np.ndarray) -> np.ndarray:
     binding = (
-        compiled.program.equal | (weights != 0) | (point.values >= -BINDING * point.magnitudes)
+        compiled.program.equal | (multipliers != 0) | (point.values >= -BINDING * point.magnitudes)
     )
     binding[0] = False
     return binding

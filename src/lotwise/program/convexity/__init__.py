@@ -1,0 +1,1 @@
+"""What can be proven of a program's formulas: ranges, direction and curvature."""

@@ -1,0 +1,194 @@
+"""Whether a program is provably convex, so that any KKT point is a global optimum.
+
+Three arguments are tried: convexity in x; convexity in log x (a geometric program); and, for a
+quadratic objective, its eigenvalues on the plane that the linear equalities leave.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotwise.program.convexity.facts import Facts, Prover, constant
+from lotwise.program.evaluate import LINEAR
+from lotwise.program.program import Program, Term
+
+LARGEST_DENSE = 1500
+_FLAGS = ("convex", "concave", "log_convex", "log_concave", "rising", "falling")
+
+
+@dataclass(frozen=True)
+class Curvature:
+    convex: bool
+    feasible_set_convex: bool
+    doubtful_rows: np.ndarray
+    """The rows that could not be shown convex in x."""
+
+
+def curvature_of(program: Program) -> Curvature:
+    plain = RowFacts(program, logs=False)
+    sound = plain.sound_rows()
+    limits_sound = bool(sound[1:].all())
+    convex = limits_sound and (bool(sound[0]) or _is_convex_quadratic(program, plain))
+    if not convex and (program.positive | (program.defined_by > 0)).all():
+        in_logs = RowFacts(program, logs=True).sound_rows()
+        convex, limits_sound = bool(in_logs.all()), limits_sound or bool(in_logs[1:].all())
+    return Curvature(convex, limits_sound, np.flatnonzero(~sound))
+
+
+class RowFacts:
+    """For each row, counts of its terms that break each property. A sum's variable inherits."""
+
+    def __init__(self, program: Program, *, logs: bool) -> None:
+        self.program, self.logs = program, logs
+        own = program.defined_by == 0
+        self.low, self.high = program.lower.copy(), program.upper.copy()
+        self.flags = {
+            "convex": own.copy(),
+            "concave": own & (not logs),
+            "log_convex": own & logs,
+            "log_concave": own & logs,
+            "rising": own.copy(),
+            "falling": np.zeros_like(own),
+        }
+        self.terms = []
+        for term in program.terms:
+            defined = program.defined_by[term.cols]
+            uses_sum = defined.any(axis=1)
+            is_own_name = uses_sum & (defined[:, 0] == term.rows)  # the "− y" of "sum − y = 0"
+            parts = term.only(~uses_sum), term.only(uses_sum & ~is_own_name)
+            self.terms += [part for part in parts if len(part.rows)]
+        self._survey()
+        sums = np.flatnonzero(~own)
+        for _ in range(min(len(sums), 3)):  # one pass for each level of nested sums
+            rows = program.defined_by[sums]
+            self.low[sums] = np.where(
+                self.all("nonnegative")[rows] & (program.offset[rows] >= 0), 0, -np.inf
+            )
+            self.flags["convex"][sums] = self.all("convex")[rows]
+            self.flags["concave"][sums] = self.all("concave")[rows]
+            self.flags["log_convex"][sums] = self.all("log_convex")[rows] & (
+                program.offset[rows] >= 0
+            )
+            self._survey()
+
+    def of(self, term: Term) -> Facts:
+        def leaf(form: tuple) -> Facts:
+            if form[0] == "p":
+                values = term.numbers[:, form[1]]
+                return constant(float(values.min()), float(values.max()))
+            cols = term.cols[:, form[1]]
+            flags = {flag: bool(self.flags[flag][cols].all()) for flag in _FLAGS}
+            return Facts(
+                float(self.low[cols].min()), float(self.high[cols].max()), degree=1, **flags
+            )
+
+        return Prover(leaf, trust_declared=not self.logs)(term.form)
+
+    def _survey(self) -> None:
+        self.breaking: dict[str, np.ndarray] = {}
+        for term in self.terms:
+            facts = self.of(term)
+            up, down = (
+                np.bincount(term.rows[side], minlength=self.program.rows)
+                for side in (term.coef > 0, term.coef < 0)
+            )
+            # Whether the property holds under a positive coefficient, and under a negative one.
+            holds = {
+                "nothing": (False, False),
+                "convex": (facts.convex, facts.concave),
+                "concave": (facts.concave, facts.convex),
+                "rising": (facts.rising, facts.falling),
+                "falling": (facts.falling, facts.rising),
+                "nonnegative": (facts.low >= 0, facts.high <= 0),
+                "ratio": (facts.ratio, facts.ratio),
+                "linear": (facts.degree <= 1,) * 2,
+                "quadratic": (facts.degree <= 2,) * 2,
+                "log_convex": (facts.log_convex, False),
+                "minus_log_convex": (False, facts.log_convex),
+                "log_convex_or_minus_log_concave": (facts.log_convex, facts.log_concave),
+                "log_concave_or_minus_log_convex": (facts.log_concave, facts.log_convex),
+            }
+            for name, (if_up, if_down) in holds.items():
+                self.breaking[name] = (
+                    self.count(name) + (0 if if_up else up) + (0 if if_down else down)
+                )
+
+    def in_polynomials_only(self) -> np.ndarray:
+        plain = np.ones(self.program.size, dtype=bool)
+        for term in self.terms:
+            if np.isinf(self.of(term).degree):
+                plain[term.cols] = False
+        return plain
+
+    def count(self, name: str) -> np.ndarray:
+        return self.breaking.get(name, np.zeros(self.program.rows, dtype=np.intp))
+
+    def all(self, name: str) -> np.ndarray:
+        return np.asarray(self.count(name) == 0)
+
+    def sound_rows(self) -> np.ndarray:
+        """Row 0 if it is convex; any other if it is quasiconvex, which KKT needs and no more."""
+        program, layout = self.program, self.program.evaluator
+        first, last = np.full(program.rows, program.size), np.full(program.rows, -1)
+        np.minimum.at(first, layout.jac_row, layout.jac_col)
+        np.maximum.at(last, layout.jac_row, layout.jac_col)
+        monotone = (first == last) & (self.all("rising") | self.all("falling"))
+        flat = monotone | (self.all("ratio") & (self.count("nothing") == 1))
+        # A sum of log-convex terms may be held under one log-concave term, or under a number.
+        below = self.all("log_convex_or_minus_log_concave") & (
+            self.count("log_convex") + (program.offset < 0) <= 1
+        )
+        above = self.all("log_concave_or_minus_log_convex") & (
+            self.count("minus_log_convex") + (program.offset > 0) <= 1
+        )
+        sound = flat | (
+            (self.all("convex") | below) & (~program.equal | self.all("concave") | above)
+        )
+        sound[program.defined_by] = True
+        sound[0] = self.all("convex")[0]
+        return np.asarray(sound)
+
+
+def _is_convex_quadratic(program: Program, facts: RowFacts) -> bool:
+    linear = facts.all("linear")
+    if not (facts.all("quadratic")[0] and linear[program.defined_by[program.defined_by > 0]].all()):
+        return False
+    from scipy.linalg import null_space
+    from scipy.sparse import diags_array
+    from scipy.sparse.csgraph import connected_components
+
+    point, scale = program.at(program.start), diags_array(program.typical).tocsc()
+    scale = scale[:, np.flatnonzero(program.lower < program.upper)]
+    hessian = (scale.T @ point.hessian(np.arange(program.rows) == 0) @ scale).tocsr()
+    planes = (point.jacobian()[np.flatnonzero(program.equal & linear)] @ scale).tocsc()
+    _, labels = connected_components(abs(hessian) + abs(planes).T @ abs(planes), directed=False)
+    order = np.argsort(labels, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        if len(members) > LARGEST_DENSE:
+            return False
+        block, cuts = hessian[members][:, members].toarray(), planes[:, members]
+        cuts = cuts[np.unique(cuts.nonzero()[0])].toarray()
+        for _ in range(8):  # even out the scales, or a steep direction would hide a falling one
+            sizes = np.sqrt(np.abs(block).max(axis=0, initial=0))
+            sizes[sizes == 0] = 1
+            block, cuts = block / np.outer(sizes, sizes), cuts / sizes
+        if len(cuts):
+            basis = null_space(cuts / np.linalg.norm(cuts, axis=1, keepdims=True))
+        else:
+            basis = np.eye(len(members))
+        lowest = np.linalg.eigvalsh(basis.T @ block @ basis).min(initial=0)
+        if lowest < -1e-12 * np.abs(block).max(initial=0):
+            return False
+    return True
+
+
+def implied_upper(program: Program) -> np.ndarray:
+    """Upper bounds that follow from rows which add up only things that cannot be negative."""
+    upper = program.upper.copy()
+    filling = RowFacts(program, logs=False).all("nonnegative")
+    filling[0] = False
+    for term in program.terms:
+        if term.form == LINEAR:
+            part = term.only(filling[term.rows] & (term.coef > 0))
+            np.minimum.at(upper, part.cols[:, 0], -program.offset[part.rows] / part.coef)
+    return np.maximum(upper, program.lower)

@@ -1,0 +1,1 @@
+"""Pyomo to `Program`, by the vector route or the general one."""

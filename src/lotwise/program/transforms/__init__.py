@@ -1,0 +1,1 @@
+"""Rewrites of a program. Each returns the new program and the way back."""

@@ -1,0 +1,53 @@
+"""What a solver is given: the program with variables, objective and limits all near 1."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from lotwise.program.evaluate import tally
+from lotwise.program.program import Program
+from lotwise.solving.kkt import Candidate
+
+Start = Literal["cold", "near", "exact"]
+"""How far the start may be trusted: not at all, as a neighbour, or as the answer."""
+
+
+@dataclass(frozen=True)
+class Scaling:
+    variables: np.ndarray
+    """x = variables × the solver's x."""
+    rows: np.ndarray
+    """The solver's row = rows × the program's, the objective first."""
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def at(cls, program: Program, here: Candidate, emphasis: str) -> "Scaling":
+        """Tolerances are absolute in a solver, so `emphasis` picks the variable they should suit:
+        the one with the "largest", "mean" or "smallest" stake in the objective."""
+        layout = here.point.layout
+        jac = np.nan_to_num(here.point.jac * here.scale[layout.jac_col], posinf=0, neginf=0)
+        norms = np.sqrt(tally(layout.jac_row, jac**2, program.rows))
+        norms = np.where(norms > 1e-6 * here.row_size, norms, here.row_size)
+        stakes = here.forces * here.scale
+        stakes = stakes[np.isfinite(stakes) & (stakes > 1e-200) & (program.lower < program.upper)]
+        if len(stakes):
+            smallest = max(stakes.min(), 1e-8 * stakes.max())
+            norms[0] = {"largest": stakes.max(), "mean": stakes.mean(), "smallest": smallest}[
+                emphasis
+            ]
+        return cls(here.scale, 1 / np.where(np.isfinite(norms) & (norms > 1e-200), norms, 1.0))
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a solver returned, in the program's own units."""
+
+    x: np.ndarray
+    multipliers: np.ndarray
+    status: str
+    iterations: int = 0
+
+
+class Backend(Protocol):
+    def run(self, program: Program, here: Candidate, scaling: Scaling, start: Start) -> Run: ...

@@ -1,0 +1,248 @@
+"""SCIP, for bounds and integer programs: silent, on a clock, and stopped by Ctrl-C."""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+import pyscipopt as scip
+
+from lotwise.program.convexity.bounds import narrowed
+from lotwise.program.program import Program
+from lotwise.program.structure import joined_by_terms
+from lotwise.solving.backends.scip_algebra import (
+    Algebra,
+    Sum,
+    add,
+    is_linear,
+    place_of,
+    scale_of,
+    times,
+)
+from lotwise.solving.kkt import examine
+
+MOST_TERMS = 60_000  # beyond this, SCIP's set-up alone takes minutes and ignores the clock
+OBJECTIVE_SIZE = 100.0  # SCIP's tolerances are absolute, so this buys two digits
+# Leave aggregation on: with donotaggr and donotmultaggr, SCIP 10.0 proves wrong optima.
+SETTINGS = {
+    "misc/catchctrlc": False,
+    "numerics/feastol": 1e-7,  # any tighter and its LP solver prints complaints
+    "propagating/obbt/dualfeastol": 1e-7,  # likewise
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "constraints/nonlinear/varboundrelax": "b",  # rounding must not empty a narrow range
+    "misc/usesymmetry": 0,  # its search ignores the clock
+    "constraints/components/maxprerounds": 0,  # would seek a gap of 0 in each, and never end
+    "heuristics/mpec/freq": -1,
+    "heuristics/multistart/freq": -1,
+    "separating/aggregation/freq": -1,
+}
+
+
+class TooLargeError(Exception):
+    """The model cannot be handed to SCIP in the time that is left."""
+
+
+def new_model() -> Any:
+    model = scip.Model()
+    model.hideOutput()
+    model.setParams(SETTINGS)
+    return model
+
+
+@cache
+def _jobs(process: int) -> SimpleQueue[Callable[[], None]]:
+    """One thread for each process's solves: SCIP's CppAD crashes once it has met too many."""
+    jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            jobs.get()()
+
+    threading.Thread(target=serve, daemon=True).start()
+    return jobs
+
+
+def run(model: Any, deadline: float) -> str:
+    """Solve, or go on solving, until `deadline` on the monotonic clock. Returns SCIP's status."""
+    left = max(deadline - time.monotonic(), 0.0)
+    model.setParam("limits/time", min(model.getSolvingTime() + left, 1e19))
+    done, failures = threading.Event(), []
+
+    def work() -> None:
+        try:
+            model.optimizeNogil()
+        except Exception as error:  # PySCIPOpt raises nothing narrower
+            failures.append(error)
+        finally:
+            done.set()
+
+    # In a thread, since Python handles Ctrl-C only between its own steps.
+    try:
+        _jobs(os.getpid()).put(work)
+        while not done.wait(0.05):
+            pass
+    except BaseException:
+        for _ in range(40):  # a request made before SCIP has started is forgotten
+            model.setParam("limits/time", 0.0)
+            if done.wait(0.05):
+                break
+        raise
+    return "error" if failures else str(model.getStatus())
+
+
+def _ties_integers(program: Program, step: np.ndarray) -> bool:
+    """Whether an equality holds two whole-number variables, or one and a sum."""
+    layout = program.evaluator
+    tied = program.equal[layout.jac_row] & ((step > 0) | (program.defined_by > 0))[layout.jac_col]
+    return bool(step.any() and (np.bincount(layout.jac_row[tied]) > 1).any())
+
+
+class ScipProgram:
+    """A program in SCIP, scaled for the point `x`. Where `step` > 0, x is a multiple of it.
+
+    It minimizes row `goal`, or with None only looks for a feasible point. Points whose
+    objective is above `cutoff` may be left out.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self,
+        program: Program,
+        step: np.ndarray,
+        x: np.ndarray,
+        deadline: float,
+        goal: int | None = 0,
+        cutoff: float = math.inf,
+    ) -> None:
+        if sum(len(term.rows) for term in program.terms) > MOST_TERMS:
+            raise TooLargeError
+        program = program.with_bounds(*narrowed(program, cutoff, step == 0))
+        self.program, self.deadline, self.model = program, deadline, new_model()
+        # SCIP's own Ipopt finds points of small models, and overruns the clock on large ones.
+        self.model.setParam("nlp/disable", program.size > 100)
+        # Its presolve loses whole plans that equalities tie together, as a common cycle does.
+        self.model.setParam("presolving/maxrounds", 0 if _ties_integers(program, step) else -1)
+        self.algebra = Algebra(self.model)
+        here = examine(program, program.at(x), np.zeros(program.rows))
+        self.counts: dict[int, Any] = {}
+        self.step = step
+        scale = np.where(np.isfinite(here.scale), here.scale, program.typical)
+        self.x = [self._variable(j, x[j], scale[j]) for j in range(program.size)]
+        self.unit, self.constant = 1.0, 0.0
+        for row, groups in enumerate(self._rows(goal)):
+            self._check_clock()
+            if row == goal:
+                self._minimize(groups, float(program.offset[row]))
+            elif row:
+                self._require(groups, float(program.offset[row]), bool(program.equal[row]))
+
+    def _check_clock(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise TooLargeError
+
+    def _variable(self, j: int, value: float, scale: float) -> Sum:
+        self._check_clock()
+        algebra, step = self.algebra, self.step[j]
+        lower, upper = self.program.lower[j], self.program.upper[j]
+        if not step:
+            return algebra.new(value, scale, lower, upper)
+        fewest, most = np.round(lower / step), np.round(upper / step)
+        count = algebra.new(np.round(value / step), 1.0, fewest, most, "I")
+        self.counts[j] = algebra.variables[-1]
+        if abs(value) < 8 * step:
+            return times(count, step)
+        scaled = algebra.new(value, abs(value), lower, upper)
+        self.model.addCons(algebra.expression(add(count, times(scaled, -1 / step))) == 0)
+        return scaled
+
+    def _rows(self, goal: int | None) -> list[list[Sum]]:
+        """Each row's terms, gathered by the set of variables that they join."""
+        program = self.program
+        terms = [term.only((term.rows > 0) | (goal == 0)) for term in program.terms]
+        group = joined_by_terms(terms, program.size)
+        rows: list[dict[int, list[Sum]]] = [{} for _ in range(program.rows)]
+        for term in terms:
+            arrays = (term.rows, term.coef, term.cols, term.numbers)
+            for row, coef, cols, numbers in zip(*(a.tolist() for a in arrays), strict=True):
+                self._check_clock()
+                value = self.algebra.of(term.form, [self.x[j] for j in cols], numbers)
+                rows[row].setdefault(group[cols[0]], []).append(times(value, coef))
+        return [[add(*parts) for parts in row.values()] for row in rows]
+
+    def _linear(self, groups: list[Sum], unit: float, equal: bool) -> Sum:
+        """The row, with a variable standing for each nonlinear group, or for a cap on it."""
+        algebra, parts = self.algebra, []
+        for group in groups:
+            self._check_clock()
+            if is_linear(group):
+                parts.append(group)
+                continue
+            group = group if equal else algebra.with_cones(group)
+            parts.append(algebra.new(algebra.value(group), unit))
+            excess = algebra.expression(add(group, times(parts[-1], -1)), unit)
+            self.model.addCons(excess == 0 if equal else excess <= 0)
+        return add(*parts)
+
+    def _unit(self, groups: list[Sum]) -> float:
+        return sum(map(self.algebra.magnitude, groups)) / max(len(groups), 1) or 1.0
+
+    def _require(self, groups: list[Sum], offset: float, equal: bool) -> None:
+        unit = self._unit(groups)
+        if offset and len(groups) < 3:
+            unit = min(unit, max(abs(offset), 1e-3 * unit))
+        total = add(*groups) if len(groups) < 3 else self._linear(groups, unit, equal)
+        excess = self.algebra.expression(add(total, {(): offset}), unit)
+        self.model.addCons(excess == 0 if equal else excess <= 0)
+
+    def _minimize(self, groups: list[Sum], offset: float) -> None:
+        self.unit = self._unit(groups) / OBJECTIVE_SIZE
+        total = self._linear(groups, self.unit, False)
+        self.constant = offset + total.pop((), 0.0)
+        self.model.setObjective(self.algebra.expression(total, self.unit))
+
+    def offer_start(self) -> bool:
+        """Give SCIP the point that it was scaled for. False if SCIP does not find it feasible."""
+        model, algebra = self.model, self.algebra
+        start = model.createSol()
+        for variable, value in zip(algebra.variables, algebra.values, strict=True):
+            model.setSolVal(start, variable, float(value))
+        return bool(model.checkSol(start, printreason=False, original=True) and model.addSol(start))
+
+    def solve(self, deadline: float, within: float = 0.0) -> str:
+        """`within` is the gap at which to stop, in the objective's own units."""
+        self.model.setParam("limits/absgap", within / self.unit)
+        status = run(self.model, deadline)
+        if status == "infeasible" and self.model.getParam("presolving/maxrounds"):
+            self.model.freeTransform()  # "no plan exists" gets a second opinion, without presolve
+            self.model.setParam("presolving/maxrounds", 0)
+            status = run(self.model, deadline)
+        return status
+
+    def bound(self) -> float:
+        if self.model.getStage() < scip.SCIP_STAGE.TRANSFORMED:
+            return -math.inf
+        bound = self.model.getDualbound()
+        return math.copysign(math.inf, bound) if abs(bound) > 1e19 else self._unscaled(bound)
+
+    def _unscaled(self, objective: float) -> float:
+        return float(objective * self.unit + self.constant)
+
+    def points(self, most: int) -> list[tuple[float, np.ndarray]]:
+        """SCIP's best points with their objectives. They hold only to its own tolerance."""
+        found = []
+        for point in self.model.getSols()[:most]:
+            variables = self.algebra.variables
+            x = np.array([scale_of(v) * point[variables[place_of(v)]] for v in self.x])
+            found.append((self._unscaled(self.model.getSolObjVal(point)), x))
+        return found
+
+    def exclude(self, x: np.ndarray) -> None:
+        """Rule out the integer part of `x`."""
+        self.model.freeTransform()
+        moves = (abs(count - round(x[j] / self.step[j])) for j, count in self.counts.items())
+        self.model.addCons(scip.quicksum(moves) >= 1)

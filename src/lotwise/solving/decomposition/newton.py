@@ -1,0 +1,268 @@
+"""With the shared limits priced, each item is a small problem of its own. This solves them all
+at once, by Newton steps with a trust radius per item.
+
+An item's own rules enter by an augmented Lagrangian, and its bounds by stopping at them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotwise.program.evaluate import Point, tally
+from lotwise.program.program import Program
+from lotwise.program.structure import Structure
+from lotwise.solving.kkt import TINY
+
+WIDEST = 6  # variables per item
+FAR = 1e12  # how far a variable may go from its start, as a factor
+PENALTY = 1e3
+LARGEST_STEP = 2.0
+
+
+class NotSeparableError(Exception):
+    """Some term joins two items."""
+
+
+@dataclass(eq=False)
+class Step:
+    """Newton's model of every item at one point. Arrays are [slot, item]."""
+
+    point: Point
+    multipliers: np.ndarray
+    merit: np.ndarray
+    stake: np.ndarray
+    """The size of each item's terms."""
+    penalty: np.ndarray
+    scale: np.ndarray
+    logs: np.ndarray
+    """Where the step is in log x."""
+    move: np.ndarray
+    gain: np.ndarray
+    """Twice the fall in merit that the model expects."""
+    prices: np.ndarray
+    """The multipliers of the items' own rules after the step."""
+    error: np.ndarray
+    factors: tuple[np.ndarray, np.ndarray]
+    free: np.ndarray
+
+
+class Blocks:
+    def __init__(self, program: Program) -> None:
+        self.program, layout = program, program.evaluator
+        structure = self.structure = Structure.by_item(program)
+        if not structure.separable:
+            raise NotSeparableError
+        owner = structure.block
+        counts = np.bincount(owner)
+        self.count, self.width = len(counts), int(counts.max())
+        if self.width > WIDEST:
+            raise NotSeparableError
+        order = np.argsort(owner, kind="stable")
+        self.slot = np.empty_like(owner)
+        self.slot[order] = np.arange(program.size) - np.repeat(np.cumsum(counts) - counts, counts)
+        self.cell = self.slot * self.count + owner
+        self.part_item, self.is_own = structure.part_block, structure.is_own
+        self.own, self.shared = structure.own, structure.shared
+        self.own_item = structure.row_block[self.own]
+        self._own_slopes = np.flatnonzero(self.is_own[layout.jac_row])
+        rank = (np.cumsum(self.is_own) - 1)[layout.jac_row[self._own_slopes]]
+        self._own_cell = self.slot[layout.jac_col[self._own_slopes]] * len(self.own) + rank
+        self._slope_cell = self.cell[layout.jac_col]
+        i, j = self.slot[layout.hess_i], self.slot[layout.hess_j]
+        pair = np.maximum(i, j) * self.width + np.minimum(i, j)
+        self._curve_cell = pair * self.count + owner[layout.hess_i]
+        self.positive = self.grid(program.positive, False)
+        self.typical = self.grid(program.typical, 1.0)
+        reach = FAR * program.typical
+        floor = np.where(program.positive, program.typical / FAR, -reach)
+        self.confine(
+            np.minimum(np.maximum(program.lower, floor), program.upper),
+            np.maximum(np.minimum(program.upper, reach), program.lower),
+        )
+
+    def confine(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        self.lower, self.upper = self.grid(lower, 0.0), self.grid(upper, 0.0)
+
+    def grid(self, values: np.ndarray, padding: float) -> np.ndarray:
+        laid = np.full(self.width * self.count, padding, dtype=values.dtype)
+        laid[self.cell] = values
+        return laid.reshape(self.width, self.count)
+
+    def flat(self, grid: np.ndarray) -> np.ndarray:
+        return grid.ravel()[self.cell]
+
+    def inside(self, x: np.ndarray) -> np.ndarray:
+        return np.clip(x, self.flat(self.lower), self.flat(self.upper))
+
+    @np.errstate(all="ignore")
+    def minimize(
+        self,
+        point: Point,
+        multipliers: np.ndarray,
+        tolerance: float,
+        steps: int,
+        floor: float = -np.inf,
+    ) -> Step:
+        """Step until each item's relative error is within `tolerance`, or total merit is under
+        `floor`. `multipliers` prices the shared rows, and holds a guess for the items' own."""
+        radius = np.ones(self.count)
+        step = self.model(point, multipliers)
+        for _ in range(steps):
+            # An item that is already close steps too, since that costs nothing more.
+            moving = (step.error > 1e-14) & (radius > 1e-12)
+            if not (step.error[moving] > tolerance).any() or step.merit.sum() < floor:
+                break
+            x, length, share = self._advance(step, radius, moving)
+            trial = self.program.at(self.flat(x))
+            merit, _ = self._merit(trial, step.multipliers, step.penalty)
+            accepted = merit <= step.merit + 1e-13 * step.stake
+            radius = np.where(accepted, np.minimum(3 * radius, LARGEST_STEP), length * share / 4)
+            if (rejected := moving & ~accepted).any():
+                trial = self._splice(trial, step.point, rejected)
+            multipliers = step.multipliers.copy()
+            settled = (moving & accepted & (share == 1))[self.own_item]
+            multipliers[self.own] = np.where(settled, step.prices, multipliers[self.own])
+            step = self.model(trial, multipliers)
+        return step
+
+    def _advance(
+        self, step: Step, radius: np.ndarray, moving: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        x, move = self.grid(step.point.x, 0.0), step.move
+        bound = np.where(move > 0, self.upper, self.lower)
+        room = np.where(step.logs, np.log(bound / x), (bound - x) / step.scale)
+        room = np.where(self.positive & ~step.logs, np.maximum(room, -0.75), room)
+        fits = np.where(move != 0, room / move, np.inf)
+        length = np.abs(move).max(axis=0)
+        share = np.minimum(np.minimum(fits.min(axis=0), radius / (length + TINY)), 1.0) * moving
+        moved = np.where(step.logs, x * np.exp(share * move), x + share * move * step.scale)
+        arrived = np.abs(moved - bound) <= 1e-13 * step.scale
+        return np.clip(np.where(arrived, bound, moved), self.lower, self.upper), length, share
+
+    def _splice(self, new: Point, old: Point, keep_old: np.ndarray) -> Point:
+        layout, kept = new.layout, keep_old[self.program.owner]
+        return Point(
+            layout,
+            np.where(kept, old.x, new.x),
+            np.where(kept[layout.part_col], old.parts, new.parts),
+            np.where(kept[layout.jac_col], old.jac, new.jac),
+            np.where(kept[layout.hess_i], old.hess, new.hess),
+        )
+
+    def _merit(
+        self, point: Point, multipliers: np.ndarray, penalty: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        priced = point.parts * np.where(self.is_own, 0, multipliers)[point.layout.part_row]
+        merit = tally(self.part_item, priced, self.count)
+        if penalty is not None and len(self.own):
+            price, excess = multipliers[self.own], point.values[self.own]
+            excess = np.where(
+                self.program.equal[self.own], excess, np.maximum(excess, -price / penalty)
+            )
+            merit += tally(self.own_item, excess * (price + penalty * excess / 2), self.count)
+        return merit, priced
+
+    def model(self, point: Point, multipliers: np.ndarray) -> Step:
+        layout, width, count, own = point.layout, self.width, self.count, self.own
+        x = self.grid(point.x, 0.0)
+        merit, priced = self._merit(point, multipliers, None)
+        stake = tally(self.part_item, np.abs(priced), count) + TINY
+        scale = np.where(self.positive, x, np.maximum(np.abs(x), self._floor(x)))
+        pulls = point.jac * multipliers[layout.jac_row]
+        gradient = tally(self._slope_cell, pulls, width * count).reshape(width, count) * scale
+        hess = point.hess * multipliers[layout.hess_row]
+        hessian = tally(self._curve_cell, hess, width * width * count).reshape(width, width, count)
+        hessian *= scale[:, None] * scale[None, :]
+
+        price, excess, equal = multipliers[own], point.values[own], self.program.equal[own]
+        normals = tally(self._own_cell, point.jac[self._own_slopes], width * len(own))
+        normals = normals.reshape(width, len(own)) * scale[:, self.own_item]
+        reach = np.abs(normals).sum(axis=0) + np.abs(excess) + TINY
+        penalty = PENALTY * np.maximum(stake[self.own_item] / reach, np.abs(price)) / reach
+        if len(own):
+            merit, _ = self._merit(point, multipliers, penalty)
+        active = equal | (price + penalty * excess > 0)
+
+        at_lower, at_upper = x <= self.lower, x >= self.upper
+        # Logs suit a/x + b·x, but would bend a straight rule or a ratio of two variables.
+        straight = (~self.positive & ~at_lower).any(axis=0)
+        straight[self.own_item[active]] |= width > 1
+        logs = self.positive & ~straight
+        for slot in range(width):
+            hessian[slot, slot] += np.where(logs[slot], gradient[slot], 0)
+
+        blocked = at_lower & at_upper
+        for attempt in range(3):
+            pull = np.where(active, penalty * excess, -price)
+            slope, matrix = gradient.copy(), hessian.copy()
+            for a in range(width if len(own) else 0):
+                slope[a] += tally(self.own_item, pull * normals[a], count)
+                for b in range(a + 1):
+                    matrix[a, b] += tally(
+                        self.own_item, active * penalty * normals[a] * normals[b], count
+                    )
+            free = ~(blocked | (at_lower & (slope > 0)) | (at_upper & (slope < 0)))
+            factors = _factor(matrix, free, 1e-12 * stake)
+            move = -_backward(factors, forward(factors[0], np.where(free, slope, 0)) / factors[1])
+            prices = price + penalty * (excess + (normals * move[:, self.own_item]).sum(axis=0))
+            outward = (at_lower & (move < 0)) | (at_upper & (move > 0))
+            crossed = ~active & (prices > 0)
+            if attempt == 2 or not (outward.any() or crossed.any()):
+                break
+            blocked, active = blocked | outward, active | crossed
+        move[outward] = 0
+        prices = np.where(equal, prices, np.maximum(prices, 0) * active)
+        gain = np.abs((slope * move).sum(axis=0))
+        error = np.sqrt(gain / stake)
+        if len(own):
+            unmet = np.abs(np.where(equal, excess, np.maximum(excess, -price / penalty))) / reach
+            np.maximum.at(error, self.own_item, unmet)
+        error = np.nan_to_num(error, nan=0.0)  # an item with no value here cannot be helped
+        return Step(
+            point,
+            multipliers,
+            merit,
+            stake,
+            penalty,
+            scale,
+            logs,
+            np.nan_to_num(move),
+            gain,
+            prices,
+            error,
+            factors,
+            free,
+        )
+
+    def _floor(self, x: np.ndarray) -> np.ndarray:
+        """A scale for a variable near 0. It shrinks as the item's other variables do."""
+        shrunk = np.where(self.positive, x / self.typical, 1.0).min(axis=0)
+        return self.typical * np.minimum(shrunk, 1.0) / 2
+
+
+def _factor(
+    matrix: np.ndarray, free: np.ndarray, smallest: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """L·D·Lᵀ of each item's lower triangle over its free variables, with D forced positive."""
+    width = len(matrix)
+    lower, pivots = np.zeros_like(matrix), np.ones(free.shape)
+    for a in range(width):
+        for b in range(a):
+            entry = matrix[a, b] - (lower[a, :b] * lower[b, :b] * pivots[:b]).sum(axis=0)
+            lower[a, b] = np.where(free[a] & free[b], entry / pivots[b], 0)
+        pivot = matrix[a, a] - (lower[a, :a] ** 2 * pivots[:a]).sum(axis=0)
+        pivots[a] = np.where(free[a], np.maximum(np.abs(pivot), smallest), 1.0)
+    return lower, pivots
+
+
+def forward(lower: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """L⁻¹·values, in place."""
+    for a in range(1, len(values)):
+        values[a] -= (lower[a, :a] * values[:a]).sum(axis=0)
+    return values
+
+
+def _backward(factors: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> np.ndarray:
+    for a in reversed(range(len(values) - 1)):
+        values[a] -= (factors[0][a + 1 :, a] * values[a + 1 :]).sum(axis=0)
+    return values

@@ -1,0 +1,1 @@
+"""Finding local optima, and telling when there is none."""

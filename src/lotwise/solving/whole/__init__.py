@@ -1,0 +1,1 @@
+"""Whole units and packs."""
