@@ -60,7 +60,7 @@ class Lots:
 
     @cached_property
     def slope_item(self) -> np.ndarray:
-        return self.itemwise.owner[self.itemwise.evaluator.slope_col]
+        return self.itemwise.owner[self.itemwise.evaluator.jac_col]
 
     def x(self, factors: np.ndarray) -> np.ndarray:
         return self.base * factors[self.itemwise.owner]
@@ -89,7 +89,7 @@ class Lots:
 
     def cost_slopes(self, point: Point, moving: np.ndarray | None = None) -> np.ndarray:
         """Each item's change in cost per unit of log factor."""
-        own = point.layout.slope_row == 0
+        own = point.layout.jac_row == 0
         return tally(self.slope_item[own], log_slopes(point, moving)[own], len(self.sizes))
 
     def excess(self, point: Point) -> np.ndarray:
@@ -119,8 +119,8 @@ class Lots:
         larger, and 0 if it breaks none."""
         values, layout = point.values, point.layout
         side = np.where(self.itemwise.equal, np.sign(values), ~(values <= 0)) * rows
-        at = np.flatnonzero(side[layout.slope_row])
-        weights = (side / point.magnitudes)[layout.slope_row[at]]
+        at = np.flatnonzero(side[layout.jac_row])
+        weights = (side / point.magnitudes)[layout.jac_row[at]]
         return tally(self.slope_item[at], log_slopes(point, moving)[at] * weights, len(self.sizes))
 
     @cached_property
@@ -140,7 +140,7 @@ class Lots:
 def log_slopes(point: Point, moving: np.ndarray | None = None) -> np.ndarray:
     """Each term's slopes against the logarithms of the variables that move."""
     x = point.x if moving is None else point.x * moving
-    return np.asarray(point.slopes * x[point.layout.slope_col])
+    return np.asarray(point.jac * x[point.layout.jac_col])
 
 
 def bisect(too_large: Callable[[np.ndarray], np.ndarray], count: int) -> np.ndarray:
@@ -242,9 +242,7 @@ def _each_alone(lots: Lots) -> Lots:
     own = lots.items.is_own & ~lots.joint
     rules = own & ~lots.scale_free
     base = _by_turns(lots, own, own & lots.scale_free)
-    on_level = np.isin(
-        np.arange(len(own)), layout.slope_row[np.isin(layout.slope_col, lots.levels)]
-    )
+    on_level = np.isin(np.arange(len(own)), layout.jac_row[np.isin(layout.jac_col, lots.levels)])
     if (rules & on_level).any():
         # A cap on backorders can be met by a smaller order or by a smaller backlog: try both.
         other = _by_turns(lots, own, own & on_level)

@@ -23,7 +23,7 @@ class Resource:
         number = np.full(lots.itemwise.rows, -1)
         number[limit.rows] = np.arange(len(limit.rows))
         self._parts = np.flatnonzero(number[layout.part_row] >= 0)
-        self._slopes = np.flatnonzero(number[layout.slope_row] >= 0)
+        self._slopes = np.flatnonzero(number[layout.jac_row] >= 0)
         items, groups = lots.items.part_block[self._parts], number[layout.part_row[self._parts]]
         self.group = np.full(count, -1)
         self.group[items] = groups

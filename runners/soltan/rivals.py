@@ -43,7 +43,7 @@ def _common_cycle(lots: Lots, limited: bool) -> np.ndarray:
         if lots.joint.any():  # by substitution, as a sum under a root has no slope per item
             rise = lots.whole(lots.at(equal * scale * (1 + 1e-7))).values - whole.values
         else:
-            rise = tally(point.layout.slope_row, log_slopes(point), len(broken))
+            rise = tally(point.layout.jac_row, log_slopes(point), len(broken))
         pulls = (np.sign(whole.values) * rise / whole.magnitudes)[broken]
         return np.array([pulls.sum() if broken.any() else rise[0]])
 

@@ -1,8 +1,8 @@
 """The checked data that a model file's `build` receives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,15 +57,18 @@ class Data:
         return groups
 
     def call(self, function: str, x: Any) -> Any:
-        """A function of `lotwise.functions`. `data.exprel(x)` is short for `call("exprel", x)`."""
+        """Any function of `lotwise.functions`, by name."""
         if self.portable or FUNCTIONS[function].in_pyomo:
             return portable_call(function, x, self.calls)
         return native_call(function, x)
 
-    def __getattr__(self, name: str) -> Callable[[Any], Any]:
-        if name not in FUNCTIONS:
-            raise AttributeError(f"'Data' object has no attribute {name!r}")
-        return partial(self.call, name)
+    def exprel(self, x: Any) -> Any:
+        """(eˣ − 1)/x, which is 1 at x = 0."""
+        return self.call("exprel", x)
+
+    def exprel2(self, x: Any) -> Any:
+        """(eˣ − 1 − x)/x², which is ½ at x = 0."""
+        return self.call("exprel2", x)
 
     @cached_property
     def _position(self) -> dict[str, int]:

@@ -118,6 +118,15 @@ def examine(program: Program, point: Point, multipliers: np.ndarray) -> Candidat
     )
 
 
+def examine_at(program: Program, x: np.ndarray, multipliers: np.ndarray | None = None) -> Candidate:
+    """`x` with its sums filled in, and not moved inside its bounds."""
+    if program.defined_by.any():
+        free = np.full(program.size, np.inf)
+        x = program.with_bounds(-free, free).complete(np.where(program.defined_by, 0.0, x))
+    multipliers = np.zeros(program.rows) if multipliers is None else multipliers
+    return examine(program, program.at(x), multipliers)
+
+
 def _forces(point: Point, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each variable: the size of its jac, of its curvature along x, and of its own bend.
 

@@ -6,24 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.analysis.check.projection import restore
 from lotwise.analysis.check.rounding import ACCURACY, COARSE, Box
-from lotwise.analysis.check.stationary import (
-    Shape,
-    downhill,
-    gain,
-    implied,
-    shape_of,
-    stake,
-    stationary_near,
-)
 from lotwise.analysis.check.verdict import Check
 from lotwise.analysis.plan.cells import read_cells
 from lotwise.analysis.plan.evaluation import (
     Evaluation,
     compiled_of,
     evaluate_at,
-    examine_at,
     unset_variables,
 )
 from lotwise.analysis.plan.invert import invert
@@ -33,8 +22,18 @@ from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
 from lotwise.program.compiled import Compiled
 from lotwise.program.program import Program
-from lotwise.solving.kkt import Candidate
-from lotwise.solving.local import LocalSolver
+from lotwise.solving.kkt import Candidate, examine_at
+from lotwise.solving.local.projection import restore
+from lotwise.solving.local.refine import LocalSolver
+from lotwise.solving.local.stationary import (
+    Shape,
+    downhill,
+    gain,
+    implied,
+    shape_of,
+    stake,
+    stationary_near,
+)
 from lotwise.solving.solution import Optimum, Solution
 from lotwise.text import listed
 
@@ -105,7 +104,7 @@ def _is_whole(case: Case, program: Program) -> bool:
 
 def _best(program: Program, solution: Solution) -> Candidate | None:
     optimum = solution.optimum
-    return examine_at(program, optimum.x, optimum.weights) if optimum else None
+    return examine_at(program, optimum.x, optimum.multipliers) if optimum else None
 
 
 def _read(box: Box, feasible: Candidate, best: Candidate | None, solution: Solution) -> Reading:
@@ -145,7 +144,7 @@ def _clearly_worse(box: Box, here: Candidate, solution: Solution) -> bool:
     if solution.objective is None:
         return False
     loss = here.objective - box.results.compiled.sign * solution.objective
-    slopes = np.abs(here.point.gradient(np.eye(1, len(here.weights))[0]))
+    slopes = np.abs(here.point.gradient(np.eye(1, len(here.multipliers))[0]))
     return bool(loss > 4 * slopes @ (box.reach + ACCURACY * here.scale))
 
 
@@ -202,7 +201,7 @@ def _better(found: Check, compiled: Compiled, shape: Shape) -> Evaluation | None
 
 
 def _multipliers(compiled: Compiled, here: Candidate) -> np.ndarray:
-    shown = [here.weights[limit.rows] for limit in compiled.limits if not limit.structural]
+    shown = [here.multipliers[limit.rows] for limit in compiled.limits if not limit.structural]
     return np.concatenate([np.empty(0), *shown]) + 0.0
 
 
@@ -227,7 +226,9 @@ def _solve_from(
     """The search missed this plan's basin: let it start there."""
     if _is_whole(case, compiled.program) or solution.status == "failed":
         return solution
-    return solve(case, warm=replace(solution, optimum=Optimum(compiled, start.x, start.weights)))
+    return solve(
+        case, warm=replace(solution, optimum=Optimum(compiled, start.x, start.multipliers))
+    )
 
 
 def _best_known(case: Case, compiled: Compiled, here: Candidate, solution: Solution) -> Solution:
@@ -244,7 +245,7 @@ def _best_known(case: Case, compiled: Compiled, here: Candidate, solution: Solut
         item_columns=plan.item_columns,
         solver=solution.solver,
         case=case,
-        optimum=Optimum(compiled, here.x, here.weights),
+        optimum=Optimum(compiled, here.x, here.multipliers),
     )
 
 
@@ -260,7 +261,7 @@ def _fill_in(
     held = program.with_bounds(np.where(free, program.lower, x), np.where(free, program.upper, x))
     here = examine_at(program, x)
     layout = program.evaluator
-    movable = np.bincount(layout.slope_row, free[layout.slope_col], program.rows) > 0
+    movable = np.bincount(layout.jac_row, free[layout.jac_col], program.rows) > 0
     rest = held.keep_rows(movable)
     found = [restore(rest, here.x, here.scale * free), LocalSolver().solve(rest, here.x, rounds=2)]
     sound = [candidate for candidate in found if candidate and candidate.feasible]

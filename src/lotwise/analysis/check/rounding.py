@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lotwise.analysis.check.projection import Rules, restore
 from lotwise.analysis.plan.cells import Cells
 from lotwise.analysis.plan.invert import EXACT
 from lotwise.analysis.plan.results import Results, least_squares
 from lotwise.solving.kkt import Candidate
+from lotwise.solving.local.projection import Rules, restore
 
 ACCURACY = 1e-6  # of a solver's plan: closer than this, two plans are the same
 COARSE = 0.01  # rounding excuses no loss, and no overrun of a limit, of a larger share

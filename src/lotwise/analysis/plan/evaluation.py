@@ -15,9 +15,8 @@ from lotwise.answer import frame
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
 from lotwise.program.compiled import Compiled
-from lotwise.program.program import Program
-from lotwise.program.route import compile_case
-from lotwise.solving.kkt import BINDING, FEASIBLE, Candidate, examine
+from lotwise.program.from_pyomo.route import compile_case
+from lotwise.solving.kkt import BINDING, FEASIBLE, Candidate, examine_at
 from lotwise.solving.solve import ONE_AT_A_TIME
 from lotwise.solving.tables import item_columns, limit_columns, term_values
 from lotwise.text import listed
@@ -96,16 +95,8 @@ def unset_variables(compiled: Compiled, cells: Cells) -> np.ndarray:
     for name in cells.shared:
         unset[compiled.variables[name]] = False
     if unset.any():
-        unset &= np.bincount(program.evaluator.slope_col, minlength=program.size) > 0
+        unset &= np.bincount(program.evaluator.jac_col, minlength=program.size) > 0
     return np.flatnonzero(unset)
-
-
-def examine_at(program: Program, x: np.ndarray, weights: np.ndarray | None = None) -> Candidate:
-    """`x` with its sums filled in, and not moved inside its bounds."""
-    if program.defined_by.any():
-        free = np.full(program.size, np.inf)
-        x = program.with_bounds(-free, free).complete(np.where(program.defined_by, 0.0, x))
-    return examine(program, program.at(x), np.zeros(program.rows) if weights is None else weights)
 
 
 @np.errstate(all="ignore")
@@ -115,7 +106,7 @@ def evaluate_at(
     here = examine_at(compiled.program, x)
     items = item_columns(compiled, here.x, case)
     binding = np.abs(here.point.values) <= BINDING * here.row_size
-    limits = limit_columns(compiled, here.x, binding, here.weights)
+    limits = limit_columns(compiled, here.x, binding, here.multipliers)
     del limits["shadow_price"]
     violations = [
         *_broken_limits(compiled, here),

@@ -15,7 +15,7 @@ def item_losses(program: Program, best: Candidate, plan: Candidate, count: int) 
     """
     layout, owner = program.evaluator, program.owner
     items = Structure.by_item(program)
-    weights = np.where(items.is_own, 0.0, best.weights)
+    weights = np.where(items.is_own, 0.0, best.multipliers)
     weights[0] = 1.0
     if items.separable:
         change = weights[layout.part_row] * (plan.point.parts - best.point.parts)

@@ -105,4 +105,4 @@ def _has_domain(form: tuple) -> bool:
         return False
     root = form[0] == "pow" and form[1][0] != "x" and (form[2][0] == "p" or form[2][1] % 1 != 0)
     limited = form[0] in FUNCTIONS and np.isfinite(FUNCTIONS[form[0]].domain).any()
-    return root or limited or any(map(_has_domain, form[1:]))
+    return bool(root or limited or any(map(_has_domain, form[1:])))

@@ -86,7 +86,7 @@ class Options:
 
     @np.errstate(all="ignore")
     def table(self, x: np.ndarray, multipliers: np.ndarray, reach: int) -> Table:
-        """`reach` options on each side of `x`, with other variables at their best for `multipliers`."""
+        """`reach` options on each side of `x`, with other variables at their best."""
         core, blocks, layout = self.core, self.blocks, self.core.evaluator
         multipliers = np.where(self.is_link, 0, multipliers[self.kept])
         step, stepped = self.lattice.step[self.stepped], self.stepped

@@ -128,7 +128,7 @@ class AtOptimum(ColumnScope):
 def _by_item(compiled: Compiled, limit: LimitRows, prices: np.ndarray) -> np.ndarray:
     program = compiled.program
     layout, count = program.evaluator, len(compiled.items)
-    row, owner = layout.slope_row - limit.rows[0], program.owner[layout.slope_col]
+    row, owner = layout.jac_row - limit.rows[0], program.owner[layout.jac_col]
     inside = (row >= 0) & (row < len(prices)) & (owner >= 0)
     row, owner = np.divmod(np.unique(row[inside] * count + owner[inside]), count)
     return np.bincount(owner, prices[row], count)

@@ -8,9 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from lotwise.analysis.plan.evaluation import examine_at
 from lotwise.program.program import Program
-from lotwise.solving.kkt import Candidate
+from lotwise.solving.kkt import Candidate, examine_at
 
 WIDE = 50  # a row or a variable with more entries is eliminated last, so that nothing fills in
 DAMPING = 1e-13  # lets rows that repeat each other be factored
@@ -62,7 +61,7 @@ class Rules:
         gradient = np.nan_to_num(jacobian[[0]].toarray()[0] * scale, posinf=0, neginf=0)
         return cls(normals, values, equal, lengths, scale, gradient)
 
-    def weights(self, program: Program, prices: np.ndarray) -> np.ndarray:
+    def multipliers(self, program: Program, prices: np.ndarray) -> np.ndarray:
         """The program's multipliers, from those of these rows."""
         return np.concatenate([[1.0], (prices / self.lengths)[: program.rows - 1]])
 

@@ -9,10 +9,9 @@ from scipy import sparse
 from scipy.linalg import null_space
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh, minres
 
-from lotwise.analysis.check.projection import Face, Rules, project, restore
-from lotwise.analysis.plan.evaluation import examine_at
 from lotwise.program.program import Program
-from lotwise.solving.kkt import Candidate
+from lotwise.solving.kkt import Candidate, examine_at
+from lotwise.solving.local.projection import Face, Rules, project, restore
 
 DENSE = 300  # up to this many variables, every eigenvalue is found
 FLAT = 1e-6  # curvatures are scaled to be about 1
@@ -62,12 +61,14 @@ def implied(program: Program, here: Candidate, reach: np.ndarray) -> tuple[Candi
     prices = np.zeros(len(near))
     normals = rules.normals[np.flatnonzero(near)]
     prices[near] = project(normals, prices[near], rules.equal[near], -rules.gradient)[1]
-    return examine_at(program, here.x, rules.weights(program, prices)), rules.equal | (prices > 0)
+    return examine_at(program, here.x, rules.multipliers(program, prices)), rules.equal | (
+        prices > 0
+    )
 
 
 def _hessian(here: Candidate, scale: np.ndarray) -> Any:
     units = sparse.diags(scale)
-    hessian = sparse.csr_array(units @ here.point.hessian(here.weights) @ units)
+    hessian = sparse.csr_array(units @ here.point.hessian(here.multipliers) @ units)
     hessian.data = np.nan_to_num(hessian.data, posinf=0, neginf=0)
     return hessian
 
@@ -123,7 +124,7 @@ def stationary_near(
         if not np.isfinite(x).all() or astray(x):
             return None
         length = np.abs((x - here.x) / here.scale).max()
-        here = examine_at(program, x, rules.weights(program, prices))
+        here = examine_at(program, x, rules.multipliers(program, prices))
         if length < 1e-9:
             break
     return here if here.optimal else None
@@ -140,7 +141,7 @@ def shape_of(program: Program, here: Candidate, convex: bool) -> Shape:
     forces = here.forces * rules.scale
     prices = np.concatenate(
         [
-            here.weights[1:] * np.nan_to_num(rules.lengths[:first_bound], posinf=0),
+            here.multipliers[1:] * np.nan_to_num(rules.lengths[:first_bound], posinf=0),
             -rules.normals[first_bound:] @ (here.gradient * rules.scale),
         ]
     )
