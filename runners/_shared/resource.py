@@ -38,6 +38,11 @@ class Resource:
             raise DoesNotFitError(f"The limit {self.name} does not depend on order quantities.")
         self.group[~self.users] = -1
         sign = np.sign(self.total(np.sign(load)))
+        if (self.total(1.0 * (load > 0)) * self.total(1.0 * (load < 0))).any():
+            raise DoesNotFitError(
+                f"The limit {self.name} sets items against each other, and is no resource that "
+                "they share."
+            )
         fixed = tally(groups, point.parts[self._parts] * ~self.users[items], len(limit.rows))
         self.capacity = -sign * (layout.offset[limit.rows] + fixed)
         self.at_most = (sign > 0) & ~lots.itemwise.equal[limit.rows]

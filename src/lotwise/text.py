@@ -1,7 +1,9 @@
 """Numbers and lists as they stand in a sentence."""
 
+import codecs
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 
@@ -21,6 +23,17 @@ def number(value: float | None, digits: int = 6) -> str:
     return text
 
 
+def percent(share: float | None, digits: int = 3, *, fine: bool = False) -> str:
+    """0.0745 as 7.45%. Unless `fine`, a share too small to matter is given as a bound."""
+    if share is None or not math.isfinite(share):
+        return "–"
+    if abs(share) < 1e-11:  # rounding noise
+        return "0%"
+    if abs(100 * share) < 1e-4 and not fine:
+        return "<0.0001%" if share > 0 else ">-0.0001%"
+    return f"{number(100 * share, digits)}%"
+
+
 def listed(words: Sequence[str], most: int = 8) -> str:
     """ "a", "a and b", "a, b and 3 more"."""
     if len(words) > most:
@@ -34,3 +47,31 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u206
 def printable(text: str) -> str:
     """Users' text with nothing left in it that could steer a terminal."""
     return _CONTROL.sub(lambda found: " " if found[0].isspace() else "?", text)
+
+
+_IN_ASCII = {
+    "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "±": "+/-", "−": "-", "–": "-", "—": "-", "×": "*",
+    "·": "*", "Σ": "sum", "∫": "integral ", "√": "sqrt ", "∈": " in ", "∞": "infinity", "→": "->",
+    "²": "^2", "³": "^3", "ˣ": "^x", "½": "1/2",
+}  # fmt: skip
+
+
+def in_ascii(letter: str) -> str:
+    """A sign or a Greek letter spelt out, and another letter without its accent; else "?"."""
+    if letter in _IN_ASCII:
+        return _IN_ASCII[letter]
+    base = unicodedata.normalize("NFKD", letter)
+    if "Α" <= base[0] <= "ω" and (name := unicodedata.name(base[0], "")):
+        word = name.split()[-1].lower().replace("lamda", "lambda")
+        return word.capitalize() if base[0].isupper() else word
+    return base.encode("ascii", "ignore").decode() or "?"
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(in_ascii, error.object[error.start : error.end])), error.end
+
+
+SPELL_OUT = "lotwise.spell_out"
+"""An `errors=` for text streams whose code page, such as Windows' cp1252, lacks a letter."""
+codecs.register_error(SPELL_OUT, _spell_out)

@@ -219,3 +219,16 @@ def test_bad_steps_are_refused():
         trade_off(case, increment=0)
     with pytest.raises(DoesNotFitError, match="larger one"):
         trade_off(case, increment=1e-9)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "quantity['1'] == 2 * quantity['2']",
+        "cycle_time['1'] == cycle_time['3']",
+        "quantity['1'] + quantity['3'] <= quantity['2']",
+    ],
+)
+def test_the_heuristic_declines_a_limit_between_items(rule):
+    with pytest.raises(DoesNotFitError, match="against each other"):
+        heuristic(lotwise.load("soltan", limits={"odd": rule}, drop=["investment"]))

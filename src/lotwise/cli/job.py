@@ -1,6 +1,7 @@
 """What the commands share: the options that change a case, progress, and output."""
 
 import inspect
+import os
 import shutil
 import sys
 import textwrap
@@ -20,8 +21,8 @@ from lotwise.text import printable
 if TYPE_CHECKING:
     from lotwise.case.case import Case
 
-DONE, NO, BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
-EXIT_BY_STATUS = {"optimal": DONE, "infeasible": NO, "unbounded": NO, "failed": SOLVER_FAILED}
+DONE, NO, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
+EXIT_BY_STATUS = {"optimal": DONE, "infeasible": NO, "unbounded": NO, "failed": FAILED}
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Out = Annotated[
@@ -75,6 +76,16 @@ def progress_bar() -> Iterator[Progress]:
         )
 
 
+@contextmanager
+def until_pipe_closes() -> Iterator[None]:
+    """A reader that has had enough, such as `head`, changes neither the answer nor its code."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def deliver(result: Answer, json: bool, out: Path | None, code: int = DONE) -> None:
     """Write the file, print the result, and leave with `code`."""
     from lotwise.report import output
@@ -83,17 +94,15 @@ def deliver(result: Answer, json: bool, out: Path | None, code: int = DONE) -> N
     if out:
         with problems.collect():  # a full disk must not cost the user the answer as well
             output.save(result, out)
-    with stage("print"):
+    with stage("print"), until_pipe_closes():
         if json:
             sys.stdout.flush()
             sys.stdout.buffer.write(output.json_bytes(result))
             sys.stdout.buffer.flush()
         else:
-            from rich.console import Console
+            from lotwise.report.formats.terminal import Terminal, print_document
 
-            from lotwise.report.formats.terminal import print_document
-
-            print_document(output.document_of(result), Console(highlight=False))
+            print_document(output.document_of(result), Terminal(highlight=False))
     if problems.found:
         tell(*problems.found)
         code = code or BAD_INPUT  # that there is no plan matters more than the file

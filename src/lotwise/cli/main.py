@@ -5,6 +5,7 @@ import io
 import os
 import pkgutil
 import sys
+import textwrap
 import warnings
 from collections.abc import Callable
 from importlib import import_module
@@ -14,9 +15,11 @@ import typer
 
 from lotwise import __version__
 from lotwise.cli import commands
-from lotwise.cli.job import BAD_INPUT, INTERRUPTED, SOLVER_FAILED, tell, with_arguments
-from lotwise.cli.verbose import Verbose, for_one_run
+from lotwise.cli.job import BAD_INPUT, FAILED, INTERRUPTED, tell, with_arguments
+from lotwise.cli.verbose import Verbose, for_one_run, is_verbose
 from lotwise.errors import InputError, InputNote, SolverError
+from lotwise.log import logger
+from lotwise.text import SPELL_OUT
 
 
 def _version(asked: bool) -> None:
@@ -37,9 +40,33 @@ def _root(
     """
 
 
-def _with_verbose(function: Callable[..., None]) -> Callable[..., None]:
+def _report(error: BaseException) -> int:
+    """Say what went wrong, and return the exit code."""
+    if isinstance(error, InputError):
+        tell(*error.problems)
+        return BAD_INPUT
+    if isinstance(error, SolverError):
+        tell(str(error))
+    elif isinstance(error, MemoryError):
+        tell("lotwise ran out of memory, so there is no answer.")
+    else:
+        cause = textwrap.shorten(f"{type(error).__name__}: {error}", 300).rstrip(":.")
+        hint = "" if is_verbose() else " Run again with -v to see where."
+        tell(f"Internal error, so there is no answer ({cause}).{hint}")
+    logger.info("It was raised here.", exc_info=error)
+    return FAILED
+
+
+def _as_command(function: Callable[..., None]) -> Callable[..., None]:
+    """Add `-v`, and settle each error before Typer can, since it exits with 1 on several."""
+
     def command(verbose: int, **given: Any) -> None:
-        function(**given)
+        try:
+            function(**given)
+        except typer.Exit:
+            raise
+        except (Exception, SystemExit) as error:  # a user's model file may call sys.exit
+            raise typer.Exit(_report(error)) from None
 
     flag = inspect.Parameter(
         "verbose", inspect.Parameter.KEYWORD_ONLY, default=0, annotation=Verbose
@@ -61,7 +88,9 @@ def make_app() -> typer.Typer:
     names = [entry.name for entry in pkgutil.iter_modules(commands.__path__)]
     modules = {name: import_module(f"{commands.__name__}.{name}") for name in names}
     for name in sorted(names, key=lambda name: modules[name].ORDER):
-        app.command(name)(_with_verbose(modules[name].command))
+        command = modules[name].command
+        summary = command.__doc__.splitlines()[0]  # given outright, it is wrapped and never cut
+        app.command(name, short_help=summary)(_as_command(command))
     return app
 
 
@@ -74,17 +103,14 @@ def run(arguments: list[str] | None = None) -> int:
                 raise InputError(f"{flag}: give it once.")
         with for_one_run(), warnings.catch_warnings():
             warnings.simplefilter("ignore", InputNote)  # commands print the notes themselves
-            make_app()(arguments, prog_name="lotwise")
+            # On Windows, Click would read "plan[1].xlsx" as a pattern that names plan1.xlsx.
+            make_app()(arguments, prog_name="lotwise", windows_expand_args=False)
     except SystemExit as done:
         return int(done.code or 0)
-    except InputError as error:
-        tell(*error.problems)
-        return BAD_INPUT
-    except SolverError as error:
-        tell(str(error))
-        return SOLVER_FAILED
     except KeyboardInterrupt:
         return INTERRUPTED
+    except Exception as error:
+        return _report(error)
     return 0
 
 
@@ -93,7 +119,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a legacy console has no λ
+            stream.reconfigure(errors=SPELL_OUT)  # redirected output on Windows has no ≤ or λ
     code = run()
     if code == INTERRUPTED:
         tell("Stopped.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lotwise.exhibits import Picture, Table
-from lotwise.text import number
+from lotwise.text import number, percent
 
 if TYPE_CHECKING:
     from lotwise.case.case import Case
@@ -74,16 +74,10 @@ def cell_text(table: Table, column: str, value: Any) -> str:
     if value is None or isinstance(value, str):
         return value or ""
     if column in table.percent:
-        return percent(float(value))
+        return percent(float(value), fine=table.fine_shares)
     if table.digits >= EXACT and np.isfinite(value):
         return f"{float(value) + 0.0:,.15g}"
     return number(float(value), table.digits)
-
-
-def percent(share: float | None) -> str:
-    if share is None or not np.isfinite(share):
-        return "–"
-    return "0%" if abs(share) < 1e-11 else f"{number(100 * share, 3)}%"
 
 
 def is_text_column(values: Any) -> bool:

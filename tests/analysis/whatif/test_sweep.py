@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import random_case
@@ -142,3 +144,14 @@ def test_bad_specs_exit_2(cli, specs, said):
 def test_a_missing_solver_is_an_error_and_not_a_table(cli):
     ran = cli("sweep", "soltan", "budget=1,2", "--solver", "no_such_solver")
     assert ran.code == cli("solve", "soltan", "--solver", "no_such_solver").code != 0
+
+
+def test_an_interval_whose_ends_print_alike_is_a_place():
+    sweep = lotwise.sweep("soltan", "budget=20000,28000")
+
+    def words(low, high):
+        switch = replace(sweep.found[0], low=low, high=high, at=None)
+        return document_of(replace(sweep, found=(switch,))).lead[1]
+
+    assert words(10.38921, 10.38923).endswith("stops binding at 10.3892.")
+    assert words(10.38921, 10.38933).endswith("between 10.3892 and 10.3893.")

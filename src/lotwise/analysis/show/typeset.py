@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from lotwise.analysis.show.statements import Statement
 from lotwise.functions import FUNCTIONS
 from lotwise.rules.tree import Expr
-from lotwise.text import printable
+from lotwise.text import in_ascii, printable
 
 if TYPE_CHECKING:
     from lotwise.analysis.show import Algebra
@@ -50,9 +50,8 @@ def _tex_letter(letter: str) -> str:
     base, *marks = list(unicodedata.normalize("NFD", letter))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
-    greek = unicodedata.name(letter, "").split()[-1:] if "α" <= letter <= "ω" else []
-    if greek and greek != ["OMICRON"]:
-        return rf"\ensuremath{{\{greek[0].lower().replace('lamda', 'lambda')}}}"
+    if "α" <= letter <= "ω" and letter != "ο":  # TeX has no omicron
+        return rf"\ensuremath{{\{in_ascii(letter)}}}"
     return f"(U+{ord(letter):04X})"
 
 

@@ -105,7 +105,7 @@ class Inputs:
     def is_share(self, name: str) -> bool:
         """Whether people would type its value as a percentage."""
         if entry := self.case.model.inputs.get(name):
-            return entry.usually_below == 1 or entry.unit.startswith("share")
+            return entry.usually_below == 1 or entry.is_share
         return 0 <= self.case.parameters.get(name, 1) < 1
 
     def unit(self, name: str) -> str:

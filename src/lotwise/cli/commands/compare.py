@@ -5,7 +5,7 @@ ORDER = 3
 
 @takes_case
 def command(job: Job) -> None:
-    """Run every paper's method that fits the case, against the optimum."""
+    """Run each paper's method that fits, against the optimum."""
     from lotwise.analysis.compare import compare
 
     case = job.load()

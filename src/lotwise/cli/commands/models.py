@@ -13,7 +13,7 @@ def command(
     ] = None,
     json: Json = False,
 ) -> None:
-    """List the models, their inputs and results, and the shipped cases."""
+    """List the models, their symbols, and the shipped cases."""
     from lotwise.analysis.catalogue import list_models
 
     deliver(list_models(name), json, None)

@@ -16,7 +16,7 @@ def command(
     json: Json = False,
     out: Out = None,
 ) -> None:
-    """Set each paper's printed answer beside its method, re-run, and the optimum."""
+    """Set each paper's answer and method beside the optimum."""
     from lotwise.analysis.reproduce import reproduce
     from lotwise.case.locate import data_folder
     from lotwise.report.output import check_output

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lotwise.cli.job import Job, deliver, takes_case, tell
+from lotwise.cli.job import Job, deliver, takes_case, tell, until_pipe_closes
 from lotwise.errors import InputError
 
 ORDER = 7
@@ -35,4 +35,5 @@ def command(
         tell(f"Wrote {job.out}")
     if job.json:
         deliver(algebra, json=True, out=None)
-    print(algebra.latex if latex else algebra.text, end="")
+    with until_pipe_closes():
+        print(algebra.latex if latex else algebra.text, end="")

@@ -8,11 +8,16 @@ from rich.text import Text
 
 from lotwise.exhibits import Table
 from lotwise.report.document import Document, cell_text, is_text_column, shown_rows
-from lotwise.text import printable
+from lotwise.text import SPELL_OUT, printable
 
 MOST_ROWS = 30
 GAP = 2
 WRAP_TEXT_AT = 24
+
+
+class Terminal(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # rich would exit with 1, which means "infeasible"
 
 
 def print_document(document: Document, console: Console) -> None:
@@ -32,8 +37,13 @@ def print_document(document: Document, console: Console) -> None:
         _paragraph(console, paragraph)
 
 
+def _shown(text: str, console: Console) -> str:
+    """Spelt out before it is measured, so that lines and columns keep their widths."""
+    return printable(text).encode(console.encoding, SPELL_OUT).decode(console.encoding)
+
+
 def _paragraph(console: Console, text: str, style: str = "") -> None:
-    for line in Text(printable(text), style).wrap(console, console.width):
+    for line in Text(_shown(text, console), style).wrap(console, console.width):
         line.rstrip()
         console.print(line)
 
@@ -41,12 +51,13 @@ def _paragraph(console: Console, text: str, style: str = "") -> None:
 def _table(table: Table, console: Console) -> None:
     rows, rest = shown_rows(table, MOST_ROWS)
     cells = {
-        name: [printable(cell_text(table, name, values[row])) for row in rows]
+        name: [_shown(cell_text(table, name, values[row]), console) for row in rows]
         for name, values in table.columns.items()
     }
     textual = {name: is_text_column(values) for name, values in table.columns.items()}
     first, *others = [name for i, name in enumerate(cells) if i == 0 or any(cells[name])]
-    least = {name: _least_width(name, cells[name], textual[name]) for name in cells}
+    heads = {name: _shown(name, console) for name in cells}
+    least = {name: _least_width(heads[name], cells[name], textual[name]) for name in cells}
     parts, used = [[first]], least[first]
     for name in others:
         if used + GAP + least[name] > console.width and len(parts[-1]) > 1:
@@ -61,13 +72,14 @@ def _table(table: Table, console: Console) -> None:
         spare = console.width - sum(least[name] + GAP for name in names) + GAP
         # Spare room goes first to text that would wrap, then to headers.
         widths = {name: least[name] for name in names}
-        for texts in (cells, {name: [name] for name in names}):
+        for texts in (cells, {name: [heads[name]] for name in names}):
             for name in names:
                 wanted = max(map(cell_len, texts[name])) - widths[name]
                 extra = max(0, min(wanted, spare) if texts is cells else wanted * (wanted <= spare))
                 widths[name], spare = widths[name] + extra, spare - extra
         for name in names:
-            header = printable(name if cell_len(name) <= widths[name] else name.replace("_", " "))
+            header = heads[name]
+            header = header if cell_len(header) <= widths[name] else header.replace("_", " ")
             justify = "left" if textual[name] else "right"
             grid.add_column(Text(header), justify=justify, width=widths[name], overflow="fold")  # type: ignore[arg-type]
         for row in zip(*(cells[name] for name in names), strict=True):

@@ -9,8 +9,8 @@ from lotwise.analysis.check.rounding import COARSE
 from lotwise.analysis.check.verdict import Check
 from lotwise.analysis.plan.evaluation import NO_VALUE, Violation
 from lotwise.exhibits import Bars, Picture, Table
-from lotwise.report.document import Document, percent, records
-from lotwise.text import listed, number
+from lotwise.report.document import Document, records
+from lotwise.text import listed, number, percent
 
 MOST_BARS = 15
 

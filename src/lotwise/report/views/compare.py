@@ -5,8 +5,8 @@ from typing import Any
 
 from lotwise.analysis.compare import Compared, Ran
 from lotwise.exhibits import Bars, Picture, Table
-from lotwise.report.document import Document, percent
-from lotwise.text import listed, number
+from lotwise.report.document import Document
+from lotwise.text import listed, number, percent
 
 
 def as_json(result: Compared) -> dict[str, Any]:

@@ -8,9 +8,9 @@ import numpy as np
 from lotwise.analysis.check.formula.trials import TOLERANCE
 from lotwise.analysis.check.formula.verdict import Counterexample, FormulaCheck, Trial
 from lotwise.exhibits import Chart, Picture, Series, Table
-from lotwise.report.document import Document, percent, records
+from lotwise.report.document import Document, records
 from lotwise.report.views.check import broken, violation_records
-from lotwise.text import listed, number
+from lotwise.text import listed, number, percent
 
 
 def as_json(check: FormulaCheck) -> dict[str, Any]:

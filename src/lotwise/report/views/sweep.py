@@ -112,10 +112,9 @@ def _headline(sweep: Sweep) -> str:
 
 def _switch(sweep: Sweep, switch: Switch) -> str:
     axis = next(axis for axis in sweep.axes if axis.name == switch.input)
-    if switch.at is None:
-        where = f"between {_value(axis, switch.low)} and {_value(axis, switch.high)}"
-    else:
-        where = f"at {_value(axis, switch.at)}"
+    ends = (switch.low, switch.high) if switch.at is None else (switch.at, switch.at)
+    low, high = (_value(axis, end) for end in ends)
+    where = f"at {low}" if low == high else f"between {low} and {high}"
     others = f", with {_place(sweep, switch.others)}" if switch.others else ""
     name = words.limit_name((switch.limit, switch.group))
     return f"As {axis.name} rises, {name} {switch.change} binding {where}{others}."
