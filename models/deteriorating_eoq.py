@@ -13,7 +13,6 @@ decay = "taylor":   I(0) = D·t,                  ∫I = D·t²/2      (equation
 import pyomo.core as pyo
 
 from lotwise.modelling import (
-    STOCK_RESULTS,
     Data,
     Expr,
     Input,
@@ -23,6 +22,7 @@ from lotwise.modelling import (
     declare_convex,
     part_of_model,
     start_at,
+    stock_results,
 )
 from lotwise.modelling.growth import exprel_values
 
@@ -61,9 +61,9 @@ INPUTS = (
 )
 OPTIONS = {"decay": ("exact", "taylor"), "storage": ("peak", "printed")}
 RESULTS = (
-    *STOCK_RESULTS,
+    *stock_results(quantity="Q", cycle_time="T"),
     Result("max_backorder", "units", only_with="backorder_cost"),
-    Result("fill_rate", "share of demand", idle=None, only_with="backorder_cost"),
+    Result("fill_rate", "share of demand", symbol="K", idle=None, only_with="backorder_cost"),
 )
 ITEMWISE = True
 

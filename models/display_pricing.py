@@ -11,7 +11,6 @@ I(0) = (Y + α/k)·e^(kT) − α/k,      Ī = [ (Y + α/k)(e^(kT) − 1)/k − �
 import pyomo.core as pyo
 
 from lotwise.modelling import (
-    STOCK_RESULTS,
     Data,
     Expr,
     Input,
@@ -21,6 +20,7 @@ from lotwise.modelling import (
     may_run_away,
     report_as,
     start_at,
+    stock_results,
 )
 from lotwise.modelling.growth import exprel_values
 
@@ -60,9 +60,9 @@ INPUTS = (
     Input("display_capacity", "B", "space", at_least=0, capacity_of="display"),
 )
 RESULTS = (
-    Result("price", "money per unit", idle=None),
-    *STOCK_RESULTS,
-    Result("end_stock", "units"),
+    Result("price", "money per unit", symbol="P", idle=None),
+    *stock_results(quantity="Q", cycle_time="T"),
+    Result("end_stock", "units", symbol="Y"),
 )
 ITEMWISE = True
 

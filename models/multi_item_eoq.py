@@ -10,7 +10,6 @@ b = 0, and one without safety stock has s = 0: that leaves the paper's O·D/Q + 
 import pyomo.core as pyo
 
 from lotwise.modelling import (
-    STOCK_RESULTS,
     Data,
     Expr,
     Input,
@@ -19,6 +18,7 @@ from lotwise.modelling import (
     Result,
     part_of_model,
     start_at,
+    stock_results,
 )
 
 INPUTS = (
@@ -106,8 +106,8 @@ INPUTS = (
     Input("budget", "R", "money", at_least=0, capacity_of="investment", needs=("unit_cost",)),
 )
 RESULTS = (
-    *STOCK_RESULTS,
-    Result("max_backorder", "units", only_with="backorder_cost"),
+    *stock_results(quantity="Q", cycle_time="T"),
+    Result("max_backorder", "units", symbol="b", only_with="backorder_cost"),
     Result("fill_rate", "share of demand", idle=None, only_with="backorder_cost"),
 )
 ITEMWISE = True

@@ -37,7 +37,7 @@ INPUTS = (
     Input("location", unit="name", text=True, optional=True, possible_headers="site, region, city"),
     Input("capacity", unit="units", at_least=0, optional=True),
 )
-RESULTS = (Result("stock", "units"),)
+RESULTS = (Result("stock", "units", symbol="s"),)
 
 
 def build(data: Data) -> pyo.ConcreteModel:

@@ -6,7 +6,7 @@ subject to  Σ  v·q/2  ≤  V
 
 import pyomo.core as pyo
 
-from lotwise.modelling import STOCK_RESULTS, Data, Expr, Input, Item, M, start_at
+from lotwise.modelling import Data, Expr, Input, Item, M, start_at, stock_results
 
 INPUTS = (
     Input("demand", "k", "units per period", at_least=0, idle_at_zero=True, time_power=-1),
@@ -25,7 +25,7 @@ INPUTS = (
     ),
     Input("storage_capacity", "V", "space", at_least=0, capacity_of="storage"),
 )
-RESULTS = STOCK_RESULTS
+RESULTS = stock_results(quantity="q")
 ITEMWISE = True
 
 

@@ -1,6 +1,6 @@
 """How a model file describes what it reads and what it reports."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,8 @@ class Result:
     name: str
     unit: str = ""
     _: KW_ONLY
+    symbol: str = ""
+    """Its letter in the maths, which a formula may use."""
     idle: float | None = 0.0
     """Its value for an item without demand; None where it has none."""
     only_with: str | None = None
@@ -95,3 +97,10 @@ STOCK_RESULTS = (
     Result("average_stock", "units"),
     Result("peak_stock", "units"),
 )
+
+
+def stock_results(**symbols: str) -> tuple[Result, ...]:
+    """`STOCK_RESULTS` with a paper's letters, as in `stock_results(quantity="Q")`."""
+    if unknown := symbols.keys() - {entry.name for entry in STOCK_RESULTS}:
+        raise TypeError(f"stock_results() has no result {min(unknown)}")
+    return tuple(replace(entry, symbol=symbols.get(entry.name, "")) for entry in STOCK_RESULTS)
