@@ -9,8 +9,10 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 
+from lotwise.case.extend import extended
 from lotwise.case.limits import Cost, Limit
 from lotwise.errors import InputError
+from lotwise.modelling.calls import portable_call
 from lotwise.modelling.data import column_param
 from lotwise.modelling.hints import hints_of, part_of_model, report_as
 from lotwise.rules.evaluate import Scope
@@ -42,11 +44,7 @@ def build_model(case: "Case", *, whole: bool = True) -> Any:
     if whole and case.packs is not None:
         _add_packs(case, model, case.packs)
     if script := case.source.extend:
-        for name in re.findall(r"\w+", script.source):
-            if name in case.parameters:
-                params.get(name)
-        with script.blamed():
-            script.module.extend(model)
+        model = extended(case, script, model)
         _remove(model, case.source.dropped)
     return model
 
@@ -102,8 +100,7 @@ class _Params:
             if name in self.case.columns:
                 param = column_param(self.model, self.case.columns[name])
             else:
-                value = {**self.case.parameters, **self.case.scalars}[name]
-                param = pyo.Param(initialize=value, mutable=True)
+                param = pyo.Param(initialize=self.case.scalars[name], mutable=True)
             self.made[name] = _add(self.model, name, param, "input")
         return self.made[name]
 
@@ -147,7 +144,7 @@ class _PyomoScope(Scope):
         return self.sums[key]
 
     def call(self, function: str, value: Any) -> Any:
-        return getattr(pyo, function)(value)
+        return portable_call(function, value, hints_of(self.params.model).calls)
 
 
 def _add_limit(model: Any, params: _Params, limit: Limit) -> None:
@@ -198,7 +195,9 @@ def _add_packs(case: "Case", model: Any, packs: np.ndarray) -> None:
         quantity = pyo.value(model.quantity[item], exception=False) or size
         count[item].value = max(1, round(quantity / size))
     rule = {item: model.quantity[item] == size * count[item] for item, size in sizes.items()}
-    part_of_model(_add(model, "whole_packs", pyo.Constraint(list(sizes), rule=rule), "limit"))
+    constraint = _add(model, "whole_packs", pyo.Constraint(list(sizes), rule=rule), "limit")
+    part_of_model(constraint)
+    hints_of(model).packs = (count.name, constraint.name)
 
 
 def the_objective(model: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,12 +13,15 @@ import pyomo.core as pyo
 
 from lotwise.case.build import build_base, build_model, own_limits, per_item_components
 from lotwise.case.columns import Columns
+from lotwise.case.current import read_current
+from lotwise.case.doubts import check_headers, check_rates_against_durations
 from lotwise.case.inputs import resolve_inputs, resolve_options
 from lotwise.case.limits import Binder, Cost, Limit
 from lotwise.case.names import check_names
-from lotwise.case.schema import READING_KEYS
+from lotwise.case.period import Period
 from lotwise.case.source import Limits, Source, read_source
-from lotwise.errors import InputNote, Problems, did_you_mean
+from lotwise.errors import InputError, InputNote, Problems, did_you_mean
+from lotwise.log import stage
 from lotwise.modelling.data import Data
 from lotwise.modelling.declarations import Result
 from lotwise.modelling.modelfile import ModelFile
@@ -25,7 +29,7 @@ from lotwise.modelling.modelfile import ModelFile
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """Arrays run over `items`: the rows of the table that have demand."""
+    """Arrays run over `items`, the rows of the table that have demand, and are in the period."""
 
     name: str
     source: Source
@@ -47,6 +51,8 @@ class Case:
     picked: Mapping[tuple[str, str], float] = field(default_factory=dict)
     """The value of `name['item']` for each item without demand that a rule names."""
     notes: tuple[str, ...] = ()
+    current: Mapping[str, np.ndarray] | None = None
+    """Today's plan over `all_items`, as `check` takes one: `item`, then what `[current]` gives."""
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {self.model.name}, {len(self.all_items):,} items>"
@@ -60,7 +66,24 @@ class Case:
         return self.source.paths
 
     @property
+    def period(self) -> Period:
+        return Period(self.source.file.period)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each column of a plan, in words."""
+        units = {name: self.period.words(result.unit) for name, result in self.results.items()}
+        return {"cycle_days": "days", **units}
+
+    def given_unit(self, name: str) -> str:
+        """The unit, in words, in which an input is typed, set and swept."""
+        entry = self.model.inputs.get(name)
+        unit = Columns(self.source, Problems()).time.unit(name)
+        return Period(unit).words(entry.unit) if entry else ""
+
+    @property
     def parameters(self) -> dict[str, float]:
+        """As given: each in its own unit of time."""
         scaled = self.source.scaled
         return {name: v * scaled.get(name, 1.0) for name, v in self.source.parameters.items()}
 
@@ -100,28 +123,40 @@ class Case:
         limits: Limits | None = None,
         drop: Iterable[str] = (),
         scale: Mapping[str, float] | None = None,
+        set_by: str = "--set",
     ) -> "Case":
-        """A changed copy, checked anew. `scale` multiplies parameters or whole columns."""
+        """A changed copy, checked anew. `scale` multiplies parameters or whole columns.
+
+        A value is set in the unit that `[time_units]` gives its name. Messages put `set_by`
+        before that name.
+        """
         problems = Problems()
-        return _bind(self.name, self.source.changed(problems, set, limits, drop, scale), problems)
+        source = self.source.changed(problems, set, limits, drop, scale, set_by)
+        return _bind(self.name, source, problems)
 
 
+@stage("load")
 def load(
     case: Any,
     *,
     items: Any = None,
+    tables: Mapping[str, Any] | None = None,
+    history: Any = None,
     set: Mapping[str, Any] | None = None,
     limits: Limits | None = None,
     drop: Iterable[str] = (),
 ) -> Case:
     """Read and check a case: a file, a folder, a shipped name, or a dict of the file's keys.
 
-    `items` (a path or a DataFrame) replaces its table. Raises `InputError` with every problem
-    found, and warns with `InputNote` of anything skipped or suspect.
+    `items`, `history` and each of `tables` (a path or a DataFrame) replace the case's files.
+    Raises `InputError` with every problem found, and warns with `InputNote` of anything skipped
+    or suspect.
     """
     problems = Problems()
-    source = read_source(case, items, set or {}, problems)
-    settings = {key: value for key, value in (set or {}).items() if key not in READING_KEYS}
+    given = {f"tables.{name}": table for name, table in (tables or {}).items()}
+    given |= {"items": items, "history": history}
+    given = {place: table for place, table in given.items() if table is not None}
+    source, settings = read_source(case, given, set or {}, problems)
     name = "case" if isinstance(case, Mapping) else str(case)
     loaded = _bind(name, source.changed(problems, settings, limits, drop), problems)
     for note in loaded.notes:
@@ -167,6 +202,18 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
             with problems.collect(place := source.place("costs", label)):
                 costs.append(binder.cost(label, cost, place))
     check_names(columns, results, [limit.name for limit in limits])
+    columns.time.check({*results, *binder.macros})
+    current, current_keys = read_current(columns, results, active)
+    binder.used |= dict.fromkeys(_read_by_extend(columns, results))
+    in_use = [*inputs.columns, *inputs.capacities]
+    with problems.collect():
+        check_headers(
+            columns,
+            [n for n in in_use if n not in inputs.idle_parts or n in binder.used],
+            binder.used,
+            current_keys,
+        )
+        check_rates_against_durations(columns, limits)
     problems.raise_any()
 
     if idle := int((~active).sum()):
@@ -193,10 +240,27 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
             if node.op == "item" and not active[row := columns.position(node.value)]
         },
         notes=tuple(dict.fromkeys([*source.table.notes, *columns.notes])),
+        current={"item": columns.items, **current} if current else None,
     )
     _check_dropped(case, problems)
     problems.raise_any()
     return case
+
+
+def _read_by_extend(columns: Columns, results: Mapping[str, Result]) -> list[str]:
+    """The numbers that the script is seen to read, for reports to list and sweeps to vary."""
+    script, inputs = columns.source.extend, columns.source.model.inputs
+    trial = Columns(columns.source, Problems())
+    names = []
+    for name in script.attributes_read if script else ():
+        with suppress(InputError):  # `extend` gets the error, if the name is indeed the model's
+            wanted = name not in (*results, *inputs) and trial.knows(name)
+            if wanted and not trial.is_text(name):
+                trial.problems = Problems()
+                trial.numbers(name)
+                trial.problems.raise_any()
+                names.append(name)
+    return names
 
 
 def _results(case: Case, columns: Columns) -> dict[str, Result]:
@@ -211,6 +275,7 @@ def _results(case: Case, columns: Columns) -> dict[str, Result]:
 def _check_dropped(case: Case, problems: Problems) -> None:
     source = case.source
     known = [*source.file.limits, *source.file.costs, *source.file.parameters]
+    known += ["current"] if source.file.current else []
     known += [
         name
         for name in source.dropped_inputs

@@ -1,6 +1,7 @@
 """What each name stands for: a column of the table, a parameter or a derived column."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +9,13 @@ import numpy as np
 from lotwise.case.item_names import item_names
 from lotwise.case.schema import BLANKS
 from lotwise.case.source import Source
+from lotwise.case.tables.fields import as_text, refuse_error_cells
+from lotwise.case.time_units import TimeUnits
 from lotwise.errors import InputError, Problems, did_you_mean, nearest
 from lotwise.files.limits import MAX_MESSAGES
 from lotwise.files.table import header_key
 from lotwise.rules.evaluate import ColumnScope
-from lotwise.rules.parse import MAX_DEPTH, parse_expression
+from lotwise.rules.parse import MAX_DEPTH, parse_expression, parse_limit
 from lotwise.rules.tree import Expr
 
 
@@ -38,6 +41,7 @@ class Columns:
         self._values: dict[str, np.ndarray] = {}
         self._unreadable: dict[str, np.ndarray] = {}
         self._open: list[str] = []
+        self.time = TimeUnits(self)
         for name, header in source.file.columns.items():
             with problems.collect(source.place("columns", name)):
                 self.broken.add(name)
@@ -47,6 +51,8 @@ class Columns:
             with problems.collect(source.place("derived", name)):
                 self.broken.add(name)
                 if name not in (*source.settings, *self._unread):
+                    if formula.strip() in BLANKS:
+                        raise InputError("this is still blank. Give its formula.")
                     self.derived[name] = parse_expression(formula)
                 self.broken.discard(name)
         self._check_parameters()
@@ -54,11 +60,7 @@ class Columns:
     def _header(self, header: str) -> str:
         if header.strip() in BLANKS:
             raise InputError("this is still blank. Give the header of its column.")
-        key = self.table.find(header)
-        if key is None:
-            hint = did_you_mean(header, self.table.headers.values())
-            raise InputError(f'{self.table.source} has no column "{header}".{hint}')
-        return key
+        return self.table.need(header)
 
     def _check_parameters(self) -> None:
         for name in self.parameters:
@@ -68,13 +70,16 @@ class Columns:
                 key = name
             if name in self.derived:
                 self.problems.add(f"{place}: [derived] defines this name too. Keep one of them.")
+            elif key and self.table.is_measured(key):
+                if name not in self.source.settings:
+                    self.problems.add(f"{place}: [history] gives this too. Remove one of them.")
             elif key and name in self.source.settings:
                 self.notes.append(
                     f'{place} replaces column "{self.table.headers[key]}" throughout.'
                 )
             elif key:
                 self.problems.add(
-                    f"{place}: {self.table.source} gives this too, in column "
+                    f"{place}: {self.table.fields[key].source} gives this too, in column "
                     f'"{self.table.headers[key]}". Remove one of them, or pass --drop {name} '
                     "to use the column."
                 )
@@ -85,7 +90,10 @@ class Columns:
             return None
         if name in self.renamed:
             return self.renamed[name]
-        return self.table.find(name) if name == header_key(name) else None
+        key = self.table.find(name) if name == header_key(name) else None
+        # "Holding Cost (%)", once it is named as the rate, is not the cost as well.
+        share = self.source.model.share_for(name) if key in self.renamed.values() else None
+        return None if share and self.renamed.get(share) == key else key
 
     def knows(self, name: str) -> bool:
         """Whether the user's files give this name."""
@@ -103,7 +111,7 @@ class Columns:
         return name in self.parameters
 
     def numbers(self, name: str) -> np.ndarray:
-        """A value per row: NaN where a cell is empty or unreadable."""
+        """A value per row, in the period: NaN where a cell is empty or unreadable."""
         if name in self.broken:
             raise ReportedError
         if self._open[-1:] == [name] and self.key(name):  # demand = "12 * demand"
@@ -115,7 +123,7 @@ class Columns:
                 values = np.full(self.size, self.parameters[name])
             else:
                 values = self._read(name)
-            self._values[name] = values * self.source.scaled.get(name, 1.0)
+            self._values[name] = values * self.source.scaled.get(name, 1.0) * self.time.factor(name)
         return self._values[name]
 
     def provide(self, name: str, values: np.ndarray) -> None:
@@ -129,9 +137,43 @@ class Columns:
         key = self.key(name)
         if key is None:
             raise InputError(f'unknown name "{name}".{did_you_mean(name, self.known())}')
-        values, self._unreadable[key], messages = self.table.parse(key)
+        values, self._unreadable[key], messages = self.table.parse(key, self._dash(name))
         self.problems.add(*messages)
-        return values
+        return values * self.time.cell_factor(key)
+
+    def _dash(self, name: str) -> float:
+        """What a lone dash stands for: 0 where a number is needed, and else an empty cell."""
+        entry = self.source.model.inputs.get(name)
+        optional = name == "pack_size" or (entry and not self._is_needed(name))
+        return 0.0 if not optional and name in self._needed else np.nan
+
+    def _is_needed(self, name: str) -> bool:
+        entry = self.source.model.inputs[name]
+        parts = parse_expression(entry.otherwise).names() if entry.otherwise else []
+        return entry.required and not (parts and all(map(self.knows, parts)))
+
+    @cached_property
+    def _needed(self) -> set[str]:
+        """The names behind a required input or under a sum."""
+        source, file = self.source, self.source.file
+        names = [name for name in source.model.inputs if self._is_needed(name)]
+        rules = list(self.derived.values())
+        for entry in (*file.limits.values(), *source.added.values()):
+            with suppress(InputError):  # reported when the rule is bound
+                rules += parse_limit(entry.rule)
+        for cost in file.costs.values():
+            with suppress(InputError):
+                rules.append(parse_expression(cost.rule))
+        names += [name for rule in rules for name in rule.summed_names()]
+        return {inner for name in names for inner in self.names_behind(name)}
+
+    def names_behind(self, name: str) -> list[str]:
+        """A name, and all those that its formula uses at any depth."""
+        found = [name]
+        for current in found:  # grows as it goes
+            if current in self.derived:
+                found += [inner for inner in self.derived[current].names() if inner not in found]
+        return found
 
     def _derive(self, name: str) -> np.ndarray:
         if name in self._open:
@@ -163,8 +205,21 @@ class Columns:
         key = None if name in self.derived or name in self.parameters else self.key(name)
         if key:
             return self.table.text(key)
-        labels = [f"{value:.15g}" if value == value else "" for value in self.numbers(name)]
-        return np.array(labels, dtype=object)
+        return as_text(self.numbers(name))
+
+    def require_labels(self, name: str, rows: np.ndarray | bool = True) -> None:
+        """Report each of `rows` whose text is a spreadsheet's error, and stop."""
+        if (
+            name != "item"
+            and name not in (*self.derived, *self.parameters)
+            and (key := self.key(name))
+        ):
+            try:
+                refuse_error_cells(self.table.fields[key], rows)
+                self.table.text(key)
+            except InputError as error:
+                self.problems.add(*error.problems)
+                raise ReportedError from None
 
     def is_text(self, name: str) -> bool:
         key = None if name in self.derived or name in self.parameters else self.key(name)
@@ -189,10 +244,10 @@ class Columns:
         missing = np.isnan(self.numbers(name))
         if missing.any():
             for inner in self.cells_behind(name):
-                blank |= self._blank(inner)
+                blank |= self.blank(inner)
         return blank & missing
 
-    def _blank(self, name: str) -> np.ndarray:
+    def blank(self, name: str) -> np.ndarray:
         return np.isnan(self._read(name)) & ~self._unreadable[str(self.key(name))]
 
     def require(self, name: str, rows: np.ndarray | bool, reason: str) -> bool:
@@ -202,7 +257,7 @@ class Columns:
             return True
         unexplained = lacking.copy()
         for inner in self.cells_behind(name):
-            self.report(inner, self._blank(inner) & lacking, lambda _: f"is empty, and {reason}.")
+            self.report(inner, self.blank(inner) & lacking, lambda _: f"is empty, and {reason}.")
             unexplained &= ~np.isnan(self._read(inner))
         self.report(name, unexplained, lambda _: "has no finite value. Is there a division by 0?")
         return False

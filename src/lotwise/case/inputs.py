@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotwise.case.columns import Columns, ReportedError, first_members, group_codes
+from lotwise.case.labels import split_groups
 from lotwise.errors import InputError, did_you_mean, nearest
+from lotwise.files.implied import implied
 from lotwise.modelling.declarations import Input
 from lotwise.rules.parse import parse_expression
 
@@ -25,6 +27,8 @@ class Inputs:
     capacities: dict[str, float]
     """Only those whose limit is on."""
     active: np.ndarray
+    idle_parts: set[str]
+    """The parts of each `otherwise` formula that no item falls back on."""
 
 
 def resolve_inputs(columns: Columns, switched_off: set[str]) -> Inputs:
@@ -53,7 +57,19 @@ def resolve_inputs(columns: Columns, switched_off: set[str]) -> Inputs:
                 if not columns.knows(needed):
                     raise InputError(_missing(columns, declared[needed], f" {reason}."))
                 columns.require(needed, active, reason)
-    return Inputs(values, capacities, active)
+    idle_parts = {
+        part
+        for name, entry in declared.items()
+        if entry.otherwise and name in values and _is_complete(columns, name)
+        for part in parse_expression(entry.otherwise).names()
+    }
+    return Inputs(values, capacities, active, idle_parts)
+
+
+def _is_complete(columns: Columns, name: str) -> bool:
+    return columns.knows(name) and not any(
+        columns.blank(n).any() for n in columns.cells_behind(name)
+    )
 
 
 def resolve_options(columns: Columns) -> dict[str, str]:
@@ -123,13 +139,20 @@ def _column(columns: Columns, entry: Input) -> np.ndarray | None:
 def _labels(columns: Columns, entry: Input) -> np.ndarray:
     if entry.name in columns.broken:
         raise ReportedError
+    columns.require_labels(entry.name)
     labels = columns.text(entry.name)
+    columns.notes += [
+        f"{columns.table.source}, {entry.name}: {sentence}"
+        for sentence in split_groups(dict.fromkeys(labels.tolist()))
+    ]
     if any(labels):
         columns.report(entry.name, labels == "", lambda _: "is empty. Fill in every row, or none.")
     return labels
 
 
 def _check_range(columns: Columns, entry: Input, values: np.ndarray) -> None:
+    factor = columns.time.factor(entry.name)
+    typed = values / factor  # messages give the figure that the user can find
     for key, breaks, words in _RANGES:
         edge = getattr(entry, key)
         if edge is None:
@@ -146,17 +169,21 @@ def _check_range(columns: Columns, entry: Input, values: np.ndarray) -> None:
             row: int, edge: object = edge, bound: np.ndarray = bound, words: str = words
         ) -> str:
             if edge == 0 and values[row] < 0:
-                return f"{values[row]:.15g} is negative; {entry.name} must be {words} 0."
-            limit = f"{edge} ({bound[row]:.15g})" if isinstance(edge, str) else edge
+                return f"{typed[row]:.15g} is negative; {entry.name} must be {words} 0."
+            limit = f"{bound[row] / factor:.15g}"
+            limit += f" per {columns.time.unit(entry.name)}" * (
+                factor != 1 and entry.time_power < 0 and edge != 0
+            )
+            limit = f"{edge} ({limit})" if isinstance(edge, str) else limit
             hint = " Leave it empty for none." if entry.optional and values[row] == 0 else ""
-            return f"{entry.name} must be {words} {limit}, not {values[row]:.15g}.{hint}"
+            return f"{entry.name} must be {words} {limit}, not {typed[row]:.15g}.{hint}"
 
         columns.report(entry.name, breaks(values, bound), cause)
     if (
         entry.usually_below is not None
-        and (high := np.flatnonzero(values > entry.usually_below)).size
+        and (high := np.flatnonzero(typed > entry.usually_below * (1 + 1e-12))).size
     ):
-        value = values[high[0]]
+        value = typed[high[0]]
         more = len(high) > 1 and entry.name not in columns.parameters
         columns.notes.append(
             f"{columns.place(entry.name, high[0])}: {entry.name} is {value:g}, which means "
@@ -181,10 +208,17 @@ def _check_same_within(columns: Columns, entry: Input, values: dict[str, np.ndar
 
 
 def _missing(columns: Columns, entry: Input, reason: str = "") -> str:
-    name = entry.name
-    header = columns.nearest_header(name, columns.source.model.inputs)
+    name, source = entry.name, columns.source
+    if not source.has_items:
+        return (
+            f'{source.label}: the key "items" is missing. Write items = "items.csv", or for one '
+            f"item give {name} under [parameters]."
+        )
+    header = columns.nearest_header(name, source.model.inputs)
     text = f'{columns.table.source}: no column "{name}".' + reason
     if header:
+        share = source.model.share_for(name)
+        name = share if share and implied(header).percent else name
         text += f' Did you mean "{header}"? Then write under [columns]: {name} = "{header}".'
     else:
         text += f' Name its column under [columns], as {name} = "Your Header".'

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotwise.case.columns import Columns, ReportedError, first_members, group_codes
+from lotwise.case.labels import split_groups
 from lotwise.case.schema import CostEntry, LimitEntry
 from lotwise.case.where import select
 from lotwise.errors import InputError, did_you_mean
@@ -142,13 +143,12 @@ class Binder:
             if name != "item" and not (self.columns.knows(name) or self.columns.is_provided(name)):
                 hint = did_you_mean(name, self.columns.known()) + f" If it is text, write '{name}'."
                 raise InputError(f'unknown name "{name}" in `where`.{hint}')
-        notes = len(self.columns.notes)
-        members = select(condition, self.columns, place)
+        members, doubts = select(condition, self.columns)
+        self.columns.notes += [f"{place}: {doubt}" for doubt in doubts]
         if not members.any():
-            hints = [note.removeprefix(f"{place}: ") for note in self.columns.notes[notes:]]
             raise InputError(
                 f'where = "{entry.where}" matches no item'
-                + "".join(f"; {h.rstrip('.')}" for h in hints)
+                + "".join(f"; {doubt.rstrip('.')}" for doubt in dict.fromkeys(doubts))
                 + "."
             )
         return members
@@ -193,7 +193,7 @@ class Binder:
             columns.notes.append(f"{place}: covers only items with no demand, so it is left out.")
             return []
         self._check_cells(rule, members, f"limits.{name}")
-        group, labels = self._groups(entry, members, place)
+        group, labels = self._groups(name, entry, members, place)
         anchors = np.flatnonzero(members) if per_item else first_members(group)
         for column in free:
             if not per_item:
@@ -229,7 +229,7 @@ class Binder:
         ]
 
     def _groups(
-        self, entry: LimitEntry, members: np.ndarray, place: str
+        self, name: str, entry: LimitEntry, members: np.ndarray, place: str
     ) -> tuple[np.ndarray, np.ndarray | None]:
         columns = self.columns
         group = np.where(members, 0, -1)
@@ -240,17 +240,16 @@ class Binder:
             raise InputError(f'by: unknown column "{by}".{did_you_mean(by, columns.known())}')
         if by in columns.broken:
             raise ReportedError
+        columns.require_labels(by, members)
         cells = columns.text(by)
         if (blank := members & (cells == "")).any():
-            cause = f"is empty, and {place.rpartition(' ')[2]} groups by it. "
+            cause = f"is empty, and limits.{name} groups by it. "
             cause += f"Fill it in, or add where = \"{by} != ''\"."
             columns.report(by, blank, lambda _: cause)
             raise ReportedError
         group[members], labels = group_codes(cells[members])
-        folded: dict[str, str] = {}
-        for label in labels:
-            if (twin := folded.setdefault(label.casefold(), label)) != label:
-                columns.notes.append(f"{place}: '{twin}' and '{label}' count as two groups.")
+        if by != "item":
+            columns.notes += [f"{place}: {sentence}" for sentence in split_groups(labels)]
         return group, np.array(labels, dtype=object)
 
     def _check_constant(

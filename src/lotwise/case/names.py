@@ -29,6 +29,10 @@ def check_names(columns: Columns, results: Mapping[str, Result], limits: list[st
                     f"{place}: has no effect, since your limit {inputs[name].capacity_of} "
                     "replaces the model's own."
                 )
+        elif name not in mentioned and source.extend and not nearest(name, inputs, cutoff=0.8):
+            columns.notes.append(  # the script may put the name together
+                f"{place}: no rule names this parameter, nor does {source.extend.path.name}."
+            )
         elif name not in mentioned and (nearest(name, inputs) or not rule_unread):
             hint = did_you_mean(name, {*inputs, *mentioned, *source.model.options} - {name})
             if name in CaseFile.model_fields:
@@ -44,8 +48,9 @@ def check_names(columns: Columns, results: Mapping[str, Result], limits: list[st
                     problems.add(f'{place}: nothing uses this name. Did you mean "{meant}"?')
                 else:
                     columns.notes.append(f"{place}: nothing uses this name.")
+    _check_time_keys(columns, {*inputs, *mentioned})
     for name in source.scaled:
-        if not columns.is_provided(name):
+        if not (columns.is_provided(name) or (source.extend and columns.knows(name))):
             problems.add(
                 f'Cannot scale "{name}": the case does not use it.'
                 + did_you_mean(name, set(columns.known()) - {name})
@@ -58,6 +63,28 @@ def check_names(columns: Columns, results: Mapping[str, Result], limits: list[st
         problems.add(f"{source.label}, {key}: {source.model.name} has no quantity to restrict.")
 
 
+def _check_time_keys(columns: Columns, used: set[str]) -> None:
+    source, file, problems = columns.source, columns.source.file, columns.problems
+    if (file.time_units or file.history) and not file.period and "period" not in source.broken:
+        section = "history" if file.history else "time_units"
+        problems.add(
+            f'{source.label}: [{section}] needs the key "period", the unit of time of the plan '
+            'and of every other rate. Write period = "year" at the top of the file.'
+        )
+    if not file.history:
+        return
+    keys = {columns.renamed.get(name, name) for name in used}
+    if "demand" in columns.renamed and not columns.table.is_measured(columns.renamed["demand"]):
+        problems.add(
+            f"{source.place('columns', 'demand')}: [history] gives this too. Remove one of them."
+        )
+    elif not keys & {"demand", "demand_sd"}:
+        problems.add(
+            f"{source.label}, history: {source.model.name} has no input demand, and no rule uses "
+            "it. To supply another input, write that under [derived]."
+        )
+
+
 def _mentioned(columns: Columns) -> set[str]:
     """Every word of every rule, even of a dropped or broken one, so that one slip is one error."""
     source = columns.source
@@ -65,4 +92,7 @@ def _mentioned(columns: Columns) -> set[str]:
     entries = [*file.limits.values(), *source.added.values(), *file.costs.values()]
     texts = [text for entry in entries for text in entry.model_dump().values() if text]
     texts += [*file.derived.values(), source.extend.source if source.extend else ""]
+    texts += [given for given in (file.current or {}).values() if isinstance(given, str)]
+    texts += [name for table in file.tables.values() for name in table.on]
+    texts += file.history.columns if file.history else []
     return set(re.findall(r"[^\W\d]\w*", " ".join(texts)))

@@ -1,14 +1,20 @@
 """The keys of a case file, and their types."""
 
+import calendar
 import copy
+import datetime
 import math
+import re
 import tomllib
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from lotwise.errors import InputError, Problems, did_you_mean
+from lotwise.files.implied import DAYS
 from lotwise.files.numbers import read_number
 from lotwise.files.text import read_text
 
@@ -53,51 +59,175 @@ def _as_formula(value: Any) -> Any:
     return repr(value) if type(value) in (int, float) else value
 
 
-class CaseFile(_Strict):
+def _is_blank(value: Any) -> bool:
+    return isinstance(value, str) and value.strip() in BLANKS
+
+
+def _one_of(choices: Collection[str], plain: Callable[[str], str] = str) -> Callable[[Any], str]:
+    def check(value: Any) -> str:
+        if isinstance(value, str) and (word := plain(value.strip().lower())) in choices:
+            return word
+        *some, last = (f'"{choice}"' for choice in choices)
+        wanted = f"{', '.join(some)} or {last}"
+        if _is_blank(value):
+            raise InputError(f"this is still blank. Write {wanted}.")
+        raise InputError(f'needs {wanted}, not "{str(value)[:40]}".')
+
+    return check
+
+
+time_unit = _one_of(DAYS, lambda word: word.removeprefix("per ").removesuffix("s"))
+
+
+def as_time_unit(value: Any) -> str:
+    """A value of `[time_units]`. The plural is kept, since it marks a length of time."""
+    return time_unit(value) + "s" * value.strip().lower().endswith("s")
+
+
+def _as_header(value: Any) -> str:
+    if _is_blank(value):
+        raise InputError("this is still blank. Give the header of its column.")
+    if type(value) not in (str, int):
+        raise InputError("needs the header of a column, in quotes.")
+    return str(value)
+
+
+def _as_headers(value: Any) -> list[str]:
+    if not (value and isinstance(value, list | tuple)):
+        blank = "this is still blank. It " * _is_blank(value)
+        raise InputError(f'{blank}needs a list of headers, as in ["Jan", "Feb", "Mar"].')
+    return [_as_header(header) for header in value]
+
+
+def _as_key_pairs(value: Any) -> dict[str, str]:
+    if isinstance(value, dict):
+        return {own: _as_header(header) for own, header in value.items()}
+    names = value if isinstance(value, list | tuple) else [value]
+    return {name: name for name in map(_as_header, names)}
+
+
+def _as_day(value: Any, last: bool = False) -> datetime.date:
+    """A date, or a month, which then counts from its first day or to its last."""
+    if isinstance(value, datetime.date):
+        return datetime.date(value.year, value.month, value.day)
+    if found := re.fullmatch(r"(\d{4})-(\d\d?)(?:-(\d\d?))?", str(value).strip()):
+        year, month = int(found[1]), int(found[2])
+        with suppress(ValueError):
+            usual = calendar.monthrange(year, month)[1] if last else 1
+            return datetime.date(year, month, int(found[3] or usual))
+    raise InputError(f'needs a date, written as 2025-01-31, not "{str(value)[:40]}".')
+
+
+def _as_current(value: Any) -> str | float:
+    return _as_header(value) if isinstance(value, str) else as_number(value)
+
+
+Header = Annotated[str, BeforeValidator(_as_header)]
+TimeUnit = Annotated[str, BeforeValidator(time_unit)]
+Way = Annotated[str, BeforeValidator(_one_of(("sum", "mean", "min", "max", "first")))]
+
+
+class Reading(_Strict):
+    """The keys that say how to read a table."""
+
+    sheet: str | int | None = None
+    header_row: int | None = None
+    last_row: int | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+
+    def reading(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in READING_KEYS}
+
+
+READING_KEYS = tuple(Reading.model_fields)
+
+
+class SideTable(Reading):
+    file: str | None = None
+
+
+class TableEntry(SideTable):
+    on: Annotated[dict[str, str], BeforeValidator(_as_key_pairs)] = {}
+    """The items' name for each key column, and this table's."""
+
+
+class HistoryEntry(SideTable):
+    item: Header | None = None
+    date: Header | None = None
+    quantity: Header | None = None
+    columns: Annotated[list[str], BeforeValidator(_as_headers)] = []
+    every: TimeUnit = ""
+    start: Annotated[datetime.date, BeforeValidator(_as_day)] | None = Field(None, alias="from")
+    end: Annotated[datetime.date, BeforeValidator(lambda day: _as_day(day, True))] | None = Field(
+        None, alias="to"
+    )
+    date_order: Annotated[str, BeforeValidator(_one_of(("dmy", "mdy", "ymd")))] | None = None
+
+    def headers(self) -> list[str]:
+        return [self.item or "item", self.date or "date", self.quantity or "quantity"]
+
+
+class CaseFile(Reading):
     format: int = FORMAT
     title: str = ""
     note: str = ""
     model: str = ""
     items: str = ""
-    sheet: str | int | None = None
-    header_row: int | None = None
-    decimal: str | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
+    period: TimeUnit | None = None
     whole_units: bool = False
     extend: str | None = None
     columns: dict[str, str] = {}
     parameters: dict[str, Annotated[float, BeforeValidator(as_number)]] = {}
+    time_units: dict[str, Annotated[str, BeforeValidator(as_time_unit)]] = {}
+    tables: dict[str, TableEntry] = {}
+    combine: dict[str, Way] | None = None
+    history: HistoryEntry | None = None
+    current: dict[str, Annotated[str | float, BeforeValidator(_as_current)]] | None = None
     options: dict[str, str] = {}
     derived: dict[str, Annotated[str, BeforeValidator(_as_formula)]] = {}
     costs: dict[str, Annotated[CostEntry, BeforeValidator(_as_entry)]] = {}
     limits: dict[str, Annotated[LimitEntry, BeforeValidator(_as_entry)]] = {}
     inferred: dict[str, str] = {}
 
-    def reading(self) -> dict[str, Any]:
-        """The keys that say how to read the item table."""
-        return {key: getattr(self, key) for key in READING_KEYS}
 
-
-READING_KEYS = ("sheet", "header_row", "decimal", "delimiter", "encoding")
+_TOP_KEYS = ("whole_units", "extend", "sheet", "title", "items", "model", "period")
+_ENTRIES: dict[str, type[BaseModel]] = {
+    "limits": LimitEntry,
+    "costs": CostEntry,
+    "tables": TableEntry,
+    "history": HistoryEntry,
+}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, max_bytes=MAX_BYTES).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(
-            read_text(path, max_bytes=MAX_BYTES).replace("\r\n", "\n").replace("\r", "\n")
-        )
-    except InputError:
-        raise
+        return tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path.name}: the file is nested too deep.") from None
     except ValueError as error:
-        hint = ""
-        if "Unescaped" in str(error) or "hex value" in str(error):
-            hint = " In a path, write / for each backslash."
-        elif "Invalid value" in str(error) or "after a statement" in str(error):
-            hint = ' Text needs straight "quotes", and a number is written as 16000 or 0.18.'
-        raise InputError(f"{path.name}: not valid TOML: {error}.{hint}") from None
+        raise InputError(f"{path.name}: not valid TOML: {error}.{_toml_hint(text)}") from None
+
+
+def _toml_hint(text: str) -> str:
+    """Advice for the first `key = value` line that is not TOML on its own."""
+
+    def is_toml(line: str) -> bool:
+        try:
+            tomllib.loads(line)
+        except (ValueError, RecursionError):
+            return False
+        return True
+
+    for line in text.split("\n")[:2000]:
+        value = line.partition("=")[2].strip()
+        if value and not value.startswith(("[", '"""', "'''")) and not is_toml(line):
+            if is_toml(line.replace("\\", "/")):
+                return " In a path, write / for each backslash."
+            return ' Text needs straight "quotes", and a number is written as 16000 or 0.18.'
+    return ""
 
 
 def validate(raw: dict[str, Any], source: str, problems: Problems) -> tuple[CaseFile, set[str]]:
@@ -108,41 +238,58 @@ def validate(raw: dict[str, Any], source: str, problems: Problems) -> tuple[Case
             "A later format needs a later lotwise."
         )
     try:
-        return CaseFile.model_validate(raw), set()
+        file = CaseFile.model_validate(raw)
+        return file, _check_history(file.history, source, problems)
     except ValidationError as failure:
         errors = failure.errors()
     sound, broken = copy.deepcopy(raw), set()
     for error in errors:
         place = [str(part) for part in error["loc"]]
-        place = place[:1] if place[0] == "sheet" else place
+        if place[-2:-1] == ["sheet"] and error["type"] in ("string_type", "int_type"):
+            place.pop()  # which of its two types was tried
         problems.add(f"{source}, {'.'.join(place)}: {_cause(error, place)}")
         broken.update(place[:2])
         if len(place) == 1:
             sound.pop(place[0], None)
         else:
-            sound[place[0]].pop(error["loc"][1], None)
+            sound.get(place[0], {}).pop(error["loc"][1], None)
     return CaseFile.model_validate(sound), broken
+
+
+def _check_history(entry: HistoryEntry | None, source: str, problems: Problems) -> set[str]:
+    if entry is None:
+        return set()
+    causes = []
+    if not entry.every:
+        span = "each column covers" if entry.columns else "sales are counted in"
+        causes.append(f'the key "every" is missing. Give the time that {span}: every = "month".')
+    given = entry.model_dump(by_alias=True, exclude_none=True)
+    if entry.columns and (others := [key for key in given if key not in ("columns", "every")]):
+        causes.append(
+            f"`columns` are columns of the item table, so {', '.join(others)} cannot go with them."
+        )
+    if entry.start and entry.end and entry.start > entry.end:
+        causes.append(f"`from` is {entry.start}, which is after `to`, {entry.end}.")
+    problems.add(*(f"{source}, history: {cause}" for cause in causes))
+    return {"history"} if causes else set()
 
 
 def _cause(error: Any, place: list[str]) -> str:
     kind = error["type"]
-    if len(place) == 2 and place[1] in (
-        "whole_units",
-        "extend",
-        "sheet",
-        "title",
-        "items",
-        "model",
-    ):
+    misplaced = kind == "extra_forbidden" or (len(place) == 2 and place[0] != "history")
+    if len(place) > 1 and place[-1] in _TOP_KEYS and misplaced:
         return "this key belongs at the top of the file, above every [section]."
     if kind == "value_error":
         return str(error["ctx"]["error"])
     if kind == "extra_forbidden":
-        holder = {"limits": LimitEntry, "costs": CostEntry}.get(place[0], CaseFile)
-        hint = did_you_mean(place[-1], holder.model_fields)
+        holder = _ENTRIES.get(place[0], CaseFile)
+        keys = [entry.alias or key for key, entry in holder.model_fields.items()]
+        hint = did_you_mean(place[-1], keys)
         if not hint and holder is CaseFile and type(error["input"]) in (int, float):
             hint = " A number belongs under [parameters]."
-        return f"unknown key.{hint or ' The keys are ' + ', '.join(holder.model_fields) + '.'}"
+        return f"unknown key.{hint or ' The keys are ' + ', '.join(keys) + '.'}"
+    if kind == "model_type" and place[0] in ("tables", "history"):
+        return f"needs a section, written [{'tables.NAME' if place[0] == 'tables' else 'history'}]."
     wanted = {
         "missing": "is missing.",
         "string_type": "needs text in quotes.",

@@ -1,4 +1,4 @@
-"""What the user gave: the case file, the item table, and any changes to them."""
+"""What the user gave: the case file, its tables, and any changes to them."""
 
 import os
 import re
@@ -16,12 +16,15 @@ from lotwise.case.schema import (
     CaseFile,
     LimitEntry,
     as_number,
+    as_time_unit,
     read_toml,
+    time_unit,
     validate,
 )
-from lotwise.errors import InputError, Problems
-from lotwise.files.read import read_table, table_from_frame
-from lotwise.files.table import Table, header_key
+from lotwise.case.tables.assemble import Assembly
+from lotwise.case.tables.items import ItemTable
+from lotwise.errors import InputError, Problems, did_you_mean
+from lotwise.files.numbers import readings
 from lotwise.modelling.modelfile import ModelFile, load_model
 from lotwise.modelling.script import Script
 
@@ -34,16 +37,29 @@ class Source:
     """The case file's name, for messages."""
     file: CaseFile
     model: ModelFile
-    table: Table
+    table: ItemTable
     extend: Script | None
     paths: tuple[Path, ...]
     """Every file read, so that no report is written over one."""
     broken: frozenset[str] = frozenset()
     """Keys already reported as wrong."""
     settings: Mapping[str, float] = field(default_factory=dict)
+    set_by: Mapping[str, str] = field(default_factory=dict)
+    """For each setting, the words that messages put before its name."""
     added: Mapping[str, LimitEntry] = field(default_factory=dict)
     dropped: tuple[str, ...] = ()
     scaled: Mapping[str, float] = field(default_factory=dict)
+    percents: frozenset[str] = frozenset()
+    """The parameters that were written with a % sign."""
+    has_items: bool = True
+    """False for a case of one item, with no table."""
+
+    @property
+    def current(self) -> Mapping[str, str | float]:
+        """`[current]`, unless it is dropped. A rule or parameter of that name is dropped first."""
+        taken = {*self.file.limits, *self.file.costs, *self.file.parameters}
+        dropped = "current" in self.dropped and "current" not in taken
+        return {} if dropped else self.file.current or {}
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -66,7 +82,7 @@ class Source:
         if section == "limits" and name in self.added:
             return f"--limit {name}"
         if section == "parameters" and name in self.settings:
-            return f"--set {name}"
+            return f"{self.set_by[name]} {name}".strip()
         return f"{self.label}, {section}.{name}"
 
     def changed(
@@ -76,16 +92,24 @@ class Source:
         limits: Limits | None = None,
         drop: Iterable[str] = (),
         scale: Mapping[str, float] | None = None,
+        set_by: str = "--set",
     ) -> "Source":
         numbers, options, whole_units = {}, dict(self.file.options), self.file.whole_units
+        period, time_units = self.file.period, dict(self.file.time_units)
         for name, value in (settings or {}).items():
-            with problems.collect(f"--set {name}"):
+            with problems.collect(f"{set_by} {name}".strip()):
                 if name.removeprefix("options.") in self.model.options:
                     options[name.removeprefix("options.")] = str(value)
                 elif name == "whole_units":
                     whole_units = _as_switch(value)
+                elif name == "period" and isinstance(value, str) and not readings(value):
+                    period = time_unit(value)  # a number is for a parameter of that name
+                elif name.startswith("time_units."):
+                    time_units[name.removeprefix("time_units.")] = as_time_unit(value)
                 else:
                     numbers[name] = as_number(value)
+        keys: dict[str, Any] = {"options": options, "whole_units": whole_units}
+        keys |= {"period": period, "time_units": time_units}
         scaled = dict(self.scaled)
         for name, factor in (scale or {}).items():
             scaled[name] = scaled.get(name, 1.0) * factor
@@ -95,33 +119,43 @@ class Source:
         gone = [name for name in drop if name not in self.added or name in self.file.limits]
         return replace(
             self,
-            file=self.file.model_copy(update={"options": options, "whole_units": whole_units}),
+            file=self.file.model_copy(update=keys),
             settings={**self.settings, **numbers},
+            set_by={**self.set_by, **dict.fromkeys(numbers, set_by)},
             added={**kept, **added},
             dropped=tuple(name for name in (*self.dropped, *gone) if name not in added),
             scaled=scaled,
+            percents=self.percents - numbers.keys() | _percents(settings or {}),
         )
 
 
-def read_source(case: Any, items: Any, settings: Mapping[str, Any], problems: Problems) -> Source:
-    """Read the files. `items` replaces the case's table, and `settings` its keys and parameters."""
+def read_source(
+    case: Any, given: Mapping[str, Any], settings: Mapping[str, Any], problems: Problems
+) -> tuple[Source, dict[str, Any]]:
+    """Read the files, and hand back the `settings` that are not about reading them.
+
+    `given` holds paths or frames that replace the case's, by place: "items", "history" or
+    "tables.NAME".
+    """
     if isinstance(case, Mapping):
-        label, folder, paths, raw = "the case", Path(), [], dict(case)
-        if not isinstance(raw.get("items", ""), str):
-            given = raw.pop("items")
-            items = given if items is None else items
+        label, folder, paths, (raw, frames) = "the case", Path(), [], _without_frames(case)
+        given = {**frames, **given}
     elif isinstance(case, str | os.PathLike):
         path = locate(case)
         label, folder, paths, raw = path.name, path.parent, [path], read_toml(path)
     else:
         raise InputError(f"A case is a path, a shipped name or a dict, not {type(case).__name__}.")
-    for key in READING_KEYS:
-        if key in settings:
-            value = settings[key]
-            raw[key] = int(value) if key == "header_row" and str(value).isdecimal() else value
-    if isinstance(given := raw.get("parameters"), dict):  # a blank that is set is no error
-        raw["parameters"] = {k: v for k, v in given.items() if k not in settings or v not in BLANKS}
+    parameters = raw["parameters"] if isinstance(raw.get("parameters"), dict) else {}
+    rest = dict(settings)
+    for key in set(READING_KEYS) & rest.keys() - parameters.keys():
+        value = rest.pop(key)
+        raw[key] = int(value) if key.endswith("_row") and str(value).isdecimal() else value
+    _fill_blanks(raw, rest)
     file, broken = validate(raw, label, problems)
+    places = {"items", *(f"tables.{name}" for name in file.tables)}
+    places |= {"history"} if file.history and not file.history.columns else set()
+    for place in () if {"tables", "history"} & broken else sorted(given.keys() - places):
+        problems.add(f"{label} has no [{place}] to read that table.{did_you_mean(place, places)}")
 
     model = table = extend = None
     if file.model:
@@ -131,30 +165,61 @@ def read_source(case: Any, items: Any, settings: Mapping[str, Any], problems: Pr
         problems.add(f'{label}: the key "model" is missing. `lotwise models` lists the choices.')
     if file.extend:
         with problems.collect(f"{label}, extend"):
-            extend = Script.read(folder / file.extend)
-            if not callable(getattr(extend.module, "extend", None)):
-                raise InputError(f"{extend.path.name} needs a function extend(model).")
-    if items is None and file.items:
-        items = folder / file.items.replace("\\", "/")
-    if items is None:
-        if "items" not in broken:
-            problems.add(f'{label}: the key "items" is missing. Write items = "items.csv".')
-    elif model is not None:
+            extend = _read_extend(folder / file.extend)
+    has_items = "items" in given or bool(file.items or file.history)
+    unsound = {"tables", "history", "combine", *(() if "items" in given else ["items"])} & broken
+    if model is not None and not unsound:
         with problems.collect():
-            table = _read_items(items, file, model)
+            assembly = Assembly(label, folder, file, model, given)
+            table = assembly.item_table()
+            paths += assembly.paths
     if model is None or table is None:
         raise InputError(problems.found)
-    paths += [Path(items)] if isinstance(items, str | os.PathLike) else []
     paths += [script.path for script in (model.script, extend) if script]
-    paths = [path.absolute() for path in paths]
-    return Source(label, file, model, table, extend, tuple(paths), frozenset(broken))
+    read = tuple(dict.fromkeys(path.absolute() for path in paths))
+    source = Source(label, file, model, table, extend, read, frozenset(broken))
+    return replace(source, percents=_percents(parameters), has_items=has_items), rest
 
 
-def _read_items(items: Any, file: CaseFile, model: ModelFile) -> Table:
-    if not isinstance(items, str | os.PathLike):
-        return table_from_frame(items)
-    expected = {"item", *model.inputs, *map(header_key, file.columns.values())}
-    return read_table(Path(items), expected=expected, **file.reading())
+def _read_extend(path: Path) -> Script:
+    script = Script.read(path)
+    if not callable(getattr(script.module, "extend", None)):
+        raise InputError(f"{path.name} needs a function extend(model).")
+    return script
+
+
+def _without_frames(case: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A dict's keys as a file would hold them, and the frames or paths that stood among them."""
+    raw, frames = dict(case), {}
+
+    def plain(entry: Any, place: str, key: str = "file") -> Any:
+        if not isinstance(entry, Mapping) or isinstance(entry.get(key, ""), str):
+            return entry
+        if entry[key] is not None:
+            frames[place] = entry[key]
+        return {name: value for name, value in entry.items() if name != key}
+
+    raw = plain(raw, "items", "items")
+    if "history" in raw:
+        raw["history"] = plain(raw["history"], "history")
+    if isinstance(tables := raw.get("tables"), Mapping):
+        raw["tables"] = {name: plain(entry, f"tables.{name}") for name, entry in tables.items()}
+    return raw, frames
+
+
+def _fill_blanks(raw: dict[str, Any], settings: Mapping[str, Any]) -> None:
+    """A blank that is set for this run is no error."""
+    for section, prefix in (("parameters", ""), ("time_units", "time_units.")):
+        if isinstance(given := raw.get(section), dict):
+            raw[section] = {
+                k: v for k, v in given.items() if f"{prefix}{k}" not in settings or v not in BLANKS
+            }
+    if "period" in settings and raw.get("period") in BLANKS:
+        del raw["period"]
+
+
+def _percents(values: Mapping[str, Any]) -> frozenset[str]:
+    return frozenset(name for name, v in values.items() if isinstance(v, str) and "%" in v)
 
 
 def _as_switch(value: Any) -> bool:

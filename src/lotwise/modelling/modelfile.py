@@ -1,6 +1,7 @@
 """Finding and loading model files. A user's own is loaded just as a shipped one is."""
 
 import pkgutil
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import resources
@@ -48,6 +49,12 @@ class ModelFile:
     def itemwise(self) -> bool:
         """Whether the file says that every item has the same maths, joined only by sums."""
         return bool(getattr(self.module, "ITEMWISE", False))
+
+    def share_for(self, name: str) -> str | None:
+        """The input that gives this one as a share of something, as a rate gives a cost."""
+        inputs = self.inputs
+        parts = re.findall(r"\w+", inputs[name].otherwise or "") if name in inputs else []
+        return next((part for part in parts if part in inputs and inputs[part].is_share), None)
 
     def build(self, data: Data) -> Any:
         with self.script.blamed():

@@ -1,5 +1,6 @@
 """Running a Python file that the user chose: a model file or an `extend` file."""
 
+import ast
 import re
 import sys
 import traceback
@@ -30,6 +31,21 @@ class Script:
     @property
     def module(self) -> ModuleType:
         return _run(self)
+
+    @property
+    def words(self) -> set[str]:
+        return set(re.findall(r"\w+", self.source))
+
+    @property
+    def attributes_read(self) -> list[str]:
+        """Each `x` that the source reads as `name.x`, and never assigns."""
+        nodes = [
+            node
+            for node in ast.walk(ast.parse(self.source))
+            if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name)
+        ]
+        assigned = {node.attr for node in nodes if isinstance(node.ctx, ast.Store)}
+        return sorted({node.attr for node in nodes} - assigned)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

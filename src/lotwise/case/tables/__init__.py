@@ -1,0 +1,1 @@
+"""One row per item, from the item file and the tables that go with it."""
