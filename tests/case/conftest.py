@@ -1,5 +1,7 @@
 import pytest
 
+import lotwise
+
 ITEMS = """item,demand,unit_cost,volume,zone,supplier,credit_line,max_age
 A,1500,60,0.5,cold,North,7000,0.05
 B,1500,30,1.2,dry,North,7000,
@@ -24,3 +26,29 @@ def shop(tmp_path):
         return tmp_path
 
     return write
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """Writes a case of `multi_item_eoq` on items.csv. Other files are given as name_csv="..."."""
+
+    def write(case, items, **others):
+        for name, text in {"items_csv": items, **others}.items():
+            (tmp_path / ".".join(name.rsplit("_", 1))).write_text(text, encoding="utf-8")
+        head = 'model = "multi_item_eoq"\nitems = "items.csv"\n'
+        (tmp_path / "case.toml").write_text(head + case, encoding="utf-8")
+        return tmp_path
+
+    return write
+
+
+@pytest.fixture
+def refused():
+    """The text of the error that loading a case gives."""
+
+    def load(*arguments, **keywords):
+        with pytest.raises(lotwise.InputError) as caught:
+            lotwise.load(*arguments, **keywords)
+        return str(caught.value)
+
+    return load

@@ -107,3 +107,45 @@ def test_what_extend_cannot_do_is_refused(cli, shop, line, words):
     (folder / "extra.py").write_text(f"import pyomo.environ as pyo\ndef extend(m):\n    {line}\n")
     ran = cli("solve", folder)
     assert (ran.code, words in ran.err) == (2, True)
+
+
+def extended(shop, *lines, text="", swap=("", "")):
+    folder = shop(text, top='extend = "extra.py"', swap=swap)
+    body = "".join(f"    {line}\n" for line in lines)
+    (folder / "extra.py").write_text(f"import pyomo.environ as pyo\ndef extend(m):\n{body}")
+    return folder
+
+
+def test_the_model_that_extend_returns_is_the_one_solved(shop):
+    lines = ("m = m.clone()", "m.cap = pyo.Constraint(expr=m.quantity['A'] <= 80 * m.volume['A'])")
+    case = lotwise.load(extended(shop, *lines, "return m"))
+    assert lotwise.solve(case).items.quantity[0] == approx(40)
+    assert type(case.build()) is pyo.ConcreteModel
+    assert lotwise.solve(case.change(drop=["cap"])).items.quantity[0] > 100
+    with pytest.raises(lotwise.InputError, match="returns another model"):
+        lotwise.solve(extended(shop, "return pyo.ConcreteModel()"))
+
+
+@pytest.mark.filterwarnings("ignore::lotwise.InputNote")
+def test_extend_sees_every_column_and_parameter(shop):
+    used = "sum(m.volume[i] * m.quantity[i] for i in m.ITEMS if m.zone[i] == 'cold')"
+    line = f"m.cold = pyo.Constraint(expr={used} <= getattr(m, 'room_' + 'cold'))"
+    case = lotwise.load(extended(shop, line, text="room_cold = 50"))
+    declared = {"cold": {"rule": "sum(volume * quantity) <= 25", "where": "zone == 'cold'"}}
+    ours = lotwise.solve(case.change(scale={"volume": 2}))
+    assert ours.objective == approx(lotwise.solve(lotwise.load(shop(), limits=declared)).objective)
+
+
+def test_a_column_neither_takes_a_name_from_extend_nor_stops_it_unread(shop):
+    line = "m.volume = pyo.Constraint(expr=m.quantity['A'] <= 40)"
+    junk = (",6000,", ",lots,")
+    assert lotwise.solve(extended(shop, line, swap=junk)).limits.name.tolist() == ["volume"]
+    with pytest.raises(lotwise.InputError, match='row 4, column "credit_line"'):
+        lotwise.solve(extended(shop, "m.credit_line", swap=junk))
+
+
+def test_one_item_needs_no_table():
+    case = {"model": "multi_item_eoq", "parameters": {"order_cost": 8, "holding_cost": 4}}
+    assert lotwise.solve(lotwise.load(case, set={"demand": 900})).items.quantity[0] == approx(60)
+    with pytest.raises(lotwise.InputError, match="for one item give demand under"):
+        lotwise.load(case)

@@ -35,10 +35,12 @@ def case_facts(case: Case) -> list[Fact]:
     facts.append(("case", "model", file.model, case.model.summary))
     facts.append(("case", "items", source.table.source, f"{len(case.all_items):,} in all"))
     keys = {**file.reading(), "whole_units": file.whole_units or None, "extend": file.extend}
+    keys["period"] = file.period
     facts += [("case", key, value, "") for key, value in keys.items() if value is not None]
+    facts += _table_facts(case)
     facts += [("column", name, header, "") for name, header in file.columns.items()]
     for name, value in source.parameters.items():
-        notes = [_unit(case, name)]
+        notes = [case.given_unit(name) if _unit(case, name) else ""]
         if name in source.settings:
             before = file.parameters.get(name)
             was = "" if before is None else f", in place of {before:,.15g}"
@@ -64,7 +66,25 @@ def case_facts(case: Case) -> list[Fact]:
 
 def _unit(case: Case, name: str) -> str:
     entry = case.model.inputs.get(name)
-    return "" if entry is None or entry.text or entry.unit == "none" else entry.unit
+    return (
+        "" if entry is None or entry.text or entry.unit == "none" else case.period.words(entry.unit)
+    )
+
+
+def _table_facts(case: Case) -> Iterator[Fact]:
+    """Where the columns come from, and what was done to them on the way."""
+    source, file = case.source, case.source.file
+    for part, entry in zip(source.table.parts[1:], file.tables.values(), strict=True):
+        keys = (own if own == header else f"{own} = {header}" for own, header in entry.on.items())
+        yield "table", part.name, part.table.source, f"joined on {', '.join(keys)}"
+    yield from (("combine", name, how, "") for name, how in (file.combine or {}).items())
+    if file.history:
+        yield "history", "sales", source.table.fields["demand"].source, "gives demand"
+        given = file.history.model_dump(by_alias=True, exclude_defaults=True, exclude={"file"})
+        yield from setting_facts(given, "history")
+    for name, unit in file.time_units.items():
+        yield "time unit", name, unit, f"moved to a period of one {file.period}"
+    yield from (("today", name, given, "") for name, given in source.current.items())
 
 
 def _written(entry: CostEntry) -> str:

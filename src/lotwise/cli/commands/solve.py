@@ -24,7 +24,7 @@ def command(
     ] = 1e-4,
 ) -> None:
     """Find the best plan, its cost terms, and what each limit costs."""
-    from lotwise.solving.solve import solve
+    from lotwise.analysis.current import solve
 
     solution = solve(
         job.load(),

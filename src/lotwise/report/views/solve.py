@@ -8,6 +8,8 @@ import numpy as np
 
 from lotwise.exhibits import Picture, Table
 from lotwise.report.document import Document, records
+from lotwise.report.output import HEADLINE
+from lotwise.report.views.current import current_json, current_sentences, side_by_side
 from lotwise.solving.solution import Solution
 from lotwise.text import listed, number
 
@@ -26,6 +28,8 @@ def as_json(solution: Solution) -> dict[str, Any]:
         "proof": solution.proof,
         "sense": solution.sense,
         "objective": solution.objective,
+        "period": solution.case.period.name if solution.case else None,
+        "current": current_json(solution.current) if solution.current else None,
         "bound": solution.bound,
         "gap": solution.gap,
         "shadow_prices_from": "relaxation" if solution.whole else "plan",
@@ -45,8 +49,9 @@ def as_json(solution: Solution) -> dict[str, Any]:
 def document(solution: Solution) -> Document:
     case = solution.case
     title = (case.source.file.title or case.name) if case else "Pyomo model"
+    today = current_sentences(solution) if solution.current else []
     if solution.status != "optimal":
-        lead = [f"{solution.status.capitalize()}. {solution.message}", *solution.notes]
+        lead = [f"{solution.status.capitalize()}. {solution.message}", *today, *solution.notes]
         return Document(
             title,
             lead,
@@ -56,22 +61,32 @@ def document(solution: Solution) -> Document:
             settings=solution.solver,
         )
     what = "a cost" if solution.sense == "minimize" else "a profit"
-    value = (
-        f"{what} of {number(solution.objective)} per period" if case else number(solution.objective)
-    )
+    value = number(solution.objective)
+    value = f"{what} of {value} {case.period.per}" if case else value
     unproven = solution.whole and solution.proof == "local"
-    lead = [f"{UNPROVEN if unproven else PROOFS[str(solution.proof)]}: {value}."]
+    lead = [*today, f"{UNPROVEN if unproven else PROOFS[str(solution.proof)]}: {value}."]
     lead += [solution.message] if solution.proof != "convex" or not solution.optimum else []
     plan = plan_table(solution)
+    compared = [side_by_side(solution)] if solution.current else []
     return Document(
         title,
         [*lead, *binding_sentences(solution), *solution.notes],
-        [plan, terms_table(solution), limits_table(solution)],
+        [*compared, plan, terms_table(solution), limits_table(solution)],
         pictures=lambda: _pictures(solution),
         main_table=plan,
         case=case,
         settings=solution.solver,
+        figures=_figures(solution),
     )
+
+
+def _figures(solution: Solution) -> dict[str, float | str]:
+    """Empty without today's plan, which leaves the workbook its usual headline figures."""
+    if not solution.current:
+        return {}
+    found = {name: getattr(solution, name, None) for name in HEADLINE}
+    found |= {"today": solution.current.objective, "saving": solution.current.saving}
+    return {name: value for name, value in found.items() if isinstance(value, str | float)}
 
 
 def _pictures(solution: Solution) -> Sequence[Picture]:
@@ -123,11 +138,11 @@ def _binding(solution: Solution, name: str, rows: list[int]) -> str:
 
 
 def plan_table(solution: Solution) -> Table:
-    results = solution.case.results if solution.case else {}
+    case = solution.case
     return Table(
         "Plan",
-        solution.item_columns,
-        units={name: result.unit for name, result in results.items()},
+        case.period.with_days(solution.item_columns) if case else solution.item_columns,
+        units=case.units if case else {},
         importance=item_stakes(solution),
         ranked_by="stake in the objective",
     )
@@ -150,11 +165,14 @@ def item_stakes(solution: Solution) -> np.ndarray | None:
 
 
 def terms_table(solution: Solution) -> Table:
-    terms = {
-        "term": [*solution.terms, "total"],
-        "value": [*solution.terms.values(), solution.objective],
-    }
-    return Table("Cost terms" if solution.sense == "minimize" else "Profit terms", terms)
+    terms: dict[str, list] = {"term": [*solution.terms, "total"]}
+    if today := solution.current:
+        terms["today"] = [*(today.terms[name] for name in solution.terms), today.objective]
+    terms["value"] = [*solution.terms.values(), solution.objective]
+    case = solution.case
+    unit = f"money {case.period.per}" if case and case.period.name else ""
+    title = "Cost terms" if solution.sense == "minimize" else "Profit terms"
+    return Table(title, terms, units=dict.fromkeys(("today", "value"), unit))
 
 
 def limits_table(solution: Solution) -> Table:
@@ -164,6 +182,9 @@ def limits_table(solution: Solution) -> Table:
     worth = np.abs(limits["shadow_price"] * limits["used"])
     # A limit that is one row comes before the many rows of a rule per item.
     importance = np.where(np.equal(limits["group"], None), np.inf, worth)  # type: ignore[call-overload]
+    if solution.current:
+        before = {name: limits[name] for name in ("name", "group", "sense")}
+        limits = {**before, "used_today": solution.current.plan.limit_columns["used"], **limits}
     return Table("Limits", limits, importance=importance, ranked_by="value (price × use)")
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from lotwise.case.case import Case
 from lotwise.exhibits import Bars, Chart, Picture, Series
+from lotwise.files.implied import DAYS
+from lotwise.report.views.current import current_pictures
 from lotwise.solving.solution import Solution
 from lotwise.text import number
 
@@ -21,7 +23,8 @@ SIGNS = {"<=": "≤", ">=": "≥", "==": "="}
 def solution_pictures(solution: Solution) -> list[Picture]:
     if solution.status != "optimal":
         return list(_moves(solution))
-    pictures = [*_limits(solution.limit_columns), *_terms(solution)]
+    today = list(current_pictures(solution)) if solution.current else []
+    pictures = [*today, *_limits(solution.limit_columns), *(() if today else _terms(solution))]
     return [*pictures, *_stock(solution, 2 - len(pictures) % 2)]  # pictures stand in pairs
 
 
@@ -120,7 +123,9 @@ def _terms(solution: Solution) -> Iterator[Bars]:
     what = "cost" if solution.sense == "minimize" else "profit"
     yield Bars(
         f"What makes up the {what}",
-        f"{what} (money per period)" if solution.case else "objective (the model's unit)",
+        f"{what} (money {solution.case.period.per})"
+        if solution.case
+        else "objective (the model's unit)",
         "term",
         names,
         {what: values},
@@ -138,12 +143,15 @@ def _stock(solution: Solution, most: int) -> Iterator[Chart]:
     module, stakes = case.model.module, item_stakes(solution)
     stakes = np.zeros(len(case.items)) if stakes is None else stakes[case.active]
     if hasattr(module, "stock_cycle"):
+        period = case.period.name
+        x_label, stretch = ("time (days)", DAYS[period]) if period else ("time (periods)", 1)
         for rank, row in enumerate(np.argsort(-stakes, kind="stable")[:most]):
             which = f"The item with the {'second ' * rank}largest stake in the objective."
             which *= len(case.items) > 1 and bool(stakes.any())
             with case.model.script.blamed():
                 curves = module.stock_cycle(_item(solution, case, row), dict(case.options))
-                chart = _chart(f"item “{case.items[row]}”", curves, CYCLES, "time (periods)", which)
+                curves = {name: np.multiply(xy, (stretch, 1)) for name, xy in curves.items()}
+                chart = _chart(f"item “{case.items[row]}”", curves, CYCLES, x_label, which)
             yield chart
     elif hasattr(module, "group_cycle"):
         within = next((i.same_within for i in case.model.inputs.values() if i.same_within), "")
