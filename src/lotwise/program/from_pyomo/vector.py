@@ -12,7 +12,6 @@ import pyomo.core as pyo
 
 from lotwise.case.build import build_base, the_objective
 from lotwise.case.case import Case
-from lotwise.case.limits import Limit
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows, Runaway
@@ -23,10 +22,9 @@ from lotwise.program.from_pyomo.parts import (
     objective_terms,
     signed_parts,
 )
+from lotwise.program.from_pyomo.rules import add_costs, declared_limit
 from lotwise.program.from_pyomo.translate import Translator
-from lotwise.program.node import Column, Node, Operand, Piece, call, take, variable
-from lotwise.rules.evaluate import Scope
-from lotwise.rules.tree import Expr
+from lotwise.program.node import Column, Node, Operand, Piece, variable
 
 
 class NotItemwiseError(Exception):
@@ -135,16 +133,10 @@ def compile_vector(case: Case) -> Compiled:
         builder.add(np.zeros(len(kind.members), dtype=np.intp), share, sign)
     first = np.zeros(1, dtype=np.intp)
     builder.add(first, once, sign)
-    for cost in case.costs:
-        value = _RuleScope(case, kinds, cost.group, np.array([np.argmax(cost.group)])).evaluate(
-            cost.expr
-        )
-        builder.add(first, value)
-        earlier_pieces = terms[cost.name].pieces if cost.name in terms else ()
-        terms[cost.name] = Column(1, (*earlier_pieces, (first, value * sign)))
+    add_costs(case, kinds, builder, terms, sign)
 
     limits = _own_limits(case, kinds, builder)
-    limits += [_declared_limit(case, kinds, builder, limit) for limit in case.limits]
+    limits += [declared_limit(case, kinds, builder, limit) for limit in case.limits]
     size = len(case.items)
     results = {
         name: Column(size, tuple((kind.members, kind.result(name)) for kind in kinds))
@@ -205,72 +197,3 @@ def _own_limits(case: Case, kinds: list[Kind], builder: Builder) -> list[LimitRo
             LimitRows.add(builder, name, labels, stated[0][0][1], (used, capacity), structural)
         )
     return limits
-
-
-def _declared_limit(case: Case, kinds: list[Kind], builder: Builder, limit: Limit) -> LimitRows:
-    whole = _RuleScope(case, kinds, limit.group, limit.anchors)
-    scopes = [(np.arange(len(limit.anchors)), whole)]
-    if limit.per_item:
-        covered = np.zeros(len(case.items), dtype=bool)
-        covered[limit.anchors] = True
-        scopes = [(np.searchsorted(limit.anchors, s.rows), s) for s in whole.by_kind(covered)]
-    used, capacity = (
-        Column(
-            len(limit.anchors), tuple((places, scope.evaluate(side)) for places, scope in scopes)
-        )
-        for side in (limit.used, limit.capacity)
-    )
-    return LimitRows.add(builder, limit.name, limit.labels, limit.sense, (used, capacity))
-
-
-class _RuleScope(Scope):
-    """A rule as the items at `rows` see it. Decisions need those items to be of one kind."""
-
-    def __init__(self, case: Case, kinds: list[Kind], group: np.ndarray, rows: np.ndarray) -> None:
-        self.case, self.kinds, self.group, self.rows = case, kinds, group, rows
-        self.sums: dict[Expr, Column] = {}
-        self.kind: tuple[Kind, np.ndarray] | None = None
-        self._taken: dict[int, Node] = {}
-        self._picked: dict[str, dict[int, Node]] = {}
-
-    def by_kind(self, covered: np.ndarray) -> list["_RuleScope"]:
-        scopes = []
-        for kind in self.kinds:
-            if (chosen := covered[kind.members]).any():
-                scope = _RuleScope(self.case, self.kinds, self.group, kind.members[chosen])
-                scope.kind, scope.sums = (kind, chosen), self.sums
-                scopes.append(scope)
-        return scopes
-
-    def name(self, name: str) -> Any:
-        if name in self.case.scalars:
-            return np.float64(self.case.scalars[name])
-        if self.kind is None or name not in self.case.results:
-            return self.case.columns[name][self.rows]
-        kind, chosen = self.kind
-        return kind.result(name) if chosen.all() else take(kind.result(name), chosen, self._taken)
-
-    def item(self, name: str, item: str) -> Any:
-        case = self.case
-        if (name, item) in case.picked or name in case.scalars:
-            return np.float64(case.picked.get((name, item), case.scalars.get(name)))
-        row = case.positions[item]
-        if name not in case.results:
-            return case.columns[name][row]
-        kind = next(kind for kind in self.kinds if row in kind.members)
-        place = np.searchsorted(kind.members, row)
-        return take(kind.result(name), place, self._picked.setdefault(item, {}))
-
-    def total(self, body: Expr) -> Any:
-        if body not in self.sums:
-            pieces = tuple(
-                (self.group[s.rows], s.evaluate(body)) for s in self.by_kind(self.group >= 0)
-            )
-            self.sums[body] = Column(max(int(self.group.max()) + 1, 1), pieces)
-        return self.sums[body].pick(self.group[self.rows])
-
-    def call(self, function: str, value: Any) -> Any:
-        return call(function, value)
-
-    def evaluate(self, expr: Expr) -> Any:
-        return np.float64(expr.value) if expr.op == "number" else super().evaluate(expr)
