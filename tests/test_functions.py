@@ -25,6 +25,14 @@ def test_every_form_gives_the_same_values(function):
 
 
 @EVERY
+def test_the_slope_is_the_derivative(function):
+    x = grid(function)
+    x = x if np.isfinite(function.domain).any() or function.period else np.append(x, -60)
+    change = (function.values(x + 1e-6) - function.values(x - 1e-6)) / 2e-6
+    assert function.slope(x) == pytest.approx(change, rel=1e-6, abs=1e-9)
+
+
+@EVERY
 def test_the_stated_facts_hold(function):
     values = function.values(grid(function))
     assert function.low <= values.min() and values.max() <= function.high

@@ -35,7 +35,9 @@ class Mixture:
 class Function:
     name: str
     values: Callable[[Any], Any]
-    """On numbers and arrays."""
+    """On numbers and arrays, infinite ones included."""
+    slope: Callable[[Any], Any]
+    """Its derivative, likewise."""
     casadi: Form
     pyomo: Form
     """In terms that every solver reads."""
@@ -46,6 +48,12 @@ class Function:
     domain: tuple[float, float] = (-math.inf, math.inf)
     direction: Literal[-1, 0, 1] = 0
     """1 if it rises throughout its domain, −1 if it falls."""
+    turns: tuple[float, ...] = ()
+    """Every point at which the function or its derivative changes direction."""
+    period: float = 0.0
+    """After which the turns repeat."""
+    poles: bool = False
+    """It rises throughout, but for one jump from ∞ to −∞ in each period."""
     convex: bool = False
     concave: bool = False
     log_convex: bool = False
@@ -68,9 +76,9 @@ def _named(name: str) -> Form:
     return lambda library, x: getattr(library, name)(x)
 
 
-def _common(name: str, values: Callable[[Any], Any], **facts: Any) -> Function:
+def _common(name: str, values: Any, slope: Any, **facts: Any) -> Function:
     """A function that CasADi and Pyomo both have under this name."""
-    return Function(name, values, _named(name), _named(name), **facts)
+    return Function(name, values, slope, _named(name), _named(name), **facts)
 
 
 # (eˣ − 1)/x and (eˣ − 1 − x)/x² are the integrals over [0, 1] of e^(x·u) and (1 − u)·e^(x·u).
@@ -88,7 +96,10 @@ def _series(x: Any, order: int) -> Any:
 
 
 def _quotient(library: Any, x: Any, order: int) -> Any:
-    return (library.exp(x) - 1) / x if order == 1 else (library.exp(x) - 1 - x) / (x * x)
+    quotient = library.exp(x)
+    for power in range(order):
+        quotient = (quotient - 1 / math.factorial(power)) / x
+    return quotient
 
 
 @np.errstate(all="ignore")
@@ -96,6 +107,15 @@ def _exprel_values(x: Any, order: int) -> Any:
     x = np.asarray(x, dtype=float)
     values = np.where(np.abs(x) < SERIES_BELOW, _series(x, order), _quotient(np, x, order))
     return np.where(np.isinf(x), np.maximum(x, 0), values)[()]
+
+
+@np.errstate(all="ignore")
+def _exprel_slope(x: Any, order: int) -> Any:
+    x = np.asarray(x, dtype=float)
+    slope = _exprel_values(x, order) - order * _exprel_values(x, order + 1)
+    # Far to the left that difference cancels, and the exponential has died away.
+    far = sum((order - k) / math.factorial(k) / x ** (order - k + 1) for k in range(order))
+    return np.where(x < -50, far, np.where(np.isnan(slope), np.abs(x) * np.inf, slope))[()]
 
 
 def _exprel_casadi(ca: Any, x: Any, order: int) -> Any:
@@ -120,6 +140,7 @@ def _exprel(name: str, order: int, mixture: Mixture, definition: str) -> Functio
     return Function(
         name,
         partial(_exprel_values, order=order),
+        partial(_exprel_slope, order=order),
         partial(_exprel_casadi, order=order),
         partial(_exprel_pyomo, order=order),
         mixture,
@@ -133,7 +154,13 @@ def _exprel(name: str, order: int, mixture: Mixture, definition: str) -> Functio
 
 
 _R3, _R6 = math.sqrt(3), math.sqrt(6)
-_POSITIVE = (0.0, math.inf)
+_POSITIVE, _UNIT = (0.0, math.inf), (-1.0, 1.0)
+_WAVE: dict[str, Any] = {
+    "low": -1.0,
+    "high": 1.0,
+    "turns": tuple(k * math.pi / 2 for k in range(4)),
+    "period": 2 * math.pi,
+}
 _LOGARITHM: dict[str, Any] = {
     "domain": _POSITIVE,
     "direction": 1,
@@ -147,6 +174,7 @@ FUNCTIONS: dict[str, Function] = {
         _common(
             "sqrt",
             np.sqrt,
+            lambda x: 0.5 / np.sqrt(x),
             low=0.0,
             domain=_POSITIVE,
             direction=1,
@@ -158,6 +186,7 @@ FUNCTIONS: dict[str, Function] = {
         _common(
             "exp",
             np.exp,
+            np.exp,
             scip=_named("exp"),
             low=0.0,
             direction=1,
@@ -166,20 +195,26 @@ FUNCTIONS: dict[str, Function] = {
             log_concave=True,
             in_rules=True,
         ),
-        _common("log", np.log, scip=_named("log"), in_rules=True, **_LOGARITHM),
-        _common("log10", np.log10, scip=lambda scip, x: scip.log(x) / math.log(10), **_LOGARITHM),
-        _common("sin", np.sin, scip=_named("sin"), low=-1.0, high=1.0),
-        _common("cos", np.cos, scip=_named("cos"), low=-1.0, high=1.0),
-        _common("tan", np.tan),
-        _common("sinh", np.sinh),
-        _common("cosh", np.cosh),
-        _common("tanh", np.tanh),
-        _common("asin", np.arcsin, domain=(-1.0, 1.0)),
-        _common("acos", np.arccos, domain=(-1.0, 1.0)),
-        _common("atan", np.arctan),
-        _common("asinh", np.arcsinh),
-        _common("acosh", np.arccosh, domain=(1.0, math.inf)),
-        _common("atanh", np.arctanh, domain=(-1.0, 1.0)),
+        _common("log", np.log, np.reciprocal, scip=_named("log"), in_rules=True, **_LOGARITHM),
+        _common(
+            "log10",
+            np.log10,
+            lambda x: np.reciprocal(x) / math.log(10),
+            scip=lambda scip, x: scip.log(x) / math.log(10),
+            **_LOGARITHM,
+        ),
+        _common("sin", np.sin, np.cos, scip=_named("sin"), **_WAVE),
+        _common("cos", np.cos, lambda x: -np.sin(x), scip=_named("cos"), **_WAVE),
+        _common("tan", np.tan, lambda x: np.cos(x) ** -2, turns=(0.0,), period=math.pi, poles=True),
+        _common("sinh", np.sinh, np.cosh, turns=(0.0,)),
+        _common("cosh", np.cosh, np.sinh, low=1.0, turns=(0.0,)),
+        _common("tanh", np.tanh, lambda x: np.cosh(x) ** -2, turns=(0.0,)),
+        _common("asin", np.arcsin, lambda x: (1 - x * x) ** -0.5, domain=_UNIT, turns=(0.0,)),
+        _common("acos", np.arccos, lambda x: -((1 - x * x) ** -0.5), domain=_UNIT, turns=(0.0,)),
+        _common("atan", np.arctan, lambda x: 1 / (1 + x * x), turns=(0.0,)),
+        _common("asinh", np.arcsinh, lambda x: (1 + x * x) ** -0.5, turns=(0.0,)),
+        _common("acosh", np.arccosh, lambda x: (x * x - 1) ** -0.5, domain=(1.0, math.inf)),
+        _common("atanh", np.arctanh, lambda x: 1 / (1 - x * x), domain=_UNIT, turns=(0.0,)),
         _exprel(
             "exprel",
             1,

@@ -1,11 +1,13 @@
 """Collecting variables and rows into a `Program`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from lotwise.program.node import Column, Node, Operand, Shape, summands, take, variable
 from lotwise.program.program import Program, Term
+from lotwise.tolerances import FEASIBLE
 
 
 class Builder:
@@ -26,7 +28,7 @@ class Builder:
         upper: Any = np.inf,
         start: Any = np.nan,
         positive: Any = False,
-        integer: Any = False,
+        step: Any = 0.0,
         owner: Any = -1,
         defined_by: Any = 0,
     ) -> np.ndarray:
@@ -35,7 +37,7 @@ class Builder:
             "upper": upper,
             "start": start,
             "positive": positive,
-            "integer": integer,
+            "step": np.asarray(step, dtype=float),
             "owner": owner,
             "defined_by": defined_by,
         }
@@ -100,18 +102,30 @@ class Builder:
             self.add(rows, variable(self._sums[column]), -1.0)
         return self._sums[column]
 
+    def terms(self, more: Iterable[Term] = ()) -> tuple[Term, ...]:
+        """The terms so far and any `more`, with those of one form joined."""
+        by_form = {form: list(alike) for form, alike in self._terms.items()}
+        for term in more:
+            by_form.setdefault(term.form, []).append(term)
+        return tuple(
+            Term(form, *(np.concatenate([getattr(t, key) for t in alike]) for key in _TERM_ARRAYS))
+            for form, alike in by_form.items()
+        )
+
     def finish(self) -> Program:
         self.add_variables(0)
         fields = {
             key: np.concatenate([v[key] for v in self._variables]) for key in self._variables[0]
         }
-        offset = np.zeros(self.rows)
+        terms = self.terms()
+        offset, gross, entries = np.zeros((3, self.rows))
         for rows, values in self._offsets:
             np.add.at(offset, rows, values)
-        terms = tuple(
-            Term(form, *(np.concatenate([getattr(t, key) for t in alike]) for key in _TERM_ARRAYS))
-            for form, alike in self._terms.items()
-        )
+            np.add.at(gross, rows, np.abs(values))
+        for term in terms:
+            entries += np.bincount(term.rows, minlength=self.rows)
+        # A row of numbers alone is judged here, while the size of its two sides is still known.
+        offset[(entries == 0) & (np.abs(offset) < FEASIBLE * gross)] = 0.0
         start = fields["start"] = _usable_start(fields["start"].astype(float), fields["positive"])
         for column, sums in self._sums.items():
             start[sums] = np.nan_to_num(column.at(np.clip(start, fields["lower"], fields["upper"])))

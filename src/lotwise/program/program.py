@@ -8,6 +8,8 @@ import numpy as np
 
 from lotwise.program.evaluate import LINEAR, Evaluator, Point
 
+VARIABLE_FIELDS = ("lower", "upper", "start", "positive", "step", "owner", "defined_by")
+
 
 @dataclass(frozen=True, eq=False)
 class Term:
@@ -43,7 +45,8 @@ class Program:
     start: np.ndarray
     positive: np.ndarray
     """Variables that may come close to 0 but not reach it."""
-    integer: np.ndarray
+    step: np.ndarray
+    """What each variable must be a multiple of; 0 where it is free."""
     owner: np.ndarray
     """Each variable's item, or −1."""
     defined_by: np.ndarray
@@ -57,9 +60,45 @@ class Program:
     def rows(self) -> int:
         return len(self.offset)
 
+    @property
+    def integer(self) -> np.ndarray:
+        return np.asarray(self.step > 0)
+
     @cached_property
+    def definitions(self) -> tuple[Term, ...]:
+        """The terms of the sums that variables stand for."""
+        defining = np.zeros(self.rows, dtype=bool)
+        defining[self.defined_by] = True
+        defining[0] = False
+        if not defining.any():
+            return ()
+        parts = (
+            term.only(defining[term.rows] & (self.defined_by[term.cols[:, 0]] != term.rows))
+            for term in self.terms
+        )
+        return tuple(part for part in parts if len(part.rows))
+
+    @cached_property
+    def nesting(self) -> int:
+        """How deep sums lie within sums: 0 if there is none, 1 if none holds another."""
+        depth = np.zeros(self.rows, dtype=np.intp)
+        depth[self.defined_by] = 1
+        depth[0], before = 0, 0
+        while (deepest := int(depth.max())) > before:
+            before = deepest
+            for term in self.definitions:
+                np.maximum.at(depth, term.rows, 1 + depth[self.defined_by[term.cols]].max(axis=1))
+        return deepest
+
+    @cached_property
+    def _shared(self) -> list[Evaluator]:
+        return []
+
+    @property
     def evaluator(self) -> Evaluator:
-        return Evaluator(self.terms, self.offset, self.size)
+        if not self._shared:
+            self._shared.append(Evaluator(self.terms, self.offset, self.size))
+        return self._shared[0]
 
     def at(self, x: np.ndarray) -> Point:
         return self.evaluator.at(x)
@@ -74,8 +113,13 @@ class Program:
         """`x` within its bounds, with each variable that stands for a sum set to that sum."""
         x = np.clip(x, self.lower, self.upper)
         sums = np.flatnonzero(self.defined_by)
-        for _ in range(min(len(sums), 4)):  # one pass for each level of nested sums
-            x[sums] += np.nan_to_num(self.at(x).values[self.defined_by[sums]], posinf=0, neginf=0)
+        for _ in range(self.nesting):
+            point, layout = self.at(x), self.evaluator
+            # Without the variable's own part, which could swamp a sum that is far smaller.
+            inner = self.defined_by[layout.part_col] != layout.part_row
+            totals = layout.by_row(np.where(inner, point.parts, 0)) + self.offset
+            totals = totals[self.defined_by[sums]]
+            x[sums] = np.where(np.isfinite(totals), totals, x[sums])
         return x
 
     def keep_rows(self, kept: np.ndarray) -> "Program":
@@ -98,8 +142,9 @@ class Program:
         changed = replace(
             self, lower=lower, upper=upper, equal=self.equal if equal is None else equal
         )
-        vars(changed)["evaluator"] = self.evaluator
+        # Shared even if neither has needed it yet, since building it is the costly part.
+        vars(changed)["_shared"] = self._shared
         return changed
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "evaluator"}
+        return {name: value for name, value in vars(self).items() if name != "_shared"}

@@ -11,8 +11,9 @@ import numpy as np
 from lotwise.program.convexity.facts import Facts, Prover, constant
 from lotwise.program.evaluate import LINEAR
 from lotwise.program.program import Program, Term
+from lotwise.tolerances import INDEFINITE
 
-LARGEST_DENSE = 1500
+MAX_DENSE = 1500  # variables in one eigenvalue problem
 _FLAGS = ("convex", "concave", "log_convex", "log_concave", "rising", "falling")
 
 
@@ -59,7 +60,7 @@ class RowFacts:
             self.terms += [part for part in parts if len(part.rows)]
         self._survey()
         sums = np.flatnonzero(~own)
-        for _ in range(min(len(sums), 3)):  # one pass for each level of nested sums
+        for _ in range(program.nesting):
             rows = program.defined_by[sums]
             self.low[sums] = np.where(
                 self.all("nonnegative")[rows] & (program.offset[rows] >= 0), 0, -np.inf
@@ -164,7 +165,7 @@ def _is_convex_quadratic(program: Program, facts: RowFacts) -> bool:
     _, labels = connected_components(abs(hessian) + abs(planes).T @ abs(planes), directed=False)
     order = np.argsort(labels, kind="stable")
     for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-        if len(members) > LARGEST_DENSE:
+        if len(members) > MAX_DENSE:
             return False
         block, cuts = hessian[members][:, members].toarray(), planes[:, members]
         cuts = cuts[np.unique(cuts.nonzero()[0])].toarray()
@@ -177,7 +178,7 @@ def _is_convex_quadratic(program: Program, facts: RowFacts) -> bool:
         else:
             basis = np.eye(len(members))
         lowest = np.linalg.eigvalsh(basis.T @ block @ basis).min(initial=0)
-        if lowest < -1e-12 * np.abs(block).max(initial=0):
+        if lowest < -INDEFINITE * np.abs(block).max(initial=0):
             return False
     return True
 

@@ -55,7 +55,7 @@ def compile_model(model: Any) -> Compiled:
         upper=np.array([np.inf if v.ub is None else v.ub for v in free], dtype=float),
         start=np.array([start(v) for v in free], dtype=float),
         positive=np.array([is_strictly_positive(v) for v in free], dtype=bool),
-        integer=np.array([not v.is_continuous() for v in free], dtype=bool),
+        step=np.array([not v.is_continuous() for v in free], dtype=bool),
         owner=np.array([position.get(v.index(), -1) for v in free], dtype=np.intp),
     )
     objective = the_objective(model)

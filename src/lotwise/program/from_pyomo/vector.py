@@ -64,7 +64,7 @@ class Kind:
                 upper=np.inf if entry.upper is None else self.translate(entry.upper),
                 start=self.translate(rule(self.model, self.item) if rule else entry.value or 1),
                 positive=is_strictly_positive(entry),
-                integer=not entry.is_continuous(),
+                step=not entry.is_continuous(),
                 owner=members,
             )
 

@@ -68,7 +68,7 @@ def _parts(parts: Structure) -> Iterator[tuple[np.ndarray, Program]]:
         rows[0] = True
         col, row = np.cumsum(mine) - 1, np.cumsum(rows) - 1
         terms = (term.only(mine[term.cols[:, 0]]) for term in program.terms)
-        fields = ("lower", "upper", "start", "positive", "integer")
+        fields = ("lower", "upper", "start", "positive", "step")
         part = Program(
             tuple(replace(t, rows=row[t.rows], cols=col[t.cols]) for t in terms if len(t.rows)),
             np.append(0.0, program.offset[rows][1:]),

@@ -216,7 +216,7 @@ def _elastic(
         upper=np.append(np.clip(reach, program.lower, program.upper), np.inf),
         start=np.append(np.maximum(scale, program.typical), 1),
         positive=np.append(program.positive, True),
-        integer=np.append(program.integer, False),
+        step=np.append(program.step, 0.0),
         owner=np.append(program.owner, -1),
         defined_by=np.append(program.defined_by, 0),
     )

@@ -168,7 +168,7 @@ def _tile(program: Program, copies: int, blocks: Blocks) -> tuple[Program, np.nd
                 np.tile(term.numbers, (copies, 1)),
             )
         )
-    repeated = ("lower", "upper", "start", "positive", "integer", "defined_by")
+    repeated = ("lower", "upper", "start", "positive", "step", "defined_by")
     tiled = replace(
         program,
         terms=tuple(terms),

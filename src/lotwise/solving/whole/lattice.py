@@ -146,7 +146,7 @@ def _with_packs(
     program = compiled.program
     holder = np.full(len(packs), -1)
     builder = Builder()
-    fields = ("lower", "upper", "start", "positive", "integer", "owner", "defined_by")
+    fields = ("lower", "upper", "start", "positive", "step", "owner", "defined_by")
     builder.add_variables(program.size, **{name: getattr(program, name) for name in fields})
     builder.add_rows(program.rows - 1, program.equal[1:])
     rough = compiled.results["quantity"].at(program.start)

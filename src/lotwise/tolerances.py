@@ -1,0 +1,61 @@
+"""Every tolerance that a claim rests on, each with its reason.
+
+All are shares of something that the problem itself supplies, so no choice of units moves them.
+"""
+
+EPSILON = 2e-16
+"""The rounding of one floating-point operation."""
+TINY = 1e-300
+"""Added to a divisor that may be 0."""
+ROUNDING = 1e-12
+"""Numbers this close are one number: what a long sum of exact multiples can be off by."""
+
+# The re-check of a plan.
+FEASIBLE = 1e-9
+"""How far a limit may be passed, as a share of what it adds up. Ten times Ipopt's own."""
+STATIONARY = 1e-6
+"""What may be left of a variable's derivative. The objective is then off by about its square."""
+COMPLEMENTARY = 1e-8
+"""Slack times price, or distance to a bound times force: what is left to gain."""
+MAX_CANCELLATION = 30
+"""How far limits that pull against each other may widen `STATIONARY`. Without a cap, dependent
+limits with huge multipliers would make any point look stationary."""
+BINDING = 1e-8
+"""A limit binds if its slack is less. Above `FEASIBLE`, since a plan may stop that far short."""
+NEARLY_FEASIBLE = 1e-6
+"""A point that passes its limits by less is worth refining, though it is no plan."""
+FLAT = 1e-6
+"""A scaled curvature below this may be the stationary point's own error, so it is tried out."""
+INDEFINITE = 1e-12
+"""An eigenvalue of a quadratic objective counts as negative past this share of the largest."""
+DEPENDENT = 1e-7
+"""Unit normals that are this close to a linear combination of others count as one. It is the
+root of the rounding error, which their Gram matrix can just resolve."""
+
+# Comparing plans, as a share of the part of the objective that decisions move.
+SAME_OBJECTIVE = 1e-9
+"""Two runs that reach one optimum differ by less."""
+CLEARLY_BETTER = 1e-7
+"""More than a plan can gain by passing its limits within `FEASIBLE` at ordinary prices."""
+
+# Bounds and certificates.
+DEFAULT_GAP = 1e-4
+"""Far below the error of any demand forecast, and within reach of branch and bound."""
+CLOSED_GAP = 1e-7
+"""A gap below this is the solvers' own rounding, whatever gap was asked for."""
+WRONG_SIDE = 1e-6
+"""A bound that a plan beats by more is false. SCIP's `feastol` times a modest multiplier."""
+CERTAIN_EXCESS = 1e-11
+"""By how much limits must be shown to clash. Below `FEASIBLE`, so that no case falls between."""
+OUTWARD = 2.3e-16
+"""Interval arithmetic widens each sum and product by this, which is one last digit."""
+OUTWARD_FUNCTION = 1e-11
+"""Likewise for powers and functions, some of which lose four digits to cancellation."""
+
+# What the solvers are asked for.
+IPOPT_TOLERANCE = 1e-10
+"""On the scaled problem, so that the re-check passes with a digit to spare."""
+DUAL_ACCURACY = 1e-11
+"""Tighter than Ipopt's, so that it accepts the dual's point without a step."""
+SCIP_FEASIBLE = 1e-7
+"""Any tighter, and SCIP's LP solver cannot follow."""
