@@ -77,9 +77,8 @@ class Case:
 
     def given_unit(self, name: str) -> str:
         """The unit, in words, in which an input is typed, set and swept."""
-        entry = self.model.inputs.get(name)
-        unit = Columns(self.source, Problems()).time.unit(name)
-        return Period(unit).words(entry.unit) if entry else ""
+        time = Columns(self.source, Problems()).time
+        return time.words(name, time.unit(name))
 
     @property
     def parameters(self) -> dict[str, float]:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from lotwise.case.period import conversion
+from lotwise.case.period import Period, conversion
 from lotwise.case.schema import time_unit
 from lotwise.case.tables.fields import Measured
 from lotwise.errors import InputError, did_you_mean
@@ -49,6 +49,14 @@ class TimeUnits:
             return declared.time_power
         written = self.given.get(self.entry(name) or "", "")
         return 1 if written.endswith("s") else -1  # "days" is a length of time, "day" a rate
+
+    def words(self, name: str, period: str | None) -> str:
+        """A name's unit with this unit of time in it; "" where nothing is known of it."""
+        if declared := self.model.inputs.get(name):
+            return Period(period).words(declared.unit)
+        if not self.entry(name):
+            return ""
+        return f"{period}s" if self.power(name) > 0 else f"per {period}"
 
     def factor(self, name: str) -> float:
         if not (self.period and self.entry(name)):

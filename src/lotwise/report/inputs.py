@@ -40,7 +40,7 @@ def case_facts(case: Case) -> list[Fact]:
     facts += _table_facts(case)
     facts += [("column", name, header, "") for name, header in file.columns.items()]
     for name, value in source.parameters.items():
-        notes = [case.given_unit(name) if _unit(case, name) else ""]
+        notes = [_unit(case, name, case.given_unit(name))]
         if name in source.settings:
             before = file.parameters.get(name)
             was = "" if before is None else f", in place of {before:,.15g}"
@@ -64,11 +64,9 @@ def case_facts(case: Case) -> list[Fact]:
     return facts + [("note", "", None, note) for note in case.notes]
 
 
-def _unit(case: Case, name: str) -> str:
+def _unit(case: Case, name: str, words: str) -> str:
     entry = case.model.inputs.get(name)
-    return (
-        "" if entry is None or entry.text or entry.unit == "none" else case.period.words(entry.unit)
-    )
+    return "" if entry and (entry.text or entry.unit == "none") else words
 
 
 def _table_facts(case: Case) -> Iterator[Fact]:
@@ -117,7 +115,9 @@ def item_table(case: Case, document: Document) -> Table:
     return Table(
         "Item inputs",
         columns,
-        units={name: _unit(case, name) for name in columns},
+        units={
+            name: _unit(case, name, given.time.words(name, case.period.name)) for name in columns
+        },
         digits=8,
         importance=like and like.importance,
         ranked_by=like.ranked_by if like else "",

@@ -84,7 +84,7 @@ def _items_that_matter(today: "Current", what: str) -> Iterator[str]:
 
 
 def side_by_side(solution: Solution) -> Table:
-    """What `[current]` gives, and the cycle, under today's plan and under this one."""
+    """What `[current]` gives, the quantity and the cycle, today and under this plan."""
     today: Current = solution.current
     case = solution.case
     assert case is not None and case.current is not None
@@ -92,7 +92,7 @@ def side_by_side(solution: Solution) -> Table:
     cycle = "cycle_days" if case.period.name else "cycle_time"
     given = [cycle if name == "cycle_time" else name for name in case.current]
     columns, units = {"item": theirs["item"]}, {"saving": case.period.words("money per period")}
-    for name in dict.fromkeys([*given, cycle]):
+    for name in dict.fromkeys([*given, "quantity", cycle]):
         if name != "item" and name in theirs and name in ours:
             columns |= {f"today_{name}": theirs[name], name: ours[name]}
             units |= dict.fromkeys([f"today_{name}", name], case.units[name])
