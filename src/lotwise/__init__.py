@@ -12,7 +12,7 @@ _HOMES = {
     "Case": "case.case",
     "load": "case.case",
     "Solution": "solving.solution",
-    "solve": "solving.solve",
+    "solve": "analysis.current",
     "check": "analysis.check",
     "compare": "analysis.compare",
     "reproduce": "analysis.reproduce",
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from lotwise.analysis.catalogue import list_models
     from lotwise.analysis.check import check
     from lotwise.analysis.compare import compare
+    from lotwise.analysis.current import solve
     from lotwise.analysis.new import new
     from lotwise.analysis.reproduce import reproduce
     from lotwise.analysis.show import show
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from lotwise.case.case import Case, load
     from lotwise.report.output import save, to_json
     from lotwise.solving.solution import Solution
-    from lotwise.solving.solve import solve
 else:  # out of a type checker's sight, which would otherwise accept any misspelt name
 
     def __getattr__(name: str) -> Any:

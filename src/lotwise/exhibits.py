@@ -27,8 +27,6 @@ class Table:
     """True for the terminal's short form of another table, which pages and workbooks leave out."""
     uncut: bool = False
     """True shows every row, however many there are."""
-    fine_shares: bool = False
-    """True gives the digits of a percentage below 0.0001%."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

@@ -23,13 +23,13 @@ def number(value: float | None, digits: int = 6) -> str:
     return text
 
 
-def percent(share: float | None, digits: int = 3, *, fine: bool = False) -> str:
-    """0.0745 as 7.45%. Unless `fine`, a share too small to matter is given as a bound."""
+def percent(share: float | None, digits: int = 3) -> str:
+    """0.0745 as 7.45%. A share too small to matter is given as a bound, with no exponent."""
     if share is None or not math.isfinite(share):
         return "–"
     if abs(share) < 1e-11:  # rounding noise
         return "0%"
-    if abs(100 * share) < 1e-4 and not fine:
+    if abs(100 * share) < 1e-4:
         return "<0.0001%" if share > 0 else ">-0.0001%"
     return f"{number(100 * share, digits)}%"
 

@@ -35,7 +35,7 @@ def test_the_summary_fits_one_screen_and_has_every_paper(everything):
     print_document(document_of(everything), Console(file=screen, width=80))
     assert len(screen.getvalue().splitlines()) <= 30
     words = " ".join(screen.getvalue().split())
-    assert "vasileva 125,133,797.20 13,822,676.72 13,822,676.60 8.86e-07% yes" in words
+    assert "vasileva 125,133,797.20 13,822,676.72 13,822,676.60 <0.0001% yes" in words
     assert len(everything.papers) >= 5
     for row in everything.summary.itertuples():
         counts = f"{row.reproduced}/{row.close}/{row.differs}"

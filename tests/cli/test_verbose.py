@@ -8,6 +8,8 @@ import lotwise
 from lotwise.cli import commands
 from lotwise.log import logger
 
+OURS = ["load", "sweep", "write", "print"]
+
 
 def stages(text):
     return re.findall(r"^info: (.*): \d+\.\d+ s$", text, re.MULTILINE)
@@ -22,7 +24,7 @@ def test_stages_go_to_stderr_and_leave_the_result_alone(cli, tmp_path):
     arguments = "sweep", "soltan", "budget=9000,12000", "--out", tmp_path / "a.csv"
     loud, quiet = cli(*arguments, "-v"), cli(*arguments)
     assert loud.out == quiet.out
-    assert stages(loud.err)[-3:] == ["sweep", "write", "print"]
+    assert [s for s in stages(loud.err) if s in OURS] == OURS
     assert "budget 9000" in loud.err
     assert "info:" not in quiet.err
     assert logger.level == logging.NOTSET

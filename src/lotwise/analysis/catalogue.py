@@ -12,7 +12,7 @@ from lotwise.case.locate import shipped_cases
 from lotwise.case.schema import read_toml
 from lotwise.errors import InputError
 from lotwise.modelling.data import Data
-from lotwise.modelling.declarations import Input
+from lotwise.modelling.declarations import Input, Result
 from lotwise.modelling.hints import hints_of
 from lotwise.modelling.modelfile import ModelFile, load_model, shipped_models
 
@@ -48,9 +48,9 @@ class Catalogue(Answer):
     def results(self) -> "pd.DataFrame":
         return frame(
             [
-                {"model": file.name, "name": r.name, "unit": r.unit, "only_with": r.only_with}
+                {"model": file.name, **describe_result(result)}
                 for file in self.files
-                for r in file.results.values()
+                for result in file.results.values()
             ]
         )
 
@@ -69,6 +69,10 @@ def list_models(name: str | None = None) -> Catalogue:
         if name is None or raw.get("model") in names:
             cases.append({"case": case, **{key: raw.get(key, "") for key in ("model", "title")}})
     return Catalogue(tuple(files), tuple(cases), name is not None)
+
+
+def describe_result(result: Result) -> dict[str, Any]:
+    return {key: getattr(result, key) for key in ("name", "symbol", "unit", "only_with")}
 
 
 def describe(entry: Input) -> dict[str, Any]:

@@ -74,7 +74,7 @@ def cell_text(table: Table, column: str, value: Any) -> str:
     if value is None or isinstance(value, str):
         return value or ""
     if column in table.percent:
-        return percent(float(value), fine=table.fine_shares)
+        return percent(float(value))
     if table.digits >= EXACT and np.isfinite(value):
         return f"{float(value) + 0.0:,.15g}"
     return number(float(value), table.digits)

@@ -298,3 +298,16 @@ def test_the_command(cli, tmp_path):
     assert cli("check", "soltan", plan, "--formula", "quantity = 1").code == 2
     with pytest.raises(lotwise.InputError):
         lotwise.save(lotwise.check("soltan", plan), plan)
+
+
+def test_without_a_plan_todays_is_checked_in_the_cases_period(cli, tmp_path):
+    (tmp_path / "items.csv").write_text("item,demand,usual\nA,730,20\n")
+    (tmp_path / "case.toml").write_text(
+        'model = "multi_item_eoq"\nitems = "items.csv"\nperiod = "year"\n'
+        'parameters = { order_cost = 10, holding_cost = 2 }\ncurrent = { quantity = "usual" }'
+    )
+    ran = cli("check", tmp_path, "--json", "--out", tmp_path / "a.csv")
+    assert (ran.code, ran.json["objective"]) == (1, pytest.approx(10 * 730 / 20 + 20))
+    assert "cycle_days" in (tmp_path / "a.csv").read_text()
+    assert "per year" in cli("sweep", tmp_path, "order_cost=5,10").out
+    assert cli("check", tmp_path, "--drop", "current").code == 2

@@ -1,6 +1,7 @@
 """`check`: the verdict on a plan, or on a closed form."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypedDict, Unpack, overload
 
@@ -59,19 +60,23 @@ def check(
 ) -> Check | FormulaCheck:
     """Judge a plan (a path, a DataFrame or a dict), or formulas such as `"quantity = ..."`.
 
-    Returns a `Check` for a plan and a `FormulaCheck` for formulas. A plan is judged to the digits
-    typed unless `exact`. `optimum` is this case's solution, if it is at hand; `global_` and
-    `time_limit` are as in `solve`. A formula is tested on `variations` seeded changes of the data.
+    Returns a `Check` for a plan and a `FormulaCheck` for formulas. With neither, it judges the
+    case's `[current]` plan. A plan is judged to the digits typed unless `exact`. `optimum` is this
+    case's solution, if it is at hand; `global_` and `time_limit` are as in `solve`.
+    A formula is tested on `variations` seeded changes of the data.
     """
     formulas = [formula] if isinstance(formula, str) else list(formula or ())
-    if (plan is None) == (not formulas):
-        raise InputError(
-            'Give a plan, or --formula "quantity = ...", '
-            + ("but not both." if formulas else "to say what is to be checked.")
-        )
+    if plan is not None and formulas:
+        raise InputError('Give a plan, or --formula "quantity = ...", but not both.')
     if seed < 0:
         raise InputError("--seed: needs a whole number from 0 up.")
     case = as_case(case)
+    today = plan is None and not formulas
+    if today and (plan := case.current) is None:
+        raise InputError(
+            'Give a plan, or --formula "quantity = ...", to say what is to be checked. '
+            "With [current] in the case file, today's plan is checked."
+        )
     solving = partial(solve, solver=solver, seed=seed, global_=global_, time_limit=time_limit)
     with ONE_AT_A_TIME:
         if formulas:
@@ -80,4 +85,4 @@ def check(
             raise InputError("--variations: this is for --formula, not for a plan.")
         if case.packs is not None and len(case.items) <= FEW and not global_:
             solving = partial(solving, gap=1e-7)
-        return check_plan(case, plan, solving, optimum, exact)
+        return replace(check_plan(case, plan, solving, optimum, exact), current=today)

@@ -55,6 +55,8 @@ class Check(Answer):
     given: tuple[str, ...] = ()
     """The results that the plan gave."""
     paths: tuple[Path, ...] = ()
+    current: bool = False
+    """Whether the plan is the case's own `[current]`."""
 
     @property
     def objective(self) -> float:

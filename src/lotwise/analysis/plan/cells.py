@@ -116,17 +116,16 @@ def read_cells(case: Case, compiled: Compiled, plan: Any) -> Cells:
         values[:, case.active],
         shared,
         _idle_amounts(case, list(keys), values),
-        # The case's key `sheet` is for its item table, so that advice does not fit a plan.
-        (*(note.partition(" For another, add sheet")[0] for note in table.notes), *notes),
+        (*table.notes, *notes),
         paths,
     )
 
 
 def _read_file(path: Path, expected: list[str], decimal: str | None) -> Table:
-    table = read_table(path, expected=expected, decimal=decimal)
+    table = read_table(path, expected=expected, decimal=decimal, case_keys=False)
     if decimal and _unreadable(table, expected):
         # A plan that lotwise wrote has decimal points, whatever the item table has.
-        own_way = read_table(path, expected=expected)
+        own_way = read_table(path, expected=expected, case_keys=False)
         return table if _unreadable(own_way, expected) else own_way
     return table
 

@@ -127,5 +127,5 @@ def _input(reader: Reader, name: str) -> dict[str, str] | None:
         "name": name,
         "symbol": entry.symbol if entry else "",
         "value": " to ".join(ends),
-        "unit": entry.unit if entry else "",
+        "unit": case.period.words(entry.unit) if entry else "",
     }

@@ -335,7 +335,7 @@ class Reader:
     def _variables(self) -> Iterator[Statement]:
         for name, variable in self._components(pyo.Var):
             trees = {key: self._range(entry) for key, entry in variable.items()}
-            unit = self.case.results[name].unit if name in self.case.results else ""
+            unit = self.case.units[name] if name in self.case.results else ""
             yield from self._rows("variable", name, trees, unit)
         if (packs := self.case.packs) is not None:
             some = np.isnan(packs).any()

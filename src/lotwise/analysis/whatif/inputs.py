@@ -108,10 +108,6 @@ class Inputs:
             return entry.usually_below == 1 or entry.is_share
         return 0 <= self.case.parameters.get(name, 1) < 1
 
-    def unit(self, name: str) -> str:
-        entry = self.case.model.inputs.get(name)
-        return entry.unit if entry else ""
-
     def changed_by(self, name: str, share: float) -> Scenario:
         # A parameter is set rather than scaled, which also reaches one that only `extend` reads.
         if name in self.case.parameters:

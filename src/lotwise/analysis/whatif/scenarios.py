@@ -27,7 +27,9 @@ class Scenario:
     scale: Mapping[str, float] = field(default_factory=dict)
 
     def applied_to(self, case: Case) -> Case:
-        return case.change(set=self.set, scale=self.scale) if self.set or self.scale else case
+        if not (self.set or self.scale):
+            return case
+        return case.change(set=self.set, scale=self.scale, set_by="swept")
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,10 @@ class Chain:
             case = scenario.applied_to(self.case)
             solution = self._solution(case)
         except InputError as error:
-            return Point(scenario, "invalid", _own_words(error.problems[0], scenario))
+            return Point(scenario, "invalid", error.problems[0])
         except SolverError as error:
             return Point(scenario, "failed", str(error))
-        fresh = [_own_words(note, scenario) for note in case.notes if note not in self.case.notes]
+        fresh = [note for note in case.notes if note not in self.case.notes]
         return Point(
             scenario,
             solution.status,
@@ -113,13 +115,6 @@ class Chain:
         if solution.proof == "convex" and solution.optimum and case.packs is None:
             self.warm = solution
         return solution
-
-
-def _own_words(message: str, scenario: Scenario) -> str:
-    """The loader blames `--set`, which the user did not type."""
-    for name in scenario.set:
-        message = re.sub(rf"^--set (?={re.escape(name)}\b)", "", message)
-    return message.replace(f"{name}: {name} ", f"{name} ") if scenario.set else message
 
 
 def _limits_of(solution: Solution) -> Mapping[str, np.ndarray]:

@@ -162,7 +162,7 @@ def _axis(spec: Spec, inputs: Inputs) -> Axis:
     inputs.check(name, must_have_value=change)
     values = spec.numbers()
     if not change:
-        return Axis(name, "value", values, inputs.unit(name), any(percent))
+        return Axis(name, "value", values, inputs.case.given_unit(name), any(percent))
     if any(text != "0" and not marked for text, marked in zip(spec.typed, percent, strict=True)):
         raise InputError("give every value as a percentage, or none.")
     if inputs.is_zero(name):

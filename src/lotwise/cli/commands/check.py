@@ -16,7 +16,10 @@ PATIENCE = 2.0  # seconds before progress is worth showing
 def command(
     job: Job,
     plan: Annotated[
-        Path | None, typer.Argument(metavar="[PLAN]", help="A table of item and the decisions.")
+        Path | None,
+        typer.Argument(
+            metavar="[PLAN]", help="A table of item and the decisions. Left out: [current]."
+        ),
     ] = None,
     formula: Annotated[
         list[str] | None,

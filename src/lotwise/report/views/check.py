@@ -49,18 +49,17 @@ def violation_records(violations: Sequence[Violation]) -> list[dict[str, Any]]:
 
 
 def document(check: Check) -> Document:
-    case, whole_plan = check.case, check.item_columns
-    units = {name: result.unit for name, result in case.results.items()}
+    case, whose = check.case, "today's" if check.current else "a"
     every = Table(
         "Plan in full",
-        whole_plan,
-        units=units,
+        case.period.with_days(check.item_columns),
+        units=case.units,
         terminal=False,
         importance=check.item_losses,
         ranked_by="loss",
     )
     return Document(
-        f"Check of a plan: {case.source.file.title or case.name}",
+        f"Check of {whose} plan: {case.source.file.title or case.name}",
         [*_sentences(check), *check.notes],
         [
             _violations(check),
@@ -238,7 +237,7 @@ def _items(check: Check) -> Table:
     note = "An item's loss counts its use of shared limits at their optimal shadow prices."
     return Table(
         "Items that lose most" if ranked else "Plan",
-        shown,
+        check.case.period.with_days(shown),
         digest=not ranked,
         importance=None if losses is None else losses[order],
         ranked_by="loss",
@@ -291,10 +290,11 @@ def _limits(check: Check) -> Table:
 
 def _pictures(check: Check) -> list[Picture]:
     pictures: list[Picture] = []
+    money = f"money {check.case.period.per}"
     if check.optimum is not None and np.isfinite(check.objective):
         terms = _terms(check)
         series = {key: terms.columns[key][:-1] for key in ("plan", "optimum")}
-        pictures.append(Bars(terms.title, "money per period", "term", list(check.terms), series))
+        pictures.append(Bars(terms.title, money, "term", list(check.terms), series))
     if (
         check.verdict == "suboptimal"
         and check.item_losses is not None
@@ -302,7 +302,5 @@ def _pictures(check: Check) -> list[Picture]:
     ):
         worst = np.argsort(-check.item_losses, kind="stable")[:MOST_BARS]
         names, losses = check.case.all_items[worst].tolist(), {"loss": check.item_losses[worst]}
-        pictures.append(
-            Bars("Items that lose most", "loss (money per period)", "item", names, losses)
-        )
+        pictures.append(Bars("Items that lose most", f"loss ({money})", "item", names, losses))
     return pictures

@@ -51,7 +51,8 @@ def _answer(result: Compared) -> str:
         return f"{solution.status.capitalize()}, so no method has a gap. {solution.message}"
     proven = solution.proof in ("convex", "global")
     what = "The optimum" if proven else "The solver's best plan (not proven the optimum)"
-    optimum = f"{what} has a {_measure(result)} of {number(result.optimum)} per period."
+    per = result.case.period.per
+    optimum = f"{what} has a {_measure(result)} of {number(result.optimum)} {per}."
     judged = [row for row in result.ran if row.gap is not None]
     if not judged:
         none = "gives a feasible plan" if result.ran else "fits this case"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lotwise.analysis.catalogue import Catalogue, describe, limits_of, maths_of
+from lotwise.analysis.catalogue import Catalogue, describe, describe_result, limits_of, maths_of
 from lotwise.exhibits import Table
 from lotwise.modelling.declarations import Input
 from lotwise.modelling.modelfile import ModelFile
@@ -19,10 +19,7 @@ def as_json(catalogue: Catalogue) -> dict[str, Any]:
             "inputs": [describe(entry) for entry in model.inputs.values()],
             "options": dict(model.options),
             "limits": [{"name": name, "with": key} for name, key in limits_of(model).items()],
-            "results": [
-                {"name": result.name, "unit": result.unit, "only_with": result.only_with}
-                for result in model.results.values()
-            ],
+            "results": [describe_result(result) for result in model.results.values()],
         }
         for model in catalogue.files
     ]
@@ -84,8 +81,8 @@ def _in_full(model: ModelFile, cases: list[str]) -> Document:
         note="Each is a column of the item table, or a key of [parameters] if all items share it.",
     )
     results = [
-        {"result": result.name, "unit": result.unit, "only with": result.only_with}
-        for result in model.results.values()
+        {"result": r.name, "symbol": r.symbol, "unit": r.unit, "only with": r.only_with}
+        for r in model.results.values()
     ]
     closing = [f"Own limits: {', '.join(_limits(model)) or 'none'}."]
     closing += [

@@ -84,7 +84,7 @@ def _summary(reports: Sequence[PaperReport]) -> Table:
     inferred = listed([report.paper.name for report in reports if _inferred(report)])
     note = f"Inputs inferred for {inferred}. " * bool(inferred)
     note += f"Best found, not proven, for {local}." * bool(local)
-    return Table.of_rows(title, rows, percent=["gap"], fine_shares=True, note=note)
+    return Table.of_rows(title, rows, percent=["gap"], note=note)
 
 
 def _main_finding(report: PaperReport) -> str:
@@ -95,7 +95,7 @@ def _main_finding(report: PaperReport) -> str:
 
 def _paper(report: PaperReport, terminal: bool) -> Document:
     paper, headline, rerun = report.paper, report.headline, report.headline.rerun
-    outcome = "" if rerun.gap is None else f", a gap of {percent(rerun.gap, fine=True)}"
+    outcome = "" if rerun.gap is None else f", a gap of {percent(rerun.gap)}"
     outcome += "" if rerun.feasible else ", with a plan that is not feasible"
     best = "The best plan found (a local optimum)" if _is_local(report) else "The optimum"
     answer = (
@@ -136,7 +136,6 @@ def _comparisons(report: PaperReport) -> Table:
         "Methods and plans against the optimum",
         rows,
         percent=["gap"],
-        fine_shares=True,
         note=" ".join(note.rstrip(".") + "." for note in notes),
     )
 

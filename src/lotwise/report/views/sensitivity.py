@@ -82,7 +82,7 @@ def _headline(result: Sensitivity, points: list[Point]) -> list[str]:
             f"The case as given is {result.base.status}. {result.base.message}",
             f"There is a plan at {listed(cures)}." if cures else "No step gives a plan.",
         ]
-    given = f"{number(result.objective)} per period as given"
+    given = f"{number(result.objective)} {result.case.period.per} as given"
     if top.swing:
         span = f"{signed_percent(result.steps[0])} to {signed_percent(result.steps[-1])}"
         span = f"over {span}" if len(result.steps) > 1 else f"at {signed_percent(result.steps[0])}"
@@ -158,7 +158,7 @@ def _tornado(result: Sensitivity) -> list[Picture]:
     return [
         Bars(
             f"What moves the {what} most",
-            f"{what} (money per period)",
+            f"{what} (money {result.case.period.per})",
             "input",
             [effect.input for effect in effects],
             series,

@@ -87,7 +87,7 @@ def _reading(axis: Axis) -> str:
 
 
 def _headline(sweep: Sweep) -> str:
-    what = words.objective_name(sweep.sense)
+    what, per = words.objective_name(sweep.sense), sweep.case.period.per
     optima = [point for point in sweep.runs if point.objective is not None]
     if not optima:
         return f"No point of the sweep has a plan ({len(sweep.runs):,} tried)."
@@ -97,7 +97,7 @@ def _headline(sweep: Sweep) -> str:
     if number(low.objective) == number(high.objective):
         where = "every point with a plan" if missing else "every point"
         where = where if len(optima) > 1 else _place(sweep, low.values)
-        return f"The {what} is {number(low.objective)} per period at {where}.{rest}"
+        return f"The {what} is {number(low.objective)} {per} at {where}.{rest}"
     # Of the points that tie with an extreme, the first, whatever the solver's noise.
     ends = [
         next(p for p in optima if number(p.objective) == number(end.objective))
@@ -107,7 +107,7 @@ def _headline(sweep: Sweep) -> str:
         f"{number(p.objective)} at {_place(sweep, p.values)}"
         for p in sorted(ends, key=optima.index)
     )
-    return f"The {what} per period runs from {first} to {last}.{rest}"
+    return f"The {what} {per} runs from {first} to {last}.{rest}"
 
 
 def _switch(sweep: Sweep, switch: Switch) -> str:
@@ -208,8 +208,8 @@ def _points_table(sweep: Sweep, changes: list[str]) -> Table:
 
 
 def _pictures(sweep: Sweep) -> list[Picture]:
-    what = words.objective_name(sweep.sense)
-    y_label = f"{what} (money per period)"
+    what, per = words.objective_name(sweep.sense), sweep.case.period.per
+    y_label = f"{what} (money {per})"
     axis = main_axis(sweep.axes)
     optima = [point for point in sweep.runs if point.objective is not None]
     if not optima:
@@ -247,7 +247,7 @@ def _pictures(sweep: Sweep) -> list[Picture]:
             replace(
                 chart,
                 title=f"{price} of {name} against {axis.name}",
-                y_label="shadow price (money per period, per unit of limit)",
+                y_label=f"shadow price (money {per}, per unit of limit)",
                 series=series(name, key),
             )
         )
