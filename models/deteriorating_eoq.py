@@ -37,7 +37,8 @@ INPUTS = (
         at_least=0,
         usually_below=1,
         time_power=-1,
-        headers="deterioration rate, spoilage rate",
+        headers="deterioration|spoilage rate, Verderb|Schwund Rate|Quote, taux détérioration, "
+        "tasa deterioro, taxa deterioração",
         possible_headers="spoilage, decay, deterioration, waste rate",
     ),
     Input(

@@ -29,17 +29,29 @@ INPUTS = (
         at_least=0,
         idle_at_zero=True,
         time_power=-1,
-        headers="usage, consumption, units sold, demand rate, sales units, forecast demand",
-        possible_headers="sales, forecast, sales volume, annual volume",
+        headers="usage, consumption, requirement, demand|usage rate, demand forecast, "
+        "annual units|qty, units|qty sold|sales|demanded|used|consumed|required|needed|issued, "
+        "sales volume units, Bedarf, Verbrauch, Nachfrage, Absatz, "
+        "Bedarfs|Verbrauchs|Absatz|Verkaufs Menge, demande, consommation, besoin, "
+        "unités|quantité vendue|consommée, demanda, consumo, "
+        "unidades|cantidad vendida|consumida|demandada|vendas|ventas",
+        possible_headers="sales, forecast, sales|annual volume, units|qty shipped|ordered, "
+        "total units|qty, shipments, Verkäufe, Prognose, ventes, sorties, prévision, ventas, "
+        "vendas, salidas, saídas",
     ),
     Input(
         "order_cost",
         "O",
         "money per order",
         at_least=0,
-        headers="setup cost, set up cost, ordering cost, reorder cost, replenishment cost, "
-        "order fee, fixed order cost",
-        possible_headers="fixed cost, setup, delivery cost",
+        headers="order|ordering|reorder|setup|replenishment|changeover cost|fee, "
+        "fixed order|ordering cost, Bestell|Rüst|Auftrags|Bestellfix|Bestellung Kosten, "
+        "fixe Kosten Bestellung, fixe Bestellkosten, bestellfixe Kosten, "
+        "coût|frais commande|passation|lancement, coût passation|lancement|fixe commande, "
+        "costo|coste|custo fijo|fixo pedido, "
+        "costo|coste|custo pedido|pedir|orden|ordenar|emisión|preparación|encomenda",
+        possible_headers="fixed|delivery cost, setup, ordering, Fixkosten, coût fixe, "
+        "costo|coste|custo fijo|fixo",
     ),
     Input(
         "holding_cost",
@@ -48,9 +60,12 @@ INPUTS = (
         at_least=0,
         otherwise="unit_cost * holding_rate",
         time_power=-1,
-        headers="carrying cost, carry cost, storage cost, inventory holding cost, "
-        "inventory carrying cost",
-        possible_headers="holding",
+        headers="holding|carrying|carry|storage|warehousing cost, "
+        "inventory holding|carrying cost, Lager|Lagerhaltungs Kosten, "
+        "coût|frais possession|stockage|détention, "
+        "costo|coste|custo mantener|mantenimiento|almacenamiento|almacenaje|posesión, "
+        "custo manutenção|manter|armazenagem|armazenamento|estocagem|posse",
+        possible_headers="holding, carrying",
     ),
     Input(
         "unit_cost",
@@ -58,9 +73,14 @@ INPUTS = (
         "money per unit",
         at_least=0,
         optional=True,
-        headers="purchase price, purchase cost, purchasing cost, cost price, item cost, "
-        "buy price, standard cost, landed cost",
-        possible_headers="unit price, price, cost, unit value",
+        headers="unit|item|product|part|standard|landed cost, cost price, "
+        "purchase|purchasing|buy|buying|supplier cost|price, Stück Kosten, "
+        "Einkaufs|Einstands|Bezugs|EK Preis, prix|coût achat|revient, coût unitaire, "
+        "costo|coste|custo unitario, precio|preço|costo|coste|custo compra|adquisición|aquisição, "
+        "precio|preço costo|coste|custo",
+        possible_headers="unit price, Stückpreis, Einzelpreis, prix|precio|preço unitario, cost, "
+        "price, unit value, Kosten, Preis, coût, prix, costo, coste, custo, precio, preço, "
+        "valor unitario",
     ),
     Input(
         "holding_rate",
@@ -70,9 +90,12 @@ INPUTS = (
         usually_below=1,
         optional=True,
         time_power=-1,
-        headers="carrying rate, carrying charge, holding cost rate, carrying cost rate, "
-        "holding percent, holding pct",
-        possible_headers="interest rate, cost of capital",
+        headers="holding|carrying rate|charge|fraction, holding|carrying cost rate, "
+        "Lagerkosten|Lagerhaltungskosten|Lagerzins|Lagerhaltungs Satz, "
+        "taux possession|stockage|détention, tasa mantenimiento|almacenamiento|posesión, "
+        "taxa manutenção|armazenagem|estocagem|posse",
+        possible_headers="holding, carrying, interest rate, cost of capital, Zinssatz, "
+        "taux intérêt, tasa interés, taxa juros",
     ),
     Input(
         "backorder_cost",
@@ -81,8 +104,9 @@ INPUTS = (
         above=0,
         optional=True,
         time_power=-1,
-        headers="back order cost, backlog cost, backordering cost",
-        possible_headers="shortage cost, stockout cost, penalty cost",
+        headers="backorder|backordering|backlog cost, back order cost",
+        possible_headers="shortage|stockout|penalty cost, Fehlmengenkosten, coût rupture|pénurie, "
+        "costo|coste|custo escasez|faltante|ruptura|falta",
     ),
     Input(
         "production_rate",
@@ -91,7 +115,8 @@ INPUTS = (
         above="demand",
         optional=True,
         time_power=-1,
-        headers="manufacturing rate",
+        headers="manufacturing rate, Produktionsrate, taux|cadence production, tasa producción, "
+        "taxa produção",
         possible_headers="production, output rate",
     ),
     Input(
@@ -100,8 +125,9 @@ INPUTS = (
         "units",
         at_least=0,
         optional=True,
-        headers="buffer stock, reserve stock",
-        possible_headers="min stock",
+        headers="buffer|reserve stock, Sicherheitsbestand, stock sécurité, "
+        "stock|inventario seguridad, estoque|stock segurança",
+        possible_headers="min|minimum stock, Mindestbestand",
     ),
     Input("budget", "R", "money", at_least=0, capacity_of="investment", needs=("unit_cost",)),
 )

@@ -20,8 +20,9 @@ INPUTS = (
         "v",
         "space per unit",
         at_least=0,
-        headers="cube, footprint, storage space, shelf space, unit volume",
-        possible_headers="volume, area, size, m3, m2",
+        headers="cube, footprint, storage|shelf space, unit volume, Platzbedarf, encombrement, "
+        "volume|volumen unitario, espacio, espaço",
+        possible_headers="volume, volumen, area, size, m3, m2",
     ),
     Input("storage_capacity", "V", "space", at_least=0, capacity_of="storage"),
 )

@@ -36,8 +36,9 @@ class Input:
     """The power of time in its unit: -1 for a rate, 1 for a duration, -0.5 for a rate's spread.
     Left out, it follows from a unit such as "units per period" or "periods"."""
     headers: str = ""
-    """What tables usually call it, with commas between. `lotwise new` matches the words in any
-    order, and pools the headers of all inputs of one name, so one model file states them."""
+    """What tables usually call it, with commas between; "setup|order cost" stands for two.
+    `lotwise new` matches the words in any order or run together, without units and words such as
+    "of". It pools the headers of all inputs of one name, so one model file states them."""
     possible_headers: str = ""
     """Headers that may mean it, or may mean something else. The likeliest comes first."""
 
@@ -89,8 +90,9 @@ STOCK_RESULTS = (
     Result(
         "quantity",
         "units per order",
-        headers="order quantity, reorder quantity, order size, "
-        "lot size, batch size, replenishment quantity, lot quantity",
+        headers="order|reorder|replenishment|lot|batch quantity|size, Bestellmenge, Losgröße, "
+        "quantité commande, taille lot, cantidad pedido|orden, tamaño|tamanho lote|pedido, "
+        "lote compra",
     ),
     Result("cycle_time", "periods", idle=None, time_power=1),
     Result("orders", "orders per period", time_power=-1),

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from functools import cache
+from itertools import product
 
 from lotwise.files.table import Table, header_key
 from lotwise.modelling.declarations import Input
@@ -63,7 +64,9 @@ def _words(entry: Input) -> tuple[list[str], list[str]]:
     alike = [entry, *(other for other in _shipped_inputs() if other.name == entry.name)]
 
     def keys(lists: Iterable[str]) -> list[str]:
-        return list(dict.fromkeys(filter(None, map(header_key, ",".join(lists).split(",")))))
+        choices = ([w.split("|") for w in each.split()] for each in ",".join(lists).split(","))
+        phrases = (" ".join(words) for each in choices for words in product(*each))
+        return list(dict.fromkeys(filter(None, map(header_key, phrases))))
 
     return keys(e.headers for e in alike), keys(e.possible_headers for e in alike)
 
@@ -79,7 +82,7 @@ def _stem(key: str) -> frozenset[str]:
 
 def _says(key: str, word: str) -> bool:
     """Whether a header says `word`. "Sales" need not be unit sales, nor "Volume" annual volume."""
-    if ("unit" in word and "unit" not in key) or (
+    if any(part in word and part not in key for part in ("unit", "qty")) or (
         periods_named([word]) and not periods_named([key])
     ):
         return False
