@@ -157,11 +157,13 @@ def reproduce(paper: Paper) -> PaperReport:
     price, purchases = best.shadow_price("storage"), evaluation.terms["purchases"]
     findings = [
         _main_finding(quantities, cost),
-        f"The table stops at λ = {found:g}, and the exact multiplier is {number(-price, 8)}. "
-        f"That costs {number(_loss(rerun), 3)} a month.",
+        f"The paper steps the limit's multiplier λ until the stock fits, and stops at {found:g}. "
+        f"The exact λ is {number(-price, 8)}, and the difference costs "
+        f"{number(_loss(rerun), 3)} a month.",
         _misprints(cells),
-        f"Equation (8) has no ½. By it the printed plan needs {number(2 * space)} m³ of "
-        f"{number(form.capacity)}, and a plan that kept to it would cost "
+        "Equation (8) leaves out a ½, and so limits whole orders instead of average stock. By it "
+        f"the printed plan needs {number(2 * space)} m³ of {number(form.capacity)}, and a plan "
+        "that kept to it would cost "
         f"{number(_loss(comparisons[3]))} more than the optimum.",
         f"Purchases are {purchases / evaluation.objective:.1%} of the cost, and no plan changes "
         f"them. The limit itself costs {number(-_loss(comparisons[2]), 4)} a month.",

@@ -123,11 +123,13 @@ def _conclusion_claims(conclusion: Printed, half: dict[Run, Run]) -> Iterator[Cl
 
 def _main_finding(run: Run, unlimited: float) -> str:
     free = run.store.cycle_time(0.0)
-    effect = "forces more stock" if (run.cycle_time > free).all() else "does not force more stock"
+    raises = (run.cycle_time > free).all()
+    effect = "raises stock instead of capping it" if raises else "does not raise stock"
     return (
-        f"The limit (5) {effect}, at {number(run.optimum / unlimited, 3)} times the cost without "
-        f"it, and the multiplier (8) uses {number(run.saint_use, 4)} of its {number(run.store.A)} "
-        "(space per unit is inferred)."
+        f"As printed, the storage limit {effect}, at {number(run.optimum / unlimited, 3)} times "
+        f"the cost of having no limit. The paper's shortcut needs "
+        f"{number(run.saint_use / run.store.A, 3)} times the space allowed (space per unit is "
+        "inferred)."
     )
 
 
@@ -135,10 +137,11 @@ def _on_saint(plain: Run, backorders: Run) -> str:
     T = plain.store.cycle_time(saint_multipliers(plain.store))
     alone = np.allclose(plain.store.f * plain.store.D / T, plain.store.A)
     return (
-        f"Equation (8) gives cycles of {_numbers(T, 3)}"
-        f"{', at which each item fills the store alone' if alone else ''}. With backorders, (23) "
-        f"uses {number(backorders.saint_use, 4)} of {number(backorders.store.A)}. The tables are "
-        f"re-run with the paper's other way to λ, trial and error, which gives cycles of "
+        f"That shortcut, equation (8), gives the limit's multiplier λ outright. Its cycles are "
+        f"{_numbers(T, 3)}{', at which each item fills the store alone' if alone else ''}: they "
+        f"use {number(plain.saint_use, 4)} of {number(plain.store.A)}. With backorders, "
+        f"(23) uses {number(backorders.saint_use, 4)} of {number(backorders.store.A)}. The tables "
+        "are re-run with the paper's other way to λ, trial and error, which gives cycles of "
         f"{_numbers(plain.cycle_time, 3)} for Table 2."
     )
 
@@ -161,7 +164,7 @@ def _on_fill_rates(run: Run) -> str:
         return f"Equation (22) gives the optimal fill rates, {_numbers(best, 4)}."
     return (
         f"Equation (22) gives fill rates of {_numbers(ours, 4)}, and the optimal ones are "
-        f"{_numbers(best, 4)}: its S·θ term lacks the factor D."
+        f"{_numbers(best, 4)}: its term for the cost of decay is not multiplied by demand."
     )
 
 
@@ -175,10 +178,10 @@ def _on_half_demand(conclusion: Printed, half: dict[Run, Run]) -> str:
 
 def _on_readings(optima: dict[tuple[str, str], float], exact: Comparison, taylor: float) -> str:
     return (
-        f"Table 2's cycles cost {number(taylor)} by the Taylor form (3), and "
-        f"{number(exact.objective)} with exact decay. With the limit on peak stock, the optimum is "
-        f"{number(optima['taylor', 'peak'])} by (3), and {number(optima['exact', 'peak'])} with "
-        "exact decay."
+        f"The paper approximates decay by a Taylor series. By that, Table 2's cycles cost "
+        f"{number(taylor)}, and with exact decay {number(exact.objective)}. With the limit on peak "
+        f"stock, as in a real store, the optimum is {number(optima['taylor', 'peak'])} by the "
+        f"series, and {number(optima['exact', 'peak'])} with exact decay."
     )
 
 

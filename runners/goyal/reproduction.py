@@ -102,9 +102,9 @@ def _main_finding(table: Rerun) -> str:
     losses = [row.gap for row in rows]
     share = f"all {saddles}" if saddles == len(rows) else f"{saddles} of the {len(rows)}"
     return (
-        f"On inferred inputs that fit {table.printed.source}, {share} rows are saddle points, and "
-        f"earn {min(losses):.0%} to {max(losses):.0%} less than the optimum at prices up to "
-        f"{number(rows[0].shelf.L)}."
+        f"In {share} rows of the main table, profit is level but not at a peak (a saddle). They "
+        f"earn {min(losses):.0%} to {max(losses):.0%} less than the best plan found, on inputs "
+        f"inferred to fit them and at prices up to {number(rows[0].shelf.L)}."
     )
 
 
@@ -112,9 +112,10 @@ def _on_saddle(row: Row) -> str:
     point = row.point
     low, high = full_shelf_curvature(row.shelf, point.price, point.end_stock)
     return (
-        f"In the first of them, P = {number(point.price, 7)} and Y = {number(point.end_stock)}. "
-        f"The profit's Hessian in (P, Y) has the eigenvalues {number(low, 2)} and "
-        f"{number(high, 4)} there, so the point is {'a' if high < 0 else 'no'} maximum."
+        f"The first row has a price of {number(point.price, 7)}, and ends each cycle with "
+        f"{number(point.end_stock)} in stock. The profit's Hessian in those two has the "
+        f"eigenvalues {number(low, 2)} and {number(high, 4)} there, so the point is "
+        f"{'a' if high < 0 else 'no'} maximum."
     )
 
 
@@ -123,8 +124,9 @@ def _on_no_maximum(paper: Paper, case: Case) -> str:
     if found.status != "unbounded":
         return f"Without a highest price, Example 1 is {found.status}."
     return (
-        "The paper gives no highest price, and without one Example 1 has no maximum: the demand "
-        "β·I does not fall with price. Every optimum here rests on an assumed max_price."
+        "The paper gives no highest price, and without one Example 1 has no maximum: the sales "
+        "that the display brings in do not fall with price. Every optimum here rests on an "
+        "assumed max_price."
     )
 
 
@@ -174,7 +176,8 @@ def _on_conditions(errors: dict[str, float], amended: Point, as_printed: Point) 
     printed = {name: error for name, error in errors.items() if "amended" not in name}
     agree = [name for name, error in printed.items() if error <= AGREES_WITHIN]
     text = (
-        f"Of the printed conditions, {listed(agree) or 'none'} agree with the derivatives of (4)."
+        f"Of the paper's conditions for an optimum, {listed(agree) or 'none'} agree with the "
+        "derivatives of its profit (4)."
     )
     if "(14)" not in agree and errors["(14) amended"] <= AGREES_WITHIN:
         text += (

@@ -138,19 +138,20 @@ def _change(share: float) -> str:
 
 def _main_finding(base: Pair) -> str:
     three, saving = base["three"], _saving(base)
-    lowest = int(np.argmin(three.stock))
-    stores = f"stores {number(round(three.stock[lowest]))} units in {three.case.items[lowest]}"
+    stores = f"puts {number(round(three.stock.min()))} units in one of them"
     return (
-        f"The closed form {'is feasible' if three.rerun.feasible else stores}. At the optimum, "
-        f"the third warehouse saves {number(saving) if saving else 'nothing'}."
+        "The paper's formula for filling three warehouses "
+        f"{'is feasible' if three.rerun.feasible else stores}. In the best plan, the third saves "
+        f"{number(saving) if saving else 'nothing'}."
     )
 
 
 def _on_printed_plans(example: Printed, printed: dict[str, Comparison]) -> str:
     two, three = (printed[size].objective or 0.0 for size in SIZES)
     return (
-        f"By equation (5), the printed plans cost {number(two)} with two warehouses and "
-        f"{number(three)} with three, so that three cost {'more' if three > two else 'no more'}. "
+        f"By the paper's own cost, equation (5), the printed plans cost {number(two)} with two "
+        f"warehouses and {number(three)} with three, so that three cost "
+        f"{'more' if three > two else 'no more'}. "
         f"The paper prints {example.text('two_cost')} and {example.text('three_cost')}."
     )
 
@@ -201,7 +202,10 @@ def _on_inputs(example: Printed, case: Case) -> Iterator[str]:
         )
     A3, D = case.columns["holding_cost"][-1], case.columns["shortage_cost"][0]
     if A3 >= D:
-        yield f"The example has A3 = {number(A3)} and D = {number(D)}; the paper assumes A3 < D."
+        yield (
+            "The paper assumes that a shortage costs more than holding in the third warehouse "
+            f"(A3 < D). Its example has A3 = {number(A3)} and D = {number(D)}."
+        )
 
 
 def _stock(run: Run, title: str, printed: list[float] | None = None) -> Table:

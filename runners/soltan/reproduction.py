@@ -61,7 +61,8 @@ def reproduce(paper: Paper) -> PaperReport:
     general = [paper.compare(variant, HEURISTIC) for variant in _variants(paper, case)]
     general = [replace(row, method="heuristic") for row in general]
     findings = [
-        _main_finding(walks[start], cells[start], start, example.text("start_item")),
+        _main_finding(walks[start]),
+        _start_finding(cells[start], start, example.text("start_item")),
         _parsons_finding(factor, walks[start]),
         f"Equations (10) and (11) print ρ_j where (8) and (9) give ρ_s. Followed as printed, they "
         f"reach Q{start} = {number(quantity[items.index(start)], 4)} with an investment of "
@@ -140,19 +141,25 @@ def _share(gap: float | None) -> str:
     return "no feasible plan" if gap is None else f"{number(100 * max(round(gap, 9), 0), 2)}%"
 
 
-def _main_finding(rerun: Comparison, cells: list[Claim], start: str, stated: str) -> str:
-    outcome = f"The heuristic comes within {_share(rerun.gap)} of the optimum"
+def _main_finding(rerun: Comparison) -> str:
+    outcome = f"comes within {_share(rerun.gap)} of the optimum"
+    outcome = outcome if rerun.feasible else "finds no feasible plan"
+    return f"The paper's step-by-step search for order quantities that fit a budget {outcome}."
+
+
+def _start_finding(cells: list[Claim], start: str, stated: str) -> str:
+    first = "That heuristic starts by cutting one item's order until the budget is met."
     if any(c.verdict != "reproduced" for c in cells if c.claim.startswith("Q")):
-        return f"{outcome}, but no start item gives the quantities of Table 2."
+        return f"{first} No start item gives the quantities of Table 2."
     which = "as the text says" if start == stated else f"not the stated item {stated}"
-    return f"{outcome}. Table 2 follows from start item {start}, {which}."
+    return f"{first} Table 2 follows from start item {start}, {which}."
 
 
 def _parsons_finding(factor: Comparison, rerun: Comparison) -> str:
     if factor.gap is not None and factor.gap < 1e-9:
         return (
-            "Parsons' common factor gives the optimum here, with no search, because each item's "
-            "use of the budget is proportional to its holding cost."
+            "Shrinking all orders by one factor (Parsons' method) gives the optimum here, with no "
+            "search, because each item's use of the budget is proportional to its holding cost."
         )
     return f"Parsons' common factor loses {_share(factor.gap)}, the heuristic {_share(rerun.gap)}."
 

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import sys
 
 import pytest
@@ -40,6 +41,15 @@ def test_the_summary_fits_one_screen_and_has_every_paper(everything):
     for row in everything.summary.itertuples():
         counts = f"{row.reproduced}/{row.close}/{row.differs}"
         assert f"{row.paper} ({counts}): {row.finding}" in words
+
+
+def test_a_main_finding_needs_no_paper_and_the_next_steps_work(everything, cli, tmp_path):
+    for finding in everything.summary["finding"]:
+        assert len(finding) <= 210
+        assert not re.search(r"\(\d+\)|(Table|Figure|Section) \d|[α-ω]", finding), finding
+    *_, last = (part for part in document_of(everything).sections if part.terminal)
+    command = next(step for step in last.closing if "--from" in step).partition("lotwise ")[2]
+    assert cli(*(tmp_path / "a" if word == "DIR" else word for word in command.split())).code == 0
 
 
 def test_json_has_the_public_keys_and_no_feasible_plan_beats_an_optimum(everything):

@@ -63,9 +63,8 @@ def test_trial_and_error_finds_the_shadow_price():
 
 def test_the_limit_forces_more_stock(report):
     assert np.sqrt(2 * ORDER * D * (H + S * THETA)).sum() == approx(693_717.06, abs=0.01)
-    assert "forces more stock, at 40.2 times" in report.findings[0]
-    assert "uses 300 of its 100" in report.findings[0]
-    assert len(report.findings[0]) <= 150
+    assert "raises stock instead of capping it, at 40.2 times" in report.findings[0]
+    assert "needs 3 times the space" in report.findings[0] and says(report, "use 300 of 100")
     assert report.headline.printed == "27,961,081"
 
 
@@ -166,7 +165,7 @@ def test_findings_follow_the_data():
             return super().case(name).change(scale={"decay_cost": 0, "storage_capacity": 1000})
 
     found = budiman.reproduce(Changed(**vars(paper)))
-    assert "does not force more stock" in found.findings[0]
+    assert "does not raise stock" in found.findings[0]
     assert says(found, "(22) gives the optimal fill rates")
     assert not says(found, "below the optimum")
 

@@ -49,9 +49,8 @@ def test_the_closed_form_stores_a_negative_amount(report):
     assert stock == approx([47_716.75, 19_698.38, -7_415.13], abs=0.005)
     assert report.headline.printed == "308888.9"
     assert report.headline.rerun.objective == approx(cost(stock))
-    assert "stores -7,415 units in RW2" in report.findings[0]
+    assert "puts -7,415 units in one" in report.findings[0]
     assert "saves nothing" in report.findings[0]
-    assert len(report.findings[0]) <= 150
 
 
 @pytest.mark.parametrize(

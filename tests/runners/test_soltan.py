@@ -58,7 +58,7 @@ def test_table_2_comes_from_start_item_1(report):
     assert len(cells) == 30
     assert {c.verdict for c in cells if c.claim.startswith("Q")} == {"reproduced"}
     assert max(abs(c.recomputed - c.value) for c in cells) < 0.012
-    assert "start item 1, not the stated item 2" in report.findings[0]
+    assert "start item 1, not the stated item 2" in report.findings[1]
     assert "0.00098%" in report.findings[0]
     assert "differs" not in {claim.verdict for claim in report.claims}
     alternatives = report.tables[1].columns["Q1"]
@@ -68,12 +68,12 @@ def test_table_2_comes_from_start_item_1(report):
 def test_the_older_methods(report):
     rows = {row.method: row for row in report.comparisons if row.case == "soltan"}
     assert rows["Parsons' factor"].objective == pytest.approx(4891.290141, abs=1e-6)
-    assert rows["Parsons' factor"].gap == 0 and "gives the optimum here" in report.findings[1]
+    assert rows["Parsons' factor"].gap == 0 and "gives the optimum here" in report.findings[2]
     assert rows["fixed cycle, together"].objective == pytest.approx(5208.75, abs=1e-6)
     staggered = rows["fixed cycle, staggered"]
     assert staggered.objective == pytest.approx(4716.836098, abs=1e-6)
     assert staggered.feasible and staggered.gap is None
-    assert "5,208.75" in report.findings[3] and "4,716.84" in report.findings[3]
+    assert "5,208.75" in report.findings[4] and "4,716.84" in report.findings[4]
     case = lotwise.load("soltan")
     assert fixed_cycle(case)["quantity"] / DEMAND == pytest.approx(0.0477612, abs=1e-7)
     assert staggered_cycle(case)["quantity"] / DEMAND == pytest.approx(0.0660302, abs=1e-7)
@@ -85,14 +85,14 @@ def test_equation_10_as_printed_leaves_the_budget(report):
     for _ in range(50):
         q += [2, *(-2 * PRICE[1:] * q[1:] / (PRICE[1:] @ q[1:]))]
     assert abs(PRICE @ q - 16000) > 100
-    assert f"investment of {PRICE @ q:,.2f}" in report.findings[2]
+    assert f"investment of {PRICE @ q:,.2f}" in report.findings[3]
 
 
 def test_the_made_up_variants_are_all_feasible(report):
     variants = [row for row in report.comparisons if row.case != "soltan"]
     assert len(variants) == 3 and all(row.feasible and 0 < row.gap < 0.005 for row in variants)
     assert variants[-1].optimum == pytest.approx(4968.942273, abs=1e-6)
-    assert all(f"{100 * row.gap:.2g}%" in report.findings[4] for row in variants)
+    assert all(f"{100 * row.gap:.2g}%" in report.findings[5] for row in variants)
 
 
 def test_the_staggered_peak_by_simulation():

@@ -234,7 +234,8 @@ class PaperReport:
     headline: Headline
     findings: Sequence[str]
     """Sentences whose figures and wording follow from this run. The first is the main finding:
-    the summary shows it, so keep it within 150 characters."""
+    the summary shows it, so keep it within 210 characters, for a reader who has not opened the
+    paper: no numbers of equations or tables, and no symbols."""
     claims: Sequence[Claim]
     comparisons: Sequence[Comparison]
     tables: Sequence[Table] = ()

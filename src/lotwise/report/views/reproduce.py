@@ -41,7 +41,8 @@ def document(result: Reproduction) -> Document:
     if result.in_full and len(sections) == 1:
         return replace(sections[0], **whole)  # type: ignore[arg-type]
     claims = [claim for report in reports for claim in report.claims]
-    lead = f"Of {len(claims):,} printed numbers, {_counts(claims)}."
+    papers = "The paper prints" if len(reports) == 1 else f"The {len(reports)} papers print"
+    lead = f"{papers} {len(claims):,} numbers: {_counts(claims)}."
     findings = Document(
         "Main findings (numbers reproduced/close/different)",
         [],
@@ -51,9 +52,19 @@ def document(result: Reproduction) -> Document:
         "The papers, re-run and solved",
         [lead],
         [_summary(reports)],
-        sections=[findings, *sections],
+        sections=[findings, *map(_next_steps, reports[:1]), *sections],
         **whole,  # type: ignore[arg-type]
     )
+
+
+def _next_steps(report: PaperReport) -> Document:
+    name = report.paper.name
+    steps = [
+        f"See the evidence for a finding: lotwise reproduce {name}",
+        f"Change a paper's data or limits: lotwise new DIR --from {name}",
+        "Plan the items in your own spreadsheet: lotwise new DIR --items FILE",
+    ]
+    return Document("Try next", [], closing=steps)
 
 
 def _counts(claims: Sequence[Claim]) -> str:
