@@ -32,6 +32,12 @@ DEPENDENT = 1e-7
 """Unit normals that are this close to a linear combination of others count as one. It is the
 root of the rounding error, which their Gram matrix can just resolve."""
 
+# The jumps of `ceil`, `floor`, `round` and `if` on decisions.
+ON_STEP = 1e-8
+"""A decision this near to a jump is on it. Above `FEASIBLE`, so a plan's last digit is no truck."""
+PAST_STEP = 1e-6
+"""How far a plan must pass a jump to count as past it, since no solver takes a strict limit."""
+
 # Comparing plans, as a share of the part of the objective that decisions move.
 SAME_OBJECTIVE = 1e-9
 """Two runs that reach one optimum differ by less."""

@@ -121,3 +121,63 @@ def test_a_thousand_terms_are_not_too_deep():
 def test_refusals(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_limit(text)
+
+
+def column(text, **columns):
+    return ColumnScope(columns.__getitem__, int, 3).column(parse_expression(text)).tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("max(x, 2)", [2, 2.5, 4]),
+        ("min(x, 3, y)", [-1.5, 1, 3]),
+        ("abs(x)", [1.5, 2.5, 4]),
+        ("ceil(x)", [-1, 3, 4]),
+        ("floor(x)", [-2, 2, 4]),
+        ("round(x)", [-1, 3, 4]),
+        ("round(x / 3, 2)", [-0.5, 0.83, 1.33]),
+        ("round(x * 100, -2)", [-100, 300, 400]),
+        ("max(x) - min(y)", [3, 3, 3]),
+        ("mean(y) * count()", [11, 11, 11]),
+        ("count(x > 0)", [2, 2, 2]),
+        ("1 if x < 0 else 2 if x < y else 3", [1, 3, 2]),
+        ("y if 0 < x <= 2.5 or not y != 7 else 0", [0, 1, 7]),
+        ("1 if y in [1, 7] else 0", [0, 1, 1]),
+        ("ceil(0.1 * 3 * 10 * y / y)", [3, 3, 3]),
+        ("floor(0.7 * y / y / 0.1)", [7, 7, 7]),
+    ],
+)
+def test_kinks_and_jumps_on_data(text, expected):
+    assert column(text, x=[-1.5, 2.5, 4], y=[3, 1, 7]) == expected
+
+
+def test_an_empty_cell_matters_only_where_it_is_read():
+    cells = {"x": [np.nan, 1, np.nan], "y": [0, 1, 1]}
+    assert np.array_equal(column("x if y > 0 else 5", **cells), [5, 1, np.nan], equal_nan=True)
+    both = column("1 if y > 0 and x > 0 else 5", **cells)
+    assert np.array_equal(both, [5, 1, np.nan], equal_nan=True)
+
+
+@pytest.mark.parametrize("name", ["if", "else", "max", "total", "count", "mean", "round"])
+def test_a_column_keeps_its_name(name):
+    text = f"max({name}, 2) if {name} < 3 else {name} * count()"
+    assert column(text, **{name: [1, 2.5, 4]}) == [2, 2.5, 12]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("max() <= a", "needs arguments"),
+        ("ceil(a, 2) <= 1", "one argument"),
+        ("round(a, b) <= 1", "number of decimals"),
+        ("total(cost) <= 1", "name in quotes"),
+        ("count(a) <= 1", "or a test"),
+        ("(1 if a else 2) <= a", "`if` needs a comparison"),
+        ("(1 if a > 2) <= a", "cannot read"),
+        ("a <= 1 if a > 2 else 3", "brackets round an `if`"),
+    ],
+)
+def test_bad_uses_of_the_further_forms(text, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_limit(text)

@@ -16,7 +16,7 @@ from lotwise.files.limits import MAX_MESSAGES
 from lotwise.files.table import header_key
 from lotwise.rules.evaluate import ColumnScope
 from lotwise.rules.parse import MAX_DEPTH, parse_expression, parse_limit
-from lotwise.rules.tree import Expr
+from lotwise.rules.tree import Expr, TextTest
 
 
 class ReportedError(InputError):
@@ -97,7 +97,8 @@ class Columns:
 
     def knows(self, name: str) -> bool:
         """Whether the user's files give this name."""
-        return name in (*self.parameters, *self.derived, *self.broken) or bool(self.key(name))
+        given = name in (*self.parameters, *self.derived, *self.broken)
+        return given or isinstance(name, TextTest) or bool(self.key(name))
 
     def known(self) -> list[str]:
         return [*self.parameters, *self.derived, *self.renamed, *self.table.headers]
@@ -119,12 +120,21 @@ class Columns:
         if name not in self._values:
             if name in self.derived:
                 values = self._derive(name)
+            elif isinstance(name, TextTest):
+                values = self._test(name)
             elif name in self.parameters:
                 values = np.full(self.size, self.parameters[name])
             else:
                 values = self._read(name)
             self._values[name] = values * self.source.scaled.get(name, 1.0) * self.time.factor(name)
         return self._values[name]
+
+    def _test(self, test: TextTest) -> np.ndarray:
+        from lotwise.case.where import select
+
+        holds, doubts = select(test.condition, self, "if")
+        self.notes += [f"{self.source.label}, in {test}: {doubt}" for doubt in doubts]
+        return holds.astype(float)
 
     def provide(self, name: str, values: np.ndarray) -> None:
         """Let rules see an input with its defaults filled in."""

@@ -18,7 +18,7 @@ from lotwise.rules.parse import (
     parse_expression,
     parse_limit,
 )
-from lotwise.rules.tree import Expr
+from lotwise.rules.tree import STEPS, Expr
 from lotwise.text import listed
 
 
@@ -84,6 +84,7 @@ class Binder:
     def limits(self, name: str, entry: LimitEntry, place: str) -> list[Limit]:
         rules = [_within_size(rule.substitute(self.macros)) for rule in parse_limit(entry.rule)]
         self._check_names(Expr("and", tuple(rules)))
+        _refuse_steps(Expr("and", tuple(rules)))
         members = self._members(entry, place)
         if len(rules) == 1:
             return self._limit(name, entry, rules[0], members, place)
@@ -96,6 +97,7 @@ class Binder:
     def cost(self, name: str, entry: CostEntry, place: str) -> Cost:
         expr = _within_size(parse_expression(entry.rule).substitute(self.macros))
         self._check_names(expr)
+        _refuse_steps(expr)
         for free in expr.free_names():
             if free in self.results or not self.columns.is_scalar(free):
                 raise InputError(f'"{free}" has a value per item. Put it inside sum(...).')
@@ -140,9 +142,6 @@ class Binder:
                 raise InputError(
                     f'`where` chooses items by their data, and "{name}" is a decision.'
                 )
-            if name != "item" and not (self.columns.knows(name) or self.columns.is_provided(name)):
-                hint = did_you_mean(name, self.columns.known()) + f" If it is text, write '{name}'."
-                raise InputError(f'unknown name "{name}" in `where`.{hint}')
         members, doubts = select(condition, self.columns)
         self.columns.notes += [f"{place}: {doubt}" for doubt in doubts]
         if not members.any():
@@ -267,6 +266,12 @@ class Binder:
                 f"between rows {rows[first[group[row]]]} and {rows[row]} "
                 f"of {self.columns.table.source}."
             )
+
+
+def _refuse_steps(expr: Expr) -> None:
+    for node in expr.walk():
+        if node.op in (*STEPS, "total"):
+            raise InputError(f"{node.op} works on data only. Put it in a column under [derived].")
 
 
 def _count(number: int, noun: str = "item") -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lotwise.case.columns import Columns
 from lotwise.case.labels import loose
-from lotwise.errors import InputError
+from lotwise.errors import InputError, did_you_mean
 from lotwise.files.table import header_key
 from lotwise.rules.evaluate import OPERATORS
 from lotwise.rules.tree import Expr
@@ -16,10 +16,14 @@ from lotwise.text import listed
 MOST_CATEGORIES = 5000  # past this, a column holds names, and is not searched for near misses
 
 
-def select(condition: Expr, columns: Columns) -> tuple[np.ndarray, list[str]]:
+def select(condition: Expr, columns: Columns, word: str = "where") -> tuple[np.ndarray, list[str]]:
     """The rows that meet the condition, and what may have kept others from it."""
+    for name in condition.names():
+        if name != "item" and not (columns.knows(name) or columns.is_provided(name)):
+            hint = did_you_mean(name, columns.known()) + f" If it is text, write '{name}'."
+            raise InputError(f'unknown name "{name}" in `{word}`.{hint}')
     literals = {node.value for node in condition.walk() if node.op == "text"}
-    selection = _Selection(columns, literals)
+    selection = _Selection(columns, literals, word)
     chosen = selection.rows(condition)
     for name, cells in selection.texts.items():
         # A clause that names an empty or an error cell has seen to them.
@@ -29,7 +33,7 @@ def select(condition: Expr, columns: Columns) -> tuple[np.ndarray, list[str]]:
                 if rows.any():
                     selection.doubts.append(
                         f"{name} is empty for {listed(columns.items[rows].tolist(), most=3)}, "
-                        f"which `where` {fate}."
+                        f"which `{word}` {fate}."
                     )
     return chosen, selection.doubts
 
@@ -38,6 +42,7 @@ def select(condition: Expr, columns: Columns) -> tuple[np.ndarray, list[str]]:
 class _Selection:
     columns: Columns
     literals: set[str]
+    word: str
     doubts: list[str] = field(default_factory=list)
     texts: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -58,7 +63,9 @@ class _Selection:
         quoted = any(side.op == "text" for side in sides)
         ordered = op not in ("==", "!=")  # as text, 12 would be less than 5
         if ordered and not quoted and "item" in (*left.names(), *right.names()):
-            raise InputError("item names are text, so `where` takes them with ==, != or in [...].")
+            raise InputError(
+                f"item names are text, so `{self.word}` takes them with ==, != or in [...]."
+            )
         if not quoted and (
             ordered or not any(s.op == "name" and columns.is_text(s.name) for s in sides)
         ):
@@ -95,7 +102,7 @@ class _Selection:
         if near:
             items = listed(self.columns.items[np.isin(cells, near)].tolist(), most=3)
             self.doubts.append(
-                f"'{near[0]}' in the table does not match '{wanted}', so `where` does not "
+                f"'{near[0]}' in the table does not match '{wanted}', so `{self.word}` does not "
                 f"count {items} as '{wanted}'."
             )
         elif wanted and wanted not in present:

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from lotwise import functions
-from lotwise.rules.tree import FUNCTIONS, Expr
+from lotwise.errors import InputError
+from lotwise.rules.steps import step_value
+from lotwise.rules.tree import COMPARISONS, FUNCTIONS, STEPS, Expr
+from lotwise.tolerances import ROUNDING
 
 OPERATORS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
@@ -37,8 +40,20 @@ class Scope:
     def total(self, body: Expr) -> Any:
         raise NotImplementedError
 
+    def extreme(self, body: Expr, largest: bool) -> Any:
+        """The largest or smallest value of `body` among the items."""
+        raise NotImplementedError
+
+    def term(self, name: str) -> Any:
+        """`total('name')`."""
+        raise InputError(f"total('{name}') comes from the plan, so it cannot stand here.")
+
     def shadow(self, limit: str) -> Any:
         raise NotImplementedError
+
+    def tolerance(self, expr: Expr) -> float:
+        """How near to a jump of this form a figure counts as on it."""
+        return ROUNDING
 
     def call(self, function: str, value: Any) -> Any:
         return functions.FUNCTIONS[function].values(value)
@@ -53,11 +68,17 @@ class Scope:
                 return self.item(expr.name, expr.value)
             case "sum":
                 return self.total(expr.args[0])
+            case "largest" | "smallest":
+                return self.extreme(expr.args[0], expr.op == "largest")
+            case "total":
+                return self.term(expr.value)
             case "shadow":
                 return self.shadow(expr.value)
         values = [self.evaluate(arg) for arg in expr.args]
         if expr.op in FUNCTIONS:
             return self.call(expr.op, values[0])
+        if expr.op in (*STEPS, *COMPARISONS, "and", "or", "not"):
+            return step_value(expr.op, values, self.tolerance(expr))
         return OPERATORS[expr.op](*values)
 
 
@@ -83,3 +104,6 @@ class ColumnScope(Scope):
 
     def total(self, body: Expr) -> Any:
         return self.column(body).sum()
+
+    def extreme(self, body: Expr, largest: bool) -> Any:
+        return (np.max if largest else np.min)(self.column(body))

@@ -5,12 +5,14 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from itertools import pairwise
 
 from lotwise.errors import InputError, did_you_mean
 from lotwise.rules.evaluate import OPERATORS
-from lotwise.rules.tree import FUNCTIONS, Expr
+from lotwise.rules.steps import step_value
+from lotwise.rules.tree import FUNCTIONS, OVER_ITEMS, ROUNDINGS, STEPS, Expr, TextTest, number
+from lotwise.tolerances import ROUNDING
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 100
@@ -20,6 +22,9 @@ _COMPARE = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.Lt: "<", ast.Gt: ">"
 _SPELLINGS = {"^": "**", "≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "×": "*", "·": "*"}
 # Each name gets this prefix, so that a column called "class" or "yield" is no Python keyword.
 _PREFIX = "n_"
+_TESTS = (ast.Compare, ast.BoolOp, ast.UnaryOp)
+_LOGIC = ("and", "or", "not", "in")
+_CALLS = ("sum", "mean", "count", "total", *FUNCTIONS, "min", "max", "abs", *ROUNDINGS)
 _TOKEN = re.compile(
     r"""(?P<text>'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")
       | (?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\w*)
@@ -42,6 +47,11 @@ def parse_limit(text: str) -> list[Expr]:
             raise InputError(
                 'a limit is one comparison. Write each side of "and" as its own limit.'
             )
+        if isinstance(tree, ast.IfExp):
+            raise InputError(
+                "a limit is one comparison. Put brackets round an `if`, as in "
+                "quantity <= (100 if zone == 'cold' else 400)."
+            )
         _Reader().number(tree)
         raise InputError("a limit needs <=, >= or ==.")
     signs = [_COMPARE.get(type(op)) for op in tree.ops]
@@ -63,7 +73,8 @@ def _tree(text: str) -> ast.expr:
         raise InputError(f"the rule has {len(text):,} characters; the most is {MAX_LENGTH:,}.")
     if not text.strip():
         raise InputError("the rule is empty.")
-    source = _TOKEN.sub(_respell, unicodedata.normalize("NFC", text)).strip()
+    tokens = _tokens(unicodedata.normalize("NFC", text), ("if", "else"))
+    source = "".join(_respell(*token) for token in tokens).strip()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -80,11 +91,22 @@ def _tree(text: str) -> ast.expr:
 _TOO_DEEP = f"the rule is nested more than {MAX_DEPTH} deep."
 
 
-def _respell(token: re.Match[str]) -> str:
-    word = token.group()
-    if token.lastgroup == "name" and word not in ("and", "or", "not", "in"):
+def _tokens(text: str, joining: Collection[str]) -> Iterator[tuple[str, str]]:
+    """(kind, word). A `joining` word is a keyword only after a value, where no name can stand."""
+    after_value = False
+    for token in _TOKEN.finditer(text):
+        kind, word = str(token.lastgroup), token.group()
+        if kind == "name" and (word in _LOGIC or (after_value and word in joining)):
+            kind = "keyword"
+        if not word.isspace():
+            after_value = kind in ("name", "number", "text") or word in (")", "]")
+        yield kind, word
+
+
+def _respell(kind: str, word: str) -> str:
+    if kind == "name":
         return _PREFIX + word
-    if token.lastgroup != "sign":
+    if kind != "sign":
         return word
     if word == "=":
         raise InputError('write "==" for an equality, or "<=" or ">=".')
@@ -115,8 +137,12 @@ class _Reader:
     def number(self, node: ast.expr) -> Expr:
         return self._nested(self._number, node)
 
-    def condition(self, node: ast.expr) -> Expr:
-        return self._nested(self._condition, node)
+    def condition(self, node: ast.expr, word: str = "where") -> Expr:
+        return self._nested(lambda inner: self._condition(inner, word), node)
+
+    def test(self, node: ast.expr) -> Expr:
+        """The test of an `if`: comparisons of numbers, and names that stand for tests on text."""
+        return _on_numbers(self.condition(node, "if"))
 
     def _number(self, node: ast.expr) -> Expr:
         match node:
@@ -144,6 +170,9 @@ class _Reader:
                 )
             case ast.Call(func=ast.Name(id=name)):
                 return self._call(name.removeprefix(_PREFIX), node)
+            case ast.IfExp():
+                branches = self.number(node.body), self.number(node.orelse)
+                return Expr("if", (self.test(node.test), *branches))
             case ast.Tuple():
                 raise InputError(
                     "a comma is not allowed here. Write 16000 and 0.5, not 16,000 or 0,5."
@@ -151,8 +180,14 @@ class _Reader:
             case ast.Constant(value=str()):
                 raise InputError("text belongs in `where`, or in brackets as in quantity['A'].")
             case ast.Compare():
-                raise InputError("a comparison is not allowed here. To choose items, use `where`.")
-        raise InputError("only numbers, names, + - * / **, sum, sqrt, exp and log are allowed.")
+                raise InputError(
+                    "a comparison is not allowed here. To choose items, use `where`; "
+                    "for two values, write (a if test else b)."
+                )
+        raise InputError(
+            f"only numbers, names, + - * / **, `a if test else b` and {', '.join(_CALLS)} "
+            "are allowed."
+        )
 
     def _chain(self, node: ast.expr) -> Expr:
         """a + b − c + ..., as a balanced tree: a long sum is not a deep one."""
@@ -170,30 +205,47 @@ class _Reader:
         return terms[0][1]
 
     def _call(self, name: str, node: ast.Call) -> Expr:
-        known = ["sum", *FUNCTIONS, *(["shadow"] if self.shadows else [])]
+        known = [*_CALLS, *(["shadow"] if self.shadows else [])]
         if name not in known:
             hint = did_you_mean(name, known) or f" The functions are {', '.join(known)}."
             raise InputError(f'unknown function "{name}".{hint}')
-        if len(node.args) != 1 or node.keywords:
+        given = node.args
+        if node.keywords or any(isinstance(argument, ast.Starred) for argument in given):
+            raise InputError(f"{name}() takes plain arguments.")
+        if name in ("total", "shadow"):
+            return _by_name(name, given)
+        if name == "count":
+            if len(given) > 1 or (given and not isinstance(given[0], _TESTS)):
+                raise InputError("count() takes nothing, or a test as in count(zone == 'cold').")
+            each = Expr("if", (self.test(given[0]), number(1), number(0))) if given else number(1)
+            return Expr("sum", (each,))
+        args = [self.number(argument) for argument in given]
+        if name in ("min", "max"):
+            if not args:
+                raise InputError(
+                    f"{name}() needs arguments: {name}(a, b) picks between them, and "
+                    f"{name}(a) among the items."
+                )
+            return _apply(name if args[1:] else {"min": "smallest", "max": "largest"}[name], *args)
+        if name == "round" and len(args) == 2:
+            return _rounded_to(*args)
+        if len(args) != 1:
             raise InputError(f"{name}() takes one argument.")
-        argument = node.args[0]
-        if name != "shadow":
-            return _apply(name, self.number(argument))
-        if not (isinstance(argument, ast.Constant) and isinstance(argument.value, str)):
-            raise InputError("shadow() takes a limit's name in quotes, as in shadow('storage').")
-        return Expr("shadow", value=argument.value)
+        if name == "mean":
+            return Expr("/", (Expr("sum", (args[0],)), Expr("sum", (number(1),))))
+        return _apply(name, args[0])
 
-    def _condition(self, node: ast.expr) -> Expr:
+    def _condition(self, node: ast.expr, word: str) -> Expr:
         match node:
             case ast.BoolOp():
-                word = "and" if isinstance(node.op, ast.And) else "or"
-                return Expr(word, tuple(self.condition(part) for part in node.values))
+                op = "and" if isinstance(node.op, ast.And) else "or"
+                return Expr(op, tuple(self.condition(part, word) for part in node.values))
             case ast.UnaryOp(op=ast.Not()):
-                return Expr("not", (self.condition(node.operand),))
+                return Expr("not", (self.condition(node.operand, word),))
             case ast.Compare():
                 pairs = zip(node.ops, pairwise([node.left, *node.comparators]), strict=True)
                 return Expr("and", tuple(self._comparison(op, *pair) for op, pair in pairs))
-        raise InputError("`where` needs a comparison, such as zone == 'cold'.")
+        raise InputError(f"`{word}` needs a comparison, such as zone == 'cold'.")
 
     def _comparison(self, op: ast.cmpop, left: ast.expr, right: ast.expr) -> Expr:
         if type(op) in _COMPARE:
@@ -213,12 +265,53 @@ class _Reader:
         return self.number(node)
 
 
+def _by_name(function: str, given: list[ast.expr]) -> Expr:
+    match given:
+        case [ast.Constant(value=str() as name)]:
+            return Expr(function, value=name)
+    if function == "shadow":
+        raise InputError("shadow() takes a limit's name in quotes, as in shadow('storage').")
+    raise InputError(
+        "total() takes a name in quotes, as in total('cost') or total('holding'). "
+        "To add up over the items, use sum(...)."
+    )
+
+
+def _rounded_to(value: Expr, digits: Expr) -> Expr:
+    if digits.op != "number" or digits.value not in range(-12, 13):
+        raise InputError("the second argument of round() is a number of decimals, such as 2.")
+    shift = number(10 ** abs(digits.value))
+    there, back = ("*", "/") if digits.value > 0 else ("/", "*")
+    return _apply(back, _apply("round", _apply(there, value, shift)), shift)
+
+
+def _on_numbers(test: Expr) -> Expr:
+    if test.op in ("and", "or", "not"):
+        parts = tuple(map(_on_numbers, test.args))
+        return parts[0] if len(parts) == 1 and test.op != "not" else Expr(test.op, parts)
+    if any(side.op == "text" or side == Expr("name", name="item") for side in test.args):
+        if any(side.op not in ("name", "text", "number") for side in test.args):
+            raise InputError("`if` compares text with arithmetic.")
+        left, *rest = (side.name or repr(side.value) for side in test.args)
+        right = f"[{', '.join(rest)}]" if test.op == "in" else rest[0]
+        name = TextTest(f"{left} {test.op} {right}")
+        name.condition = test
+        return Expr("name", name=name)
+    if test.op != "in":
+        return test
+    if len(test.args) == 1:
+        raise InputError("`in` needs a list with something in it.")
+    return Expr("or", tuple(Expr("==", (test.args[0], choice)) for choice in test.args[1:]))
+
+
 def _apply(op: str, *args: Expr) -> Expr:
     """The node, after checking that any arithmetic on plain numbers in it has an answer."""
     if op == "/" and args[1].op == "number" and args[1].value == 0:
         raise InputError("the rule divides by zero.")
-    if op == "sum" or any(arg.op != "number" for arg in args):
+    if op in OVER_ITEMS or any(arg.op != "number" for arg in args):
         return Expr(op, args)
+    if op in STEPS:
+        return number(step_value(op, [arg.value for arg in args], ROUNDING))
     function = OPERATORS.get(op) or getattr(math, op)
     return _constant(lambda: function(*(arg.value for arg in args)))
 

@@ -7,18 +7,27 @@ from typing import Any
 from lotwise import functions
 
 FUNCTIONS = tuple(name for name, function in functions.FUNCTIONS.items() if function.in_rules)
+OVER_ITEMS = ("sum", "largest", "smallest")
+ROUNDINGS = ("ceil", "floor", "round")
+COMPARISONS = ("<=", ">=", "==", "<", ">", "!=")
+STEPS = ("min", "max", "abs", "largest", "smallest", "if", *ROUNDINGS)
+"""The forms with a kink or a jump."""
 
 
 @dataclass(frozen=True)
 class Expr:
     """One node. `op` is an operator, a function, or one of these:
 
-    number, text   `value` is the literal
-    name           `name` is a column, parameter or decision
-    item           `name['value']`: that name for one item
-    shadow         `shadow('value')`: a limit's shadow price, in formulas
-    neg, sum, and, or, not
-    in             the first argument is one of the others
+    number, text        `value` is the literal
+    name                `name` is a column, parameter or decision
+    item                `name['value']`: that name for one item
+    shadow              `shadow('value')`: a limit's shadow price, in formulas
+    total               `total('value')`: the model's objective, or one of its terms
+    sum                 over the items; `mean` and `count` are written with it
+    largest, smallest   `max` and `min` of one argument: over the items
+    if                  the test, the value where it holds, and the value where it does not
+    neg, and, or, not
+    in                  the first argument is one of the others
     """
 
     op: str
@@ -31,7 +40,7 @@ class Expr:
         while stack:
             node = stack.pop()
             yield node
-            if into_sums or node.op != "sum":
+            if into_sums or node.op not in OVER_ITEMS:
                 stack += reversed(node.args)
 
     def names(self) -> list[str]:
@@ -44,8 +53,12 @@ class Expr:
         return list(dict.fromkeys(node.name for node in nodes if node.op == "name"))
 
     def summed_names(self) -> list[str]:
-        sums = [node for node in self.walk() if node.op == "sum"]
+        sums = [node for node in self.walk() if node.op in OVER_ITEMS]
         return list(dict.fromkeys(name for node in sums for name in node.args[0].free_names()))
+
+    def totals(self) -> list[str]:
+        """The names given to `total`."""
+        return list(dict.fromkeys(node.value for node in self.walk() if node.op == "total"))
 
     def substitute(self, definitions: Mapping[str, "Expr"]) -> "Expr":
         if self.op == "name" and self.name in definitions:
@@ -57,6 +70,19 @@ class Expr:
     def for_item(self, item: str) -> "Expr":
         if self.op == "name":
             return Expr("item", name=self.name, value=item)
-        if self.op == "sum":
+        if self.op in OVER_ITEMS:
             return self
         return replace(self, args=tuple(arg.for_item(item) for arg in self.args))
+
+
+class TextTest(str):
+    """The name of a test on text in an `if`, such as `zone == 'cold'`.
+
+    It stands for a column of 1 and 0, so that nothing after the table has to handle text.
+    """
+
+    condition: Expr
+
+
+def number(value: float) -> Expr:
+    return Expr("number", value=float(value))

@@ -113,6 +113,8 @@ def _input(reader: Reader, name: str) -> dict[str, str] | None:
         return None
     if name in case.columns:
         values = case.columns[name]
+    elif reader.columns.is_text(name):
+        return None
     elif reader.columns.knows(name):
         values = reader.columns.numbers(name)
     else:  # perhaps a Param that a script made

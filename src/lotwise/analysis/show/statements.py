@@ -25,7 +25,7 @@ from lotwise.functions import FUNCTIONS
 from lotwise.modelling.data import Data
 from lotwise.modelling.hints import hints_of
 from lotwise.rules.parse import parse_expression
-from lotwise.rules.tree import Expr
+from lotwise.rules.tree import OVER_ITEMS, STEPS, Expr, TextTest
 from lotwise.text import listed
 
 ALL = "I"
@@ -400,7 +400,9 @@ class Reader:
                 if given and not self.columns.empty(name).any():
                     continue
             if formula is not None:
-                names += [inner for inner in formula.names() if inner not in names]
+                names += [
+                    inner for inner in names_in(_bound(formula, ALL, None)) if inner not in names
+                ]
                 if name in formula.names():
                     remark = f"on the right, the table's own {name}"
                 over = None if self.columns.is_scalar(name) else ALL
@@ -416,9 +418,16 @@ def names_in(tree: Expr) -> list[str]:
 
 def _bound(rule: Expr, summed: str, free: str | None) -> Expr:
     """A rule with the set of its sums. `free` indexes the names outside them; None is the item."""
-    if rule.op == "sum":
-        return Expr("sum", (_bound(rule.args[0], summed, None),), value=summed)
+    if rule.op in OVER_ITEMS:
+        return Expr(rule.op, (_bound(rule.args[0], summed, None),), value=summed)
+    if isinstance(rule.name, TextTest) and rule.op == "name":
+        return _bound(rule.name.condition, summed, free)
     if rule.op == "name" and free is not None:
         return Expr("item", name=rule.name, value=(free,)) if free else replace(rule, op="scalar")
-    op, name = ("call", rule.op) if rule.op in FUNCTIONS else (rule.op, rule.name)
+    if rule.op == "total":
+        return Expr("scalar", name=rule.value)
+    called = rule.op in (*FUNCTIONS, *STEPS) and rule.op != "if"
+    op, name = ("call", rule.op) if called else (rule.op, rule.name)
+    if rule.op in ("and", "or"):
+        op, name = "joined", rule.op
     return Expr(op, tuple(_bound(arg, summed, free) for arg in rule.args), name, rule.value)

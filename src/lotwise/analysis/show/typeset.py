@@ -19,7 +19,8 @@ GLUE = "\u00a0"  # a space at which a line must not break
 WIDTH = 80
 _BREAKS = re.compile(r"(?<! )(?:(?= [+−≤≥]|   )|(?<=·)()|()(?= ))")
 _INDICES = "ijklmn"
-_TEX_SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", ">": ">"}
+_OVER_ITEMS = {"sum": "sum", "largest": "max", "smallest": "min"}
+_TEX_SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", ">": ">", "<": "<", "!=": r"\ne"}
 _TEX_TEXT = {letter: f"\\{letter}" for letter in "#$%&_"} | {
     "\\": r"\ensuremath{\backslash}",
     "{": r"\ensuremath{\{}",
@@ -85,9 +86,23 @@ class Plain:
                 return self.indexed(tree.name, index), ATOM
             case "words":
                 return self.words(f"… {tree.value}"), ATOM
-            case "sum":
+            case "text":
+                return self.item(tree.value), ATOM
+            case "sum" | "largest" | "smallest":
                 body = self.write(args[0], depth + 1, FACTOR)
-                return self.sum(_INDICES[depth % len(_INDICES)], tree.value, body), TERM
+                member = self.member(_INDICES[depth % len(_INDICES)], tree.value)
+                return self.over_items(tree.op, member, body), TERM
+            case "if":
+                text = part(1, TERM) + self.words(" if ") + part(0) + self.words(" else ")
+                return self.brackets(text + part(2, TERM)), ATOM
+            case "joined":
+                parts = (part(n, TERM * (arg.op == "joined")) for n, arg in enumerate(args))
+                return self.words(f" {tree.name} ").join(parts), 0
+            case "not":
+                return self.words("not ") + part(0, ATOM), TERM
+            case "in":
+                values = self.comma.join(part(n) for n in range(1, len(args)))
+                return self.one_of(part(0), values), 0
             case "+" | "-":
                 return self._terms(tree, depth), TERM
             case "neg":
@@ -145,8 +160,11 @@ class Plain:
     def member(self, index: str, over: str) -> str:
         return f"{index}∈{over}"
 
-    def sum(self, index: str, over: str, body: str) -> str:
-        return f"Σ{{{self.member(index, over)}}}{GLUE}{body}"
+    def over_items(self, op: str, member: str, body: str) -> str:
+        return f"{_OVER_ITEMS[op].replace('sum', 'Σ')}{{{member}}}{GLUE}{body}"
+
+    def one_of(self, value: str, values: str) -> str:
+        return f"{value} ∈ {{{values}}}"
 
     def fraction(self, top: Expr, bottom: Expr, depth: int) -> str:
         return f"{self.write(top, depth, FACTOR)}/{self.write(bottom, depth, POWER)}"
@@ -159,7 +177,7 @@ class Plain:
         return f"{self.name(function)}({inside})"
 
     def sign(self, op: str) -> str:
-        return {"<=": "≤", ">=": "≥", "==": "="}.get(op, op)
+        return {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}.get(op, op)
 
 
 class Latex(Plain):
@@ -192,8 +210,11 @@ class Latex(Plain):
     def member(self, index: str, over: str) -> str:
         return rf"{index} \in {self.words(over)}"
 
-    def sum(self, index: str, over: str, body: str) -> str:
-        return rf"\sum_{{{self.member(index, over)}}} {body}"
+    def over_items(self, op: str, member: str, body: str) -> str:
+        return rf"\{_OVER_ITEMS[op]}_{{{member}}} {body}"
+
+    def one_of(self, value: str, values: str) -> str:
+        return rf"{value} \in \{{{values}\}}"
 
     def fraction(self, top: Expr, bottom: Expr, depth: int) -> str:
         above, below = self.write(top, depth), self.write(bottom, depth)

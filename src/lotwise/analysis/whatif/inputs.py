@@ -11,6 +11,7 @@ from lotwise.case.columns import Columns
 from lotwise.case.inputs import PACK_SIZE
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.rules.parse import parse_condition
+from lotwise.rules.tree import TextTest
 
 
 class Inputs:
@@ -26,7 +27,7 @@ class Inputs:
         script = case.source.extend
         words = set(re.findall(r"\w+", script.source)) if script else set()
         names += [*case.capacities, *case.scalars, *(n for n in case.parameters if n in words)]
-        return self._with_sources(names)
+        return [name for name in self._with_sources(names) if not isinstance(name, TextTest)]
 
     @cached_property
     def choosing(self) -> list[str]:
