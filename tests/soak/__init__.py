@@ -1,0 +1,9 @@
+"""Seeded random cases that hunt for wrong claims. `make soak` runs them; see `__main__`.
+
+kinds       what a seed draws, from the templates in `rules` and the data in `models`
+problem     a drawn case: as lotwise takes it, and valued in NumPy through `language`
+search      the best plan that sampling, enumeration and SciPy can find
+properties  what must hold of each answer
+
+Only `properties` imports lotwise, and only `load`, `solve` and `to_json`.
+"""

@@ -1,0 +1,167 @@
+"""What a seed draws. A kind gives one problem, or several that state the same one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from soak import rules
+from soak.draft import Draft
+from soak.models import MODELS, rounded
+from soak.problem import Cost, Limit
+
+KINDS = {}
+"""Each kind's function and weight."""
+LOTS = tuple(name for name, model in MODELS.items() if "quantity" in model.positive)
+QUICK = ("multi_item_eoq", "storage_eoq", "deteriorating_eoq")
+REVERSED = {"<=": ">=", ">=": "<=", "==": "=="}
+
+
+def kind(weight):
+    def register(function):
+        KINDS[function.__name__] = function, weight
+        return function
+
+    return register
+
+
+def kind_of(seed):
+    weights = np.array([weight for _, weight in KINDS.values()])
+    return str(np.random.default_rng([seed, 0]).choice(list(KINDS), p=weights / weights.sum()))
+
+
+def draw(seed, name):
+    return KINDS[name][0](np.random.default_rng([seed, 1, *name.encode()]))
+
+
+@kind(22)
+def known(random):
+    """Any limits, around a plan that keeps them."""
+    draft = Draft(random)
+    draft.add_own_limits()
+    draft.add_limits(1, 4)
+    if draft.chance(0.2):
+        draft.add_cost()
+    return [draft.problem]
+
+
+@kind(8)
+def edge(random):
+    """Limits with nothing to spare at the plan: they may repeat each other or leave one point."""
+    draft = Draft(random, sizes=(1, 4))
+    draft.add_own_limits()
+    for _ in range(random.integers(2, 5)):
+        limit = draft.shape(plain=0.5)
+        draft.add(fitted := draft.fitted(limit, 0, "==" if draft.chance(0.3) else None))
+        if draft.chance(0.2) and not limit.other:
+            draft.add(replace(fitted, name=f"{limit.name}_too", sense=REVERSED[fitted.sense]))
+    return [draft.problem]
+
+
+@kind(6)
+def twins(random):
+    """Two limits that are nearly the same."""
+    draft = Draft(random, QUICK)
+    limit = draft.fitted(draft.shape(plain=0.7), 0.02)
+    apart = draft.pick((1e-3, 1e-4, 1e-5, 1e-6))
+    used = f"{1 + apart * draft.pick((-1, 1))!r} * ({limit.used})"
+    draft.add(limit, replace(limit, name="twin", used=used))
+    draft.add_limits(0, 2, equalities=0)
+    return [draft.problem]
+
+
+@kind(14)
+def forms(random):
+    """One limit in equivalent forms, at times beside one that it cannot hold with."""
+    draft = Draft(random, LOTS, sizes=(1, 4), proof=0.1)
+    draft.add_own_limits()
+    draft.add_limits(0, 1, plain=0.8, equalities=0)
+    each = draft.chance(0.4)
+    (used,) = draft.fill("{p}" if each else "sum({w} * {p})")
+    by = draft.pick(rules.BY) if not each and draft.chance(0.2) else None
+    limit = Limit("formed", used, each=each, where=draft.where(), by=by)
+    limit = draft.fitted(limit, 0.02, "==" if draft.chance(0.15) else None)
+    if draft.chance(0.1) and limit.sense != "==":
+        beyond = limit.capacity * 1.3**limit.sign
+        draft.add(replace(limit, name="against", sense=REVERSED[limit.sense], capacity=beyond))
+        draft.change(truth="infeasible")
+    column, problem = draft.column("allowed", limit.capacity), draft.problem
+    size = repr(float(limit.capacity[problem.group(limit.where).argmax()]))
+    blanks = {"u": used, "c": size if limit.one_row else column}
+    statements = [(limit,), (limit, replace(limit, name="again"))]
+    for place in random.choice(len(rules.FORMS), 2, replace=False):
+        left, right, reverse = rules.FORMS[place]
+        sense = REVERSED[limit.sense] if reverse else limit.sense
+        capacity = problem.at(problem.plan, right.format(**blanks)).astype(float)
+        formed = replace(limit, used=left.format(**blanks), sense=sense, capacity=capacity)
+        statements.append((formed,))
+    if draft.chance(0.7):
+        del statements[1]
+    return [replace(problem, limits=(*problem.limits, *limits)) for limits in statements]
+
+
+@kind(14)
+def conflict(random):
+    """Limits fitted to different plans, so that most of these cases have none."""
+    draft = Draft(random, sizes=(1, 5), proof=0.1)
+    if draft.problem.model.name in QUICK and draft.chance(0.3):
+        draft.add_packs()
+    draft.add_own_limits()
+    draft.add_limits(0, 2, plain=0.6, equalities=0.05)
+    small, large = draft.problem.plan.copy(), draft.problem.plan.copy()
+    large[0] = draft.problem.clip(large * draft.pick((1.05, 1.5, 4)))[0]
+    if not draft.problem.model.positive:
+        large = draft.another_plan()
+    for plan, other in ((small, large), (large, small)):
+        draft.usual = other
+        draft.add(draft.fitted(draft.shape(plain=0.6), 0.001, plan=plan))
+    return [replace(draft.problem, truth=None)]
+
+
+@kind(14)
+def costs(random):
+    """Rebates, concave freight and the like, which give several valleys."""
+    draft = Draft(random, sizes=(1, 3), proof=0.5)
+    draft.add_own_limits()
+    draft.add_limits(0, 1, plain=0.7)
+    for _ in range(random.integers(1, 3)):
+        draft.add_cost()
+    return [draft.problem]
+
+
+@kind(10)
+def packs(random):
+    draft = Draft(random, (*QUICK, *LOTS), sizes=(1, 4))
+    draft.add_packs()
+    draft.add_own_limits()
+    draft.add_limits(1, 3, plain=0.6, equalities=0.03)
+    if draft.chance(0.2):
+        draft.add_cost()
+    return [draft.problem]
+
+
+@kind(2)
+def runaway(random):
+    """No plan is the best: a cost falls towards a pole, or an item is free to hold."""
+    draft = Draft(random, ("multi_item_eoq",), sizes=(1, 3), proof=0.5)
+    if draft.chance(0.3):
+        draft.column("holding_cost", draft.problem.data["holding_cost"] * 1.0)
+        draft.problem.data["holding_cost"][0] = 0.0
+    else:
+        least = rounded(draft.problem.plan[0] / 2)
+        pole = draft.pick(("log(quantity - least)", "-least / (quantity - least)"))
+        rule = f"{draft.item_cost() / 20!r} * sum({pole})"
+        draft.column("least", least)
+        draft.add(Limit("minimum", "quantity", ">=", least, each=True))
+        draft.change(costs=(Cost("pole", rule),))
+    return [replace(draft.problem, truth="unbounded")]
+
+
+@kind(2)
+def long(random):
+    """Enough items for the methods that lotwise keeps for long tables."""
+    draft = Draft(random, QUICK, sizes=(300, 600), proof=0)
+    if draft.chance(0.25):
+        draft.add_packs()
+    draft.add_own_limits()
+    draft.add_limits(1, 3, plain=0.8, equalities=0.05)
+    return [draft.problem]

@@ -1,0 +1,334 @@
+"""The shipped models once more, in NumPy, each with a way to draw its data.
+
+The decisions are chosen so that any values within their ranges keep the model's own physics, and
+the first is `quantity` wherever there is one. A plan is an array [decision, item]; `outcome` takes
+[decision, plan, item] and gives the results, and the terms of a cost to minimize.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Decision:
+    usual: np.ndarray
+    """Near the best value when there are no limits."""
+    low: np.ndarray | float = 0.0
+    high: np.ndarray | float = np.inf
+    positive: bool = True
+
+
+@dataclass(frozen=True)
+class Own:
+    """A limit of the model's own, as a rule, and the input that holds its capacity."""
+
+    name: str
+    used: str
+    input: str
+    each: bool = False
+    required: bool = False
+
+
+def rounded(values, digits=3):
+    return np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values)
+
+
+class Data:
+    """Draws columns. In one case out of four the items differ by orders of magnitude."""
+
+    def __init__(self, random, size):
+        self.random, self.size = random, size
+        self.spread = 10.0 if random.random() < 0.25 else 1.0
+
+    def within(self, low, high):
+        return rounded(np.exp(self.random.uniform(np.log(low), np.log(high), self.size)))
+
+    def about(self, low, high):
+        return self.within(low / self.spread, high * self.spread)
+
+    def optional(self, **columns):
+        """Each column is absent, or given for some of the items."""
+        given = {name: self.random.random(self.size) < 0.6 for name in columns}
+        return {
+            name: np.where(given[name], rounded(values), np.nan)
+            for name, values in columns.items()
+            if self.random.random() < 0.4 and given[name].any()
+        }
+
+
+def filled(c, name, otherwise):
+    values = c.get(name, np.full(len(c["item"]), np.nan))
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def short_share(c):
+    """The share of a lot that goes to backorders."""
+    cost = filled(c, "backorder_cost", np.inf)
+    usual = c["holding_cost"] / (c["holding_cost"] + cost)
+    return Decision(usual, high=np.isfinite(cost) * 1.0, positive=False)
+
+
+def eoq(c, holding):
+    return np.sqrt(2 * c["order_cost"] * c["demand"] / holding)
+
+
+def growth_area(x):
+    """(eˣ − 1 − x)/x²."""
+    return np.where(x < 1e-3, 1 / 2 + x / 6 + x**2 / 24 + x**3 / 120, (np.expm1(x) - x) / x**2)
+
+
+class Model:
+    sign = 1
+    """−1 where lotwise reports a profit."""
+    own = ()
+    positive = ("quantity", "cycle_time", "orders")
+    """The results that no plan takes to 0."""
+
+    def options(self, random):
+        return {}
+
+    def constant(self, c):
+        """The part of the cost that no decision moves."""
+        return 0.0
+
+    def read(self, c, plan):
+        """The decisions behind the columns of a reported plan."""
+        return [plan["quantity"]]
+
+
+class MultiItemEoq(Model):
+    name = "multi_item_eoq"
+    own = (Own("investment", "sum(unit_cost * quantity)", "budget"),)
+
+    def draw(self, data):
+        demand = data.about(200, 3000)
+        return {
+            "demand": demand,
+            "order_cost": data.about(20, 200),
+            "holding_cost": data.about(1, 12),
+            "unit_cost": data.about(5, 80),
+            **data.optional(
+                backorder_cost=data.about(2, 40),
+                production_rate=demand * data.within(1.3, 8),
+                safety_stock=data.about(2, 50),
+            ),
+        }
+
+    def decisions(self, c):
+        return [Decision(eoq(c, c["holding_cost"])), short_share(c)]
+
+    def rise(self, c):
+        return 1 - c["demand"] / filled(c, "production_rate", np.inf)
+
+    def read(self, c, plan):
+        quantity = plan["quantity"]
+        return [quantity, plan.get("max_backorder", 0) / (self.rise(c) * quantity)]
+
+    def outcome(self, c, options, x):
+        quantity, short = x
+        swing, safety = self.rise(c) * quantity, filled(c, "safety_stock", 0)
+        results = {
+            "quantity": quantity,
+            "cycle_time": quantity / c["demand"],
+            "orders": c["demand"] / quantity,
+            "average_stock": swing * (1 - short) ** 2 / 2 + safety,
+            "peak_stock": swing * (1 - short) + safety,
+        }
+        terms = {
+            "ordering": c["order_cost"] * results["orders"],
+            "holding": c["holding_cost"] * results["average_stock"],
+        }
+        if "backorder_cost" in c:
+            results |= {"max_backorder": swing * short, "fill_rate": 1 - short}
+            terms["backorders"] = filled(c, "backorder_cost", 0) * swing * short**2 / 2
+        return results, terms
+
+
+class StorageEoq(Model):
+    name = "storage_eoq"
+    own = (Own("storage", "sum(space * average_stock)", "storage_capacity"),)
+    positive = (*Model.positive, "average_stock", "peak_stock")
+
+    def draw(self, data):
+        return {
+            "demand": data.about(200, 3000),
+            "order_cost": data.about(20, 200),
+            "unit_cost": data.about(5, 80),
+            "holding_rate": data.within(0.02, 0.4),
+            "space": data.about(0.2, 3),
+        }
+
+    def decisions(self, c):
+        return [Decision(eoq(c, c["holding_rate"] * c["unit_cost"]))]
+
+    def constant(self, c):
+        return c["unit_cost"] @ c["demand"]
+
+    def outcome(self, c, options, x):
+        (quantity,) = x
+        results = {
+            "quantity": quantity,
+            "cycle_time": quantity / c["demand"],
+            "orders": c["demand"] / quantity,
+            "average_stock": quantity / 2,
+            "peak_stock": quantity,
+        }
+        return results, {
+            "ordering": c["order_cost"] * results["orders"],
+            "holding": c["holding_rate"] * (c["unit_cost"] * quantity + c["order_cost"]) / 2,
+        }
+
+
+class DeterioratingEoq(Model):
+    name = "deteriorating_eoq"
+    own = (Own("storage", "sum(space * peak_stock)", "storage_capacity"),)
+
+    def options(self, random):
+        return {"decay": "exact" if random.random() < 0.7 else "taylor"}
+
+    def draw(self, data):
+        return {
+            "demand": data.about(200, 3000),
+            "order_cost": data.about(20, 200),
+            "holding_cost": data.about(1, 12),
+            "decay_rate": data.within(0.01, 0.9),
+            "decay_cost": data.about(1, 8),
+            "space": data.about(0.2, 3),
+            **data.optional(backorder_cost=data.about(2, 40)),
+        }
+
+    def decisions(self, c):
+        carrying = c["holding_cost"] + c["decay_rate"] * c["decay_cost"]
+        return [Decision(eoq(c, carrying)), short_share(c)]
+
+    def read(self, c, plan):
+        return [plan["quantity"], plan.get("max_backorder", 0) / plan["quantity"]]
+
+    def outcome(self, c, options, x):
+        quantity, short = x
+        demand, rate = c["demand"], c["decay_rate"]
+        peak, backlog = quantity * (1 - short), quantity * short
+        exact = options["decay"] == "exact"
+        lasts = np.log1p(rate * peak / demand) / rate if exact else peak / demand
+        cycle = lasts + backlog / demand
+        stock = demand * lasts**2 * (growth_area(rate * lasts) if exact else 1 / 2) / cycle
+        results = {
+            "quantity": quantity,
+            "cycle_time": cycle,
+            "orders": 1 / cycle,
+            "average_stock": stock,
+            "peak_stock": peak,
+        }
+        terms = {
+            "ordering": c["order_cost"] / cycle,
+            "holding": c["holding_cost"] * stock,
+            "decay": c["decay_cost"] * rate * stock,
+        }
+        if "backorder_cost" in c:
+            results |= {"max_backorder": backlog, "fill_rate": lasts / cycle}
+            terms["backorders"] = filled(c, "backorder_cost", 0) * backlog**2 / (2 * demand * cycle)
+        return results, terms
+
+
+class DisplayPricing(Model):
+    name = "display_pricing"
+    sign = -1
+    own = (
+        Own("display", "sum(space * peak_stock)", "display_capacity", required=True),
+        Own("price_cap", "price", "max_price", each=True, required=True),
+    )
+    positive = (*Model.positive, "price", "average_stock", "peak_stock")
+
+    def draw(self, data):
+        return {
+            "order_cost": data.within(5, 15),
+            "unit_cost": data.within(1, 2),
+            "holding_cost": data.within(0.1, 0.6),
+            "decay_rate": data.within(0.01, 0.15),
+            "disposal_cost": data.within(0.05, 1),
+            "demand_scale": data.about(800, 2000),
+            "elasticity": data.within(1.5, 3.5),
+            "stock_effect": data.within(0.02, 0.25),
+            "space": data.about(0.5, 2),
+        }
+
+    def decisions(self, c):
+        price = 2 * c["unit_cost"]
+        quantity = eoq(c | {"demand": c["demand_scale"] * price ** -c["elasticity"]}, 0.6)
+        return [
+            Decision(quantity),
+            Decision(price, low=c["unit_cost"]),
+            Decision(quantity / 4, positive=False),
+        ]
+
+    def read(self, c, plan):
+        return [plan["quantity"], plan["price"], plan["end_stock"]]
+
+    def outcome(self, c, options, x):
+        quantity, price, left = x
+        base, k = c["demand_scale"] * price ** -c["elasticity"], c["decay_rate"] + c["stock_effect"]
+        cycle = np.log1p(k * quantity / (k * left + base)) / k
+        stock = left + (k * left + base) * cycle * growth_area(k * cycle)
+        results = {
+            "quantity": quantity,
+            "price": price,
+            "end_stock": left,
+            "cycle_time": cycle,
+            "orders": 1 / cycle,
+            "average_stock": stock,
+            "peak_stock": left + quantity,
+        }
+        return results, {
+            "margin": -(price - c["unit_cost"]) * (base + c["stock_effect"] * stock),
+            "ordering": c["order_cost"] / cycle,
+            "holding": c["holding_cost"] * stock,
+            "decay": c["decay_rate"] * (c["unit_cost"] + c["disposal_cost"]) * stock,
+        }
+
+
+class MultiWarehouse(Model):
+    """The decisions are weights, by which each location shares out its lot."""
+
+    name = "multi_warehouse"
+    own = (Own("warehouse_capacity", "stock", "capacity", each=True),)
+    positive = ()
+
+    def draw(self, data):
+        place = np.arange(data.size) // data.random.integers(2, 5)
+        return {
+            "location": np.array([f"L{number}" for number in place]),
+            "holding_cost": data.about(5, 20),
+            "decay_rate": data.within(0.02, 0.5),
+            "lot_size": data.about(500, 60000)[place],
+            "shortage_cost": data.about(1, 200)[place],
+        }
+
+    def decisions(self, c):
+        return [Decision(np.full(len(c["item"]), 0.5), high=1.0, positive=False)]
+
+    def read(self, c, plan):
+        return [plan["stock"] / c["lot_size"]]
+
+    def outcome(self, c, options, x):
+        together = c["location"][:, None] == c["location"]
+        lot, rate = c["lot_size"], c["decay_rate"]
+        stock = lot * x[0] / (x[0] @ together)
+        waits_for = ((1 - rate) * stock) @ np.tril(together, -1)
+        lost = rate * stock
+        return {"stock": stock}, {
+            "holding": c["holding_cost"] * stock * (waits_for + (1 - rate**2) * stock / 2) / lot,
+            "shortage": c["shortage_cost"] * lost * (lost @ together) / (2 * lot),
+        }
+
+
+MODELS = {
+    model.name: model
+    for model in (
+        MultiItemEoq(),
+        StorageEoq(),
+        DeterioratingEoq(),
+        DisplayPricing(),
+        MultiWarehouse(),
+    )
+}
