@@ -71,6 +71,8 @@ class Result:
     """Its letter in the maths, which a formula may use."""
     idle: float | None = 0.0
     """Its value for an item without demand; None where it has none."""
+    at_least: float | None = None
+    """A value that it never falls below. Rules with `max` or `ceil` solve faster for knowing."""
     only_with: str | None = None
     """An optional input without which the result does not exist."""
     time_power: float = 0
@@ -90,13 +92,14 @@ STOCK_RESULTS = (
     Result(
         "quantity",
         "units per order",
+        at_least=0,
         headers="order|reorder|replenishment|lot|batch quantity|size, Bestellmenge, Losgröße, "
         "quantité commande, taille lot, cantidad pedido|orden, tamaño|tamanho lote|pedido, "
         "lote compra",
     ),
-    Result("cycle_time", "periods", idle=None, time_power=1),
-    Result("orders", "orders per period", time_power=-1),
-    Result("average_stock", "units"),
+    Result("cycle_time", "periods", idle=None, at_least=0, time_power=1),
+    Result("orders", "orders per period", at_least=0, time_power=-1),
+    Result("average_stock", "units", at_least=0),
     Result("peak_stock", "units"),
 )
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -56,6 +56,16 @@ class Runaway:
     because: str
 
 
+class Definition(Protocol):
+    """Variables that follow from the decisions, such as a tier's binary or a count of trucks."""
+
+    @property
+    def variables(self) -> np.ndarray: ...
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """Their true values, given the decisions and the earlier definitions."""
+
+
 @dataclass(frozen=True, eq=False)
 class Compiled:
     program: Program
@@ -74,6 +84,7 @@ class Compiled:
     runaways: tuple[Runaway, ...] = ()
     pyomo_variables: list[Any] = field(default_factory=list)
     """On the general route, the Pyomo variable behind each of the program's first variables."""
+    definitions: tuple[Definition, ...] = ()
 
     def __post_init__(self) -> None:
         program = self.program
@@ -93,6 +104,30 @@ class Compiled:
     @property
     def sense(self) -> str:
         return "minimize" if self.sign > 0 else "maximize"
+
+    @cached_property
+    def follows(self) -> np.ndarray:
+        """The variables that no plan has to give, since `settled` finds them."""
+        found = np.zeros(self.program.size, dtype=bool)
+        for definition in self.definitions:
+            found[definition.variables] = True
+        return found
+
+    @np.errstate(all="ignore")
+    def settled(self, x: np.ndarray) -> np.ndarray:
+        """`x` with each variable that follows from the decisions at its true value.
+
+        A solver may leave the variable of a `max` or a `ceil` too high where that costs nothing.
+        """
+        if not self.definitions:
+            return x
+        program, x = self.program, x.copy()
+        for definition in self.definitions:
+            x[definition.variables] = definition.at(x)
+        if program.defined_by.any():
+            free = np.full(program.size, np.inf)
+            x[: program.size] = program.with_bounds(-free, free).complete(x[: program.size])
+        return x
 
     @cached_property
     def limit_of_row(self) -> np.ndarray:
