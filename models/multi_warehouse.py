@@ -34,17 +34,24 @@ INPUTS = (
         headers="stockout cost, stock out cost",
         possible_headers="backorder cost, penalty cost",
     ),
-    Input("location", unit="name", text=True, optional=True, possible_headers="site, region, city"),
+    Input(
+        "location",
+        unit="name",
+        text=True,
+        groups="LOCATIONS",
+        optional=True,
+        possible_headers="site, region, city",
+    ),
     Input("capacity", unit="units", at_least=0, optional=True),
 )
 RESULTS = (Result("stock", "units", symbol="s"),)
+GROUPWISE = "location"
 
 
 def build(data: Data) -> pyo.ConcreteModel:
     rows = data.groups("location")
     neighbours = {w: group for group in rows.values() for w in group}
     m = data.new_model()
-    m.LOCATIONS = pyo.Set(initialize=list(rows))
     m.stock = pyo.Var(m.ITEMS, domain=pyo.NonNegativeReals)
 
     def sold_before(w: Item) -> Expr:

@@ -21,6 +21,35 @@ def pounce():
     return shutil.which("pounce", path=str(folder))
 
 
+def _eoq(items):
+    holding = items["unit_cost"] * items["holding_rate"]
+    return np.sqrt(2 * items["demand"] * items["order_cost"] / holding)
+
+
+def _with_breaks(items, random):
+    breaks = {"item": [], "min_quantity": [], "unit_cost": []}
+    for item, eoq, price in zip(items["item"], _eoq(items), items["unit_cost"], strict=True):
+        for step in range(1, 1 + (random.integers(3) if breaks["item"] else 2)):
+            breaks["item"].append(item)
+            breaks["min_quantity"].append(round(eoq * (2 * step - random.uniform(0.2, 1.6))))
+            breaks["unit_cost"].append(price * (1 - 0.02 * (step - random.uniform(0, 0.8))))
+    budget = random.uniform(0.6, 1.6) * items["unit_cost"] @ _eoq(items)
+    tables = {"price_breaks": {"file": breaks}}
+    return {"items": items, "tables": tables, "parameters": {"budget": budget}}
+
+
+def _with_suppliers(items, random):
+    size = len(items["item"])
+    supplier = np.arange(size) % max(2, size // 5)
+    items["demand"] = items["demand"] * 0.1 ** random.uniform(0, 2, size)
+    items["supplier"] = [f"S{number}" for number in supplier]
+    items["delivery_cost"] = random.uniform(20, 100, size)[supplier]
+    return {"items": items, "parameters": {"budget": 0.9 * items["unit_cost"] @ _eoq(items)}}
+
+
+PURCHASING = {"discount_eoq": _with_breaks, "joint_replenishment": _with_suppliers}
+
+
 def random_case(model, seed, size=4, mixed=True):
     """A case as a dict for `lotwise.load`. With `mixed`, some items have the optional inputs."""
     random = np.random.default_rng(seed)
@@ -35,6 +64,10 @@ def random_case(model, seed, size=4, mixed=True):
     if model == "multi_warehouse":
         items |= {"holding_cost": between(5, 20), "decay_rate": between(0.02, 0.4)}
         parameters = {"lot_size": 1000.0, "shortage_cost": random.uniform(1, 200)}
+    elif model in PURCHASING:
+        items |= {"demand": between(200, 3000), "order_cost": between(5, 60)}
+        items |= {"unit_cost": between(5, 80), "holding_rate": between(0.1, 0.4)}
+        return {"model": model, **PURCHASING[model](items, random)}
     elif model == "display_pricing":
         items |= {
             "order_cost": between(5, 15),

@@ -16,8 +16,9 @@ def test_the_recipe(tmp_path):
     for folder in ("models", "data", "runners"):
         shutil.copytree(ROOT / folder, package / folder)
     for _, title, text in BLOCK.findall((ROOT / "docs" / "adding-a-paper.md").read_text("utf-8")):
-        (package / title).parent.mkdir(exist_ok=True)
-        (package / title).write_text(text, encoding="utf-8")
+        if title.startswith(("models/", "data/", "runners/")):
+            (package / title).parent.mkdir(exist_ok=True)
+            (package / title).write_text(text, encoding="utf-8")
 
     def lotwise(*arguments):
         command = [sys.executable, "-m", "lotwise", *arguments, "--json"]

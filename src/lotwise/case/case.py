@@ -20,9 +20,10 @@ from lotwise.case.limits import Binder, Cost, Limit
 from lotwise.case.names import check_names
 from lotwise.case.period import Period
 from lotwise.case.source import Limits, Source, read_source
+from lotwise.case.tables.rows import bind_listing
 from lotwise.errors import InputError, InputNote, Problems, did_you_mean
 from lotwise.log import stage
-from lotwise.modelling.data import Data
+from lotwise.modelling.data import Data, ItemRows
 from lotwise.modelling.declarations import Result
 from lotwise.modelling.modelfile import ModelFile
 
@@ -53,6 +54,8 @@ class Case:
     notes: tuple[str, ...] = ()
     current: Mapping[str, np.ndarray] | None = None
     """Today's plan over `all_items`, as `check` takes one: `item`, then what `[current]` gives."""
+    tables: Mapping[str, ItemRows] = field(default_factory=dict)
+    """The model's tables with many rows per item."""
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {self.model.name}, {len(self.all_items):,} items>"
@@ -109,7 +112,21 @@ class Case:
             name for name in self.columns if name in inputs and not inputs[name].capacity_of
         )
         columns = {name: self.columns[name][rows] for name in per_item}
-        return Data(self.items[rows].tolist(), columns, self.capacities, self.options, portable)
+        tables = {name: table.only(rows) for name, table in self.tables.items()}
+        items = self.items[rows].tolist()
+        return Data(items, columns, self.capacities, self.options, portable, tables=tables)
+
+    def only(self, rows: np.ndarray) -> "Case":
+        """The model file's part of the case for some of `items`, with no declared rule."""
+        return replace(
+            self,
+            all_items=self.items[rows],
+            active=np.ones(len(rows), dtype=bool),
+            columns={name: values[rows] for name, values in self.columns.items()},
+            tables={name: table.only(rows) for name, table in self.tables.items()},
+            limits=(),
+            costs=(),
+        )
 
     def build(self) -> pyo.ConcreteModel:
         """The case as a plain Pyomo model, with each limit and cost as a named component."""
@@ -175,6 +192,10 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
         _ = columns.items
     inputs = resolve_inputs(columns, switched_off)
     active = inputs.active
+    tables = {
+        listing.declared.name: bind_listing(listing, columns, inputs.columns).only(active)
+        for listing in source.table.listings
+    }
     case = Case(
         name,
         source,
@@ -184,6 +205,7 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
         inputs.capacities,
         resolve_options(columns),
         frozenset(switched_off),
+        tables=tables,
     )
     results = _results(case, columns)
     binder = Binder(columns, results, active)

@@ -50,6 +50,9 @@ def resolve_inputs(columns: Columns, switched_off: set[str]) -> Inputs:
             active &= found != 0
         if declared[name].same_within:
             _check_same_within(columns, declared[name], values)
+    for entry in declared.values():
+        with columns.problems.collect():
+            _check_either(columns, entry, active)
     for name in capacities:
         reason = f"{name} switches on the limit {declared[name].capacity_of}, which needs it"
         for needed in declared[name].needs:
@@ -64,6 +67,17 @@ def resolve_inputs(columns: Columns, switched_off: set[str]) -> Inputs:
         for part in parse_expression(entry.otherwise).names()
     }
     return Inputs(values, capacities, active, idle_parts)
+
+
+def _check_either(columns: Columns, entry: Input, active: np.ndarray) -> None:
+    if not (other := entry.needed_without):
+        return
+    if not (given := [name for name in (entry.name, other) if columns.knows(name)]):
+        raise InputError(f"{_missing(columns, entry)} Or give {other}.")
+    lacking = active & np.all([columns.empty(name) for name in given], axis=0)
+    columns.report(
+        given[0], lacking, lambda _: f"is empty, and each item needs {entry.name} or {other}."
+    )
 
 
 def _is_complete(columns: Columns, name: str) -> bool:

@@ -151,6 +151,8 @@ class SideTable(Reading):
 class TableEntry(SideTable):
     on: Annotated[dict[str, str], BeforeValidator(_as_key_pairs)] = {}
     """The items' name for each key column, and this table's."""
+    columns: dict[str, Header] = {}
+    """For a table that the model file asks for: the header of each of its inputs."""
 
 
 class HistoryEntry(SideTable):

@@ -154,15 +154,16 @@ def read_source(
     file, broken = validate(raw, label, problems)
     places = {"items", *(f"tables.{name}" for name in file.tables)}
     places |= {"history"} if file.history and not file.history.columns else set()
-    for place in () if {"tables", "history"} & broken else sorted(given.keys() - places):
-        problems.add(f"{label} has no [{place}] to read that table.{did_you_mean(place, places)}")
 
     model = table = extend = None
     if file.model:
         with problems.collect(f"{label}, model"):
             model = load_model(file.model, folder)
+            places |= {f"tables.{name}" for name in model.tables}
     elif "model" not in broken:
         problems.add(f'{label}: the key "model" is missing. `lotwise models` lists the choices.')
+    for place in () if {"tables", "history"} & broken else sorted(given.keys() - places):
+        problems.add(f"{label} has no [{place}] to read that table.{did_you_mean(place, places)}")
     if file.extend:
         with problems.collect(f"{label}, extend"):
             extend = _read_extend(folder / file.extend)

@@ -3,7 +3,7 @@
 from typing import Any, TypeAlias
 
 from lotwise.modelling.data import Data
-from lotwise.modelling.declarations import STOCK_RESULTS, Input, Result, stock_results
+from lotwise.modelling.declarations import STOCK_RESULTS, Input, Result, Rows, stock_results
 from lotwise.modelling.hints import declare_convex, may_run_away, part_of_model, report_as, start_at
 
 # Short names for the arguments of Pyomo rules, so that annotations do not bury the maths.
@@ -19,6 +19,7 @@ __all__ = [
     "Item",
     "M",
     "Result",
+    "Rows",
     "declare_convex",
     "may_run_away",
     "part_of_model",

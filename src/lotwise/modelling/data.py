@@ -1,16 +1,36 @@
 """The checked data that a model file's `build` receives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
+from lotwise.errors import InputError
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.calls import Call, native_call, portable_call
+from lotwise.modelling.declarations import Input
 from lotwise.modelling.hints import hints_of
+
+
+@dataclass(frozen=True)
+class ItemRows:
+    """A table's rows by item: item i has `count[i]` of them, from `first[i]` on."""
+
+    first: np.ndarray
+    count: np.ndarray
+    columns: Mapping[str, np.ndarray]
+
+    def only(self, items: np.ndarray | slice) -> "ItemRows":
+        return replace(self, first=self.first[items], count=self.count[items])
+
+    def flat(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's item and its place in `columns`, item by item."""
+        item = np.repeat(np.arange(len(self.count)), self.count)
+        shift = self.first - (np.cumsum(self.count) - self.count)
+        return item, np.arange(len(item)) + shift[item]
 
 
 @dataclass(frozen=True)
@@ -23,9 +43,16 @@ class Data:
     portable: bool = True
     """Whether the model may go to a solver that knows only Pyomo's own functions."""
     calls: list[Call] = field(default_factory=list, repr=False)
+    tables: Mapping[str, ItemRows] = field(default_factory=dict)
+    """The tables with many rows per item that the case gives."""
+    inputs: Mapping[str, Input] = field(default_factory=dict, repr=False)
+    """As the model file declares them."""
 
     def new_model(self) -> Any:
-        """A `ConcreteModel` with the set ITEMS, and a mutable Param for each input given."""
+        """A `ConcreteModel` with the set ITEMS, and a mutable Param for each input given.
+
+        A text input with `groups` gives a Set. A table gives a Block of Params over (item, row).
+        """
         model = pyo.ConcreteModel()
         hints_of(model).calls = self.calls
         model.ITEMS = pyo.Set(initialize=self.items)
@@ -34,6 +61,18 @@ class Data:
                 model.add_component(name, column_param(model, values))
         for name, value in self.capacities.items():
             model.add_component(name, pyo.Param(initialize=value, mutable=True))
+        for entry in self.inputs.values():
+            if entry.groups:
+                model.add_component(entry.groups, pyo.Set(initialize=list(self.groups(entry.name))))
+                hints_of(model).groups[entry.groups] = entry.name
+        for name, table in self.tables.items():
+            model.add_component(name, block := pyo.Block())
+            pairs = [(item, row) for item in self.items for row in self.rows(name, item)]
+            block.ROWS = pyo.Set(initialize=pairs, dimen=2)
+            for key, values in table.columns.items():
+                cells = dict(zip(pairs, values[table.flat()[1]].tolist(), strict=True))
+                param = pyo.Param(block.ROWS, initialize=cells, mutable=True, within=pyo.Reals)
+                block.add_component(key, param)
         return model
 
     def has(self, name: str, item: str | None = None) -> bool:
@@ -47,6 +86,21 @@ class Data:
     def having(self, name: str) -> list[str]:
         """The items for which an optional input is given."""
         return [item for item in self.items if self.has(name, item)]
+
+    def is_zero(self, name: str, item: str) -> bool:
+        """Whether an input is 0 or not given."""
+        if not self.inputs[name].zero_differs:
+            raise InputError(f'data.is_zero("{name}", ...) needs zero_differs=True on that Input.')
+        return not (self.has(name, item) and self.columns[name][self._position[item]])
+
+    def rows(self, table: str, item: str) -> range:
+        """The numbers of an item's rows in a table, from 1."""
+        count = self.tables[table].count[self._position[item]] if table in self.tables else 0
+        return range(1, count + 1)
+
+    def group(self, name: str, item: str) -> str:
+        """An item's label in a text input."""
+        return str(self.columns[name][self._position[item]]) if name in self.columns else ""
 
     def groups(self, name: str) -> dict[str, list[str]]:
         """The items by a text input, in table order. Without the input, one group named ""."""

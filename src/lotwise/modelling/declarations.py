@@ -21,11 +21,17 @@ class Input:
     default: float | None = None
     otherwise: str | None = None
     """A formula that stands in where the input is not given."""
+    needed_without: str | None = None
+    """For an optional input: another, without which an item must have this one."""
     usually_below: float | None = None
     """A larger value gets a warning: it is likely a percentage typed as a number."""
     idle_at_zero: bool = False
     """Items with 0 here are listed in the plan but left out of the model."""
+    zero_differs: bool = False
+    """Items with 0 here have maths of their own, which `data.is_zero` tells apart."""
     text: bool = False
+    groups: str | None = None
+    """For a text input: the name of the Set of its labels, which `data.new_model()` makes."""
     same_within: str | None = None
     """A text input within whose groups this one must not vary."""
     capacity_of: str | None = None
@@ -58,6 +64,21 @@ class Input:
     def is_share(self) -> bool:
         """Whether the unit starts with "share", so that a table may give it as a percentage."""
         return self.unit.startswith("share")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table with any number of rows per item, which a case gives as `[tables.NAME]`."""
+
+    name: str
+    inputs: tuple[Input, ...]
+    """Numbers, which every row must give."""
+    _: KW_ONLY
+    steps: str | None = None
+    """The input from which each row holds. An item's rows are sorted by it, and may not repeat it.
+    Below the first, the item's own inputs of the same names hold; a row from 0 replaces them."""
+    usually_falls: str | None = None
+    """An input that gets a warning where it rises from one step to the next."""
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ class Hints:
     """The expressions that spell out a function which Pyomo lacks."""
     packs: tuple[str, str] | None = None
     """The Var that counts each item's packs, and the Constraint `quantity == size × count`."""
+    groups: dict[str, str] = field(default_factory=dict)
+    """The text input behind each Set of groups."""
 
     def label(self, component: Any) -> str:
         return self.labels.get(component.name, str(component.name))
@@ -33,6 +35,21 @@ def hints_of(model: Any) -> Hints:
         model._lotwise_hints = Hints()
     found: Hints = model._lotwise_hints
     return found
+
+
+def grouped_by(component: Any) -> str | None:
+    """The text input over whose groups a component runs. A label may be an item's name too."""
+    model = component.model()
+    if not (groups := hints_of(model).groups) or not component.is_indexed():
+        return None
+    first = next(iter(component.index_set().subsets()))
+    return next((text for name, text in groups.items() if model.component(name) is first), None)
+
+
+def split_index(entry: Any) -> tuple[Any, tuple]:
+    """The item or group that an entry belongs to, and the rest of its index."""
+    index = entry.index()
+    return (index[0], index[1:]) if isinstance(index, tuple) else (index, ())
 
 
 def start_at(variable: Any, rule: Callable[[Any, Any], Any]) -> None:

@@ -3,7 +3,7 @@
 import pkgutil
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 from types import ModuleType
@@ -13,7 +13,7 @@ import pyomo.core as pyo
 
 from lotwise.errors import InputError, did_you_mean
 from lotwise.modelling.data import Data
-from lotwise.modelling.declarations import Input, Result
+from lotwise.modelling.declarations import Input, Result, Rows
 from lotwise.modelling.script import Script
 
 
@@ -41,6 +41,10 @@ class ModelFile:
         return {entry.name: entry for entry in getattr(self.module, "RESULTS", ())}
 
     @property
+    def tables(self) -> dict[str, Rows]:
+        return {entry.name: entry for entry in getattr(self.module, "TABLES", ())}
+
+    @property
     def options(self) -> Mapping[str, tuple[str, ...]]:
         """Each option's choices, the default first."""
         return getattr(self.module, "OPTIONS", {})
@@ -50,6 +54,11 @@ class ModelFile:
         """Whether the file says that every item has the same maths, joined only by sums."""
         return bool(getattr(self.module, "ITEMWISE", False))
 
+    @property
+    def groupwise(self) -> str | None:
+        """The text input whose groups all have the same maths, joined only by sums."""
+        return getattr(self.module, "GROUPWISE", None)
+
     def share_for(self, name: str) -> str | None:
         """The input that gives this one as a share of something, as a rate gives a cost."""
         inputs = self.inputs
@@ -58,7 +67,7 @@ class ModelFile:
 
     def build(self, data: Data) -> Any:
         with self.script.blamed():
-            model = self.module.build(data)
+            model = self.module.build(replace(data, inputs=self.inputs))
         if not isinstance(model, pyo.ConcreteModel) or model.component("ITEMS") is None:
             raise InputError(
                 f"{self.script.path.name}: build(data) must return the model that "
@@ -89,6 +98,11 @@ def load_model(name: str, folder: Path = Path()) -> ModelFile:
     inputs = getattr(model.module, "INPUTS", None)
     if not isinstance(inputs, tuple | list) or not all(isinstance(i, Input) for i in inputs):
         raise InputError(f"{path.name}: a model file needs INPUTS, a tuple of Input(...).")
+    tables = getattr(model.module, "TABLES", ())
+    if not isinstance(tables, tuple | list) or not all(isinstance(t, Rows) for t in tables):
+        raise InputError(f"{path.name}: TABLES must be a tuple of Rows(...).")
+    if model.groupwise not in (None, *(entry.name for entry in inputs if entry.groups)):
+        raise InputError(f"{path.name}: GROUPWISE must name a text input that has groups=.")
     if not callable(getattr(model.module, "build", None)):
         raise InputError(f"{path.name}: a model file needs a function build(data).")
     return model

@@ -192,7 +192,8 @@ def _fit(model: ModelFile, matches: Mapping[str, Match], settings: Mapping[str, 
     """Columns put to use count for a model, and inputs that the user must add count against it."""
     found = [m for m in matches.values() if m.used and m.name in model.inputs]
     given = {*(match.name for match in found), *settings} & {*model.inputs, *model.options}
-    missing = len(lacking(model, given))
+    given -= {name for name, entry in model.inputs.items() if entry.groups}
+    missing = len(lacking(model, given)) + 2 * len(model.tables)
     doubts = sum(bool(match.doubt) for match in found)
     return 3 * len(given) - missing - 3 * doubts, -missing
 

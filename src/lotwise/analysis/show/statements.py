@@ -69,10 +69,7 @@ def sample_of(case: Case) -> tuple[Case, str]:
                 f"This model's maths can differ from item to item, so its own part is shown for "
                 f"{len(rows)} of the {len(case.items):,} items. --out FILE.gms has them all."
             )
-    columns = {name: values[rows] for name, values in case.columns.items()}
-    active = np.ones(len(rows), dtype=bool)
-    changes: dict[str, Any] = {"all_items": names, "active": active, "columns": columns}
-    return replace(native, **changes, limits=(), costs=()), note
+    return replace(native.only(rows), all_items=names), note
 
 
 class Sets:

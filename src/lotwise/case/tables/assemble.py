@@ -12,10 +12,12 @@ from lotwise.case.tables.combine import combine
 from lotwise.case.tables.history import Sales, sales_in_columns, sales_in_rows, with_demand
 from lotwise.case.tables.items import OWN, ItemTable
 from lotwise.case.tables.join import join
-from lotwise.errors import InputError, Problems, did_you_mean
+from lotwise.case.tables.rows import read_listing
+from lotwise.errors import InputError, Problems, did_you_mean, nearest
 from lotwise.files.numbers import quote
 from lotwise.files.read import read_table, table_from_frame
 from lotwise.files.table import Table, header_key
+from lotwise.modelling.declarations import Rows
 from lotwise.modelling.modelfile import ModelFile
 
 
@@ -34,8 +36,9 @@ class Assembly:
         own = self._read_items()
         items = ItemTable.of(own)
         for name, entry in self.file.tables.items():
-            with problems.collect():
-                items = self._join(items, name, entry)
+            if name not in self.model.tables:
+                with problems.collect():
+                    items = self._join(items, name, entry)
         log = None
         if history and not history.columns:
             with problems.collect():
@@ -47,6 +50,9 @@ class Assembly:
         items = replace(items, name_key=name_key)
         if self.file.combine is not None or log is own:
             items = self._combine(items)
+        for name, declared in self.model.tables.items():
+            if name in self.file.tables or f"tables.{name}" in self.given:
+                items = self._add_listing(items, declared, self.file.tables.get(name, TableEntry()))
         return self._add_history(items, history, log) if history else items
 
     def _item_file(self) -> Any:
@@ -110,6 +116,13 @@ class Assembly:
 
     def _join(self, items: ItemTable, name: str, entry: TableEntry) -> ItemTable:
         place = f"tables.{name}"
+        if meant := nearest(name, self.model.tables, cutoff=0.5 if not entry.on else 0.8):
+            raise InputError(f"{self.label}, {place}: did you mean [tables.{meant}]?")
+        if entry.columns:
+            raise InputError(
+                f"{self.label}, {place}.columns: this table's columns join the items, so name them "
+                "under [columns]."
+            )
         if not entry.on:
             raise InputError(
                 f'{self.label}, {place}: the key "on" is missing. '
@@ -130,6 +143,37 @@ class Assembly:
             )
         theirs = [self._key(other, both, f"{place}.on") for both in headers]
         return join(items, name, other, list(zip(ours, theirs, strict=True)))
+
+    def _add_listing(self, items: ItemTable, declared: Rows, entry: TableEntry) -> ItemTable:
+        place, names = f"tables.{declared.name}", [each.name for each in declared.inputs]
+        for name in entry.columns.keys() - {"item", *names}:
+            hint = did_you_mean(name, names) or f" It has {', '.join(names)}."
+            raise InputError(f"{self.label}, {place}.columns: it has no input {name}.{hint}")
+        on = entry.on or {"item": entry.columns.get("item", "item")}
+        headers = {name: entry.columns.get(name, name) for name in names}
+        other = self._read_side(place, entry, {*on.values(), *headers.values()})
+        pairs = []
+        for own, header in on.items():
+            if own == "item":
+                key, texts = items.name_key, row_names(items, None)[0]
+            else:
+                texts = items.text(key := self._own_key(items, own, f"{place}.on"))
+            both = [header, items.headers[key]] if key and header == own else [header]
+            pairs.append((texts, self._key(other, both, f"{place}.on")))
+        keys, problems = {}, Problems()
+        for name, header in headers.items():
+            alike = [self.file.columns.get(name, name)] * (header == name)
+            try:
+                keys[name] = self._key(other, [header, *alike], place)
+            except InputError as error:
+                problems.add(f'{error} Name it there, as in columns = {{ {name} = "Header" }}.')
+        problems.raise_any()
+        listing = read_listing(declared, other, keys, pairs)
+        given = {*self.file.columns, *self.file.parameters, *self.file.derived}
+        for name in self.model.inputs.keys() & set(names) - given:
+            if items.find(name) is None and (cells := listing.first_step(name)):
+                items = replace(items, fields={**items.fields, name: cells})
+        return replace(items, listings=(*items.listings, listing))
 
     def _combine(self, items: ItemTable) -> ItemTable:
         if items.name_key is None:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lotwise.case.tables.fields import Cells, Field, Measured, Parsed
+from lotwise.case.tables.rows import Listing
 from lotwise.errors import InputError, did_you_mean
 from lotwise.files.implied import Implied
 from lotwise.files.numbers import quote
@@ -40,6 +41,8 @@ class ItemTable:
     name_key: str | None = None
     """The column that names the rows."""
     remarks: tuple[str, ...] = ()
+    listings: tuple[Listing, ...] = ()
+    """The tables with many rows per item."""
 
     @classmethod
     def of(cls, table: Table) -> "ItemTable":

@@ -7,7 +7,7 @@ import pyomo.core as pyo
 
 from lotwise.case.build import per_item_components, the_objective
 from lotwise.errors import InputError
-from lotwise.modelling.hints import hints_of
+from lotwise.modelling.hints import grouped_by, hints_of, split_index
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows, Runaway
 from lotwise.program.from_pyomo.parts import comparisons, is_strictly_positive, objective_terms
@@ -56,7 +56,7 @@ def compile_model(model: Any) -> Compiled:
         start=np.array([start(v) for v in free], dtype=float),
         positive=np.array([is_strictly_positive(v) for v in free], dtype=bool),
         step=np.array([not v.is_continuous() for v in free], dtype=bool),
-        owner=np.array([position.get(v.index(), -1) for v in free], dtype=np.intp),
+        owner=np.array([_owner(v, position) for v in free], dtype=np.intp),
     )
     objective = the_objective(model)
     sign = 1.0 if objective.is_minimizing() else -1.0
@@ -99,6 +99,12 @@ def compile_model(model: Any) -> Compiled:
     return Compiled(
         program, sign, "general", items, variables, results, terms, tuple(limits), runaways, free
     )
+
+
+def _owner(entry: Any, position: dict[Any, int]) -> int:
+    if grouped_by(entry.parent_component()):
+        return -1
+    return position.get(entry.index(), position.get(split_index(entry)[0], -1))
 
 
 def _label(index: Any) -> str | None:

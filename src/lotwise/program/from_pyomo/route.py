@@ -1,18 +1,20 @@
 """Choosing the route from a case to its program."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lotwise.case.build import build_model
 from lotwise.case.case import Case
 from lotwise.errors import InputError
+from lotwise.log import logger, stage
 from lotwise.program.compiled import Compiled
 from lotwise.program.from_pyomo.general import compile_model
-from lotwise.program.from_pyomo.vector import NotItemwiseError, compile_vector, kinds_of
+from lotwise.program.from_pyomo.kinds import NotItemwiseError, traits_of
+from lotwise.program.from_pyomo.prototype import Shared
+from lotwise.program.from_pyomo.vector import compile_vector, prototypes_of
 
 ROUTES = ("auto", "vector", "general")
 SMALL = 1000  # up to here the general route is quick, so a user's model file need not be trusted
+SHIPPED_SAMPLE = 12  # kinds; a shipped model has its tests too
 _agreed: set[tuple] = set()
 
 
@@ -20,62 +22,96 @@ def compile_case(case: Case, route: str = "auto") -> Compiled:
     """The case's program, without any restriction to whole units."""
     if route not in ROUTES:
         raise InputError(f'unknown route "{route}". The routes are {", ".join(ROUTES)}.')
-    wanted = route == "vector" or (
-        route == "auto" and (case.model.shipped or len(case.items) > SMALL)
-    )
-    if wanted and case.model.itemwise and case.source.extend is None:
-        try:
-            _confirm_itemwise(case)
-            return compile_vector(case)
-        except NotItemwiseError:
-            pass
-    if route == "vector":
-        raise InputError(f"{case.name} does not fit the vector route.")
-    return compile_model(build_model(case, whole=False))
+    try:
+        return _by_vector(case, route)
+    except NotItemwiseError as reason:
+        if route == "vector":
+            raise InputError(f"{case.name} does not fit the vector route: {reason}.") from None
+        logger.info("Route: general, since %s.", reason)
+    with stage("build"):
+        model = build_model(case, whole=False)
+    with stage("compile"):
+        return compile_model(model)
 
 
-def _confirm_itemwise(case: Case) -> None:
-    """Hold ITEMWISE to its word: both routes must agree on a sample with each input's extremes."""
-    kinds = kinds_of(case)
+def _by_vector(case: Case, route: str) -> Compiled:
+    if route == "general":
+        raise NotItemwiseError("that route was asked for")
+    if not (case.model.itemwise or case.model.groupwise):
+        raise NotItemwiseError("the model file says neither ITEMWISE nor GROUPWISE")
+    if case.source.extend:
+        raise NotItemwiseError("extend needs the whole model")
+    if route == "auto" and not case.model.shipped and len(case.items) <= SMALL:
+        raise NotItemwiseError(f"it is quick for a model file of your own up to {SMALL:,} items")
+    with stage("build"):
+        shared = prototypes_of(case)
+    with stage("compile"):
+        _confirm(shared)
+        compiled = compile_vector(shared)
+    kinds, unit = len(shared.prototypes), case.model.groupwise or "item"
+    logger.info("Route: vector, with %d kind%s of %s.", kinds, "s" * (kinds > 1), unit)
+    return compiled
+
+
+def _confirm(shared: Shared) -> None:
+    """Hold the model file to its word: both routes must agree on a sample of the items."""
+    case = shared.case
+    traits = traits_of(case)
     given = tuple(
-        tuple(case.data(kind[:1]).has(name) for name in case.model.inputs) for kind in kinds
+        tuple(tuple(trait[prototype.units[0]].tolist()) for trait in traits.values())
+        for prototype in shared.prototypes
     )
-    key = (case.model.script, given, tuple(case.options.items()), case.switched_off)
+    options = tuple(case.options.items())
+    key = (
+        case.model.script,
+        tuple(traits),
+        given,
+        tuple(case.capacities),
+        options,
+        case.switched_off,
+    )
     if key in _agreed or len(case.items) == 1:
         return
-    rows = [row for kind in kinds for row in kind[:2]]
-    for name in () if case.model.shipped else case.data(slice(0, 0)).columns:
-        rows += [np.nanargmin(case.columns[name]), np.nanargmax(case.columns[name])]
-    chosen = np.unique(rows)
-    sample = replace(
-        case,
-        all_items=case.items[chosen],
-        active=np.ones(len(chosen), dtype=bool),
-        columns={name: values[chosen] for name, values in case.columns.items()},
-        limits=(),
-        costs=(),
-    )
-    ours = _fingerprint(compile_vector(sample))
-    theirs = _fingerprint(compile_model(build_model(sample, whole=False)))
-    if ours.keys() != theirs.keys() or not all(
-        ours[name].shape == theirs[name].shape
-        and np.allclose(ours[name], theirs[name], rtol=1e-8, atol=0, equal_nan=True)
-        for name in ours
-    ):
-        raise NotItemwiseError
+    sample = case.only(_sample(shared))
+    vector = compile_vector(prototypes_of(sample))
+    ours = _fingerprint(vector, vector)
+    theirs = _fingerprint(compile_model(build_model(sample, whole=False)), vector)
+    for name in {**ours, **theirs}:
+        a, b = ours.get(name), theirs.get(name)
+        same = a is not None and b is not None and a.shape == b.shape
+        if not (same and np.allclose(a, b, rtol=1e-8, atol=0, equal_nan=True)):  # type: ignore[arg-type]
+            raise NotItemwiseError(f"the routes differ on a sample, in the {' '.join(name)}")
     if case.model.shipped:
         _agreed.add(key)
 
 
-def _fingerprint(compiled: Compiled) -> dict[tuple[str, str], np.ndarray]:
+def _sample(shared: Shared) -> np.ndarray:
+    """Two of each kind, each input's extremes, and enough of their groups to show a sum."""
+    case = shared.case
+    prototypes = shared.prototypes[: SHIPPED_SAMPLE if case.model.shipped else None]
+    rows = [row for prototype in prototypes for row in prototype.units[:2, 0]]
+    for name, values in () if case.model.shipped else case.data(slice(0, 0)).columns.items():
+        if values.dtype.kind == "f" and not np.isnan(case.columns[name]).all():
+            rows += [np.nanargmin(case.columns[name]), np.nanargmax(case.columns[name])]
+    for text, groups in shared.groups.items():
+        if text == case.model.groupwise:
+            return np.flatnonzero(np.isin(groups.of, groups.of[rows]))
+        for group in np.argsort(-np.bincount(groups.of), kind="stable")[:2]:
+            rows += np.flatnonzero(groups.of == group)[:3].tolist()
+    return np.unique(rows)
+
+
+def _fingerprint(compiled: Compiled, scaled_as: Compiled) -> dict[tuple[str, str], np.ndarray]:
     """Every bound, and every reported value at one point, in an order that both routes share."""
     program = compiled.program
     x = np.ones(program.size)
     found = {}
     for name, index in compiled.variables.items():
         index = index[np.argsort(program.owner[index], kind="stable")]
-        x[index] = np.linspace(0.011, 0.017, len(index)) * (1 + len(name) / 50)
-        found["bounds", name] = np.array([program.lower[index], program.upper[index]])
+        typical = scaled_as.program.typical[scaled_as.variables.get(name, index[:0])]
+        x[index] = np.resize(typical, len(index)) * np.linspace(0.4, 0.7, len(index))
+        x[index] *= 1 + len(name) / 50
+        found["bounds of", name] = np.array([program.lower[index], program.upper[index]])
     found |= {("term", name): column.at(x) for name, column in compiled.terms.items()}
     found |= {("result", name): column.at(x) for name, column in compiled.results.items()}
     for limit in compiled.limits:

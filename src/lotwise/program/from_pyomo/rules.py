@@ -13,7 +13,7 @@ from lotwise.rules.evaluate import Scope
 from lotwise.rules.tree import Expr
 
 if TYPE_CHECKING:
-    from lotwise.program.from_pyomo.vector import Kind
+    from lotwise.program.from_pyomo.prototype import Kind
 
 
 def add_costs(

@@ -18,10 +18,15 @@ WIDE = 12  # a sum over more variables is kept as one quantity, so no Hessian go
 
 
 class Translator:
-    """`leaf` gives the operand for each Var and Param."""
+    """`leaf` gives the operand for each Var and Param, and for each expression that `is_leaf`."""
 
-    def __init__(self, leaf: Callable[[Any], Operand], hints: Hints) -> None:
-        self.leaf, self.convex = leaf, hints.convex
+    def __init__(
+        self,
+        leaf: Callable[[Any], Operand],
+        hints: Hints,
+        is_leaf: Callable[[Any], bool] = lambda _: False,
+    ) -> None:
+        self.leaf, self.is_leaf, self.convex = leaf, is_leaf, hints.convex
         self.calls = {id(spelt.expression): spelt for spelt in hints.calls}
         self._done: dict[int, tuple[Any, Operand]] = {}
 
@@ -36,7 +41,7 @@ class Translator:
     def _translate(self, expr: Any) -> Operand:
         if expr is None:
             raise InputError("The model has an Expression with no value.")
-        if not expr.is_expression_type():
+        if not expr.is_expression_type() or self.is_leaf(expr):
             return self.leaf(expr)
         if spelt := self.calls.get(id(expr)):
             return call(spelt.function, self(spelt.argument))
@@ -78,9 +83,19 @@ def add(args: list[Operand]) -> Operand:
     if not nodes:
         return sum(constant, np.float64(0))
     if len(nodes) > WIDE and _is_wide(nodes):
-        total = Column(1, stack((0, node) for node in nodes)).pick(0)
+        total = _as_total(nodes)
         return total + constant[0] if constant else total
     return Node("add", (*nodes, *constant))
+
+
+def _as_total(nodes: list[Node]) -> Operand:
+    leaf = nodes[0]
+    while leaf.args:
+        leaf = next(arg for arg in leaf.args if isinstance(arg, Node))
+    if not np.ndim(leaf.index):
+        return Column(1, stack((0, node) for node in nodes)).pick(0)
+    each = np.arange(len(leaf.index))  # on the vector route, a sum for each element
+    return Column(len(each), tuple((each, node) for node in nodes)).pick(each)
 
 
 def _is_wide(nodes: list[Node]) -> bool:

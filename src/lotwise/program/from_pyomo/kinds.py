@@ -1,0 +1,77 @@
+"""Sorting a case's items, or its groups of items, into kinds that have the same maths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotwise.case.case import Case
+from lotwise.case.columns import first_members
+from lotwise.files.column import factorize
+
+MOST_KINDS = 300  # each is built in Pyomo, and adds a piece to every sum
+
+
+class NotItemwiseError(Exception):
+    """The model is more than the same maths for each item or group, joined by sums. Says how."""
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The groups of one text input, numbered in table order."""
+
+    labels: np.ndarray
+    of: np.ndarray
+    """Each item's group."""
+    first: np.ndarray
+    """Each group's first item."""
+
+
+def groups_of(case: Case) -> dict[str, Groups]:
+    """For each text input that the model file declares with `groups`."""
+    found = {}
+    for name in (entry.name for entry in case.model.inputs.values() if entry.groups):
+        codes, labels = np.zeros(len(case.items), dtype=np.intp), [""]
+        if name in case.columns:
+            codes, labels = factorize(case.columns[name].tolist())
+        found[name] = Groups(np.array(labels, dtype=object), codes, first_members(codes))
+    return found
+
+
+def traits_of(case: Case) -> dict[str, np.ndarray]:
+    """All that a model file may branch on, as a number per item."""
+    traits = {name: table.count for name, table in case.tables.items()}
+    for name, entry in case.model.inputs.items():
+        if (values := case.columns.get(name)) is None or entry.groups:
+            continue
+        if entry.text:
+            traits[name] = factorize(values.tolist())[0]
+        else:
+            traits[name] = np.isnan(values) + 2 * (values == 0) * entry.zero_differs
+    return traits
+
+
+def kinds_of(case: Case, groups: dict[str, Groups]) -> list[np.ndarray]:
+    """Each kind's positions as [unit, slot]. A unit is an item, or a groupwise model's group."""
+    code = np.zeros(len(case.items), dtype=np.intp)
+    for trait in traits_of(case).values():
+        if trait.min() < trait.max():
+            code = code * (trait.max() + 1) + trait
+            code = np.unique(code, return_inverse=True)[1]
+            _check_count(int(code.max()) + 1)
+    if not case.model.groupwise:
+        return [np.flatnonzero(code == kind)[:, None] for kind in range(code.max() + 1)]
+    group = groups[case.model.groupwise].of
+    order, sizes = np.argsort(group, kind="stable"), np.bincount(group)
+    starts = np.cumsum(sizes) - sizes
+    kinds: list[np.ndarray] = []
+    for size in np.unique(sizes).tolist():
+        units = order[starts[sizes == size, None] + np.arange(size)]
+        patterns, kind = np.unique(code[units], axis=0, return_inverse=True)
+        _check_count(len(kinds) + len(patterns))
+        kinds += [units[kind.ravel() == number] for number in range(len(patterns))]
+    return kinds
+
+
+def _check_count(kinds: int) -> None:
+    if kinds > MOST_KINDS:
+        raise NotItemwiseError(f"the inputs differ in more than {MOST_KINDS} ways")

@@ -1,0 +1,199 @@
+"""A model file built for one item or one group, and read as standing for all of its kind."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr.numvalue import native_numeric_types
+
+from lotwise.case.build import build_base
+from lotwise.case.case import Case
+from lotwise.modelling.hints import grouped_by, hints_of, split_index
+from lotwise.program.builder import Builder
+from lotwise.program.from_pyomo.kinds import Groups, NotItemwiseError
+from lotwise.program.from_pyomo.parts import is_named, is_strictly_positive, signed_parts
+from lotwise.program.from_pyomo.translate import Translator
+from lotwise.program.node import Column, Node, Operand, Piece, take, variable
+
+EACH, ONCE = "each item", "once"
+"""How often a part of a sum counts. The name of a text input means once for each of its groups."""
+
+
+@dataclass
+class Shared:
+    """What the prototypes of one case have in common. A group may hold items of several kinds."""
+
+    case: Case
+    groups: dict[str, Groups]
+    prototypes: list["Prototype"] = field(default_factory=list)
+    variables: dict[tuple, np.ndarray] = field(default_factory=dict)
+    """The program's variable for each group, by Var and further index."""
+    sums: dict[tuple, Column] = field(default_factory=dict)
+
+
+class Prototype:
+    """Each leaf of its model translates to a column, with an element for each row of `units`."""
+
+    def __init__(self, shared: Shared, units: np.ndarray) -> None:
+        self.shared, self.case, self.units = shared, shared.case, units
+        self.model = build_base(self.case, units[0], portable=False)
+        self.hints = hints_of(self.model)
+        self.slots = dict(zip(self.case.items[units[0]].tolist(), units.T, strict=True))
+        self.translate = Translator(self._leaf, self.hints, self._is_group_sum)
+        self.variables: dict[int, np.ndarray] = {}
+
+    def items_of(self, entry: Any) -> np.ndarray:
+        """The positions of the items that an entry of the model stands for."""
+        item, rest = split_index(entry)
+        if item not in self.slots or any(part in self.slots for part in rest):
+            name = entry.parent_component().name
+            raise NotItemwiseError(f"{name} is indexed neither by item nor by a Set of groups")
+        return self.slots[item]
+
+    def groups_of(self, text: str) -> tuple[np.ndarray, np.ndarray]:
+        """Each unit's group, and whether the unit is the first of that group."""
+        if self.case.model.groupwise not in (None, text):
+            raise NotItemwiseError(f"the groups of {text} cut across those of GROUPWISE")
+        groups, rows = self.shared.groups[text], self.units[:, 0]
+        return groups.of[rows], groups.first[groups.of[rows]] == rows
+
+    def add_variables(self, builder: Builder) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
+        """Each entry of each Var, the items or groups that it stands for, and their variables."""
+        for entry in self.model.component_data_objects(pyo.Var):
+            name = entry.parent_component().name
+            if entry.fixed or not (entry.is_continuous() or entry.is_integer()):
+                raise NotItemwiseError(f"{name} is fixed, or has a domain with gaps")
+            rule = self.hints.starts.get(name)
+            given = {
+                "lower": -np.inf if entry.lower is None else entry.lower,
+                "upper": np.inf if entry.upper is None else entry.upper,
+                "start": rule(self.model, entry.index()) if rule else entry.value or 1,
+            }
+            facts = {key: self.translate(value) for key, value in given.items()}
+            if text := grouped_by(entry.parent_component()):
+                group, leads = self.groups_of(text)
+                places, facts = group[leads], {key: take(v, leads) for key, v in facts.items()}
+            else:
+                places = facts["owner"] = self.items_of(entry)
+            facts |= {"positive": is_strictly_positive(entry), "step": not entry.is_continuous()}
+            index = self.variables[id(entry)] = builder.add_variables(len(places), **facts)
+            if text:
+                none = np.full(len(self.shared.groups[text].labels), -1)
+                self.shared.variables.setdefault(_key(entry), none)[places] = index
+            yield entry, places, index
+
+    def _leaf(self, entry: Any) -> Operand:
+        if is_named(entry):
+            return self._group_sum(entry)
+        if entry.is_constant():
+            return np.float64(entry.value)
+        component = entry.parent_component()
+        name, text = component.name, grouped_by(component)
+        if entry.is_variable_type() and text:
+            index = self.shared.variables[_key(entry)][self.groups_of(text)[0]]
+            if index.min() < 0:
+                raise NotItemwiseError(f"only some items of a group give it {name}")
+            return variable(index)
+        if entry.is_variable_type():
+            return variable(self.variables[id(entry)])
+        if entry.index() is None:
+            return np.float64(entry.value)
+        if table := self.case.tables.get(component.parent_block().name):
+            rows = table.first[self.items_of(entry)] + entry.index()[1] - 1
+            return table.columns[component.local_name][rows]
+        if name not in self.case.model.inputs:
+            raise NotItemwiseError(f"the Param {name} is not an input")
+        return self.case.columns[name][self.items_of(entry)]
+
+    def _is_group_sum(self, expr: Any) -> bool:
+        """Whether this is an Expression per group that takes in more items than the one here."""
+        if not (is_named(expr) and grouped_by(expr.parent_component())):
+            return False
+        return not self.case.model.groupwise and EACH in self._counts(expr.expr)
+
+    def _group_sum(self, entry: Any) -> Operand:
+        text, key = str(grouped_by(entry.parent_component())), _key(entry)
+        if key not in self.shared.sums:
+            pieces: list[Piece] = []
+            for other in self.shared.prototypes:
+                twins = other.model.component_data_objects(pyo.Expression)
+                if (twin := next((e for e in twins if _key(e) == key), None)) is not None:
+                    pieces += other.by_group(twin.expr, text)
+            self.shared.sums[key] = Column(len(self.shared.groups[text].labels), tuple(pieces))
+        return self.shared.sums[key].pick(self.groups_of(text)[0])
+
+    def _counts(self, expr: Any) -> set[str]:
+        """What the leaves of an expression belong to: EACH, or the groups of a text input."""
+        found, waiting = set(), [expr]
+        while waiting:
+            part = waiting.pop()
+            if type(part) in native_numeric_types or part.is_constant():
+                continue
+            if part.is_expression_type() and not (is_named(part) and part.index() is not None):
+                waiting += part.args
+            elif part.index() is not None:
+                entry = self.case.model.inputs.get(part.parent_component().name)
+                text = entry.same_within if entry else grouped_by(part.parent_component())
+                found.add(text if text in self.shared.groups else EACH)
+        return found
+
+    def _split(self, expr: Any, sign: float) -> dict[str, Operand]:
+        """The parts of a sum, added up by how often they count."""
+        shares: dict[str, Operand] = {}
+        waiting = list(signed_parts(expr, sign))
+        for side, part in waiting:  # grows as it goes
+            if is_named(part) and part.index() is None:
+                waiting += signed_parts(part.expr, side)
+                continue
+            value = self.translate(part)
+            count = EACH if isinstance(value, Node) or np.ndim(value) else ONCE
+            if count == EACH and self.shared.groups and not self.case.model.groupwise:
+                counts = self._counts(part)
+                count = counts.pop() if len(counts) == 1 else EACH
+            shares[count] = shares.get(count, np.float64(0)) + side * value
+        return shares
+
+    def in_total(self, expr: Any, sign: float = 1.0) -> tuple[list[Piece], float]:
+        """A sum over the case, as this kind's pieces of it and what is added only once."""
+        shares = self._split(expr, sign)
+        once, pieces = shares.pop(ONCE, 0.0), []
+        for count, share in shares.items():
+            first = np.zeros(len(self.units), dtype=np.intp)
+            if count != EACH:
+                leads = self.groups_of(count)[1]
+                first, share = first[leads], take(share, leads)
+            pieces.append((first, share))
+        return pieces, once
+
+    def by_group(self, expr: Any, text: str) -> list[Piece]:
+        """A sum over one group, as this kind's pieces of every group's sum."""
+        group, leads = self.groups_of(text)
+        shares = self._split(expr, 1.0)
+        if shares.keys() - {EACH, ONCE, text}:
+            raise NotItemwiseError(f"a sum for each {text} runs over other groups")
+        return [
+            (group, share) if count == EACH else (group[leads], take(share, leads))
+            for count, share in shares.items()
+        ]
+
+
+def _key(entry: Any) -> tuple:
+    """What an entry per group is called in every prototype."""
+    return entry.parent_component().name, *split_index(entry)[1]
+
+
+class Kind:
+    """The items that one item of a prototype stands for, in table order."""
+
+    def __init__(self, prototype: Prototype, item: str) -> None:
+        self.prototype, self.item = prototype, item
+        members = prototype.slots[item]
+        self._order = None if (np.diff(members) > 0).all() else np.argsort(members)
+        self.members = members if self._order is None else members[self._order]
+        self._taken: dict[int, Node] = {}
+
+    def result(self, name: str) -> Operand:
+        value = self.prototype.translate(self.prototype.model.component(name)[self.item])
+        return value if self._order is None else take(value, self._order, self._taken)
