@@ -152,7 +152,6 @@ def test_a_formula_without_a_value_or_a_case_without_an_optimum_fails():
         ("quantity = shadow('budget')", 'no limit "budget". It has investment'),
         ("quantity = demand['9']", 'no item "9"'),
         ("quantity = __import__('os')", "unknown function"),
-        (["quantity = 1", "quantity = 2"], "two formulas"),
     ],
 )
 def test_bad_formulas_say_why(formula, message):

@@ -1,10 +1,12 @@
 """`check`: the verdict on a plan, or on a closed form."""
 
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypedDict, Unpack, overload
 
+from lotwise.analysis.check.formula.steps import Given
 from lotwise.analysis.check.formula.trials import check_formula
 from lotwise.analysis.check.formula.verdict import FormulaCheck
 from lotwise.analysis.check.plan import check_plan
@@ -28,6 +30,7 @@ class _Options(TypedDict, total=False):
     global_: bool
     time_limit: float
     variations: int | None
+    tolerance: float | str | None
     progress: Callable[[int, int, str], None] | None
 
 
@@ -35,11 +38,11 @@ class _Options(TypedDict, total=False):
 def check(case: Any, plan: Any = None, **options: Unpack[_Options]) -> Check: ...
 @overload
 def check(
-    case: Any, *, formula: str | Iterable[str], **options: Unpack[_Options]
+    case: Any, *, formula: Given | Iterable[Given], **options: Unpack[_Options]
 ) -> FormulaCheck: ...
 @overload
 def check(
-    case: Any, plan: Any, *, formula: str | Iterable[str] | None, **options: Unpack[_Options]
+    case: Any, plan: Any, *, formula: Given | Iterable[Given] | None, **options: Unpack[_Options]
 ) -> Check | FormulaCheck: ...
 
 
@@ -48,7 +51,7 @@ def check(
     case: Any,
     plan: Any = None,
     *,
-    formula: str | Iterable[str] | None = None,
+    formula: Given | Iterable[Given] | None = None,
     solver: str | None = None,
     seed: int = 0,
     optimum: Solution | None = None,
@@ -56,6 +59,7 @@ def check(
     global_: bool = False,
     time_limit: float = 60.0,
     variations: int | None = None,
+    tolerance: float | str | None = None,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> Check | FormulaCheck:
     """Judge a plan (a path, a DataFrame or a dict), or formulas such as `"quantity = ..."`.
@@ -63,9 +67,10 @@ def check(
     Returns a `Check` for a plan and a `FormulaCheck` for formulas. With neither, it judges the
     case's `[current]` plan. A plan is judged to the digits typed unless `exact`. `optimum` is this
     case's solution, if it is at hand; `global_` and `time_limit` are as in `solve`.
-    A formula is tested on `variations` seeded changes of the data.
+    `formula` may be a file's path, or a list. Each formula is tested on `variations` seeded changes
+    of the data, and holds within `tolerance`, such as 0.005 or "0.5%".
     """
-    formulas = [formula] if isinstance(formula, str) else list(formula or ())
+    formulas = [formula] if isinstance(formula, str | os.PathLike) else list(formula or ())
     if plan is not None and formulas:
         raise InputError('Give a plan, or --formula "quantity = ...", but not both.')
     if seed < 0:
@@ -80,9 +85,12 @@ def check(
     solving = partial(solve, solver=solver, seed=seed, global_=global_, time_limit=time_limit)
     with ONE_AT_A_TIME:
         if formulas:
-            return check_formula(case, formulas, solving, optimum, seed, variations, progress)
-        if variations is not None:
-            raise InputError("--variations: this is for --formula, not for a plan.")
+            return check_formula(
+                case, formulas, solving, optimum, seed, variations, tolerance, progress
+            )
+        for flag, value in (("--variations", variations), ("--tolerance", tolerance)):
+            if value is not None:
+                raise InputError(f"{flag}: this is for --formula, not for a plan.")
         if case.packs is not None and len(case.items) <= FEW and not global_:
             solving = partial(solving, gap=1e-7)
         return replace(check_plan(case, plan, solving, optimum, exact), current=today)

@@ -23,7 +23,13 @@ def command(
     ] = None,
     formula: Annotated[
         list[str] | None,
-        typer.Option(metavar='"NAME = ..."', help="A closed form; repeat it for each decision."),
+        typer.Option(
+            metavar='"NAME = ..."', help="A closed form, or a file of them. May be repeated."
+        ),
+    ] = None,
+    tolerance: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help="How far off a formula may be. Left out: 0.001%."),
     ] = None,
     exact: Annotated[bool, typer.Option("--exact", help="Allow nothing for rounding.")] = False,
     variations: Annotated[
@@ -56,6 +62,7 @@ def command(
             global_=global_,
             time_limit=time_limit,
             variations=variations,
+            tolerance=tolerance,
             progress=progress,
         )
     job.deliver(result, DONE if result.verdict in ("optimal", "holds") else NO)

@@ -1,1 +1,1 @@
-"""The verdict on a closed form: reading it, varying the data, and the trials."""
+"""The verdict on closed forms: reading them, varying the data, and the trials."""

@@ -1,35 +1,47 @@
-"""Formulas as typed, and their values on a case at its optimum."""
+"""What the names of a derivation stand for on one case."""
 
-import re
+import unicodedata
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
+from lotwise.analysis.check.formula.steps import Given, Step, read_steps
 from lotwise.case.case import Case
-from lotwise.case.columns import Columns
+from lotwise.case.columns import Columns, ReportedError
 from lotwise.case.inputs import resolve_inputs
-from lotwise.case.limits import Binder
+from lotwise.case.limits import Binder, _within_size
 from lotwise.errors import InputError, Problems, did_you_mean
-from lotwise.program.compiled import Compiled, LimitRows
-from lotwise.rules.evaluate import ColumnScope
+from lotwise.modelling.declarations import Input, Result
+from lotwise.program.compiled import Compiled
 from lotwise.rules.parse import parse_expression
 from lotwise.rules.tree import Expr
-from lotwise.solving.solution import Solution
-from lotwise.text import listed
+from lotwise.text import in_ascii, listed
 
-_FORMULA = re.compile(r"\s*([^\W\d]\w*)\s*==?(.*)", re.DOTALL)
+FROM_OPTIMUM = ("shadow", "total")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Formula:
-    name: str
-    expr: Expr
-    text: str
+    """An equation that the optimum should meet, in the case's own names."""
 
-    @property
-    def shadows(self) -> list[str]:
-        return list(dict.fromkeys(n.value for n in self.expr.walk() if n.op == "shadow"))
+    name: str
+    """The left side: a result, or else as typed."""
+    left: Expr
+    right: Expr
+    decision: bool
+    """Whether the left side is one result, so that the formula is part of a plan."""
+    text: str
+    line: int | None
+
+    @cached_property
+    def both(self) -> Expr:
+        return Expr("==", (self.left, self.right))
+
+
+def figures_in(expr: Expr) -> dict[str, Expr]:
+    """Each shadow price and total, as it is written."""
+    return {f"{n.op}('{n.value}')": n for n in expr.walk() if n.op in FROM_OPTIMUM}
 
 
 def columns_of(case: Case, problems: Problems | None = None) -> Columns:
@@ -39,96 +51,151 @@ def columns_of(case: Case, problems: Problems | None = None) -> Columns:
     return columns
 
 
-def read_formulas(case: Case, compiled: Compiled, texts: list[str]) -> list[Formula]:
-    problems, formulas = Problems(), {}
-    columns = columns_of(case, problems)
-    macros = Binder(columns, case.results, case.active).macros
-    for text in texts:
-        found = _FORMULA.fullmatch(text)
-        with problems.collect(f"--formula {found[1]}" if found else f'--formula "{text[:60]}"'):
-            if not found:
-                raise InputError('write NAME = EXPRESSION, as in "quantity = sqrt(...)".')
-            name = found[1]
-            if name not in case.results:
-                hint = did_you_mean(name, case.results) or f" They are {', '.join(case.results)}."
-                raise InputError(f'"{name}" is not a decision of this case.{hint}')
-            if name in formulas:
-                raise InputError("this decision has two formulas. Check them one at a time.")
-            expr = parse_expression(found[2], shadows=True).substitute(macros)
-            formulas[name] = Formula(name, expr, " ".join(text.split()))
-            _check_names(case, compiled, columns, formulas[name])
+def read_formulas(
+    case: Case, compiled: Compiled, sources: list[Given]
+) -> tuple[list[Formula], list[str]]:
+    """The formulas, and notes on how they were read."""
+    problems, formulas = Problems(), []
+    reader = _Reader(case, compiled, columns_of(case, problems))
+    reader.columns.notes.clear()
+    for step in read_steps(sources, problems):
+        with problems.collect(step.place):
+            if step.defines:
+                reader.define(step)
+            else:
+                formulas.append(reader.formula(step))
     problems.raise_any()
-    return list(formulas.values())
+    if not formulas:
+        raise InputError("--formula: there are only definitions. Write = for a formula to check.")
+    return formulas, list(dict.fromkeys(reader.columns.notes))
 
 
-def _check_names(case: Case, compiled: Compiled, columns: Columns, formula: Formula) -> None:
-    expr, errors = formula.expr, []
-    limits = [limit.name for limit in compiled.limits if not limit.structural]
-    for name in formula.shadows:
-        if name not in limits:
-            hint = did_you_mean(name, limits) or f" It has {listed(limits) or 'none'}."
-            errors.append(f'the case has no limit "{name}".{hint}')
-    for name in expr.names():
-        if name in case.results:
-            continue
-        if not (columns.knows(name) or columns.is_provided(name)):
-            known = [*case.results, *case.columns, *columns.known()]
-            errors.append(f'unknown name "{name}".{did_you_mean(name, known)}')
-        elif name in expr.summed_names():
-            columns.require(name, case.active, "the formula adds it up")
-        elif np.isnan(columns.numbers(name)[case.active]).all():
-            errors.append(f'"{name}" holds no number for any item.')
-    for node in expr.walk():
-        if node.op == "item" and not case.active[columns.position(node.value)]:
-            errors.append(f'"{node.value}" has no demand, so a formula cannot use it.')
-    if errors:
-        raise InputError(errors)
+class _Reader:
+    """A name is a definition first, then one of the case's, and only then a model's symbol."""
 
+    def __init__(self, case: Case, compiled: Compiled, columns: Columns) -> None:
+        self.case, self.compiled, self.columns = case, compiled, columns
+        self.defined: dict[str, Expr | None] = {**Binder(columns, case.results, case.active).macros}
+        model = case.model
+        declared: list[Input | Result] = [*model.inputs.values(), *model.results.values()]
+        self.symbols = {
+            spelling: entry.name
+            for entry in declared
+            if entry.symbol
+            for spelling in (
+                "".join(map(in_ascii, entry.symbol)),
+                unicodedata.normalize("NFKC", entry.symbol),
+            )
+        }
 
-class AtOptimum(ColumnScope):
-    """Names over the items with demand. Decisions and shadow prices are the optimum's."""
+    def define(self, step: Step) -> None:
+        left = parse_expression(step.left, shadows=True)
+        if left.op != "name":
+            raise InputError('only a name can be defined, as in "H := holding_rate * unit_cost".')
+        if left.name in self.defined:
+            raise InputError(f'"{left.name}" is defined already.')
+        if self._is_own(left.name):
+            raise InputError(f'"{left.name}" is a name of the case. Write = to check it.')
+        meaning = None  # if the definition is bad, its uses need no error of their own
+        try:
+            meaning = self._expression(step.right)
+        finally:
+            self.defined[left.name] = meaning
 
-    def __init__(self, case: Case, solution: Solution) -> None:
-        super().__init__(self._lookup, lambda item: case.positions[item], len(case.items))
-        self.case, self.solution, self.columns = case, solution, columns_of(case)
+    def formula(self, step: Step) -> Formula:
+        left = self._expression(step.left, f' To define it, write "{step.left} := ...".')
+        right = self._expression(step.right)
+        name = step.left
+        if not self._decides(left):
+            left, right, name = right, left, step.right
+        if not self._decides(left):
+            raise InputError(
+                f"both sides are data, so there is nothing to check. To give a name a meaning, "
+                f"write := for =. The decisions are {', '.join(self.case.results)}."
+                + "".join(f" {note}" for note in self.columns.notes)
+            )
+        decision = left.op == "name"
+        return Formula(left.name if decision else name, left, right, decision, step.text, step.line)
 
-    def _lookup(self, name: str) -> np.ndarray:
-        if name in self.case.results:
-            return np.asarray(self.solution.item_columns[name][self.case.active])
-        return np.asarray(self.columns.numbers(name)[self.case.active])
+    def _decides(self, expr: Expr) -> bool:
+        return bool(figures_in(expr)) or any(name in self.case.results for name in expr.names())
 
-    def lacking(self, formula: Formula) -> np.ndarray:
-        """The items that leave a cell of the formula empty, such as an optional input."""
-        empty = np.zeros(self.size, dtype=bool)
-        for name in formula.expr.free_names():
-            if name not in self.case.results:
-                empty |= self.columns.empty(name)[self.case.active]
-        return empty
+    def _is_own(self, name: str) -> bool:
+        columns = self.columns
+        return name in self.case.results or columns.knows(name) or columns.is_provided(name)
 
-    def shadow(self, limit: str) -> Any:
-        """For each item, the price of the row that covers it; 0 if none does."""
-        case, table = self.case, self.solution.limit_columns
-        prices = table["shadow_price"][table["name"] == limit]
-        found = np.zeros(self.size)
-        if declared := next((x for x in case.limits if x.name == limit), None):
-            if declared.per_item:
-                found[declared.anchors] = prices
-                return found
-            by_group = np.zeros(declared.group.max() + 2)  # the last is for group −1
-            by_group[declared.group[declared.anchors]] = prices
-            return by_group[declared.group]
-        assert self.solution.optimum is not None
-        compiled = self.solution.optimum.compiled
-        rows = next((x for x in compiled.limits if x.name == limit), None)
-        if rows is None:
-            return found
-        return prices[0] if rows.labels[0] is None else _by_item(compiled, rows, prices)
+    def _expression(self, text: str, advice: str = "") -> Expr:
+        expr, problems, meanings = parse_expression(text, shadows=True), Problems(), {}
+        for name in expr.names():
+            with problems.collect():
+                meanings[name] = self._meaning(name, advice if expr.op == "name" else "")
+        for node in figures_in(expr).values():
+            with problems.collect():
+                self._check_figure(node)
+        problems.raise_any()
+        if len(meanings) < len(expr.names()):
+            raise ReportedError
+        expr = _within_size(expr.substitute(meanings))
+        self._check_cells(expr)
+        return expr
 
+    def _meaning(self, name: str, advice: str) -> Expr:
+        if name in self.defined:
+            if (meaning := self.defined[name]) is None:
+                raise ReportedError
+            return meaning
+        if name in self.symbols:
+            name = self._symbol(name)
+        if not self._is_own(name):
+            raise InputError(self._unknown(name, advice))
+        return self.defined.get(name) or Expr("name", name=name)
 
-def _by_item(compiled: Compiled, limit: LimitRows, prices: np.ndarray) -> np.ndarray:
-    program = compiled.program
-    layout, count = program.evaluator, len(compiled.items)
-    row, owner = layout.jac_row - limit.rows[0], program.owner[layout.jac_col]
-    inside = (row >= 0) & (row < len(prices)) & (owner >= 0)
-    row, owner = np.divmod(np.unique(row[inside] * count + owner[inside]), count)
-    return np.bincount(owner, prices[row], count)
+    def _symbol(self, symbol: str) -> str:
+        columns, meant = self.columns, self.symbols[symbol]
+        headed = [key for key, header in columns.table.headers.items() if header == symbol]
+        own = symbol if self._is_own(symbol) else next(iter(headed), None)
+        if own is None or columns.renamed.get(meant) == (columns.key(own) or ""):
+            return meant
+        if own != meant:
+            columns.notes.append(f'"{symbol}" is read from the case, and does not mean {meant}.')
+        return own
+
+    def _unknown(self, name: str, advice: str) -> str:
+        model = self.case.model
+        symbol = next((f' ("{s}")' for s, meant in self.symbols.items() if meant == name), "")
+        if name in model.results:
+            return f"{name}{symbol} exists only where items have {model.results[name].only_with}."
+        if name in model.inputs:
+            return f"this case does not give {name}{symbol}."
+        letters = {*self.symbols, *self.defined}
+        if len(name) > 1 and set(name) <= letters:
+            return f'unknown name "{name}". For a product, write {"*".join(name)}.'
+        known = [*self.case.results, *self.case.columns, *self.columns.known(), *letters]
+        hint = did_you_mean(name, known) + advice
+        return f'unknown name "{name}".{hint or f" lotwise models {model.name} lists the symbols."}'
+
+    def _check_figure(self, node: Expr) -> None:
+        compiled = self.compiled
+        known = [limit.name for limit in compiled.limits if not limit.structural]
+        if node.op == "total":
+            known = ["cost" if compiled.sign > 0 else "profit", *compiled.terms]
+        if node.value not in known:
+            hint = did_you_mean(node.value, known) or f" It has {listed(known) or 'none'}."
+            kind = "total" if node.op == "total" else "limit"
+            raise InputError(f'the case has no {kind} "{node.value}".{hint}')
+
+    def _check_cells(self, expr: Expr) -> None:
+        columns, active, errors = self.columns, self.case.active, []
+        summed = expr.summed_names()
+        for name in expr.names():
+            if name in self.case.results:
+                continue
+            if name in summed:
+                columns.require(name, active, "the formula adds it up")
+            elif np.isnan(columns.numbers(name)[active]).all():
+                errors.append(f'"{name}" holds no number for any item.')
+        for node in expr.walk():
+            if node.op == "item" and not active[columns.position(node.value)]:
+                errors.append(f'"{node.value}" has no demand, so a formula cannot use it.')
+        if errors:
+            raise InputError(errors)

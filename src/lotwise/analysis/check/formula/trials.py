@@ -1,31 +1,84 @@
-"""Testing a closed form against the optimum, on the given data and on variations of them."""
+"""Testing closed forms against the optimum, on the given data and on variations of them."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from lotwise.analysis.check.formula.read import AtOptimum, Formula, read_formulas
+from lotwise.analysis.check.formula.errors import Sides, plan_with, sides_of
+from lotwise.analysis.check.formula.factor import common_factor
+from lotwise.analysis.check.formula.optimum import AtOptimum
+from lotwise.analysis.check.formula.read import Formula, figures_in, read_formulas
+from lotwise.analysis.check.formula.steps import Given, path_of
 from lotwise.analysis.check.formula.variations import InFractions, Scale, Variations
-from lotwise.analysis.check.formula.verdict import Counterexample, FormulaCheck, Trial
+from lotwise.analysis.check.formula.verdict import (
+    TOLERANCE,
+    Counterexample,
+    FormulaCheck,
+    Grade,
+    Mark,
+    Trial,
+)
 from lotwise.analysis.check.plan import Solve, check_plan
-from lotwise.analysis.plan.evaluation import Evaluation, compiled_of, evaluate
-from lotwise.analysis.plan.results import Results
+from lotwise.analysis.plan.evaluation import Evaluation, Violation, compiled_of, evaluate
 from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
-from lotwise.solving.solution import Solution
-from lotwise.text import listed
+from lotwise.solving.solution import Solution, relative_gap
+from lotwise.text import listed, percent
+from lotwise.tolerances import SAME_OBJECTIVE, STATIONARY
 
-TOLERANCE = 1e-5  # on each decision: an objective is flat at its optimum, and would hide far more
 VARIATIONS, LARGE, VARIATIONS_IF_LARGE = 20, 2000, 6
 MOST_PUSHES = 24
 FEWEST = 3
 
 
+@dataclass(eq=False)
+class _Record:
+    """What the trials have shown of one formula so far."""
+
+    formula: Formula
+    marks: list[Mark] = field(default_factory=list)
+    ratios: list[tuple[float, float]] = field(default_factory=list)
+    worst_error: Counterexample | None = None
+    worst_loss: Counterexample | None = None
+    violations: list[Violation] = field(default_factory=list)
+
+    def keep(self, example: Counterexample) -> None:
+        if self.worst_error is None or example.error > self.worst_error.error * (1 + STATIONARY):
+            self.worst_error = example  # of equal errors, the first has the simplest data
+        lost = self.worst_loss.loss if self.worst_loss else None
+        if example.loss is not None and (lost is None or example.loss > lost * (1 + STATIONARY)):
+            self.worst_loss = example
+        if example.plan and example.plan.violations:
+            self.violations.append(max(example.plan.violations, key=_share))
+
+    def grade(self) -> Grade:
+        formula, enough = self.formula, self.worst_error and len(self.ratios) >= FEWEST
+        factor = common_factor(self.ratios) if enough else None
+        return Grade(
+            formula.text,
+            formula.name,
+            formula.line,
+            tuple(self.marks),
+            self.worst_error,
+            self.worst_loss,
+            max(self.violations, key=_share, default=None),
+            factor if factor and abs(factor - 1) > TOLERANCE else None,
+        )
+
+
+def _share(violation: Violation) -> float:
+    return float(np.nan_to_num(violation.share, nan=np.inf, posinf=np.inf))
+
+
 class _Tester:
-    def __init__(self, case: Case, formulas: list[Formula], solve: Solve) -> None:
+    def __init__(
+        self, case: Case, formulas: list[Formula], solve: Solve, tolerance: float, varied: list[str]
+    ) -> None:
         self.case, self.formulas, self.solve = case, formulas, solve
+        self.tolerance, self.varied = tolerance, varied
+        self.records = [_Record(formula) for formula in formulas]
         self.trials: list[Trial] = []
         self.counterexample: Counterexample | None = None
         self.skipped_items = 0
@@ -43,69 +96,129 @@ class _Tester:
         if solution.optimum is None:
             self.trials.append(Trial(scale, solution.status))
             return self.trials[-1]
-        scope, names = AtOptimum(case, solution), [formula.name for formula in self.formulas]
-        best = np.array([scope.name(name) for name in names])
-        lacking = np.array([scope.lacking(formula) for formula in self.formulas]) | np.isnan(best)
-        if lacking.all(axis=1).any():
-            raise InputError("--formula: no item has all the inputs that the formula uses.")
-        values = np.where(lacking, best, [scope.column(f.expr) for f in self.formulas])
-        sizes = Results(solution.optimum.compiled, names).sizes(solution.optimum.x)
-        errors = np.where(
-            lacking, 0, np.nan_to_num(np.abs(values - best) / sizes, nan=np.inf, posinf=np.inf)
-        )
-        self.skipped_items = int(lacking.any(axis=0).sum())
-        wrong, plan = bool(errors.max() > TOLERANCE), None
-        if wrong:
-            given = dict(zip(names, values, strict=True))
-            plan = _plan_of(case, given)
-            wrong = not self._as_good(case, given, plan, solution)
-        binding, slack = _states(solution)
-        status = "fails" if wrong else "holds"
+        scope = AtOptimum(case, solution, solution.optimum)
+        sides = {formula: sides_of(formula, scope) for formula in self.formulas}
+        for formula, each in sides.items():
+            if each.left_out.all():
+                raise InputError(f"--formula {formula.name}: no item has all of its inputs.")
+        self.skipped_items = int(np.any([each.lacking for each in sides.values()], axis=0).sum())
+        plans = self._plans(case, sides, solution)
+        examples = [self._mark(record, scale, sides, plans) for record in self.records]
+        marks = [record.marks[-1] for record in self.records]
+        wrong = [example for example, mark in zip(examples, marks, strict=True) if mark.wrong]
+        self.counterexample = self.counterexample or next(iter(wrong), None)
+        losses = [example.loss for example in examples if example and example.loss is not None]
         self.trials.append(
-            Trial(scale, status, float(errors.max()), binding, slack, solution.proof)
+            Trial(
+                scale,
+                "fails" if wrong else "holds",
+                max(mark.error for mark in marks),
+                *_states(solution),
+                solution.proof,
+                max(losses, default=None),
+            )
         )
-        if wrong and self.counterexample is None:
-            shown = np.where(lacking, np.nan, values)
-            self.counterexample = self._describe(scope, shown, errors, plan)
         return self.trials[-1]
 
-    def _as_good(self, case: Case, given: Any, plan: Evaluation | None, solution: Solution) -> bool:
+    def _is_off(self, sides: Sides) -> bool:
+        """Also under a wide tolerance, since the report then says how far."""
+        return bool(sides.errors.max() > min(self.tolerance, TOLERANCE))
+
+    def _plans(
+        self, case: Case, sides: dict[Formula, Sides], solution: Solution
+    ) -> dict[Formula, Evaluation | None]:
+        """The plan of each formula that is off. Those whose plan is another optimum are not."""
+        plans: dict[Formula, Evaluation | None] = {f: None for f in sides if self._is_off(sides[f])}
+        if not (off := [formula for formula in plans if formula.decision]):
+            return plans
+        last = {formula.name: formula for formula in sides if formula.decision}
+        given = {name: sides[formula].planned() for name, formula in last.items()}
+        joint = _plan_of(case, given)
+        tie = self._as_good(case, given, joint, solution)
+        for formula in off:
+            if joint is None or last[formula.name] is not formula:
+                plans[formula] = plan_with(formula.name, sides[formula])
+            elif tie and sides[formula].errors.max() > TOLERANCE:
+                del plans[formula]
+            else:
+                plans[formula] = joint
+        return plans
+
+    def _as_good(
+        self, case: Case, given: dict[str, np.ndarray], plan: Evaluation | None, solution: Solution
+    ) -> bool:
         """Another plan may tie with the solver's, or beat a local one."""
         if plan is None or not plan.feasible or solution.objective is None:
             return False
         loss = (plan.objective - solution.objective) * (1 if solution.sense == "minimize" else -1)
-        if loss > 1e-9 * sum(map(abs, solution.terms.values())):
+        if loss > SAME_OBJECTIVE * sum(map(abs, solution.terms.values())):
             return False
         return check_plan(case, given, self.solve, solution, exact=True).verdict == "optimal"
 
+    def _mark(
+        self,
+        record: _Record,
+        scale: Scale,
+        sides: dict[Formula, Sides],
+        plans: dict[Formula, Evaluation | None],
+    ) -> Counterexample | None:
+        formula = record.formula
+        own = sides[formula]
+        item = int(np.argmax(np.where(own.left_out, -1, own.errors)))
+        tied = self._is_off(own) and formula not in plans
+        error = 0.0 if tied else float(own.errors[item])
+        values = float(own.values[item]), float(own.optimal[item])
+        record.marks.append(Mark(len(self.trials), *values, error, error > self.tolerance))
+        if len(ratios := own.ratios()):
+            record.ratios.append((float(ratios.min()), float(ratios.max())))
+        if formula not in plans:
+            return None
+        example = self._describe(formula, item, scale, sides, plans[formula])
+        record.keep(example)
+        return example
+
     def _describe(
-        self, scope: AtOptimum, values: np.ndarray, errors: np.ndarray, plan: Evaluation | None
+        self,
+        formula: Formula,
+        item: int,
+        scale: Scale,
+        sides: dict[Formula, Sides],
+        plan: Evaluation | None,
     ) -> Counterexample:
-        case, trial = scope.case, self.trials[-1]
-        which, item = map(int, np.unravel_index(np.argmax(errors), errors.shape))
-        formula = self.formulas[which]
-        inputs = {name: float(scope.name(name)[item]) for name in formula.expr.names()}
-        for name in formula.shadows:
-            inputs[f"shadow('{name}')"] = float(
-                np.broadcast_to(scope.shadow(name), scope.size)[item]
-            )
+        own = sides[formula]
+        scope, case, solution = own.scope, own.scope.case, own.scope.solution
+        single = scope.is_single(formula.both)
+        names = formula.right.free_names() if single else formula.right.names()
+        inputs = {name: scope.name(name) for name in names}
+        inputs |= {text: scope.column(node) for text, node in figures_in(formula.right).items()}
+        data = {name: scope.name(name) for name in self.varied}
+        if single:
+            data = {name: values for name, values in data.items() if np.ptp(values) == 0}
+        shown = {f.name: sides[f] for f in sides if f.decision}
+        shown |= {} if single else {formula.name: own}
         columns = {"item": case.items}
-        for each, row in zip(self.formulas, values, strict=True):
-            columns |= {f"formula_{each.name}": row, f"optimal_{each.name}": scope.name(each.name)}
-        columns |= {"error": errors.max(axis=0), **{name: scope.name(name) for name in trial.scale}}
+        for name, each in shown.items():
+            columns[f"formula_{name}"] = np.where(each.left_out, np.nan, each.values)
+            columns[f"optimal_{name}"] = each.optimal
+        columns["error"] = np.max([each.errors for each in (own, *shown.values())], axis=0)
+        optimum = float(solution.objective or 0)
+        gap = relative_gap(plan.objective, optimum, solution.sense) if plan else 0.0
         return Counterexample(
-            len(self.trials) - 1,
-            trial.scale,
+            len(self.trials),
+            scale,
             case,
             formula.name,
-            str(case.items[item]),
-            float(values[which, item]),
-            float(scope.name(formula.name)[item]),
-            inputs,
-            trial.binding,
-            float(scope.solution.objective or 0),
+            None if single else str(case.items[item]),
+            float(own.values[item]),
+            float(own.optimal[item]),
+            {name: float(values[item]) for name, values in inputs.items()},
+            _states(solution)[0],
+            optimum,
             plan,
-            columns,
+            columns | {name: scope.name(name) for name in scale},
+            float(own.errors[item]),
+            max(gap, 0.0) if plan and plan.feasible else None,
+            {name: float(v[item]) for name, v in data.items() if not np.isnan(v[item])},
         )
 
     def seen(self) -> set[tuple[str, str]]:
@@ -136,32 +249,33 @@ def _states(solution: Solution) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 def check_formula(
     case: Case,
-    texts: list[str],
+    sources: list[Given],
     solve: Solve,
     solution: Solution | None,
     seed: int,
     count: int | None,
+    tolerance: float | str | None,
     progress: Callable[[int, int, str], None] | None,
 ) -> FormulaCheck:
     if count is not None and count < FEWEST:
         raise InputError(f"--variations: needs at least {FEWEST}.")
+    tolerance = TOLERANCE if tolerance is None else _read_tolerance(tolerance)
     smooth = InFractions.of(case)
     compiled = compiled_of(smooth)
     if compiled.program.integer.any():
         raise InputError("--formula: this model has integer variables. Check a plan instead.")
-    formulas = read_formulas(smooth, compiled, texts)
+    formulas, notes = read_formulas(smooth, compiled, sources)
     if solution is None or solution.whole:
         solution = solve(smooth)
     if solution.status == "failed":
         raise SolverError(f"There is no optimum to compare the formula with. {solution.message}")
-    tester, variations = _Tester(case, formulas, solve), Variations(case, formulas, seed)
+    variations = Variations(case, formulas, seed)
+    tester = _Tester(case, formulas, solve, tolerance, variations.names)
     first = tester.test(smooth, {}, solution)
-    notes: list[str] = []
     if solution.optimum is not None:
-        large = len(case.items) > LARGE
-        count = count or (VARIATIONS_IF_LARGE if large else VARIATIONS)
-        _explore(tester, variations, count, large, progress or (lambda *_: None))
-        notes = _notes(tester, variations)
+        count = count or (VARIATIONS_IF_LARGE if len(case.items) > LARGE else VARIATIONS)
+        _explore(tester, variations, count, progress or (lambda *_: None))
+        notes += _notes(tester, variations)
     holds = solution.optimum is not None and tester.counterexample is None
     varied = [
         t for t in tester.trials if t.status == "holds" and len(t.scale) == len(variations.names)
@@ -181,14 +295,28 @@ def check_formula(
         solution,
         seed,
         tuple(notes),
+        tolerance,
+        tuple(record.grade() for record in tester.records if record.marks),
+        tuple(filter(None, map(path_of, sources))),
     )
+
+
+def _read_tolerance(given: float | str) -> float:
+    text = str(given).strip()
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = np.nan
+    if not 0 < share < 1:
+        hint = f"For {text}%, write the % sign." if 1 <= share < 100 else "Write 0.5% or 0.005."
+        raise InputError(f"--tolerance {text}: needs a share above 0 and below 100%. {hint}")
+    return share
 
 
 def _explore(
     tester: _Tester,
     variations: Variations,
     count: int,
-    hurry: bool,
     progress: Callable[[int, int, str], None],
 ) -> None:
     """First find data on which each limit binds and on which it is slack, then draw round them."""
@@ -196,7 +324,7 @@ def _explore(
     centres: list[Scale] = [{}]
     all_slack: Scale = {}
     for push in islice(variations.pushes(), MOST_PUSHES):
-        if not (missing := wanted - tester.seen()) or (hurry and tester.counterexample):
+        if not (missing := wanted - tester.seen()):
             break
         progress(0, count, "Making limits bind and go slack")
         tester.vary(push)
@@ -206,7 +334,7 @@ def _explore(
     centres += [all_slack] if len(all_slack) > 1 else []
     done = 0
     for attempt in range(2 * count):
-        if done == count or (hurry and tester.counterexample):
+        if done == count:
             break
         progress(done, count, "Solving variations")
         done += tester.vary(variations.draw(centres[attempt % len(centres)])).error is not None
@@ -227,12 +355,14 @@ def _notes(tester: _Tester, variations: Variations) -> list[str]:
     if count := tester.skipped_items:
         items = "1 item is" if count == 1 else f"{count:,} items are"
         notes.append(f"{items} left out, for an empty cell that the formula needs.")
-    used = {name for formula in tester.formulas for name in formula.expr.names()}
-    if decisions := [name for name in case.results if name in used]:
+    rights = [f.right for f in tester.formulas if f.decision]
+    if decisions := [name for name in case.results if any(name in r.names() for r in rights)]:
         notes.append(
             f"On the right-hand side, {listed(decisions)} took the optimum's value. So this tests "
             "an equation that the optimum must meet, not a way to find it."
         )
+    if any(mark.wrong and mark.error < STATIONARY for r in tester.records for mark in r.marks):
+        notes.append(f"An error below {percent(STATIONARY)} may be the solver's own rounding.")
     if case.packs is not None:
         notes.append("Whole units and packs are set aside: the formula is tested in fractions.")
     if any(trial.proof == "local" for trial in tester.trials):

@@ -9,6 +9,7 @@ import numpy as np
 from lotwise.analysis.check.formula.read import Formula, columns_of
 from lotwise.case.case import Case
 from lotwise.rules.parse import parse_expression
+from lotwise.rules.tree import TextTest
 
 Scale: TypeAlias = dict[str, Any]
 """A factor for each name: one number, or one for each row of the item table."""
@@ -64,6 +65,8 @@ class Variations:
             if name in seen or name in self.case.results or (name in inputs and inputs[name].text):
                 continue
             seen.add(name)
+            if isinstance(name, TextTest):
+                continue
             if name in columns.derived and (inner := columns.derived[name].names()):
                 found += [name] if name in inner else []
                 stack += inner if into_sums else columns.derived[name].free_names()
@@ -81,10 +84,12 @@ class Variations:
 
     def _factored(self, formulas: list[Formula]) -> list[str]:
         found = []
-        for expr in (formula.expr for formula in formulas):
-            if any(node.op == "sum" for node in expr.walk()):
-                inside = self._behind(expr.summed_names())
-                found += [name for name in self._behind(expr.free_names()) if name not in inside]
+        for formula in formulas:
+            if summed := formula.both.summed_names():
+                # Outside the sums of a formula for one figure, a parameter has no item.
+                inside = self._behind(summed) if formula.left.free_names() else []
+                outside = self._behind(formula.both.free_names())
+                found += [name for name in outside if name not in inside]
         return [n for n in dict.fromkeys(found) if n in self.names and self.columns.is_scalar(n)]
 
     def pushes(self) -> Iterator[Scale]:
