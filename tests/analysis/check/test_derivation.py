@@ -242,6 +242,10 @@ def test_a_formula_for_one_of_two_decisions_is_priced_with_the_other_at_its_best
     assert planned == pytest.approx(0.9 * example.items["optimal_fill_rate"])
 
 
+def test_a_quantity_of_zero_has_no_loss_to_give():
+    assert judge(shop(), ["Q = 0", "T = Q/D"], 3).loss is None
+
+
 def test_a_near_miss_and_a_gross_one_read_differently(cli):
     def run(constant, *more):
         formula = f"Q = {constant}*sqrt(O*D/h)"

@@ -81,12 +81,13 @@ def _example_json(example: Counterexample | None) -> dict[str, Any] | None:
 
 def document(check: FormulaCheck) -> Document:
     case, trials, first = check.case, _trials(check), check.counterexample
-    example = _example_table(first, "Counterexample", len(check.grades) == 1) if first else None
-    tables = [*([example] if example else []), _coverage(check), trials]
+    example = _example_table(first, "Counterexample", True) if first else None
+    tables, sections = [*([example] if example else []), _coverage(check), trials], _sections(check)
     if len(check.grades) > 1:
-        tables.insert(0, _grades(check))
+        sections.append(Document("The trials", [], tables, terminal=False))
+        tables = [_grades(check)]
     elif check.grades:
-        tables += _worst_tables(check, check.grades[0])
+        tables[-1:-1] = _worst_tables(check, check.grades[0])
     return Document(
         f"Check of {'formulas' if check.formulas[1:] else 'a formula'}: "
         f"{case.source.file.title or case.name}",
@@ -94,7 +95,7 @@ def document(check: FormulaCheck) -> Document:
         tables,
         lambda: _pictures(check, check.grades[0]) if len(check.grades) == 1 else [],
         closing=check.notes,
-        sections=_sections(check),
+        sections=sections,
         main_table=example or trials,
         case=case,
         settings={**check.solution.solver, "formula": "; ".join(check.formulas)},
@@ -327,7 +328,7 @@ def _coverage(check: FormulaCheck) -> Table:
         }
         for label, trials in groups.items()
     ]
-    return Table.of_rows("Where it was tried", rows, terminal=len(check.grades) == 1)
+    return Table.of_rows("Where it was tried", rows)
 
 
 def _trials(check: FormulaCheck) -> Table:

@@ -74,9 +74,10 @@ def plan_with(name: str, sides: Sides) -> Evaluation | None:
         return None
     for _ in range(MAX_STEPS):
         miss = np.where(np.isnan(wanted), 0, (wanted - results.at(x)) / sides.size)
-        if np.abs(miss).max() <= EXACT:
-            return evaluate_at(scope.case, compiled, x)
         scale = np.where(program.positive, x, program.typical)
         step = results.spread(least_squares(results.blocks(x, scale) / sides.size, miss)[0])
+        # A positive variable that chases 0 comes ever nearer, but its steps never shrink.
+        if np.abs(miss).max() <= EXACT and np.abs(step).max() <= NEAR_ZERO:
+            return evaluate_at(scope.case, compiled, x)
         x = np.where(program.positive, x * np.exp(np.clip(step, -1, 1)), x + step * scale)
     return None

@@ -1,7 +1,7 @@
 """Testing closed forms against the optimum, on the given data and on variations of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -103,11 +103,14 @@ class _Tester:
                 raise InputError(f"--formula {formula.name}: no item has all of its inputs.")
         self.skipped_items = int(np.any([each.lacking for each in sides.values()], axis=0).sum())
         plans = self._plans(case, sides, solution)
-        examples = [self._mark(record, scale, sides, plans) for record in self.records]
+        examples = {r.formula: self._mark(r, scale, sides[r.formula], plans) for r in self.records}
         marks = [record.marks[-1] for record in self.records]
-        wrong = [example for example, mark in zip(examples, marks, strict=True) if mark.wrong]
-        self.counterexample = self.counterexample or next(iter(wrong), None)
-        losses = [example.loss for example in examples if example and example.loss is not None]
+        worst = max(self.records, key=lambda record: record.marks[-1].error)
+        wrong, example = worst.marks[-1].wrong, examples[worst.formula]
+        if wrong and example and self.counterexample is None:
+            others = {f.name: sides[f] for f in sides if f.decision and f.name != example.name}
+            self.counterexample = _beside(example, others) if others else example
+        losses = [each.loss for each in examples.values() if each and each.loss is not None]
         self.trials.append(
             Trial(
                 scale,
@@ -159,11 +162,10 @@ class _Tester:
         self,
         record: _Record,
         scale: Scale,
-        sides: dict[Formula, Sides],
+        own: Sides,
         plans: dict[Formula, Evaluation | None],
     ) -> Counterexample | None:
         formula = record.formula
-        own = sides[formula]
         item = int(np.argmax(np.where(own.left_out, -1, own.errors)))
         tied = self._is_off(own) and formula not in plans
         error = 0.0 if tied else float(own.errors[item])
@@ -173,7 +175,7 @@ class _Tester:
             record.ratios.append((float(ratios.min()), float(ratios.max())))
         if formula not in plans:
             return None
-        example = self._describe(formula, item, scale, sides, plans[formula])
+        example = self._describe(formula, item, scale, own, plans[formula])
         record.keep(example)
         return example
 
@@ -182,10 +184,9 @@ class _Tester:
         formula: Formula,
         item: int,
         scale: Scale,
-        sides: dict[Formula, Sides],
+        own: Sides,
         plan: Evaluation | None,
     ) -> Counterexample:
-        own = sides[formula]
         scope, case, solution = own.scope, own.scope.case, own.scope.solution
         single = scope.is_single(formula.both)
         names = formula.right.free_names() if single else formula.right.names()
@@ -194,13 +195,8 @@ class _Tester:
         data = {name: scope.name(name) for name in self.varied}
         if single:
             data = {name: values for name, values in data.items() if np.ptp(values) == 0}
-        shown = {f.name: sides[f] for f in sides if f.decision}
-        shown |= {} if single else {formula.name: own}
-        columns = {"item": case.items}
-        for name, each in shown.items():
-            columns[f"formula_{name}"] = np.where(each.left_out, np.nan, each.values)
-            columns[f"optimal_{name}"] = each.optimal
-        columns["error"] = np.max([each.errors for each in (own, *shown.values())], axis=0)
+        columns = {"item": case.items, **({} if single else _columns(formula.name, own))}
+        columns["error"] = own.errors
         optimum = float(solution.objective or 0)
         gap = relative_gap(plan.objective, optimum, solution.sense) if plan else 0.0
         return Counterexample(
@@ -228,6 +224,21 @@ class _Tester:
             for state, names in (("binding", trial.binding), ("slack", trial.slack))
             for name in names
         }
+
+
+def _columns(name: str, sides: Sides) -> dict[str, np.ndarray]:
+    values = np.where(sides.left_out, np.nan, sides.values)
+    return {f"formula_{name}": values, f"optimal_{name}": sides.optimal}
+
+
+def _beside(example: Counterexample, others: dict[str, Sides]) -> Counterexample:
+    """The counterexample's table shows the whole plan, not only the decision that is worst."""
+    columns = {"item": example.case.items}
+    for name, sides in others.items():
+        columns |= _columns(name, sides)
+    errors = [example.item_columns["error"], *(sides.errors for sides in others.values())]
+    columns |= {**example.item_columns, "error": np.max(errors, axis=0)}
+    return replace(example, item_columns=columns)
 
 
 def _plan_of(case: Case, given: dict[str, np.ndarray]) -> Evaluation | None:
