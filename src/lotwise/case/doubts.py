@@ -48,6 +48,8 @@ def check_headers(
             _refuse_percent(columns, entry, None if scaled else key)
         if entry and entry.time_power:
             timed.append(_timed(columns, entry, key, time.entry(holder)))
+        elif key and entry and not entry.text:
+            _doubt_time(columns, entry, key)
         elif key and not entry:
             _note_own_unit(columns, name, key, holder)
     for name, key in current.items():
@@ -139,6 +141,21 @@ def _refuse_percent(columns: Columns, entry: Input, key: str | None) -> None:
         f"{place}: this is a percentage, and {name} is {entry.unit}. "
         + (fix or "Give it as an amount, or work that out under [derived].")
     )
+
+
+def _doubt_time(columns: Columns, entry: Input, key: str) -> None:
+    """For an input that holds no time, such as a safety stock that is given in days."""
+    table, name = columns.table, entry.name
+    unit = table.implied(key).time_unit
+    if unit and entry.unit and any(e.time_power for e in columns.source.model.inputs.values()):
+        message = (
+            f"{table.column_place(key)}: this names a {unit}, and {name} is {entry.unit}. "
+            "If that is not what it holds, work it out under [derived]."
+        )
+        if table.is_numeric(key):
+            columns.notes.append(message)
+        else:  # the cells themselves say so
+            columns.problems.add(message)
 
 
 def _note_own_unit(columns: Columns, name: str, key: str, holder: str) -> None:

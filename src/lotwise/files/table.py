@@ -18,6 +18,7 @@ from lotwise.files.errors import UnsettledError
 from lotwise.files.implied import Implied, implied
 from lotwise.files.limits import MAX_MESSAGES
 from lotwise.files.numbers import DASH, ERROR_CELL, quote
+from lotwise.files.timed import Timed, timed_cells
 
 _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
@@ -75,6 +76,7 @@ class Table:
         self._dialect = dialect
         self._expected = frozenset(expected)
         self._parsed: dict[str, tuple[Floats, Mask, Convention]] = {}
+        self._timed: dict[str, Timed | None] = {}
 
         names = [header_key(header) or f"column_{at}" for at, header in enumerate(headers, 1)]
         for at, (name, header, column) in enumerate(zip(names, headers, columns, strict=True)):
@@ -182,13 +184,25 @@ class Table:
     def implied(self, key: str) -> Implied:
         """What the header, a row of units under it, and the cells' % marks say of the numbers."""
         found = implied(f"{self.headers[key]} ({self.units[key]})")
+        if unit := self.cell_unit(key):
+            found = replace(found, time_unit=unit, odd_span=False, span_days=None)
         return replace(found, percent=found.percent or bool(self.percent_marks(key).any()))
+
+    def cell_unit(self, key: str) -> str | None:
+        """The unit of time in which cells such as "14 days" are read."""
+        timed = self._timed_cells(key)
+        return timed.unit if timed else None
+
+    def _timed_cells(self, key: str) -> Timed | None:
+        if key not in self._timed:
+            self._timed[key] = None if self.is_numeric(key) else timed_cells(self._columns[key])
+        return self._timed[key]
 
     def percent_marks(self, key: str) -> Mask:
         """The cells typed or formatted as a percentage. Their values are fractions already."""
         column = self._columns[key]
         mask = np.zeros(len(self), bool) if column.formats is None else column.formats == PERCENT
-        if self.is_numeric(key):
+        if self.is_numeric(key) or self.cell_unit(key):
             mask[column.holding("%％")] = True
         return mask
 
@@ -232,10 +246,15 @@ class Table:
 
     def _read(self, key: str) -> tuple[Floats, Mask, Convention]:
         if key not in self._parsed:
-            column, convention = self._columns[key], self._convention(key)
+            timed = self._timed_cells(key)
+            column, convention = (
+                timed.numbers if timed else self._columns[key],
+                self._convention(key),
+            )
             if assumed := decimals.assumption(column, convention, self._dialect):
                 self.notes.append(f"{self.source}, column {quote(self.headers[key])}: {assumed}")
-            self._parsed[key] = *decimals.read_values(column, convention), convention
+            values, bad = decimals.read_values(column, convention)
+            self._parsed[key] = values * timed.factors if timed else values, bad, convention
         return self._parsed[key]
 
     def rounding(self, key: str) -> Floats:
@@ -248,7 +267,9 @@ class Table:
         wanted = [others[name] for name in others if name in self._expected or name == key]
         everything = list(others.values())
         witnesses = [wanted, everything] if len(wanted) > 1 else [everything]
-        return decimals.settle(self._columns[key], witnesses, self._dialect)
+        timed = self._timed_cells(key)
+        column = timed.numbers if timed else self._columns[key]
+        return decimals.settle(column, witnesses, self._dialect)
 
     def _objections(self, key: str, bad: Mask, cause: Callable[[str], str], kind: str) -> list[str]:
         where, column = np.flatnonzero(bad), self._columns[key]

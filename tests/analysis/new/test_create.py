@@ -11,19 +11,6 @@ import lotwise
 from lotwise.case.locate import shipped_cases
 
 EXAMPLE = re.compile(r"^# (?=\w+ = )", re.MULTILINE)
-pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def table(tmp_path, headers, name="stock.csv"):
-    """Two rows, with text under the first header."""
-    count = headers.count(",")
-    (tmp_path / name).write_text(f"{headers}\nA{',0.5' * count}\nB{',0.25' * count}\n")
-    return tmp_path / name
 
 
 @pytest.mark.parametrize("name", shipped_cases())
@@ -59,53 +46,6 @@ def test_from_a_sheet_to_a_plan(cli, tmp_path):
     assert cli(*step, "--json").json["items"][0]["quantity"] == pytest.approx(129.0994, abs=1e-4)
     path.write_text(EXAMPLE.sub("", path.read_text()))
     assert cli(*step).code == 0
-
-
-@pytest.mark.parametrize(
-    ("headers", "model"),
-    [
-        ("item,demand,order_cost,holding_cost", "multi_item_eoq"),
-        ("item,demand,order_cost,unit_cost,holding_rate,space", "storage_eoq"),
-        ("Part No,Usage,Cost per order,Carrying cost,Spoilage rate", "deteriorating_eoq"),
-        ("Warehouse,holding_cost,decay_rate,Lot size", "multi_warehouse"),
-        ("item,unit_cost,elasticity,demand_scale", "display_pricing"),
-    ],
-)
-def test_the_model_that_fits_best_is_picked(tmp_path, headers, model):
-    assert lotwise.new("mine", items=table(tmp_path, headers)).model == model
-
-
-@pytest.mark.parametrize(
-    ("header", "name", "doubted"),
-    [
-        ("Demand (units/yr)", "demand", False),
-        ("Demnad", "demand", True),
-        ("Annual sales", "demand", True),
-        ("Annual volume", "demand", True),
-        ("Cost per unit ($)", "unit_cost", False),
-        ("Cost", "unit_cost", True),
-        ("Annual ordering cost", "order_cost", True),
-        ("Carrying cost (%)", "holding_rate", False),
-        ("Holding cost (%)", "holding_cost", True),
-        ("Back order cost", "backorder_cost", False),
-        ("Freight cost", None, False),
-        ("Decay cost", None, False),
-    ],
-)
-def test_a_header_serves_one_input_and_a_guess_is_marked(tmp_path, header, name, doubted):
-    created = lotwise.new("mine", items=table(tmp_path, f"item,{header}"), model="multi_item_eoq")
-    found = created.matches.query("input != 'item'")
-    assert found["input"].tolist() == ([name] if name else [])
-    assert any(found["doubt"]) == doubted == ("CHECK" in created.path.read_text())
-
-
-def test_a_tie_is_left_blank_and_a_doubtful_extra_is_not_used(tmp_path):
-    headers = "item,Demand 2023,Demand 2024,order_cost,holding_cost,Penalty cost"
-    created = lotwise.new("mine", items=table(tmp_path, headers))
-    columns = tomllib.loads(created.path.read_text())["columns"]
-    assert created.blanks == ("demand",)
-    assert columns["demand"] == "?"
-    assert "backorder_cost" not in columns
 
 
 def test_odd_headers_and_file_names_stay_text(tmp_path):

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lotwise.analysis.new.headers import Match
-from lotwise.analysis.new.plan import Plan, from_shipped, from_table
+from lotwise.analysis.new.own_table import from_table
+from lotwise.analysis.new.plan import Plan
+from lotwise.analysis.new.shipped import from_shipped
 from lotwise.answer import Answer, frame
 from lotwise.case.case import load
 from lotwise.case.locate import CASE_FILE, shipped_cases
@@ -39,8 +41,8 @@ class NewCase(Answer):
 
     @property
     def blanks(self) -> tuple[str, ...]:
-        """The inputs that are left as "?"."""
-        return self.plan.blanks
+        """What is left as "?": inputs by name, and other keys as in "time_units.demand"."""
+        return tuple(blank.name for blank in self.plan.draft.blanks)
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -53,7 +55,7 @@ class NewCase(Answer):
 
 
 def match_row(match: Match) -> dict[str, Any]:
-    header = " or ".join(match.headers)
+    header = " or ".join(heading.header for heading in match.headings)
     return {"input": match.name, "header": header, "used": match.settled, "doubt": match.doubt}
 
 
@@ -67,8 +69,8 @@ def new(
 ) -> NewCase:
     """Write `folder`/case.toml and its table, from a shipped case (`paper`) or a table (`items`).
 
-    `set` gives parameters, options, and the keys for reading the table (sheet, header_row,
-    decimal, delimiter, encoding). Nothing is overwritten, and a failure leaves nothing behind.
+    `set` gives an input's number or header, options, `period`, `time_units.NAME`, and the keys
+    for reading the table. Nothing is overwritten, and a failure leaves nothing behind.
     """
     folder = Path(folder)
     if (paper is None) == (items is None):

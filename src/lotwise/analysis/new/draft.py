@@ -1,5 +1,6 @@
 """The text of a commented case file. A line that starts `# name =` works once its # is removed."""
 
+import datetime
 import math
 import re
 import textwrap
@@ -7,19 +8,40 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from lotwise.case.period import Period
 from lotwise.modelling.modelfile import ModelFile
 from lotwise.text import printable
 
 COMMENT_AT = 34
 _INTRODUCTIONS = {
     "columns": "Your headers, where they differ from the model's names.",
-    "parameters": "Numbers that all items share. Use one time unit for every rate.",
+    "parameters": "Numbers that all items share.",
+    "time_units": "The figures that are given in another unit of time than one period.",
+    "tables": "",
+    "combine": "How the rows that share a name become one item.",
+    "history": "The sales that give demand.",
+    "current": "Today's plan, against which the saving is given.",
     "options": "",
     "derived": "New columns, worked out from others.",
     "costs": "Further terms of the objective, in money per period.",
     "limits": "Rules can use any column or parameter, and these results: {results}.",
     "inferred": "Inputs that the source does not print.",
 }
+_TOP_REMARKS = {"model": "`lotwise models` lists the others", "items": "relative to this file"}
+
+
+@dataclass(frozen=True)
+class Blank:
+    section: str
+    key: str
+    advice: str
+
+    @property
+    def name(self) -> str:
+        """An input's own name, or else as in "time_units.demand"."""
+        return (
+            self.key if self.section in ("columns", "parameters") else f"{self.section}.{self.key}"
+        )
 
 
 @dataclass
@@ -27,38 +49,63 @@ class Draft:
     """Entries by section; the section "" is the top of the file."""
 
     model: ModelFile
+    period: str | None = None
     sections: dict[str, list[str]] = field(default_factory=dict)
     names: set[str] = field(default_factory=set)
     trial: dict[str, Any] = field(default_factory=dict)
     """The case with a likely value in each blank, so that the rest of it can be checked."""
+    blanks: list[Blank] = field(default_factory=list)
+    told: list[str] = field(default_factory=list)
+    """What was decided, in sentences for the terminal."""
 
     def add(self, section: str, name: str, value: Any, remark: str = "", on: bool = True) -> None:
-        line = f"{'' if on else '# '}{_key(name)} = {_value(value)}"
+        line = f"{'' if on else '# '}{_key(name)} = {toml_value(value)}"
         remark = printable(remark)
         lines = [f"{line:{COMMENT_AT - 2}}  # {remark}" if remark else line]
         if remark and len(lines[0]) > 100:
-            lines = [*_comment(f"{remark[0].upper()}{remark[1:]}:"), line]
+            lines = [*_comment(f"{remark[0].upper()}{remark[1:]}{':' * (remark[-1] != '?')}"), line]
         self.sections.setdefault(section, []).extend(lines)
         self.names.add(name)
         if on:
             self._try(section, name, value)
 
-    def ask(self, section: str, name: str, trial: Any, remark: str) -> None:
+    def ask(self, section: str, name: str, trial: Any, advice: str) -> None:
         """A blank, which stops `solve` until it is filled."""
-        self.add(section, name, "?", remark)
+        self.add(section, name, "?", advice)
         self._try(section, name, trial)
+        self.blanks.append(Blank(section, name, advice))
 
     def _try(self, section: str, name: str, value: Any) -> None:
-        (self.trial.setdefault(section, {}) if section else self.trial)[name] = value
+        entries = self.trial
+        for part in filter(None, section.split(".", 1)):
+            entries = entries.setdefault(part, {})
+        entries[name] = value
 
     def say(self, section: str, text: str) -> None:
         self.sections.setdefault(section, []).extend(_comment(text))
+
+    def tell(self, sentence: str) -> None:
+        self.told.append(sentence)
 
     def example(self, section: str, name: str, value: Any, remark: str = "") -> None:
         """A commented entry, under a name that is still free."""
         while name in self.names or name in self.model.inputs or name in self.model.results:
             name = f"my_{name}"
         self.add(section, name, value, remark, on=False)
+
+    def remark(self, section: str, name: str) -> str:
+        """What an entry holds."""
+        if not section:
+            return _TOP_REMARKS.get(name, "")
+        if section == "options" and name in self.model.options:
+            return " or ".join(self.model.options[name])
+        entry = self.model.inputs.get(name)
+        if section not in ("parameters", "columns") or not entry:
+            return ""
+        unit = self.trial.get("time_units", {}).get(name, self.period or "").removesuffix("s")
+        limit = entry.capacity_of and f"switches on the limit {entry.capacity_of}"
+        words = Period(unit).words(entry.unit) * (section != "columns" or not entry.time_power)
+        return "; ".join(filter(None, (words, limit)))
 
     def text(self) -> str:
         lines = [
@@ -67,11 +114,34 @@ class Draft:
             "",
             *self.sections.get("", ()),
         ]
-        for section, introduction in _INTRODUCTIONS.items():
-            if section in self.sections:
-                lead = introduction.format(results=", ".join(self.model.results) or "the model's")
-                lines += ["", f"[{section}]", *_comment(lead), *self.sections[section]]
+        places = {section: place for place, section in enumerate(_INTRODUCTIONS)}
+        results = ", ".join(self.model.results) or "the model's"
+        for section in sorted(
+            [name for name in self.sections if name not in ("", "tables")],
+            key=lambda name: places.get(name.partition(".")[0], len(places)),
+        ):
+            lead = Period(self.period).words(
+                _INTRODUCTIONS.get(section, "").format(results=results)
+            )
+            title = ".".join(map(_key, section.split(".", 1)))
+            lines += ["", f"[{title}]", *_comment(lead), *self.sections[section]]
         return "\n".join(lines) + "\n"
+
+
+def add_choices(draft: Draft, given: set[str]) -> None:
+    """Point out what the model offers and the case does not use."""
+    model = draft.model
+    if "quantity" in model.results and "whole_units" not in given:
+        draft.add("", "whole_units", True, "order whole units only", on=False)
+    for name, choices in model.options.items():
+        if name not in given:
+            draft.add("options", name, choices[0], draft.remark("options", name), on=False)
+    if unused := [
+        f"{name} ({Period(draft.period).words(entry.unit)})" if entry.unit else name
+        for name, entry in model.inputs.items()
+        if not (entry.required or entry.capacity_of or name in given)
+    ]:
+        draft.say("parameters", f"Optional, here or as a column: {', '.join(unused)}.")
 
 
 def add_examples(draft: Draft, result: str, total: float, item: str | None, by: str) -> None:
@@ -101,14 +171,18 @@ def _comment(text: str) -> list[str]:
 
 
 def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(k)} = {toml_value(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    if isinstance(value, datetime.date):
+        return str(value)
     if isinstance(value, int | float):
         return repr(value).removesuffix(".0")
     text = str(value).replace("\\", "\\\\").replace('"', '\\"').replace("\t", "\\t")

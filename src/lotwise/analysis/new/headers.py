@@ -1,169 +1,241 @@
 """Matching a user's headers to a model's inputs."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from functools import cache
-from itertools import product
 
-from lotwise.files.table import Table, header_key
-from lotwise.modelling.declarations import Input
+import numpy as np
+
+from lotwise.analysis.new.headings import Heading
+from lotwise.analysis.new.words import QUANTITY, TOTAL, UNIT, Words, phrases, vocabulary
+from lotwise.modelling.declarations import Input, Result
 from lotwise.modelling.modelfile import ModelFile, load_model, shipped_models
 from lotwise.rules.parse import parse_expression
 
-# Every model has named rows, and every order quantity can come in packs.
-_ITEM = Input(
-    "item",
-    text=True,
-    headers="sku, item code, item id, item no, item number, product code, product id, "
-    "part number, part no, article number, article, item name, product, product name, part, "
-    "material, code, id, name, warehouse, description",
-)
+# Every order quantity can come in packs.
 _PACK_SIZE = Input(
     "pack_size",
+    unit="units",
     optional=True,
-    headers="case pack, order multiple",
+    headers="case pack, order multiple, Verpackungseinheit, VPE, colisage, "
+    "multiple|múltiplo commande|pedido|compra",
     possible_headers="pack, units per case, case size",
 )
-_PERIODS = {"annual": "year", "yearly": "year", "yr": "year", "annum": "year", "daily": "day"}
-_PERIODS |= {"monthly": "month", "weekly": "week", "quarterly": "quarter"}
-_PERIODS |= {period: period for period in _PERIODS.values()}
-_FILLERS = {*_PERIODS, "per", "unit", "units", "avg", "average", "in", "pcs", "qty", "required"}
-_FILLERS |= {"usd", "eur", "gbp"}
+_SELLING = "selling|sale|retail|list|sell price, revenue, margin, vente, venta, venda, verkauf"
+_PRICE = "price, Preis, Stückpreis, Einzelpreis, prix, precio, preço"
+_UNIT_PRICE = "unit price, Stückpreis, Einzelpreis, prix|precio|preço unitario"
+MONEY = (
+    "value, revenue, amount, cost, spend, Wert, Umsatz, Kosten, valeur, montant, coût, valor, "
+    f"importe, costo, coste, custo, {_PRICE}"
+)
 EXACT, SURE, DOUBTFUL, NEAR = range(4)
 
 
 @dataclass(frozen=True)
 class Match:
     name: str
-    headers: tuple[str, ...]
+    headings: tuple[Heading, ...]
     """More than one where they fit equally well, which the user has to settle."""
     rank: int
     doubt: str = ""
+    """What the user has to confirm. The entry is then a blank."""
     used: bool = True
-    """False for a doubtful match that would change the model: it is only suggested."""
+    """False for a doubtful match that the model can do without: it is only suggested."""
+    remark: str = ""
+
+    @property
+    def heading(self) -> Heading:
+        return self.headings[0]
 
     @property
     def settled(self) -> bool:
-        return self.used and len(self.headers) == 1
-
-
-def trade_words(entries: Iterable[Input]) -> set[str]:
-    """The headers to hope for, which help the reader to find the sheet and the header row."""
-    return {word for entry in (_ITEM, *entries) for word in [entry.name, *_words(entry)[0]]}
+        return self.used and not self.doubt and len(self.headings) == 1
 
 
 @cache
-def _shipped_inputs() -> list[Input]:
+def shipped_inputs() -> list[Input]:
     models = map(load_model, shipped_models())
     return [_PACK_SIZE, *(entry for model in models for entry in model.inputs.values())]
 
 
-def _words(entry: Input) -> tuple[list[str], list[str]]:
+def inputs_of(model: ModelFile) -> dict[str, Input]:
+    packs = {"pack_size": _PACK_SIZE} if "quantity" in model.results else {}
+    return {**packs, **model.inputs}
+
+
+def driver_of(model: ModelFile) -> Input | None:
+    """The input that sets an item's size, as demand does."""
+    return next((entry for entry in model.inputs.values() if entry.idle_at_zero), None)
+
+
+@cache
+def listings(entry: Input) -> tuple[str, str]:
     """The usual and the possible headers of all inputs of this name."""
-    alike = [entry, *(other for other in _shipped_inputs() if other.name == entry.name)]
-
-    def keys(lists: Iterable[str]) -> list[str]:
-        choices = ([w.split("|") for w in each.split()] for each in ",".join(lists).split(","))
-        phrases = (" ".join(words) for each in choices for words in product(*each))
-        return list(dict.fromkeys(filter(None, map(header_key, phrases))))
-
-    return keys(e.headers for e in alike), keys(e.possible_headers for e in alike)
+    alike = [entry, *(other for other in shipped_inputs() if other.name == entry.name)]
+    usual = [entry.name.replace("_", " "), *(other.headers for other in alike)]
+    return ",".join(usual), ",".join(other.possible_headers for other in alike)
 
 
-def _stem(key: str) -> frozenset[str]:
-    """A header's words in any order and without units: "Cost per order" is `order_cost`."""
-    words = [word.removesuffix("s") for word in key.split("_") if word not in _FILLERS]
-    words = [word for word in words if not word.isdigit()]
-    return frozenset(
-        [*words, "unit"] if words in (["cost"], ["price"]) and "unit" in key else words
-    )
+def usual_headers(entries: Iterable[Input]) -> set[str]:
+    return {phrase for entry in entries for phrase in phrases(listings(entry)[0])}
 
 
-def _says(key: str, word: str) -> bool:
-    """Whether a header says `word`. "Sales" need not be unit sales, nor "Volume" annual volume."""
-    if any(part in word and part not in key for part in ("unit", "qty")) or (
-        periods_named([word]) and not periods_named([key])
-    ):
-        return False
-    return bool(_stem(key)) and _stem(key) == _stem(word)
-
-
-def _rank(entry: Input, header: str, others: Collection[str]) -> tuple[int, int] | None:
-    """How well a header fits: the kind of match, then the place among the trade's words."""
-    name, key = entry.name, header_key(header)
-    if key == name:
-        return EXACT, 0
-    if "%" in header:  # "Carrying cost (%)" is a rate
-        key = "_".join("rate" if word == "cost" else word for word in key.split("_"))
-    stem = _stem(key)
-    usual, possible = _words(entry)
-    for rank, words in ((SURE, [name, *usual]), (DOUBTFUL, possible)):
-        for place, word in enumerate(words):
-            if key == word or (name != "item" and _says(key, word)):
-                return rank, place * (name == "item" or rank == DOUBTFUL)
-    if name == "item" or any(stem == _stem(other) for other in others):
-        return None
-    if _stem(name) < stem and len(stem) <= len(_stem(name)) + 1:
-        return NEAR, 1
-    return (NEAR, 0) if SequenceMatcher(None, key, name).ratio() >= 0.82 else None
-
-
-def match_headers(table: Table, model: ModelFile, skip: Collection[str] = ()) -> dict[str, Match]:
-    """The best header for each input that has one. No header serves twice."""
-    inputs = {"item": _ITEM, **model.inputs}
-    if "quantity" in model.results:
-        inputs.setdefault("pack_size", _PACK_SIZE)
-    others = trade_words([*_shipped_inputs(), *inputs.values()])
-    fits: dict[tuple[tuple[int, int], str], list[str]] = {}
-    for name, entry in inputs.items():
-        for key, header in table.headers.items():
-            rank = None if name in skip else _rank(entry, header, others)
-            guessable = not entry.capacity_of and (entry.text or table.is_numeric(key))
-            if rank and (rank[0] == EXACT or guessable):
-                if rank[0] > EXACT and periods_named([header]) and "period" not in entry.unit:
-                    rank = NEAR, 2  # "Annual order cost" is likely a total
-                fits.setdefault((rank, name), []).append(key)
-    needed = {name for entry in inputs.values() for name in (*entry.needs, *stand_ins(entry))}
-    matches: dict[str, Match] = {}
-    taken = {key for key in table.headers if key in skip}
-    for ((kind, _), name), keys in sorted(fits.items(), key=lambda fit: fit[0][0]):
-        free = [key for key in keys if key not in taken]
-        if name == "item" and kind != EXACT:
-            free = [key for key in free if _can_name(table, key)]
-        if free and name not in matches:
-            headers = tuple(table.headers[key] for key in free)
-            sure = kind <= SURE
-            used = sure or inputs[name].required or name in needed
-            doubt = _doubt(inputs[name], headers[0]) or ("" if sure else "a guess from its name")
-            matches[name] = Match(name, headers, kind, doubt, used)
-            taken.update(free)
-    if "item" not in matches:
-        texts = (key for key in table.headers if key not in taken and not table.is_numeric(key))
-        if key_found := next((key for key in texts if _can_name(table, key)), None):
-            doubt = "the first text column without repeats"
-            matches["item"] = Match("item", (table.headers[key_found],), NEAR, doubt)
-    return {name: matches[name] for name in inputs if name in matches}
-
-
-def _can_name(table: Table, key: str) -> bool:
-    names = set(table.text(key).tolist())
-    return len(names) == len(table) and "" not in names
-
-
-def _doubt(entry: Input, header: str) -> str:
-    if "%" in header and entry.is_money:
-        return f"the header says %, and {entry.name} is {entry.unit}"
-    if periods_named([header]) and entry.unit and "period" not in entry.unit:
-        return f"the header names a period, and {entry.name} is {entry.unit}"
-    if "cost" in entry.name and _stem(header_key(header)) in ({"price"}, {"unit", "price"}):
-        return "right if it is what you pay, not what you charge"
-    return ""
+def spare_words(entry: Input | Result) -> Words:
+    """The words that a header may add: "Holding cost per unit", but not "Order cost per unit"."""
+    if entry.unit.startswith("units"):
+        return frozenset([UNIT, QUANTITY, *[TOTAL] * bool(entry.time_power)])
+    return frozenset([UNIT] if "unit" in entry.unit or "share" in entry.unit else [])
 
 
 def stand_ins(entry: Input) -> list[str]:
     """The inputs from which this one can be worked out."""
     return parse_expression(entry.otherwise).names() if entry.otherwise else []
+
+
+def amount_for(entry: Input) -> Input | None:
+    """The sum of money that this share stands in for, as a holding rate does for a cost."""
+    known = (other for other in shipped_inputs() if entry.name in stand_ins(other))
+    return next(known, None) if entry.is_share else None
+
+
+def rank_of(entry: Input, heading: Heading) -> tuple[int, int] | None:
+    """How well a column fits: the kind of match, then the place among the possible headers."""
+    if heading.key == entry.name:
+        return EXACT, 0
+    if entry.capacity_of or not (entry.text or heading.is_numeric):
+        return None
+    amount = amount_for(entry) if heading.implied.percent else None
+    usual, possible = listings(entry)
+    spare = spare_words(entry)
+    if heading.says(usual, spare) or (amount and heading.says(listings(amount)[0], spare)):
+        return SURE, 0
+    if (place := heading.place_in(possible, spare)) is not None:
+        return DOUBTFUL, place
+    return None
+
+
+def _is_near(entry: Input, heading: Heading) -> bool:
+    """Whether the header is misspelt, or has a word or two more than a usual one."""
+    if entry.capacity_of or entry.text or not heading.is_numeric:
+        return False
+    if any((rank_of(other, heading) or (NEAR,))[0] <= SURE for other in shipped_inputs()):
+        return False
+    return SequenceMatcher(None, heading.key, entry.name).ratio() >= 0.82 or vocabulary(
+        listings(entry)[0]
+    ).within(heading.words, most_left=2)
+
+
+def _fits(model: ModelFile, entry: Input, heading: Heading) -> tuple[int, int] | None:
+    rank = rank_of(entry, heading) or ((NEAR, 0) if _is_near(entry, heading) else None)
+    if rank is None:
+        return None
+    if heading.implied.percent and entry.is_money and model.share_for(entry.name):
+        return None  # "Holding cost (%)" is the rate
+    if rank[0] == DOUBTFUL and heading.implied.percent and entry.is_share:
+        rank = (SURE, 0) if len(heading.words) == 1 and amount_for(entry) else rank
+    if rank[0] <= SURE and entry.time_power < 0 and heading.implied.time_unit == "year":
+        rank = EXACT, -1  # a year's figure is steadier than last month's, and names its unit
+    return (max(rank[0], DOUBTFUL), 1000) if _doubt(model, entry, heading) else rank
+
+
+def match_headers(
+    headings: Sequence[Heading], model: ModelFile, given: Collection[str] = ()
+) -> dict[str, Match]:
+    """The best column for each input that is not `given`. No column serves twice."""
+    inputs = inputs_of(model)
+    fits: dict[tuple[tuple[int, int], str], list[Heading]] = {}
+    for name, entry in inputs.items():
+        for heading in headings:
+            if name not in given and (rank := _fits(model, entry, heading)):
+                fits.setdefault((rank, name), []).append(heading)
+    matches: dict[str, Match] = {}
+    taken: set[Heading] = set()
+    for ((kind, _), name), found in sorted(fits.items(), key=lambda fit: fit[0][0]):
+        free = [heading for heading in found if heading not in taken]
+        if free and name not in matches:
+            taken.update(free)
+            free = [heading for heading in free if heading.table is free[0].table]
+            doubt = _doubt(model, inputs[name], free[0])
+            doubt = doubt or ("a guess from its name" if kind > SURE else "")
+            matches[name] = Match(name, tuple(free), kind, doubt)
+    _weigh_prices(matches, inputs, headings)
+    _weigh_amounts(matches, model)
+    read_anyway = {heading.key for heading in headings}
+    return {
+        name: replace(
+            matches[name],
+            used=not matches[name].doubt
+            or name in read_anyway
+            or _is_needed(inputs[name], inputs, {*given, *matches}, matches),
+        )
+        for name in [*model.inputs, *inputs]
+        if name in matches
+    }
+
+
+def _is_needed(
+    entry: Input, inputs: dict[str, Input], known: set[str], matches: dict[str, Match]
+) -> bool:
+    if entry.required:
+        parts = stand_ins(entry)
+        sure = [part in known and not (part in matches and matches[part].doubt) for part in parts]
+        return not (parts and all(sure))
+    return any(
+        entry.name in (other.needs if name in known else stand_ins(other))
+        for name, other in inputs.items()
+    )
+
+
+def _doubt(model: ModelFile, entry: Input, heading: Heading) -> str:
+    found = heading.implied
+    if entry.unit.startswith("units") and (heading.is_money or heading.mentions(MONEY)):
+        return f"it looks like money, and {entry.name} is in units"
+    if entry.is_share and heading.is_money and not found.percent:
+        return f"it looks like money, and {entry.name} is a share"
+    if found.percent and entry.unit.startswith("units"):
+        return f"it is a percentage, and {entry.name} is in units"
+    timeless = not entry.time_power and any(other.time_power for other in model.inputs.values())
+    if found.time_unit and timeless and entry.unit and not entry.text:
+        return f"it names a {found.time_unit}, and {entry.name} is {entry.unit}"
+    return ""
+
+
+def _weigh_prices(
+    matches: dict[str, Match], inputs: dict[str, Input], headings: Sequence[Heading]
+) -> None:
+    """A price may be what is charged. Beside the costs of buying alone, it is what is paid."""
+    buying = any(not m.doubt and inputs[name].is_money for name, m in matches.items())
+    selling = any(heading.mentions(_SELLING) for heading in headings)
+    for name, match in matches.items():
+        heading = match.heading
+        if match.rank != DOUBTFUL or not inputs[name].is_money or not heading.mentions(_PRICE):
+            continue
+        if buying and not selling and heading.says(_UNIT_PRICE) and not heading.implied.time_unit:
+            matches[name] = replace(match, doubt="", remark="what you pay")
+        else:
+            matches[name] = replace(match, doubt="it must be what you pay, not what you charge")
+
+
+def _weigh_amounts(matches: dict[str, Match], model: ModelFile) -> None:
+    """An amount that makes no sense against the unit's cost may be a share, or a total."""
+    for name, match in matches.items():
+        if match.doubt or not (share := model.share_for(name)):
+            continue
+        base = next(
+            (matches[p] for p in stand_ins(model.inputs[name]) if p in matches.keys() - {share}),
+            None,
+        )
+        own, found = match.heading.figures, match.heading.implied
+        if not (base and len(own) and len(base.heading.figures)) or match.heading.is_money:
+            continue
+        cost = np.median(base.heading.figures) * base.heading.implied.scale
+        ratio = np.median(own) * found.scale / cost
+        like_shares = ratio < 0.02 and own.min() >= 0.02 and own.max() < 1
+        if found.time_unit in (None, "year") and (ratio > 1 or like_shares):
+            size = "more than" if ratio > 1 else "under 2% of"
+            doubt = f"it is {size} the unit's cost. If it is a share of that, call this {share}"
+            matches[name] = replace(match, doubt=doubt)
 
 
 def lacking(model: ModelFile, given: Collection[str]) -> list[str]:
@@ -177,8 +249,3 @@ def lacking(model: ModelFile, given: Collection[str]) -> list[str]:
         elif entry.name in given:
             names += [name for name in entry.needs if name not in given]
     return list(dict.fromkeys(names))
-
-
-def periods_named(headers: Iterable[str]) -> set[str]:
-    words = (header_key(header.replace("(", " ").replace("[", " ")) for header in headers)
-    return {_PERIODS[word] for key in words for word in key.split("_") if word in _PERIODS}

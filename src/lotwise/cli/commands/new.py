@@ -20,14 +20,17 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Start from your own table.")
     ] = None,
     model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Without it, the best fit to the headers.")
+        str | None, typer.Option(metavar="NAME", help="Without it, the plainest that fits.")
     ] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="Fill in a parameter or an option."),
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="Give an input's number or header, or an option."
+        ),
     ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
     header_row: Annotated[int | None, typer.Option(metavar="N", help="The headers' row.")] = None,
+    last_row: Annotated[int | None, typer.Option(metavar="N", help="The last item's row.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help='"." or ",".')] = None,
     delimiter: Annotated[str | None, typer.Option(metavar="MARK", help='Such as ";".')] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1250.")] = None,
@@ -37,6 +40,7 @@ def command(
     reading = {
         "sheet": sheet,
         "header_row": header_row,
+        "last_row": last_row,
         "decimal": decimal,
         "delimiter": delimiter,
         "encoding": encoding,

@@ -28,9 +28,10 @@ def as_json(created: NewCase) -> dict[str, Any]:
         "model": created.model,
         "columns": [match_row(match) for match in plan.matches.values()],
         "unmatched": plan.unmatched,
-        "blanks": plan.blanks,
+        "blanks": created.blanks,
+        "questions": {blank.name: blank.advice for blank in plan.draft.blanks},
         "problems": created.problems,
-        "notes": plan.notes,
+        "notes": [*plan.draft.told, *plan.notes],
         "next": next_step(created),
     }
 
@@ -39,11 +40,11 @@ def document(created: NewCase) -> Document:
     plan = created.plan
     lead = [f"Wrote {listed([str(path) for path in created.written])}."]
     if plan.picked:
-        fits = plan.matches.keys() & plan.draft.model.inputs.keys()
-        why = "it fits your headers best" if fits else "no header fits any model, so it is a guess"
+        fits = plan.matches.keys() & plan.draft.model.inputs.keys() or "history" in plan.draft.trial
+        why = "the plainest that fits" if fits else "a guess, since no header fits any model"
         lead.append(f"Chose the model {created.model}: {why}. --model NAME picks another.")
     rows = [
-        {"input": match.name, "your header": " or ".join(match.headers), "check": _check(match)}
+        {"input": match.name, "your header": _headers(match), "read as": _reading(match)}
         for match in plan.matches.values()
     ]
     closing = list(plan.notes)
@@ -55,12 +56,20 @@ def document(created: NewCase) -> Document:
     closing += [f"To fix: {problem}" for problem in created.problems[:MOST_PROBLEMS]]
     if (more := len(created.problems) - MOST_PROBLEMS) > 0:
         closing.append(f"Solving lists {more:,} more to fix.")
-    if plan.blanks:
-        closing.append(f'Replace the "?" of {listed(plan.blanks, 20)} in {created.path}.')
+    if plan.draft.blanks:
+        closing.append(f'Replace each "?" in {created.path}:')
+        closing += [
+            f"- [{blank.section}] {blank.key}: {blank.advice}" for blank in plan.draft.blanks
+        ]
+    lead += plan.draft.told
     return Document("New case", lead, [Table.of_rows("Columns", rows)], closing=closing)
 
 
-def _check(match: Match) -> str:
+def _headers(match: Match) -> str:
+    return match.heading.header if len(match.headings) == 1 else "?"
+
+
+def _reading(match: Match) -> str:
     if not match.used:
-        return "only a guess, so not used: see the case file"
-    return match.doubt if match.settled else "several fit: choose one in the case file"
+        return "only a guess, so not used"
+    return match.remark if match.settled else "to confirm"

@@ -1,0 +1,48 @@
+"""The plainest model that fits a table."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from lotwise.analysis.new.headers import Match, driver_of, lacking, stand_ins
+from lotwise.modelling.modelfile import ModelFile
+
+
+def choose_model(
+    fits: Sequence[tuple[ModelFile, Mapping[str, Match]]],
+    settings: Collection[str],
+    measured: Collection[str],
+) -> ModelFile:
+    """`measured` are the inputs that a history gives: they fill a need, but are no evidence."""
+    plainest = min((model for model, _ in fits), key=_size)
+
+    def found(model: ModelFile, matches: Mapping[str, Match]) -> set[str]:
+        sure = (name for name, match in matches.items() if not match.doubt)
+        known = {*sure, *settings} & {*model.inputs, *model.options}
+        return {name for name in known if name in model.options or not model.inputs[name].text}
+
+    driver = driver_of(plainest)
+    basic = {*(entry.name for entry in plainest.inputs.values() if entry.required)}
+    basic |= {part for entry in plainest.inputs.values() for part in stand_ins(entry)}
+    matched = {*measured, *settings, *next(matches for model, matches in fits if model is plainest)}
+
+    def is_called_for(model: ModelFile, given: set[str]) -> bool:
+        """A user can supply a cost from memory, but not a lead time or a rate for each item."""
+        own = {name for name, entry in model.inputs.items() if entry.required} - basic
+        missing, other = own - given - {*measured}, driver_of(model)
+        if other and driver and other.name != driver.name and driver.name not in matched:
+            return other.name in given and len(own & given) > 1
+        costs_only = all(model.inputs[name].is_money for name in missing)
+        return costs_only and len(own & given) >= max(len(missing), 1)
+
+    def merit(fit: tuple[ModelFile, Mapping[str, Match]]) -> tuple[bool, int, int]:
+        model, matches = fit
+        given = found(model, matches)
+        missing = lacking(model, {*given, *measured, *(n for n, m in matches.items() if m.used)})
+        used = len(given | ({"demand"} & {*measured} & model.inputs.keys()))
+        allowed = model is plainest or is_called_for(model, given)
+        return allowed, 3 * used - len(missing), -_size(model)[0]
+
+    return max(fits, key=merit)[0]
+
+
+def _size(model: ModelFile) -> tuple[int, int]:
+    return sum(entry.required for entry in model.inputs.values()), len(model.options)

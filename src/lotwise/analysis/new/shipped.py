@@ -1,0 +1,52 @@
+"""A new case that starts as a copy of a shipped one."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+from lotwise.analysis.new.draft import Draft, add_choices, add_examples
+from lotwise.analysis.new.plan import Plan
+from lotwise.case.case import load
+from lotwise.case.locate import shipped_cases
+from lotwise.case.schema import read_toml
+from lotwise.errors import InputError, InputNote, did_you_mean
+
+
+def from_shipped(name: str) -> Plan:
+    from lotwise.solving.solve import solve
+
+    shipped = shipped_cases()
+    name = name.removesuffix("/case")
+    if name not in shipped:
+        raise InputError(
+            f"--from {name}: no such shipped case.{did_you_mean(name, shipped)} "
+            f"They are {', '.join(shipped)}."
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputNote)
+        case = load(shipped[name])
+    model, folder = case.model, shipped[name].parent
+    draft, copies = Draft(model, period=case.period.name), {}
+    draft.names |= case.source.table.headers.keys()
+
+    def copy(section: str, entries: Mapping[str, object]) -> None:
+        for key, value in entries.items():
+            side = section == "history" or section.startswith("tables.")
+            own_file = key in ("items", "extend") or (key == "model" and not model.shipped)
+            if isinstance(value, Mapping) and section in ("", "tables"):
+                draft.sections.setdefault(inner := f"{section}.{key}".lstrip("."), [])
+                copy(inner, value)
+                continue
+            if (side and key == "file") or (not section and own_file):
+                source = folder / str(value)
+                value, copies[source.name] = source.name, source
+            draft.add(section, key, value, draft.remark(section, key))
+
+    copy("", read_toml(shipped[name]))
+    add_choices(draft, given={*draft.names, *case.columns})
+    plan = solve(case).item_columns
+    result = "quantity" if "quantity" in case.results else next(iter(case.results))
+    total = 1.1 * float(np.nansum(plan[result])) if plan else 1e6
+    add_examples(draft, result, total, case.items[0], "item")
+    return Plan(draft, copies, shipped=name)
