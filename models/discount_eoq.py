@@ -44,7 +44,16 @@ TABLES = (
     Rows(
         "price_breaks",
         (
-            Input("min_quantity", "b", "units", at_least=0),
+            Input(
+                "min_quantity",
+                "b",
+                "units",
+                at_least=0,
+                headers="min|minimum|from|break|breakpoint|threshold qty|units, moq, breakpoint, "
+                "min|minimum order qty, from, price break, Mindest|Staffel|ab Menge, ab, "
+                "quantité min|minimum|minimale, seuil, cantidad|quantidade mínima, desde",
+                possible_headers="qty, min, break, Staffel",
+            ),
             Input("unit_cost", "c", "money per unit", at_least=0),
         ),
         steps="min_quantity",

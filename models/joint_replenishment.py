@@ -13,7 +13,15 @@ from lotwise.modelling import Data, Expr, Input, Item, M, Result, start_at, stoc
 INPUTS = (
     Input("demand", "D", "units per period", at_least=0, idle_at_zero=True),
     Input("order_cost", "s", "money per order", at_least=0),
-    Input("delivery_cost", "S", "money per delivery", at_least=0, same_within="supplier"),
+    Input(
+        "delivery_cost",
+        "S",
+        "money per delivery",
+        at_least=0,
+        same_within="supplier",
+        headers="delivery fee|charge, major|joint|shared order|ordering|setup cost, major cost, "
+        "Liefer Kosten|Pauschale, frais|coût livraison, costo|coste|custo entrega",
+    ),
     Input(
         "holding_cost",
         "h",
@@ -25,7 +33,15 @@ INPUTS = (
     Input(
         "holding_rate", "i", "share of value per period", at_least=0, usually_below=1, optional=True
     ),
-    Input("supplier", unit="name", text=True, groups="SUPPLIERS", optional=True),
+    Input(
+        "supplier",
+        unit="name",
+        text=True,
+        groups="SUPPLIERS",
+        optional=True,
+        headers="vendor, supplier|vendor name|id|code, Lieferant, fournisseur, "
+        "proveedor, fornecedor",
+    ),
     Input("budget", "R", "money", at_least=0, capacity_of="investment", needs=("unit_cost",)),
 )
 OPTIONS = {"multiples": ("whole", "powers_of_two")}

@@ -62,7 +62,8 @@ class ModelFile:
     def share_for(self, name: str) -> str | None:
         """The input that gives this one as a share of something, as a rate gives a cost."""
         inputs = self.inputs
-        parts = re.findall(r"\w+", inputs[name].otherwise or "") if name in inputs else []
+        entry = inputs.get(name)
+        parts = re.findall(r"\w+", entry.otherwise or entry.needed_without or "") if entry else []
         return next((part for part in parts if part in inputs and inputs[part].is_share), None)
 
     def build(self, data: Data) -> Any:

@@ -72,9 +72,12 @@ def _unit(case: Case, name: str, words: str) -> str:
 def _table_facts(case: Case) -> Iterator[Fact]:
     """Where the columns come from, and what was done to them on the way."""
     source, file = case.source, case.source.file
-    for part, entry in zip(source.table.parts[1:], file.tables.values(), strict=True):
-        keys = (own if own == header else f"{own} = {header}" for own, header in entry.on.items())
+    for part in source.table.parts[1:]:
+        on = file.tables[part.name].on
+        keys = (own if own == header else f"{own} = {header}" for own, header in on.items())
         yield "table", part.name, part.table.source, f"joined on {', '.join(keys)}"
+    for listing in source.table.listings:
+        yield "table", listing.declared.name, listing.table.source, f"{len(listing.order):,} rows"
     yield from (("combine", name, how, "") for name, how in (file.combine or {}).items())
     if file.history:
         yield "history", "sales", source.table.fields["demand"].source, "gives demand"

@@ -71,3 +71,43 @@ def test_todays_quantities_with_a_gap_are_only_suggested(start):
     started = start("SKU,Demand,Bestellmenge\nA,5,10\nB,6,\nC,0,\n", order_cost=1, holding_cost=1)
     assert started.case().current is None
     assert "row 3" in started.created.plan.draft.told[0]
+
+
+GOODS = [["SKU", "Annual demand", "Order cost", "Holding cost (%)"], ["B", 5000, 49, "20%"]]
+BREAKS = [["B", 0, 5], ["B", 1000, 4.8], ["B", 2000, 4.75]]
+
+
+@pytest.mark.parametrize(
+    "headers", [["SKU", "Min qty", "Price"], ["Artikel", "Ab Menge", "Stückpreis"]]
+)
+def test_a_sheet_of_price_breaks_picks_its_model(start, headers):
+    started = start({"Prices": [headers, *BREAKS], "Goods": GOODS})
+    assert started.created.model == "discount_eoq"
+    assert lotwise.solve(started.case()).objective == pytest.approx(24725)
+
+
+def test_price_breaks_in_the_item_table_itself(start):
+    rows = "".join(f"B,5000,{least},{price}\n" for _, least, price in BREAKS)
+    started = start(f"Item,Annual demand,From qty,Unit price\n{rows}", order_cost=49)
+    assert lotwise.solve(started.case(0.2)).objective == pytest.approx(24725)
+
+
+def test_offers_of_several_suppliers_are_no_price_breaks(start):
+    offers = [["SKU", "MOQ", "Price", "Supplier"], ["B", 10, 5, "Elm"], ["B", 500, 4, "Ash"]]
+    assert start({"Goods": GOODS, "Offers": offers}).created.model == "multi_item_eoq"
+
+
+@pytest.mark.parametrize(
+    ("costs", "model"),
+    [
+        ({"Order cost": (2, 3), "Delivery cost": (90, 90)}, "joint_replenishment"),
+        ({"Order cost": (2, 3), "Delivery cost": (90, 70)}, "multi_item_eoq"),
+        ({"Delivery cost": (90, 90)}, "multi_item_eoq"),
+        ({"Order cost": (2, 3)}, "multi_item_eoq"),
+    ],
+)
+def test_a_suppliers_cost_beside_an_items_picks_joint_orders(start, costs, model):
+    rows = [
+        [name, 10, "Elm", *(pair[at] for pair in costs.values())] for at, name in enumerate("AB")
+    ]
+    assert start({"Goods": [["SKU", "Demand", "Vendor", *costs], *rows]}).created.model == model

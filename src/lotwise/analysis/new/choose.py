@@ -10,24 +10,37 @@ def choose_model(
     fits: Sequence[tuple[ModelFile, Mapping[str, Match]]],
     settings: Collection[str],
     measured: Collection[str],
+    listed: Collection[str],
 ) -> ModelFile:
-    """`measured` are the inputs that a history gives: they fill a need, but are no evidence."""
+    """`listed` names the tables with many rows per item that were found.
+
+    `measured` are the inputs that a history gives: they fill a need, but are no evidence.
+    """
     plainest = min((model for model, _ in fits), key=_size)
 
     def found(model: ModelFile, matches: Mapping[str, Match]) -> set[str]:
-        sure = (name for name, match in matches.items() if not match.doubt)
+        sure = (
+            name
+            for name, match in matches.items()
+            # With no other cost of an order, "Delivery cost" is the plain one.
+            if not match.doubt and (name in basic or served.get(match.heading, name) == name)
+        )
         known = {*sure, *settings} & {*model.inputs, *model.options}
         return {name for name in known if name in model.options or not model.inputs[name].text}
 
     driver = driver_of(plainest)
     basic = {*(entry.name for entry in plainest.inputs.values() if entry.required)}
     basic |= {part for entry in plainest.inputs.values() for part in stand_ins(entry)}
-    matched = {*measured, *settings, *next(matches for model, matches in fits if model is plainest)}
+    plain = next(matches for model, matches in fits if model is plainest)
+    matched = {*measured, *settings, *plain}
+    served = {match.heading: name for name, match in plain.items() if match.used}
 
     def is_called_for(model: ModelFile, given: set[str]) -> bool:
         """A user can supply a cost from memory, but not a lead time or a rate for each item."""
         own = {name for name, entry in model.inputs.items() if entry.required} - basic
         missing, other = own - given - {*measured}, driver_of(model)
+        if model.tables:
+            return model.tables.keys() <= {*listed} and not missing
         if other and driver and other.name != driver.name and driver.name not in matched:
             return other.name in given and len(own & given) > 1
         costs_only = all(model.inputs[name].is_money for name in missing)
@@ -38,11 +51,12 @@ def choose_model(
         given = found(model, matches)
         missing = lacking(model, {*given, *measured, *(n for n, m in matches.items() if m.used)})
         used = len(given | ({"demand"} & {*measured} & model.inputs.keys()))
+        used += 3 * len(model.tables.keys() & {*listed})
         allowed = model is plainest or is_called_for(model, given)
-        return allowed, 3 * used - len(missing), -_size(model)[0]
+        return allowed, 3 * used - len(missing), -sum(_size(model))
 
     return max(fits, key=merit)[0]
 
 
 def _size(model: ModelFile) -> tuple[int, int]:
-    return sum(entry.required for entry in model.inputs.values()), len(model.options)
+    return sum(entry.required for entry in model.inputs.values()), len(model.tables)

@@ -67,19 +67,21 @@ class Draft:
         self.sections.setdefault(section, []).extend(lines)
         self.names.add(name)
         if on:
-            self._try(section, name, value)
+            self.open(section)[name] = value
 
     def ask(self, section: str, name: str, trial: Any, advice: str) -> None:
         """A blank, which stops `solve` until it is filled."""
         self.add(section, name, "?", advice)
-        self._try(section, name, trial)
+        self.open(section)[name] = trial
         self.blanks.append(Blank(section, name, advice))
 
-    def _try(self, section: str, name: str, value: Any) -> None:
+    def open(self, section: str) -> dict[str, Any]:
+        """Write a section even if it stays empty. Gives its entries in `trial`."""
+        self.sections.setdefault(section, [])
         entries = self.trial
         for part in filter(None, section.split(".", 1)):
             entries = entries.setdefault(part, {})
-        entries[name] = value
+        return entries
 
     def say(self, section: str, text: str) -> None:
         self.sections.setdefault(section, []).extend(_comment(text))

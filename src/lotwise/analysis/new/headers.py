@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from lotwise.analysis.new.headings import Heading
+from lotwise.analysis.new.headings import Heading, varies
 from lotwise.analysis.new.words import QUANTITY, TOTAL, UNIT, Words, phrases, vocabulary
 from lotwise.modelling.declarations import Input, Result
 from lotwise.modelling.modelfile import ModelFile, load_model, shipped_models
@@ -161,6 +161,7 @@ def match_headers(
             matches[name] = Match(name, tuple(free), kind, doubt)
     _weigh_prices(matches, inputs, headings)
     _weigh_amounts(matches, model)
+    _weigh_groups(matches, inputs)
     read_anyway = {heading.key for heading in headings}
     return {
         name: replace(
@@ -181,6 +182,11 @@ def _is_needed(
         parts = stand_ins(entry)
         sure = [part in known and not (part in matches and matches[part].doubt) for part in parts]
         return not (parts and all(sure))
+    pairs = [
+        {other.name, other.needed_without} for other in inputs.values() if other.needed_without
+    ]
+    if any(entry.name in pair and not (pair - {entry.name}) & known for pair in pairs):
+        return True
     return any(
         entry.name in (other.needs if name in known else stand_ins(other))
         for name, other in inputs.items()
@@ -222,8 +228,9 @@ def _weigh_amounts(matches: dict[str, Match], model: ModelFile) -> None:
     for name, match in matches.items():
         if match.doubt or not (share := model.share_for(name)):
             continue
+        parts = stand_ins(amount_for(model.inputs[share]) or model.inputs[name])
         base = next(
-            (matches[p] for p in stand_ins(model.inputs[name]) if p in matches.keys() - {share}),
+            (matches[p] for p in parts if p in matches.keys() - {share}),
             None,
         )
         own, found = match.heading.figures, match.heading.implied
@@ -238,6 +245,20 @@ def _weigh_amounts(matches: dict[str, Match], model: ModelFile) -> None:
             matches[name] = replace(match, doubt=doubt)
 
 
+def _weigh_groups(matches: dict[str, Match], inputs: dict[str, Input]) -> None:
+    """A figure that a supplier's items share cannot differ between them."""
+    for name, match in matches.items():
+        if match.doubt or not (within := inputs[name].same_within):
+            continue
+        heading, group = match.heading, matches[within].heading if within in matches else None
+        if (
+            varies(heading, group)
+            if group and group.table is heading.table
+            else (not group and len(heading.labels) > 1 and match.rank > EXACT)
+        ):
+            matches[name] = replace(match, doubt=f"it must be one number for each {within}")
+
+
 def lacking(model: ModelFile, given: Collection[str]) -> list[str]:
     """The inputs that are still needed. Half of a stand-in formula asks for its other half."""
     names: list[str] = []
@@ -246,6 +267,8 @@ def lacking(model: ModelFile, given: Collection[str]) -> list[str]:
             parts = stand_ins(entry)
             begun = any(part in given for part in parts)
             names += [part for part in parts if part not in given] if begun else [entry.name]
+        elif entry.needed_without and not {entry.name, entry.needed_without} & {*given}:
+            names.append(entry.needed_without)
         elif entry.name in given:
             names += [name for name in entry.needs if name not in given]
     return list(dict.fromkeys(names))

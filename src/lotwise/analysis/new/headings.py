@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lotwise.analysis.new.words import Words, names_a_currency, run_together, vocabulary, words_of
+from lotwise.case.tables.fields import joint_codes
 from lotwise.files.column import Floats
 from lotwise.files.implied import Implied
 from lotwise.files.numbers import quote
@@ -92,6 +93,15 @@ class Heading:
 
     def mentions(self, listing: str) -> bool:
         return vocabulary(listing).within(self.words)
+
+
+def distinct_rows(headings: Sequence[Heading]) -> int:
+    return int(joint_codes(heading.coded[0] for heading in headings).max()) + 1
+
+
+def varies(heading: Heading, group: Heading) -> bool:
+    """Whether the column differs between rows that agree in another of its table."""
+    return distinct_rows([group, heading]) > distinct_rows([group])
 
 
 def either(headings: Sequence[Heading], most: int = 6) -> str:

@@ -21,10 +21,11 @@ from lotwise.analysis.new.headers import (
     spare_words,
     stand_ins,
 )
-from lotwise.analysis.new.headings import Heading, either
+from lotwise.analysis.new.headings import Heading, either, varies
+from lotwise.analysis.new.listings import Listed, add_listed
 from lotwise.analysis.new.names import ALL, with_rivals
 from lotwise.analysis.new.plan import Plan
-from lotwise.analysis.new.repeats import add_combine, varies
+from lotwise.analysis.new.repeats import add_combine
 from lotwise.analysis.new.sales import Across, Log, add_across, add_log, find_across, repeats_a_rate
 from lotwise.analysis.new.sheets import Book, Join, read_book
 from lotwise.analysis.new.units import Units, time_hint
@@ -52,7 +53,8 @@ def from_table(path: Path, model_name: str | None, settings: dict[str, Any]) -> 
     book = read_book(path, models, reading)
     fits = {model.name: Fit(book, model, settings) for model in models}
     measured = MEASURED if any(fit.sales for fit in fits.values()) else ()
-    model = choose_model([(f.model, f.matches) for f in fits.values()], settings, measured)
+    tables = [found.declared.name for found in book.listed]
+    model = choose_model([(f.model, f.matches) for f in fits.values()], settings, measured, tables)
     plain = path.name.isprintable() and "\\" not in path.name and path.name.lower() != CASE_FILE
     copies = {path.name if plain else f"items{'.xlsx' if book.items.table.sheet else '.csv'}": path}
     if not model.shipped:
@@ -125,6 +127,11 @@ class Fit:
         return log or find_across([series for sheet in sheets for series in sheet.series])
 
     @cached_property
+    def listed(self) -> list[Listed]:
+        found = {listed.declared.name: listed for listed in reversed(self.book.listed)}
+        return [found[name] for name in self.model.tables if name in found]
+
+    @cached_property
     def matches(self) -> dict[str, Match]:
         found = self._match(self.sales.headings if self.sales else (), bool(self.sales))
         return {**({"item": self.names} if self.names else {}), **found, **self.chosen}
@@ -134,6 +141,9 @@ class Fit:
         busy = {h for sheet in sheets for series in sheet.series for h in series.headings}
         busy |= {*taken, *(match.heading for match in self.chosen.values())}
         busy |= {self.names.heading} if self.names else set()
+        for steps in self.listed:  # a price among the steps is no list price
+            if self.names and steps.starts_for(self.names.heading):
+                busy |= set(steps.columns.values())
         free = [h for h in self.headings if h not in busy and h.key not in self.settings]
         return match_headers(free, self.model, {*self.settings, *MEASURED * measured})
 
@@ -146,6 +156,9 @@ class Writer:
         self.numbers = {k: v for k, v in fit.settings.items() if k not in fit.chosen}
         self.given = {*fit.settings, *(name for name, m in self.matches.items() if m.used)}
         self.given |= set(MEASURED) if fit.sales else set()
+        for steps in fit.listed:
+            if fit.names and steps.starts_for(fit.names.heading):
+                self.given |= steps.columns.keys() & self.model.inputs.keys()
         self._ask_for_driver()
         self.today = self._find_today()
         self.joins = self._joins_in_use()
@@ -157,6 +170,8 @@ class Writer:
         for match in self.matches.values():
             self._add_match(match)
         self._add_joins()
+        for steps in self.fit.listed:
+            add_listed(draft, steps)
         if isinstance(sales, Log):
             add_log(draft, sales, self.own.table)
         elif sales:
@@ -185,6 +200,7 @@ class Writer:
 
     def _claimed(self) -> set[Heading]:
         found = {heading for match in self.matches.values() for heading in match.headings[:1]}
+        found |= {heading for listed in self.fit.listed for heading in listed.columns.values()}
         return found | set(self.fit.sales.headings if self.fit.sales else ())
 
     def _ask_for_driver(self) -> None:
@@ -249,6 +265,7 @@ class Writer:
             sheet = quote(str(join.sheet.table.sheet))
             self.draft.tell(f"The sheet {sheet} joins the items on {either([join.ours])}.")
         read = [*(join.sheet.table for join in self.joins), self.book.log and self.book.log.table]
+        read += [listed.item.table for listed in self.fit.listed]
         if idle := [quote(str(s.table.sheet)) for s in self.book.others if s.table not in read]:
             self.draft.tell(
                 f"Nothing is read from the sheet{'s' * (len(idle) > 1)} {listed(idle)}."
@@ -257,9 +274,12 @@ class Writer:
     def _add_units(self, blanks: list[str]) -> None:
         sales, row_unit = self.fit.sales, None
         if (names := self.matches.get("item")) and len(names.headings) == 1:
-            kind = "log" if sales and sales is self.own.log else "columns" if sales else ""
-            if kind != "columns" or isinstance(sales, Across) or not names.heading.is_unique:
-                row_unit = add_combine(self.draft, self.own.headings, self.matches, kind)
+            rows = "columns" if sales else ""
+            if sales and sales is self.own.log:
+                rows = "sales"
+            elif self.own.listed in self.fit.listed:
+                rows = "steps"
+            row_unit = add_combine(self.draft, self.own.headings, self.matches, rows)
         given, problems = {}, Problems()
         for name in [n for n in self.numbers if n == "period" or n.startswith("time_units.")]:
             with problems.collect(f"--set {name}"):

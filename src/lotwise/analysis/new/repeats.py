@@ -6,9 +6,8 @@ import numpy as np
 
 from lotwise.analysis.new.draft import Draft
 from lotwise.analysis.new.headers import Match, driver_of, inputs_of
-from lotwise.analysis.new.headings import Heading, either
+from lotwise.analysis.new.headings import Heading, distinct_rows, either, varies
 from lotwise.analysis.new.spans import DATES, holds_dates, period_unit
-from lotwise.case.tables.fields import joint_codes
 
 _PLACES = (
     "store, shop, branch, warehouse, site, location, region, depot, plant, outlet, customer, "
@@ -19,21 +18,28 @@ CLOSE = 1.25  # values within this ratio change a quantity by a tenth at most
 
 
 def add_combine(
-    draft: Draft, headings: Sequence[Heading], matches: Mapping[str, Match], history: str
+    draft: Draft, headings: Sequence[Heading], matches: Mapping[str, Match], rows: str
 ) -> str | None:
-    """`history` is "log", "columns" or "". Gives the unit of time that one row stands for."""
+    """Gives the unit of time that one row stands for, or "" if that is to be asked.
+
+    `rows` says what an item's rows are: "sales", "steps" of a price list, or else "columns" if
+    each holds a history across its columns.
+    """
     inputs, item = inputs_of(draft.model), matches["item"].heading
     own = {n: m.heading for n, m in matches.items() if m.used and m.heading.table is item.table}
     groups = [heading for name, heading in own.items() if name != "item" and inputs[name].text]
     if _tell_apart([item, *groups]) or "" in item.coded[1]:
         return None
     driver, unit = driver_of(draft.model), None
-    if driver and history != "log":
-        unit = _add_driver(draft, driver.name, headings, item, own.get(driver.name), bool(history))
+    draft.open("combine")
+    if driver and rows in ("", "columns"):
+        unit = _add_driver(draft, driver.name, headings, item, own.get(driver.name), bool(rows))
     for name, heading in own.items():
-        if name in ("item", driver and driver.name) or not varies(heading, item):
+        if name in ("item", *draft.open("combine")) or not varies(heading, item):
             continue
-        if name != "pack_size" and heading.is_numeric and _widest_ratio(heading, item) <= CLOSE:
+        if rows == "steps" and any(name == e.usually_falls for e in draft.model.tables.values()):
+            draft.add("combine", name, "max", "it holds below an item's first step")
+        elif name != "pack_size" and heading.is_numeric and _widest_ratio(heading, item) <= CLOSE:
             draft.add("combine", name, "mean", "it differs a little between an item's rows")
         else:
             ways = '"mean", "min", "max" or "first"' if heading.is_numeric else '"first"'
@@ -72,22 +78,15 @@ def _add_driver(
     return None
 
 
-def _count(headings: Sequence[Heading]) -> int:
-    """How many distinct rows these columns have."""
-    return int(joint_codes(heading.coded[0] for heading in headings).max()) + 1
-
-
 def _tell_apart(headings: Sequence[Heading]) -> bool:
-    return _count(headings) == len(headings[0].table)
+    return distinct_rows(headings) == len(headings[0].table)
 
 
 def _is_grid(item: Heading, period: Heading) -> bool:
     """Whether each item has one row for each period, so that none with no sales is left out."""
-    return _tell_apart([item, period]) and len(item.table) == _count([item]) * _count([period])
-
-
-def varies(heading: Heading, item: Heading) -> bool:
-    return _count([item, heading]) > _count([item])
+    return _tell_apart([item, period]) and len(item.table) == distinct_rows([item]) * distinct_rows(
+        [period]
+    )
 
 
 def _widest_ratio(heading: Heading, item: Heading) -> float:

@@ -7,10 +7,9 @@ import numpy as np
 
 from lotwise.analysis.new.draft import Draft, toml_value
 from lotwise.analysis.new.headers import listings, shipped_inputs, spare_words
-from lotwise.analysis.new.headings import Heading, either
+from lotwise.analysis.new.headings import Heading, either, varies
 from lotwise.analysis.new.spans import DATES, Series, holds_dates, spacing
 from lotwise.analysis.new.words import QUANTITY, UNIT, vocabulary, words_of
-from lotwise.case.tables.fields import joint_codes
 from lotwise.errors import InputError
 from lotwise.files.errors import UnsettledError
 from lotwise.files.table import Table
@@ -77,7 +76,7 @@ def find_log(headings: Sequence[Heading], item: Heading) -> Log | None:
         return None
     dates = [heading for heading in headings if heading is not item and holds_dates(heading)]
     dates = sorted(dates, key=lambda heading: not heading.says(DATES))
-    if not dates or joint_codes([item.coded[0], dates[0].coded[0]]).max() < len(item.coded[1]):
+    if not dates or not varies(dates[0], item):
         return None
     numeric = [h for h in headings if h.is_numeric and h is not item and h not in dates]
     units = [h for h in numeric if not (h.is_money or h.implied.percent)]

@@ -9,6 +9,7 @@ from typing import Any
 from lotwise.analysis.new import names
 from lotwise.analysis.new.headers import DOUBTFUL, Match, inputs_of, rank_of, usual_headers
 from lotwise.analysis.new.headings import Heading
+from lotwise.analysis.new.listings import Listed, find_listed
 from lotwise.analysis.new.sales import Log, find_across, find_log
 from lotwise.analysis.new.spans import Series, find_series
 from lotwise.analysis.new.words import phrases
@@ -18,7 +19,7 @@ from lotwise.files.errors import UnsettledError
 from lotwise.files.numbers import quote
 from lotwise.files.read import read_sheets, read_table
 from lotwise.files.table import Table, header_key
-from lotwise.modelling.declarations import Input
+from lotwise.modelling.declarations import Input, Rows
 from lotwise.modelling.modelfile import ModelFile
 
 MOSTLY = 0.8
@@ -29,6 +30,8 @@ class Sheet:
     table: Table
     entries: Sequence[Input]
     """The inputs to look for."""
+    tables: Sequence[Rows]
+    """The tables with many rows per item to look for."""
 
     @cached_property
     def headings(self) -> list[Heading]:
@@ -41,6 +44,13 @@ class Sheet:
     @cached_property
     def log(self) -> Log | None:
         return find_log(self.headings, self.names.heading) if self.names else None
+
+    @cached_property
+    def listed(self) -> Listed | None:
+        if self.log or not self.names:
+            return None
+        found = (find_listed(self.headings, self.names.heading, rows) for rows in self.tables)
+        return next(filter(None, found), None)
 
     @cached_property
     def series(self) -> list[Series]:
@@ -90,13 +100,21 @@ class Book:
         return min(sold, key=lambda log: bool(log.doubt), default=None)
 
     @cached_property
+    def listed(self) -> list[Listed]:
+        known = self.items.names and self.items.names.heading
+        found = (sheet.listed for sheet in (self.items, *self.others) if sheet.listed)
+        return [listed for listed in found if known and _overlap(listed.item, known)]
+
+    @cached_property
     def joins(self) -> list[Join]:
         """Each other sheet that has a row for most values of a column, of ours or of a join's."""
         joins: list[Join] = []
         reached = [self.items.headings]
         for headings in reached:  # grows as it goes
             for sheet in self.others:
-                free = not sheet.log and all(sheet is not join.sheet for join in joins)
+                free = not (sheet.log or sheet.listed) and all(
+                    sheet is not join.sheet for join in joins
+                )
                 if free and (pair := _link(headings, sheet)):
                     name = header_key(sheet.table.sheet or "") or "sheet"
                     while name in (OWN, *(join.name for join in joins)):
@@ -109,14 +127,15 @@ class Book:
 def read_book(path: Path, models: Sequence[ModelFile], reading: Mapping[str, Any]) -> Book:
     entries = list({e.name: e for model in models for e in inputs_of(model).values()}.values())
     entries = [entry for entry in entries if not entry.text]
+    listed = [rows for model in models for rows in model.tables.values()]
     expected = {*usual_headers(entries), *phrases(names.ALL)}
     try:
         tables = read_sheets(path, expected=expected, decimal=reading.get("decimal"))
-        sheets = [Sheet(table, entries) for table in tables]
+        sheets = [Sheet(table, entries, listed) for table in tables]
         if sheets and reading.keys() <= {"decimal"}:
             items = _item_sheet(sheets, path.name)
         else:
-            items = Sheet(read_table(path, expected=expected, **reading), entries)
+            items = Sheet(read_table(path, expected=expected, **reading), entries, listed)
     except UnsettledError as error:
         hint = f"There is no case file yet: give --{error.key.replace('_', '-')} here."
         raise InputError([*error.problems, hint]) from None
@@ -132,11 +151,15 @@ def _item_sheet(sheets: list[Sheet], source: str) -> Sheet:
     def is_detail(sheet: Sheet) -> bool:
         """Whether it has many rows for each item of another sheet, as sales and price lists do."""
         own = sheet.names.heading if sheet.names else None
-        lists = (s.names.heading for s in sheets if s is not sheet and s.names and s.gives)
+        lists = (
+            s.names.heading
+            for s in sheets
+            if s is not sheet and s.names and (s.gives or sheet.listed)
+        )
         return bool(
             own
             and (sheet.log or "demand" not in sheet.gives)
-            and not own.is_unique
+            and (sheet.listed or not own.is_unique)
             and any(other.is_unique and _overlap(own, other) for other in lists)
         )
 

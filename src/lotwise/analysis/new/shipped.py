@@ -35,7 +35,7 @@ def from_shipped(name: str) -> Plan:
             side = section == "history" or section.startswith("tables.")
             own_file = key in ("items", "extend") or (key == "model" and not model.shipped)
             if isinstance(value, Mapping) and section in ("", "tables"):
-                draft.sections.setdefault(inner := f"{section}.{key}".lstrip("."), [])
+                draft.open(inner := f"{section}.{key}".lstrip("."))
                 copy(inner, value)
                 continue
             if (side and key == "file") or (not section and own_file):
