@@ -1,19 +1,28 @@
-"""Solvers outside this process, through Pyomo: an Ipopt executable, or any SolverFactory name."""
+"""Solvers outside this process: an Ipopt executable, or any name that Pyomo's SolverFactory has."""
 
+import io
 import os
 import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
+from pyomo.common.tee import capture_output
 
 from lotwise.errors import SolverError, did_you_mean
 from lotwise.functions import FUNCTIONS
+from lotwise.log import solver_log, wants_solver_logs
 from lotwise.program.evaluate import instantiate
 from lotwise.program.program import Program
+from lotwise.solving.backends.executable import run_executable
 from lotwise.solving.backends.ipopt import SETTINGS
+from lotwise.solving.backends.redundant import redundant_equalities
 from lotwise.solving.backends.scaling import Run, Scaling, Start
 from lotwise.solving.kkt import Candidate
 
@@ -21,6 +30,8 @@ _GET_IPOPT = (
     "Install it with `conda install -c conda-forge ipopt`, or with `pip install idaes-pse` and "
     "then `idaes get-extensions`. Or leave out --solver: lotwise has its own Ipopt."
 )
+_NEAR = {"mu_init": 1e-6, "bound_push": 1e-8, "bound_frac": 1e-8}
+_PLUGINS = threading.Lock()  # Pyomo's logger, its temporary files and stdout are the process's
 
 
 def find_ipopt() -> str | None:
@@ -38,60 +49,77 @@ class External:
     """`name` is "ipopt", the path of an executable that takes Ipopt's options, or a Pyomo name."""
 
     def __init__(self, name: str) -> None:
-        self.name = name
-        self.executable = (
-            find_ipopt()
-            if name == "ipopt"
-            else shutil.which(name)
-            if Path(name).name != name
-            else None
-        )
-        if name == "ipopt" and not self.executable:
+        self.name, self.executable = name, None
+        if name != "ipopt" and Path(name).name == name:
+            self.plugin = _plugin(name)
+        elif found := find_ipopt() if name == "ipopt" else shutil.which(name):
+            self.executable = str(Path(found).absolute())
+        elif name == "ipopt":
             raise SolverError(
                 f"There is no ipopt executable on PATH or in idaes's bin folder. {_GET_IPOPT}"
             )
-        with LoggingIntercept(module="pyomo"):
-            try:
-                if self.executable:
-                    self.solver = pyo.SolverFactory("ipopt", executable=self.executable)
-                else:
-                    self.solver = pyo.SolverFactory(name)
-                available = self.solver.available(exception_flag=False)
-            except Exception:  # each of Pyomo's plugins fails in a way of its own
-                available = False
-        if not available:
-            hint = "" if name in pyo.SolverFactory else did_you_mean(name, list(pyo.SolverFactory))
-            raise SolverError(
-                f'Pyomo cannot find the solver "{name}".{hint} Install it so that its executable '
-                "is on PATH (or its Python package can be imported); `pyomo help --solvers` lists "
-                "what Pyomo sees. Or leave out --solver: lotwise has its own Ipopt."
-            )
+        else:
+            raise SolverError(f'--solver: cannot find a program to run at "{name}". {_GET_IPOPT}')
 
     def run(self, program: Program, here: Candidate, scaling: Scaling, start: Start) -> Run:
         model = scaled_model(program, here.x, scaling)
-        options: dict[str, Any] = {}
-        if self.executable:
-            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-            options = dict(SETTINGS)
-            if start != "cold":
-                options |= {"mu_init": 1e-6, "bound_push": 1e-8, "bound_frac": 1e-8}
-        with LoggingIntercept(module="pyomo"):
-            try:
-                results = self.solver.solve(model, load_solutions=False, options=options)
-                if len(results.solution):
-                    model.solutions.load_from(results)
-            except Exception as error:
-                raise SolverError(f"The solver {self.name} failed: {str(error).strip()}") from error
-        status = str(results.solver.termination_condition)
-        if not len(results.solution) and status != "optimal":
+        for row in redundant_equalities(program, here).tolist():
+            model.rows[row].deactivate()
+        try:
+            if self.executable:
+                options = {**SETTINGS, **({} if start == "cold" else _NEAR)}
+                status, duals = run_executable(self.executable, model, options)
+            else:
+                status, duals = self._run_plugin(model)
+        except InfeasibleConstraintException:  # a row that is broken, and has no variable left
+            status, duals = "infeasible", None
+        if duals is None:
             return Run(np.full(program.size, np.nan), here.multipliers, status)
         x = np.array([entry.value for entry in model.x.values()], dtype=float) * scaling.variables
         multipliers = np.zeros(program.rows)
-        for row, constraint in model.rows.items() if self.executable else ():
-            multipliers[row] = (
-                -model.dual.get(constraint, 0.0) * scaling.rows[row] / scaling.rows[0]
-            )
+        multipliers[list(duals)] = list(duals.values())
+        multipliers *= -scaling.rows / scaling.rows[0]
         return Run(np.clip(x, program.lower, program.upper), multipliers, status)
+
+    def _run_plugin(self, model: Any) -> tuple[str, dict[int, float] | None]:
+        """As `run_executable`, but with no duals, whose signs differ between plugins."""
+        log, verbose = io.StringIO(), wants_solver_logs()
+        try:
+            with _quiet_pyomo(), capture_output(log, capture_fd=True) if verbose else nullcontext():
+                results = self.plugin.solve(model, load_solutions=False, tee=verbose)
+                if len(results.solution):
+                    model.solutions.load_from(results)
+        except InfeasibleConstraintException:
+            raise
+        except Exception as error:
+            raise SolverError(f"The solver {self.name} failed: {str(error).strip()}") from error
+        finally:
+            solver_log(self.name, log.getvalue())
+        status = str(results.solver.termination_condition)
+        return status, {} if len(results.solution) or status == "optimal" else None
+
+
+@contextmanager
+def _quiet_pyomo() -> Iterator[None]:
+    with _PLUGINS, LoggingIntercept(module="pyomo"):
+        yield
+
+
+def _plugin(name: str) -> Any:
+    with _quiet_pyomo():
+        try:
+            plugin = pyo.SolverFactory(name)
+            available = plugin.available(exception_flag=False)
+        except Exception:  # each of Pyomo's plugins fails in a way of its own
+            available = False
+    if not available:
+        hint = "" if name in pyo.SolverFactory else did_you_mean(name, list(pyo.SolverFactory))
+        raise SolverError(
+            f'Pyomo cannot find the solver "{name}".{hint} Install it so that its executable '
+            "is on PATH (or its Python package can be imported); `pyomo help --solvers` lists "
+            "what Pyomo sees. Or leave out --solver: lotwise has its own Ipopt."
+        )
+    return plugin
 
 
 def scaled_model(program: Program, x: np.ndarray, scaling: Scaling) -> Any:
