@@ -8,6 +8,8 @@ the list price. With all-units discounts V = c_t·Q. With incremental ones the u
 break keep their own price, so V = c_t·Q + Σ_{u ≤ t} (c_{u−1} − c_u)·b_u.
 """
 
+import math
+
 import pyomo.core as pyo
 
 from lotwise.modelling import (
@@ -18,6 +20,8 @@ from lotwise.modelling import (
     M,
     Result,
     Rows,
+    is_one_between,
+    just_below,
     part_of_model,
     start_at,
     stock_results,
@@ -63,8 +67,8 @@ TABLES = (
 OPTIONS = {"discount": ("all_units", "incremental")}
 RESULTS = (
     *stock_results(quantity="Q", cycle_time="T"),
-    Result("lot_value", "money per order", symbol="V"),
-    Result("unit_price", "money per unit", idle=None),
+    Result("lot_value", "money per order", symbol="V", at_least=0),
+    Result("unit_price", "money per unit", idle=None, at_least=0),
 )
 ITEMWISE = True
 
@@ -80,6 +84,8 @@ def build(data: Data) -> pyo.ConcreteModel:
     m.tier = pyo.Var(m.TIERS, domain=pyo.Binary)
 
     def start(i: Item, t: int) -> Expr:
+        if t > last[i]:
+            return math.inf
         return m.price_breaks.min_quantity[i, t] if t else 0
 
     def price(i: Item, t: int) -> Expr:
@@ -149,11 +155,17 @@ def build(data: Data) -> pyo.ConcreteModel:
     @m.Constraint(m.DISCOUNTED)
     def tier_ends(m: M, i: Item) -> Expr:
         """The last tier has no end."""
-        ends = sum(start(i, t + 1) * chosen for t, chosen in tiers(i)[:-1])
+        ends = sum(just_below(start(i, t + 1)) * chosen for t, chosen in tiers(i)[:-1])
         return (1 - m.tier[i, last[i]]) * m.quantity[i] <= ends
 
     for physics in (m.one_tier, m.tier_starts, m.tier_ends):
         part_of_model(physics)
+
+    def within_tier(m: M, index: tuple[Item, int]) -> tuple[Expr, Expr, Expr]:
+        i, t = index
+        return start(i, t), m.quantity[i], start(i, t + 1)
+
+    is_one_between(m.tier, within_tier)
 
     if data.has("budget"):
 

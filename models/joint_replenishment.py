@@ -47,8 +47,8 @@ INPUTS = (
 OPTIONS = {"multiples": ("whole", "powers_of_two")}
 RESULTS = (
     *stock_results(quantity="Q"),
-    Result("multiple", "deliveries per order", symbol="k", idle=None),
-    Result("base_cycle", "periods", symbol="T", idle=None),
+    Result("multiple", "deliveries per order", symbol="k", idle=None, at_least=1),
+    Result("base_cycle", "periods", symbol="T", idle=None, at_least=0),
 )
 ITEMWISE = True
 

@@ -47,7 +47,20 @@ def _with_suppliers(items, random):
     return {"items": items, "parameters": {"budget": 0.9 * items["unit_cost"] @ _eoq(items)}}
 
 
-PURCHASING = {"discount_eoq": _with_breaks, "joint_replenishment": _with_suppliers}
+def _with_lead_times(items, random):
+    size = len(items["item"])
+    items["lead_time"] = random.uniform(0.05, 0.2, size)
+    items["demand_sd"] = items["demand"] * random.uniform(0.02, 0.1, size)
+    holding = items["unit_cost"] * items["holding_rate"]
+    items["backorder_cost"] = holding * random.uniform(3, 30, size)
+    return {"items": items, "parameters": {"budget": 0.4 * items["unit_cost"] @ _eoq(items)}}
+
+
+PURCHASING = {
+    "discount_eoq": _with_breaks,
+    "joint_replenishment": _with_suppliers,
+    "reorder_point": _with_lead_times,
+}
 
 
 def random_case(model, seed, size=4, mixed=True):
@@ -68,6 +81,14 @@ def random_case(model, seed, size=4, mixed=True):
         items |= {"demand": between(200, 3000), "order_cost": between(5, 60)}
         items |= {"unit_cost": between(5, 80), "holding_rate": between(0.1, 0.4)}
         return {"model": model, **PURCHASING[model](items, random)}
+    elif model == "newsvendor":
+        demand, cost = between(200, 3000), between(5, 80)
+        items |= {"demand": demand, "demand_sd": demand * between(0.1, 0.4), "unit_cost": cost}
+        items |= {
+            "shortage_cost": cost * between(1.2, 3),
+            "leftover_cost": cost * between(-0.6, 0.2),
+        }
+        parameters = {"budget": random.uniform(0.4, 0.8) * cost @ demand}
     elif model == "display_pricing":
         items |= {
             "order_cost": between(5, 15),

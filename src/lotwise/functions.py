@@ -12,6 +12,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from lotwise import normal
+
 Form: TypeAlias = Callable[[Any, Any], Any]
 """(library, x) to f(x), as an expression of that library."""
 Rule: TypeAlias = tuple[tuple[float, float], ...]
@@ -153,6 +155,23 @@ def _exprel(name: str, order: int, mixture: Mixture, definition: str) -> Functio
     )
 
 
+def _normal(name: str, order: int, side: int, definition: str, **facts: Any) -> Function:
+    """`normal`'s T of this order, at side × z. Like the density, each is log-concave."""
+    return Function(
+        name,
+        lambda z: normal.tail_values(side * z, order),
+        lambda z: -side * normal.tail_values(side * z, order - 1),
+        normal.density if order < 0 else lambda ca, z: normal.tail_casadi(ca, side * z, order),
+        normal.density if order < 0 else lambda pyo, z: normal.tail_pyomo(pyo, side * z, order),
+        low=0.0,
+        log_concave=True,
+        in_rules=True,
+        in_pyomo=False,
+        definition=f"{name}(z) is {definition}, for a standard normal Z.",
+        **facts,
+    )
+
+
 _R3, _R6 = math.sqrt(3), math.sqrt(6)
 _POSITIVE, _UNIT = (0.0, math.inf), (-1.0, 1.0)
 _WAVE: dict[str, Any] = {
@@ -250,6 +269,23 @@ FUNCTIONS: dict[str, Function] = {
                 above=((0.0, 1 / 8), (0.4, 25 / 72), (1.0, 1 / 36)),
             ),
             "exprel2(x) is (exp(x) − 1 − x)/x^2, and 1/2 at x = 0.",
+        ),
+        _normal("normal_pdf", -1, 1, "the density at z", high=0.4, turns=(-1.0, 0.0, 1.0)),
+        _normal("normal_cdf", 0, -1, "P(Z ≤ z)", high=1.0, direction=1, turns=(0.0,)),
+        _normal("normal_loss", 1, 1, "the mean of max(Z − z, 0)", direction=-1, convex=True),
+        _normal("normal_loss2", 2, 1, "the mean of max(Z − z, 0)^2/2", direction=-1, convex=True),
+        Function(
+            "normal_quantile",
+            normal.quantile_values,
+            normal.quantile_slope,
+            normal.quantile_form,
+            normal.quantile_form,
+            domain=(0.0, 1.0),
+            direction=1,
+            turns=(0.5,),
+            in_rules=True,
+            in_pyomo=False,
+            definition="normal_quantile(p) is the z at which normal_cdf(z) = p.",
         ),
     )
 }

@@ -37,7 +37,7 @@ def test_a_parameter_is_moved_too(folder):
     assert first_quantity(case) == approx(eoq(6 * 365))
 
 
-@pytest.mark.parametrize("model", shipped_models())
+@pytest.mark.parametrize("model", sorted({*shipped_models()} - {"newsvendor"}))  # one period long
 def test_the_plan_does_not_depend_on_the_period(model):
     yearly = random_case(model, 3, 4) | {"period": "year"}
     given = {*yearly["items"], *yearly["parameters"]}

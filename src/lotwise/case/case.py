@@ -17,6 +17,7 @@ from lotwise.case.current import read_current
 from lotwise.case.doubts import check_headers, check_rates_against_durations
 from lotwise.case.inputs import resolve_inputs, resolve_options
 from lotwise.case.limits import Binder, Cost, Limit
+from lotwise.case.model_doubts import model_notes
 from lotwise.case.names import check_names
 from lotwise.case.period import Period
 from lotwise.case.source import Limits, Source, read_source
@@ -56,6 +57,8 @@ class Case:
     """Today's plan over `all_items`, as `check` takes one: `item`, then what `[current]` gives."""
     tables: Mapping[str, ItemRows] = field(default_factory=dict)
     """The model's tables with many rows per item."""
+    ruled: frozenset[str] = frozenset()
+    """The results that a limit, a cost or `extend` uses."""
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {self.model.name}, {len(self.all_items):,} items>"
@@ -114,7 +117,8 @@ class Case:
         columns = {name: self.columns[name][rows] for name in per_item}
         tables = {name: table.only(rows) for name, table in self.tables.items()}
         items = self.items[rows].tolist()
-        return Data(items, columns, self.capacities, self.options, portable, tables=tables)
+        given = (items, columns, self.capacities, self.options, portable)
+        return Data(*given, tables=tables, ruled=self.ruled)
 
     def only(self, rows: np.ndarray) -> "Case":
         """The model file's part of the case for some of `items`, with no declared rule."""
@@ -245,11 +249,14 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
     shared = [label for label in binder.used if columns.is_scalar(label)]
     varying = [label for label in binder.used if label not in shared]
     rules = [expr for x in limits for expr in (x.used, x.capacity)] + [cost.expr for cost in costs]
+    named = {node.name for expr in rules for node in expr.walk()}
+    named |= source.extend.words if source.extend else set()
     case = replace(
         case,
         columns={**{label: columns.numbers(label)[active] for label in varying}, **case.columns},
         scalars={label: float(columns.numbers(label)[0]) for label in shared},
         results=results,
+        ruled=frozenset(results.keys() & named),
         limits=tuple(limits),
         costs=tuple(costs),
         picked={
@@ -265,7 +272,7 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
     )
     _check_dropped(case, problems)
     problems.raise_any()
-    return case
+    return replace(case, notes=(*case.notes, *model_notes(case, columns)))
 
 
 def _read_by_extend(columns: Columns, results: Mapping[str, Result]) -> list[str]:

@@ -3,8 +3,17 @@
 from typing import Any, TypeAlias
 
 from lotwise.modelling.data import Data
-from lotwise.modelling.declarations import STOCK_RESULTS, Input, Result, Rows, stock_results
-from lotwise.modelling.hints import declare_convex, may_run_away, part_of_model, report_as, start_at
+from lotwise.modelling.declarations import STOCK_RESULTS, Doubt, Input, Result, Rows, stock_results
+from lotwise.modelling.hints import (
+    declare_convex,
+    is_one_between,
+    is_positive_part,
+    just_below,
+    may_run_away,
+    part_of_model,
+    report_as,
+    start_at,
+)
 
 # Short names for the arguments of Pyomo rules, so that annotations do not bury the maths.
 M: TypeAlias = Any  # the model
@@ -14,6 +23,7 @@ Expr: TypeAlias = Any
 __all__ = [
     "STOCK_RESULTS",
     "Data",
+    "Doubt",
     "Expr",
     "Input",
     "Item",
@@ -21,6 +31,9 @@ __all__ = [
     "Result",
     "Rows",
     "declare_convex",
+    "is_one_between",
+    "is_positive_part",
+    "just_below",
     "may_run_away",
     "part_of_model",
     "report_as",

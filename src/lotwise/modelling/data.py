@@ -45,6 +45,8 @@ class Data:
     calls: list[Call] = field(default_factory=list, repr=False)
     tables: Mapping[str, ItemRows] = field(default_factory=dict)
     """The tables with many rows per item that the case gives."""
+    ruled: frozenset[str] = frozenset()
+    """The names that the case's limits, costs or `extend` use."""
     inputs: Mapping[str, Input] = field(default_factory=dict, repr=False)
     """As the model file declares them."""
 
@@ -92,6 +94,10 @@ class Data:
         if not self.inputs[name].zero_differs:
             raise InputError(f'data.is_zero("{name}", ...) needs zero_differs=True on that Input.')
         return not (self.has(name, item) and self.columns[name][self._position[item]])
+
+    def is_ruled(self, result: str) -> bool:
+        """Whether the case puts a limit or a cost on a result, and does not only report it."""
+        return result in self.ruled
 
     def rows(self, table: str, item: str) -> range:
         """The numbers of an item's rows in a table, from 1."""

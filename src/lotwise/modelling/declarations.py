@@ -1,6 +1,7 @@
 """How a model file describes what it reads and what it reports."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,15 @@ class Result:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "time_power", self.time_power or _time_power(self.unit))
+
+
+class Doubt(NamedTuple):
+    """What a model file's `doubts(data)` yields: a warning on the items where `items` is true."""
+
+    name: str
+    """The input whose cell the warning points to, or "item"."""
+    items: Any
+    cause: str
 
 
 def _time_power(unit: str) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lotwise.modelling.calls import Call
+from lotwise.tolerances import PAST_STEP
 
 
 @dataclass
@@ -23,6 +24,8 @@ class Hints:
     """The expressions that spell out a function which Pyomo lacks."""
     packs: tuple[str, str] | None = None
     """The Var that counts each item's packs, and the Constraint `quantity == size × count`."""
+    follows: dict[str, Callable[[Any, Any], Any]] = field(default_factory=dict)
+    """The arguments from which a Var that is no decision takes its value."""
     groups: dict[str, str] = field(default_factory=dict)
     """The text input behind each Set of groups."""
 
@@ -66,6 +69,24 @@ def start_at(variable: Any, rule: Callable[[Any, Any], Any]) -> None:
         except (ArithmeticError, ValueError):
             value = math.nan
         entry.set_value(value if math.isfinite(value) and value else 1.0, skip_validation=True)
+
+
+def is_one_between(binary: Any, rule: Callable[[Any, Any], tuple[Any, Any, Any]]) -> None:
+    """`rule(m, index)` gives (start, x, end), and the binary is 1 where start ≤ x < end.
+
+    The model's constraints must say so too. This lets a plan give only the decisions.
+    """
+    hints_of(binary.model()).follows[binary.name] = rule
+
+
+def is_positive_part(variable: Any, rule: Callable[[Any, Any], Any]) -> None:
+    """As `is_one_between`, for a variable that stands for max(`rule(m, index)`, 0)."""
+    hints_of(variable.model()).follows[variable.name] = rule
+
+
+def just_below(end: Any) -> Any:
+    """Where a range stops that excludes its positive `end`, since no solver takes x < end."""
+    return (1 - PAST_STEP) * end
 
 
 def declare_convex(*expressions: Any) -> None:

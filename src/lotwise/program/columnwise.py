@@ -26,6 +26,8 @@ _STEPS: dict[int, Callable[..., Any]] = {
     ca.OP_EXP: np.exp,
     ca.OP_LOG: np.log,
     ca.OP_FABS: np.abs,
+    ca.OP_FLOOR: np.floor,
+    ca.OP_FMIN: np.fmin,
     ca.OP_TWICE: lambda a: a + a,
     ca.OP_INV: lambda a: np.divide(1.0, a),
     ca.OP_LT: lambda a, b: np.less(a, b).astype(float),

@@ -10,6 +10,7 @@ from lotwise.errors import InputError
 from lotwise.modelling.hints import grouped_by, hints_of, split_index
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows, Runaway
+from lotwise.program.from_pyomo.definitions import stacked_definition
 from lotwise.program.from_pyomo.parts import comparisons, is_strictly_positive, objective_terms
 from lotwise.program.from_pyomo.translate import Translator
 from lotwise.program.node import Column, Operand, stack, variable
@@ -90,6 +91,11 @@ def compile_model(model: Any) -> Compiled:
         for name, (where, because) in hints.runaways.items()
         if (found := variables.get(name)) is not None
     )
+    definitions = tuple(
+        stacked_definition([free[j] for j in variables[name]], variables[name], hints, translate)
+        for name in hints.follows
+        if name in variables
+    )
     results = {
         part.name: column([part[i] if i in part else np.nan for i in indices])  # noqa: SIM401
         for part in _result_components(model)
@@ -97,7 +103,17 @@ def compile_model(model: Any) -> Compiled:
     items = np.array([_label(index) or "" for index in indices], dtype=object)
     program = builder.finish()
     return Compiled(
-        program, sign, "general", items, variables, results, terms, tuple(limits), runaways, free
+        program,
+        sign,
+        "general",
+        items,
+        variables,
+        results,
+        terms,
+        tuple(limits),
+        runaways,
+        free,
+        definitions,
     )
 
 

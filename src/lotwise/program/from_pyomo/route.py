@@ -69,6 +69,7 @@ def _confirm(shared: Shared) -> None:
         tuple(case.capacities),
         options,
         case.switched_off,
+        case.ruled,
     )
     if key in _agreed or len(case.items) == 1:
         return

@@ -16,6 +16,7 @@ from lotwise.case.case import Case
 from lotwise.modelling.hints import grouped_by, split_index
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows, Runaway
+from lotwise.program.from_pyomo.definitions import Follows, column_definition
 from lotwise.program.from_pyomo.kinds import NotItemwiseError, groups_of, kinds_of
 from lotwise.program.from_pyomo.parts import comparisons, objective_terms
 from lotwise.program.from_pyomo.prototype import Kind, Prototype, Shared
@@ -77,7 +78,16 @@ def compile_vector(shared: Shared) -> Compiled:
     }
     program = builder.finish()
     return Compiled(
-        program, sign, "vector", case.items, variables, results, terms, tuple(limits), runaways
+        program,
+        sign,
+        "vector",
+        case.items,
+        variables,
+        results,
+        terms,
+        tuple(limits),
+        runaways,
+        definitions=_definitions(prototypes),
     )
 
 
@@ -102,6 +112,18 @@ def _add_variables(
         places, index = map(np.concatenate, zip(*parts, strict=True))
         variables[name] = index[np.argsort(places, kind="stable")] if len(parts) > 1 else index
     return variables, tuple(runaways)
+
+
+def _definitions(prototypes: list[Prototype]) -> tuple[Follows, ...]:
+    found = []
+    for prototype in prototypes:
+        for entry in prototype.model.component_data_objects(pyo.Var):
+            if entry.parent_component().name in prototype.hints.follows:
+                if grouped_by(entry.parent_component()):
+                    raise NotItemwiseError(f"{entry.name} is of a group, and follows from others")
+                index = prototype.variables[id(entry)]
+                found.append(column_definition(entry, index, prototype.hints, prototype.translate))
+    return tuple(found)
 
 
 def _own_limits(shared: Shared, builder: Builder) -> list[LimitRows]:

@@ -1,6 +1,7 @@
 """The pictures of a plan: its limits, its cost terms, and stock over time."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -150,9 +151,14 @@ def _stock(solution: Solution, most: int) -> Iterator[Chart]:
             which *= len(case.items) > 1 and bool(stakes.any())
             with case.model.script.blamed():
                 curves = module.stock_cycle(_item(solution, case, row), dict(case.options))
+                marks = {
+                    name: curves.pop(name) for name in list(curves) if np.isscalar(curves[name])
+                }
                 curves = {name: np.multiply(xy, (stretch, 1)) for name, xy in curves.items()}
                 chart = _chart(f"item “{case.items[row]}”", curves, CYCLES, x_label, which)
-            yield chart
+            span = [0, max((one.x[-1] for one in chart.series), default=1)]
+            lines = [Series(name, span, [level] * 2, "dashed") for name, level in marks.items()]
+            yield replace(chart, series=[*chart.series, *lines])
     elif hasattr(module, "group_cycle"):
         within = next((i.same_within for i in case.model.inputs.values() if i.same_within), "")
         labels = case.columns.get(within, np.full(len(case.items), "", dtype=object))
