@@ -32,3 +32,11 @@ def test_an_unknown_model_gets_a_suggestion(cli):
     ran = cli("models", "storage_eqo")
     assert ran.code == 2
     assert 'Did you mean "storage_eoq"' in ran.err
+
+
+def test_a_models_further_tables_and_conditional_inputs_are_listed(cli):
+    words = " ".join(cli("models", "discount_eoq").out.split())
+    assert "[tables.price_breaks]" in words and "min_quantity" in words
+    assert "yes, or holding_" in words
+    words = " ".join(cli("models", "deteriorating_eoq").out.split())
+    assert "space per unit with storage_capacity" in words

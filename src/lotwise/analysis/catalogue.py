@@ -83,6 +83,7 @@ def describe(entry: Input) -> dict[str, Any]:
         "optional": not entry.required,
         "default": entry.default,
         "otherwise": entry.otherwise,
+        "needed_without": entry.needed_without,
         "capacity_of": entry.capacity_of,
         "needs": list(entry.needs),
     }

@@ -311,3 +311,12 @@ def test_without_a_plan_todays_is_checked_in_the_cases_period(cli, tmp_path):
     assert "cycle_days" in (tmp_path / "a.csv").read_text()
     assert "per year" in cli("sweep", tmp_path, "order_cost=5,10").out
     assert cli("check", tmp_path, "--drop", "current").code == 2
+
+
+def test_the_report_accounts_for_the_whole_loss_in_the_digits_needed(cli, tmp_path):
+    (plan := tmp_path / "plan.csv").write_text("item,quantity\n1,70\n2,100\n3,80\n")
+    unused = 0.1257056 * (16000 - 60 * 70 - 30 * 100 - 80 * 80)
+    words = " ".join(cli("check", "soltan", plan).out.split())
+    assert f"The other {unused:.1f} is the worth" in words and " 83.39 " in words
+    plan.write_text("item,quantity\n1,83.38000\n2,117.93000\n3,93.23000\n")
+    assert " 83.3902 " in cli("check", "soltan", plan).out

@@ -82,7 +82,7 @@ def broken(violations: Sequence[Violation]) -> str:
     parts = [
         v.name
         + ("" if v.group is None else f" (for {v.group})")
-        + (f" by {number(v.amount)}" if 0 < v.amount < np.inf else "")
+        + (f" by {number(v.amount, 4)}" if 0 < v.amount < np.inf else "")
         for v in worst
     ]
     return listed(parts + [f"{len(violations) - 3:,} more"] * (len(violations) > 3))
@@ -234,15 +234,36 @@ def _items(check: Check) -> Table:
     ranked = losses is not None and check.verdict == "suboptimal" and len(losses) > 1
     order = np.argsort(-losses, kind="stable") if ranked and losses is not None else slice(None)
     shown = {key: columns[key][order] for key in names + ["loss"] * ranked if key in columns}
-    note = "An item's loss counts its use of shared limits at their optimal shadow prices."
     return Table(
         "Items that lose most" if ranked else "Plan",
         check.case.period.with_days(shown),
         digest=not ranked,
         importance=None if losses is None else losses[order],
         ranked_by="loss",
-        note=note if ranked and len(check.plan.limit_columns["name"]) else "",
+        digits=_digits(check),
+        note=_loss_note(check) if ranked and len(check.plan.limit_columns["name"]) else "",
     )
+
+
+def _digits(check: Check) -> int:
+    """Four, or as many as it takes to tell a suboptimal plan from the optimum."""
+    columns = check.item_columns
+    pairs = [(columns[name], columns.get(f"optimal_{name}")) for name in _shown(check)]
+    with np.errstate(all="ignore"):
+        shares = [np.abs(ours / best - 1) for ours, best in pairs if best is not None]
+    apart = np.nan_to_num(shares).max(initial=0)
+    if check.verdict == "optimal" or not apart:
+        return 4
+    return int(np.clip(2 - np.floor(np.log10(apart)), 4, 9))
+
+
+def _loss_note(check: Check) -> str:
+    note = "An item's loss counts its use of shared limits at their optimal shadow prices."
+    loss = check.loss or 0.0
+    rest = loss - float(np.sum(check.item_losses if check.item_losses is not None else 0))
+    if rest > COARSE * loss and (check.plan.limit_columns["slack"] > 0).any():
+        note += f" The other {number(rest, 4)} is the worth of the capacity left unused."
+    return note
 
 
 def _direction(check: Check) -> Table:
@@ -258,6 +279,7 @@ def _direction(check: Check) -> Table:
         {"item": direction["item"], **{f"change in {name}": direction[name] for name in names}},
         importance=np.max(shares, axis=0),
         ranked_by="change, as a share",
+        digits=4,
     )
 
 
@@ -278,9 +300,11 @@ def _limits(check: Check) -> Table:
         tightness = -columns["slack"] / np.maximum(
             np.abs(columns["used"]), np.abs(columns["capacity"])
         )
+    unseen = (tightness < 0) & (tightness > -1e-6)  # less than the last digit of the capacity
     return Table(
         "Limits",
-        columns,
+        columns | {"slack": np.where(unseen, 0, columns["slack"])},
+        digits=_digits(check),
         importance=np.where(single, np.inf, tightness),
         ranked_by="use of their capacity",
         note="The multiplier is the shadow price that the plan implies."

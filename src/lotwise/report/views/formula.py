@@ -146,6 +146,7 @@ def _verdict(check: FormulaCheck) -> str:
     varied, count = check.tested[1:], len(check.grades)
     if check.counterexample is None:
         subject = "the formula is" if count == 1 else f"all {count} formulas are"
+        subject = "both formulas are" if count == 2 else subject
         return (
             f"Holds: {subject} right on the given data and on all {len(varied)} variations of "
             f"them, within {100 * check.tolerance:.10g}%. That is a test, not a proof."

@@ -17,6 +17,7 @@ def as_json(catalogue: Catalogue) -> dict[str, Any]:
             "summary": model.summary,
             "maths": maths_of(model),
             "inputs": [describe(entry) for entry in model.inputs.values()],
+            "tables": {n: list(map(describe, t.inputs)) for n, t in model.tables.items()},
             "options": dict(model.options),
             "limits": [{"name": name, "with": key} for name, key in limits_of(model).items()],
             "results": [describe_result(result) for result in model.results.values()],
@@ -32,7 +33,7 @@ def document(catalogue: Catalogue) -> Document:
     cases = Table.of_rows("Each can stand for CASE in any command", catalogue.shipped)
     return Document(
         "Models",
-        [f"{len(catalogue.files)} models. `lotwise models NAME` gives symbols and units."],
+        [f"{len(catalogue.files)} models. For symbols and units: lotwise models NAME"],
         sections=[*map(_in_brief, catalogue.files), Document("Shipped cases", [], [cases])],
         closing=["To start from one: lotwise new DIR --from CASE"],
         main_table=cases,
@@ -55,6 +56,10 @@ def _in_brief(model: ModelFile) -> Document:
             if entry.required
         ],
         "Optional": [entry.name for entry in entries if not entry.required],
+        "Tables": [
+            f"{name} ({', '.join(entry.name for entry in table.inputs)})"
+            for name, table in model.tables.items()
+        ],
         "Options": [f"{name} = {' | '.join(choices)}" for name, choices in model.options.items()],
         "Own limits": _limits(model),
         "Results": list(model.results),
@@ -63,7 +68,11 @@ def _in_brief(model: ModelFile) -> Document:
     return Document(model.name, [model.summary, *said])
 
 
-def _need(entry: Input) -> str:
+def _need(entry: Input, model: ModelFile) -> str:
+    if entry.needed_without:
+        return f"yes, or {entry.needed_without}"
+    if users := [other.name for other in model.inputs.values() if entry.name in other.needs]:
+        return f"with {' or '.join(users)}"
     if entry.otherwise:
         return f"yes, or {entry.otherwise}"
     if entry.default is not None:
@@ -75,16 +84,26 @@ def _in_full(model: ModelFile, cases: list[str]) -> Document:
     inputs = Table.of_rows(
         "Inputs",
         [
-            {"input": e.name, "symbol": e.symbol, "unit": e.unit, "needed": _need(e)}
+            {"input": e.name, "symbol": e.symbol, "unit": e.unit, "needed": _need(e, model)}
             for e in model.inputs.values()
         ],
         note="Each is a column of the item table, or a key of [parameters] if all items share it.",
     )
+    tables = [
+        Table.of_rows(
+            f"[tables.{name}], with any number of rows per item",
+            [{"column": e.name, "symbol": e.symbol, "unit": e.unit} for e in table.inputs],
+        )
+        for name, table in model.tables.items()
+    ]
     results = [
         {"result": r.name, "symbol": r.symbol, "unit": r.unit, "only with": r.only_with}
         for r in model.results.values()
     ]
-    closing = [f"Own limits: {', '.join(_limits(model)) or 'none'}."]
+    closing = [
+        "The symbols can stand for these names in lotwise check --formula.",
+        f"Own limits: {', '.join(_limits(model)) or 'none'}.",
+    ]
     closing += [
         f"Option {name}: {' or '.join([f'{default} (the default)', *others])}."
         for name, (default, *others) in model.options.items()
@@ -94,7 +113,7 @@ def _in_full(model: ModelFile, cases: list[str]) -> Document:
     return Document(
         model.name,
         [f"{model.name}: {model.summary}"],
-        [inputs, Table.of_rows("Results, which rules can use too", results)],
+        [inputs, *tables, Table.of_rows("Results, which rules can use too", results)],
         closing=closing,
         main_table=inputs,
     )
