@@ -101,6 +101,23 @@ def test_a_term_of_a_profit_is_its_own_amount():
     assert verdicts(case, *formulas, variations=3) == ["holds", "fails"]
 
 
+def test_a_term_below_zero_keeps_its_sign():
+    items = {"demand": [50, 80], "demand_sd": [8, 20], "unit_cost": [3, 4]}
+    parameters = {"leftover_cost": -1, "shortage_cost": 7}
+    case = {"model": "newsvendor", "items": items, "parameters": parameters}
+    formula = "total('leftovers') = {}*sum(leftover_cost*leftover)"
+    assert verdicts(case, formula.format(1), formula.format(-1)) == ["holds", "fails"]
+
+
+def test_a_model_with_whole_decisions():
+    items = {"demand": [9000, 100], "order_cost": [50, 40], "holding_cost": [2, 3]}
+    case = {"model": "joint_replenishment", "items": items, "parameters": {"delivery_cost": 90}}
+    cycle = "T = sqrt(2*(S + sum(s/k))/sum(h*D*k))"
+    assert verdicts(case, cycle, "k = 1", variations=3) == ["holds", "fails"]
+    with pytest.raises(lotwise.InputError, match="no exact shadow price"):
+        judge(case, "T = shadow('investment')")
+
+
 def test_kinks_steps_and_counts():
     columns = {"top": [100, 110, 90], "zone": ["cold", "dry", "cold"]}
     limits = {"cap": {"rule": "quantity <= top", "where": "zone == 'cold'"}}

@@ -78,6 +78,10 @@ def plan_with(name: str, sides: Sides) -> Evaluation | None:
         step = results.spread(least_squares(results.blocks(x, scale) / sides.size, miss)[0])
         # A positive variable that chases 0 comes ever nearer, but its steps never shrink.
         if np.abs(miss).max() <= EXACT and np.abs(step).max() <= NEAR_ZERO:
-            return evaluate_at(scope.case, compiled, x)
+            plan = evaluate_at(scope.case, compiled, x)
+            # A choice such as a price tier may have to follow the result, and cannot be kept.
+            tied = {limit.name for limit in compiled.limits if limit.structural}
+            stale = program.integer.any() and any(v.name in tied for v in plan.violations)
+            return None if stale else plan
         x = np.where(program.positive, x * np.exp(np.clip(step, -1, 1)), x + step * scale)
     return None

@@ -37,7 +37,8 @@ class AtOptimum(ColumnScope):
     def term(self, name: str) -> float:
         solution = self.solution
         if name in solution.terms:
-            return abs(solution.terms[name])
+            value = solution.terms[name]
+            return value if solution.sense == "minimize" else abs(value)
         return float(solution.objective or 0)
 
     def tolerance(self, expr: Expr) -> float:

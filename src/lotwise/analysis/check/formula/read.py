@@ -179,6 +179,11 @@ class _Reader:
         known = [limit.name for limit in compiled.limits if not limit.structural]
         if node.op == "total":
             known = ["cost" if compiled.sign > 0 else "profit", *compiled.terms]
+        elif compiled.program.integer.any():
+            raise InputError(
+                f"shadow('{node.value}'): this case has whole numbers or choices to decide, so "
+                "its optimum has no exact shadow price."
+            )
         if node.value not in known:
             hint = did_you_mean(node.value, known) or f" It has {listed(known) or 'none'}."
             kind = "total" if node.op == "total" else "limit"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -26,7 +27,7 @@ from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
 from lotwise.solving.solution import Solution, relative_gap
 from lotwise.text import listed, percent
-from lotwise.tolerances import SAME_OBJECTIVE, STATIONARY
+from lotwise.tolerances import CLOSED_GAP, SAME_OBJECTIVE, STATIONARY
 
 VARIATIONS, LARGE, VARIATIONS_IF_LARGE = 20, 2000, 6
 MOST_PUSHES = 24
@@ -273,8 +274,8 @@ def check_formula(
     tolerance = TOLERANCE if tolerance is None else _read_tolerance(tolerance)
     smooth = InFractions.of(case)
     compiled = compiled_of(smooth)
-    if compiled.program.integer.any():
-        raise InputError("--formula: this model has integer variables. Check a plan instead.")
+    if compiled.program.integer.any():  # the usual gap would let a right total fail
+        solve = partial(solve, gap=CLOSED_GAP)
     formulas, notes = read_formulas(smooth, compiled, sources)
     if solution is None or solution.whole:
         solution = solve(smooth)
