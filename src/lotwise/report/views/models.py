@@ -101,7 +101,7 @@ def _in_full(model: ModelFile, cases: list[str]) -> Document:
         for r in model.results.values()
     ]
     closing = [
-        "The symbols can stand for these names in lotwise check --formula.",
+        "lotwise check --formula takes the symbols of the inputs and results.",
         f"Own limits: {', '.join(_limits(model)) or 'none'}.",
     ]
     closing += [
