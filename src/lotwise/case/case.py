@@ -11,15 +11,18 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from lotwise.case.bound import Amount, Choice, Limit
 from lotwise.case.build import build_base, build_model, own_limits, per_item_components
 from lotwise.case.columns import Columns
 from lotwise.case.current import read_current
 from lotwise.case.doubts import check_headers, check_rates_against_durations
 from lotwise.case.inputs import resolve_inputs, resolve_options
-from lotwise.case.limits import Binder, Cost, Limit
+from lotwise.case.limits import Binder
+from lotwise.case.lowered import Lowered, lower
 from lotwise.case.model_doubts import model_notes
 from lotwise.case.names import check_names
 from lotwise.case.period import Period
+from lotwise.case.schema import ChoiceEntry, CostEntry, LimitEntry, ObjectiveEntry
 from lotwise.case.source import Limits, Source, read_source
 from lotwise.case.tables.rows import bind_listing
 from lotwise.errors import InputError, InputNote, Problems, did_you_mean
@@ -49,7 +52,7 @@ class Case:
     """The numbers that rules use and that all items share."""
     results: Mapping[str, Result] = field(default_factory=dict)
     limits: tuple[Limit, ...] = ()
-    costs: tuple[Cost, ...] = ()
+    costs: tuple[Amount, ...] = ()
     picked: Mapping[tuple[str, str], float] = field(default_factory=dict)
     """The value of `name['item']` for each item without demand that a rule names."""
     notes: tuple[str, ...] = ()
@@ -58,7 +61,11 @@ class Case:
     tables: Mapping[str, ItemRows] = field(default_factory=dict)
     """The model's tables with many rows per item."""
     ruled: frozenset[str] = frozenset()
-    """The results that a limit, a cost or `extend` uses."""
+    """The results that any rule but a measure, or `extend` uses."""
+    goal: Amount | None = None
+    """The case's own objective, in place of the model's."""
+    choices: tuple[Choice, ...] = ()
+    measures: tuple[Amount, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {self.model.name}, {len(self.all_items):,} items>"
@@ -130,7 +137,29 @@ class Case:
             tables={name: table.only(rows) for name, table in self.tables.items()},
             limits=(),
             costs=(),
+            goal=None,
+            choices=(),
+            measures=(),
         )
+
+    @property
+    def rules(self) -> tuple[Amount | Limit | Choice, ...]:
+        goal = [self.goal] if self.goal else []
+        return (*goal, *self.limits, *self.costs, *self.choices, *self.measures)
+
+    @cached_property
+    def lowered(self) -> Lowered:
+        return lower(self)
+
+    def sample_model(self) -> Any:
+        """The model file's own model, for enough items to show each of its terms and limits."""
+        if not (self.model.itemwise or self.model.groupwise):
+            return self.model.build(self.data())
+        inputs = self.data(slice(0, 0)).columns
+        marks = [table.count > 0 for table in self.tables.values()]
+        for values in map(self.columns.__getitem__, inputs):
+            marks += [~np.isnan(values), np.abs(values) > 0] if values.dtype.kind == "f" else []
+        return self.model.build(self.data(np.unique([0, *map(np.argmax, marks)])))
 
     def build(self) -> pyo.ConcreteModel:
         """The case as a plain Pyomo model, with each limit and cost as a named component."""
@@ -144,6 +173,8 @@ class Case:
         drop: Iterable[str] = (),
         scale: Mapping[str, float] | None = None,
         set_by: str = "--set",
+        measures: Limits | None = None,
+        objective: str | Mapping[str, str] | None = None,
     ) -> "Case":
         """A changed copy, checked anew. `scale` multiplies parameters or whole columns.
 
@@ -151,7 +182,9 @@ class Case:
         before that name.
         """
         problems = Problems()
-        source = self.source.changed(problems, set, limits, drop, scale, set_by)
+        source = self.source.changed(
+            problems, set, limits, drop, scale, set_by, measures, objective
+        )
         return _bind(self.name, source, problems)
 
 
@@ -165,6 +198,8 @@ def load(
     set: Mapping[str, Any] | None = None,
     limits: Limits | None = None,
     drop: Iterable[str] = (),
+    measures: Limits | None = None,
+    objective: str | Mapping[str, str] | None = None,
 ) -> Case:
     """Read and check a case: a file, a folder, a shipped name, or a dict of the file's keys.
 
@@ -178,7 +213,10 @@ def load(
     given = {place: table for place, table in given.items() if table is not None}
     source, settings = read_source(case, given, set or {}, problems)
     name = "case" if isinstance(case, Mapping) else str(case)
-    loaded = _bind(name, source.changed(problems, settings, limits, drop), problems)
+    source = source.changed(
+        problems, settings, limits, drop, measures=measures, objective=objective
+    )
+    loaded = _bind(name, source, problems)
     for note in loaded.notes:
         warnings.warn(note, InputNote, stacklevel=2)
     return loaded
@@ -214,18 +252,26 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
     results = _results(case, columns)
     binder = Binder(columns, results, active)
     limits: list[Limit] = []
-    costs: list[Cost] = []
+    costs: list[Amount] = []
+    choices: list[Choice] = []
+    measures: list[Amount] = []
+    goal = None
     for label in columns.derived.keys() - binder.macros.keys():
         with problems.collect():
             columns.numbers(label)
-    for label, entry in entries.items():
-        if label not in source.dropped:
-            with problems.collect(place := source.place("limits", label)):
-                limits += binder.limits(label, entry, place)
-    for label, cost in source.file.costs.items():
-        if label not in source.dropped:
-            with problems.collect(place := source.place("costs", label)):
-                costs.append(binder.cost(label, cost, place))
+    for section, label, entry in source.rules():
+        with problems.collect(place := source.place(section, label)):
+            match entry:
+                case ObjectiveEntry():
+                    goal = binder.objective(entry, place)
+                case LimitEntry():
+                    limits += binder.limits(label, entry, place)
+                case ChoiceEntry():
+                    choices += binder.choices(label, entry, place)
+                case CostEntry() if section == "costs":
+                    costs.append(binder.cost(label, entry, place))
+                case CostEntry():
+                    measures += binder.measures(label, entry, place)
     check_names(columns, results, [limit.name for limit in limits])
     columns.time.check({*results, *binder.macros})
     current, current_keys = read_current(columns, results, active)
@@ -248,8 +294,8 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
         )
     shared = [label for label in binder.used if columns.is_scalar(label)]
     varying = [label for label in binder.used if label not in shared]
-    rules = [expr for x in limits for expr in (x.used, x.capacity)] + [cost.expr for cost in costs]
-    named = {node.name for expr in rules for node in expr.walk()}
+    enforced: list[Amount | Limit | Choice] = [*limits, *costs, *choices, *filter(None, [goal])]
+    named = {name for rule in enforced for expr in rule.exprs for name in expr.names()}
     named |= source.extend.words if source.extend else set()
     case = replace(
         case,
@@ -259,11 +305,15 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
         ruled=frozenset(results.keys() & named),
         limits=tuple(limits),
         costs=tuple(costs),
+        goal=goal,
+        choices=tuple(choices),
+        measures=tuple(measures),
         picked={
             (node.name, node.value): (
                 0.0 if node.name in results else columns.numbers(node.name)[row]
             )
-            for expr in rules
+            for rule in (*enforced, *measures)
+            for expr in rule.exprs
             for node in expr.walk()
             if node.op == "item" and not active[row := columns.position(node.value)]
         },
@@ -272,7 +322,9 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
     )
     _check_dropped(case, problems)
     problems.raise_any()
-    return replace(case, notes=(*case.notes, *model_notes(case, columns)))
+    case = replace(case, notes=(*case.notes, *model_notes(case, columns)))
+    _ = case.lowered  # for its errors
+    return case
 
 
 def _read_by_extend(columns: Columns, results: Mapping[str, Result]) -> list[str]:
@@ -302,7 +354,7 @@ def _results(case: Case, columns: Columns) -> dict[str, Result]:
 
 def _check_dropped(case: Case, problems: Problems) -> None:
     source = case.source
-    known = [*source.file.limits, *source.file.costs, *source.file.parameters]
+    known = [*source.rule_names, *source.file.parameters]
     known += ["current"] if source.file.current else []
     known += [
         name

@@ -165,15 +165,13 @@ class Columns:
     @cached_property
     def _needed(self) -> set[str]:
         """The names behind a required input or under a sum."""
-        source, file = self.source, self.source.file
+        source = self.source
         names = [name for name in source.model.inputs if self._is_needed(name)]
         rules = list(self.derived.values())
-        for entry in (*file.limits.values(), *source.added.values()):
+        for section, _, entry in source.rules(dropped=True):
             with suppress(InputError):  # reported when the rule is bound
-                rules += parse_limit(entry.rule)
-        for cost in file.costs.values():
-            with suppress(InputError):
-                rules.append(parse_expression(cost.rule))
+                text = entry.formulas[0]
+                rules += parse_limit(text) if section == "limits" else [parse_expression(text)]
         names += [name for rule in rules for name in rule.summed_names()]
         return {inner for name in names for inner in self.names_behind(name)}
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lotwise.case.bound import Limit
 from lotwise.case.columns import Columns
-from lotwise.case.limits import Limit
 from lotwise.case.period import Period
 from lotwise.files.implied import DAYS, Implied
 from lotwise.files.numbers import quote

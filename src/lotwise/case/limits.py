@@ -1,13 +1,14 @@
-"""Tying each declared limit and cost to the items that it covers."""
+"""Tying each declared rule to the items that it covers."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from lotwise.case.bound import Amount, Choice, Limit
+from lotwise.case.choices import read_values
 from lotwise.case.columns import Columns, ReportedError, first_members, group_codes
 from lotwise.case.labels import split_groups
-from lotwise.case.schema import CostEntry, LimitEntry
+from lotwise.case.schema import ChoiceEntry, CostEntry, Entry, LimitEntry, ObjectiveEntry
 from lotwise.case.where import select
 from lotwise.errors import InputError, did_you_mean
 from lotwise.modelling.declarations import Result
@@ -18,35 +19,12 @@ from lotwise.rules.parse import (
     parse_expression,
     parse_limit,
 )
-from lotwise.rules.tree import STEPS, Expr
+from lotwise.rules.sites import Site, SiteScope
+from lotwise.rules.tree import OVER_ITEMS, Expr
 from lotwise.text import listed
 
-
-@dataclass(frozen=True, eq=False)
-class Cost:
-    name: str
-    entry: CostEntry
-    expr: Expr
-    group: np.ndarray
-    """For each item with demand, 0 if the sums cover it, else −1."""
-
-
-@dataclass(frozen=True, eq=False)
-class Limit:
-    """`used sense capacity`, with the decisions on the left if only one side has any."""
-
-    name: str
-    entry: LimitEntry
-    used: Expr
-    sense: str
-    capacity: Expr
-    group: np.ndarray
-    """For each item with demand, the number of its group; −1 if the limit leaves it out."""
-    anchors: np.ndarray
-    """For each row of the limit, the item whose columns stand outside the sums."""
-    labels: np.ndarray | None
-    """For each row, its item or group. None for a limit that is one row by its form."""
-    per_item: bool
+Cover = tuple[Site, np.ndarray | None]
+"""A rule's rows, and their labels."""
 
 
 class Binder:
@@ -60,7 +38,7 @@ class Binder:
         """Derived columns that hold decisions: rules get their definitions in their place."""
         macros: dict[str, Expr] = {}
         waiting = dict(self.columns.derived)
-        deciding = set(self.results)
+        deciding = {*self.results, *(name for name, expr in waiting.items() if expr.totals())}
         while more := [
             n for n, e in waiting.items() if deciding & set(e.names()) and n not in deciding
         ]:
@@ -76,37 +54,114 @@ class Binder:
                 self.columns.broken.add(name)
                 if not ready:
                     raise InputError("the definitions go round in a circle.")
-                macros[name] = _within_size(expr.substitute(macros))
+                macros[name] = within_size(expr.substitute(macros))
                 self._check_names(macros[name])
                 self.columns.broken.discard(name)
         return macros
 
     def limits(self, name: str, entry: LimitEntry, place: str) -> list[Limit]:
-        rules = [_within_size(rule.substitute(self.macros)) for rule in parse_limit(entry.rule)]
+        rules = [within_size(rule.substitute(self.macros)) for rule in parse_limit(entry.rule)]
         self._check_names(Expr("and", tuple(rules)))
-        _refuse_steps(Expr("and", tuple(rules)))
+        penalty = self._penalty(entry)
         members = self._members(entry, place)
-        if len(rules) == 1:
-            return self._limit(name, entry, rules[0], members, place)
-        ends = ("min", "max") if rules[0].op == "<=" else ("max", "min")
-        pairs = zip(ends, rules, strict=True)
-        return [
-            x for end, r in pairs for x in self._limit(f"{name}_{end}", entry, r, members, place)
-        ]
+        ends = ("_min", "_max") if rules[0].op == "<=" else ("_max", "_min")
+        limits = []
+        for end, rule in zip(ends if rules[1:] else [""], rules, strict=True):
+            self._require_decision(rule)
+            exprs, per_item = [rule, *filter(None, [penalty])], self._free_decision(rule)
+            owner = f"limits.{name}{end}"
+            if not (cover := self._cover(owner, place, entry, exprs, members, per_item, rule)):
+                continue
+            (used, capacity), sense = rule.args, rule.op
+            if not self.decides(used) or (sense == ">=" and self.decides(capacity)):
+                used, capacity = capacity, used
+                sense = {"<=": ">=", ">=": "<="}.get(sense, sense)
+            limits.append(
+                Limit(name + end, place, *cover, entry, used, sense, capacity, penalty, name)
+            )
+        return limits
 
-    def cost(self, name: str, entry: CostEntry, place: str) -> Cost:
-        expr = _within_size(parse_expression(entry.rule).substitute(self.macros))
-        self._check_names(expr)
-        _refuse_steps(expr)
+    def cost(self, name: str, entry: CostEntry | ObjectiveEntry, place: str) -> Amount:
+        expr = self._read(entry.formulas[0])
         for free in expr.free_names():
-            if free in self.results or not self.columns.is_scalar(free):
+            if free in self.results or not (entry.by_columns or self.columns.is_scalar(free)):
                 raise InputError(f'"{free}" has a value per item. Put it inside sum(...).')
-        members = self._members(entry, place) & self.active
-        self._check_cells(expr, members, f"costs.{name}")
-        return Cost(name, entry, expr, np.where(members, 0, -1)[self.active])
+        owner = "the objective" if isinstance(entry, ObjectiveEntry) else f"costs.{name}"
+        members = self._members(entry, place)
+        if (members & self.active).any():
+            cover = self._cover(owner, place, entry, [expr], members, False)
+        else:  # its sums are 0, and any fixed part stands
+            rows = np.arange(0 if entry.by_columns else 1)
+            cover = Site(np.full(self.active.sum(), -1), rows[: self.active.sum()], False), None
+        assert cover
+        return Amount(name, place, *cover, entry, expr)
+
+    def objective(self, entry: ObjectiveEntry, place: str) -> Amount:
+        goal = self.cost(entry.name, entry, place)
+        self._require_decision(goal.expr)
+        if self.active.any() and not len(goal.site.members):
+            raise InputError("covers only items with no demand.")
+        return goal
+
+    def measures(self, name: str, entry: CostEntry, place: str) -> list[Amount]:
+        expr = self._read(entry.rule)
+        own = [n for n in expr.free_names() if n in self.results or not self.columns.is_scalar(n)]
+        sums = any(node.op in OVER_ITEMS for node in expr.walk())
+        per_item = self._free_decision(expr) or bool(own and not (entry.by and sums))
+        if per_item and name in (*self.results, "item", "cycle_days"):
+            raise InputError(f"the plan has a column {name} already. Choose another name.")
+        members = self._members(entry, place)
+        cover = self._cover(f"measures.{name}", place, entry, [expr], members, per_item, expr)
+        return [Amount(name, place, *cover, entry, expr)] if cover else []
+
+    def choices(self, name: str, entry: ChoiceEntry, place: str) -> list[Choice]:
+        if name not in (*self.results, *self.macros, *self.columns.broken):
+            known = [*self.results, *self.macros]
+            hint = did_you_mean(name, known) or f" They are {', '.join(known)}."
+            raise InputError(f'"{name}" is not a decision of this case.{hint}')
+        subject = self._read(name)
+        if not self._free_decision(subject):
+            raise InputError(f"{name} is not a figure for each item.")
+        values = read_values(entry.values, self.results.get(name), self.columns)
+        values = [self._checked(value) for value in values]
+        if any(map(self.decides, values)):
+            raise InputError("a value must be a number or come from the data, not from decisions.")
+        members, exprs = self._members(entry, place), [subject, *values]
+        cover = self._cover(f"choices.{name}", place, entry, exprs, members, True)
+        return [Choice(name, place, *cover, entry, subject, tuple(values))] if cover else []
 
     def decides(self, expr: Expr) -> bool:
-        return any(name in self.results for name in expr.names())
+        return bool(expr.totals()) or any(name in self.results for name in expr.names())
+
+    def _free_decision(self, expr: Expr) -> bool:
+        return any(name in self.results for name in expr.free_names())
+
+    def _require_decision(self, expr: Expr) -> None:
+        if not self.decides(expr):
+            raise InputError(
+                f"the rule holds no decision. It needs one of {', '.join(self.results)}."
+            )
+
+    def _read(self, text: str) -> Expr:
+        return self._checked(parse_expression(text))
+
+    def _checked(self, expr: Expr) -> Expr:
+        expr = within_size(expr.substitute(self.macros))
+        self._check_names(expr)
+        return expr
+
+    def _penalty(self, entry: LimitEntry) -> Expr | None:
+        if entry.penalty is None:
+            return None
+        try:
+            penalty = self._read(entry.formulas[1])
+        except InputError as error:
+            raise InputError(f"in `penalty`, {text}" for text in error.problems) from None
+        if self.decides(penalty):
+            raise InputError(
+                "the penalty must be a number or come from the data, not from decisions."
+            )
+        return penalty
 
     def _check_names(self, expr: Expr) -> None:
         columns = self.columns
@@ -124,19 +179,26 @@ class Binder:
                 self.used[name] = None
             elif (absent := columns.source.model.results.get(name)) is not None:
                 unknown.append(f'"{name}" exists only where items have {absent.only_with}.')
+            elif name in columns.source.file.measures:
+                unknown.append(
+                    f'"{name}" is a measure, which is only reported. To use it in a rule, '
+                    "define it under [derived] too."
+                )
             else:
                 known = [*self.results, *columns.known()]
                 unknown.append(f'unknown name "{name}".{did_you_mean(name, known)}')
         if unknown:
             raise InputError(unknown)
 
-    def _members(self, entry: CostEntry, place: str) -> np.ndarray:
+    def _members(self, entry: Entry, place: str) -> np.ndarray:
         if entry.where is None:
             return np.ones(self.columns.size, dtype=bool)
         try:
             condition = parse_condition(entry.where)
         except InputError as error:
             raise InputError(f"in `where`, {error}") from None
+        if condition.totals():
+            raise InputError("`where` chooses items by their data, and total(...) is not data.")
         for name in condition.names():
             if name in self.results or name in self.macros:
                 raise InputError(
@@ -152,15 +214,77 @@ class Binder:
             )
         return members
 
-    def _check_cells(self, expr: Expr, members: np.ndarray, owner: str) -> None:
-        """Every cell under a sum or picked by name must hold a number."""
+    def _cover(
+        self,
+        owner: str,
+        place: str,
+        entry: Entry,
+        exprs: Sequence[Expr],
+        members: np.ndarray,
+        per_item: bool,
+        optional: Expr | None = None,
+    ) -> Cover | None:
+        """A row is skipped where a cell of `optional` outside its sums is empty."""
+        columns, by = self.columns, entry.by_columns
+        if per_item and (idle := int((members & ~self.active).sum())):
+            if not owner.startswith("measures."):
+                columns.notes.append(f"{place}: skips {_count(idle)} with no demand.")
+        elif by and all(map(columns.knows, by)) and not self.active.all():
+            cells = _joined([columns.text(name) for name in by])
+            if gone := sorted(set(cells[members]) - set(cells[members & self.active]) - {""}):
+                columns.notes.append(f"{place}: skips {listed(gone)}, where no item has demand.")
+        members = members & self.active
+        if not members.any():
+            columns.notes.append(f"{place}: covers only items with no demand, so it is left out.")
+            return None
+        group, labels = self._groups(owner, by, members, place)
+        site = Site(group, np.flatnonzero(members) if per_item else first_members(group), per_item)
+        self._check_picked(exprs, owner)
+        self._require_cells(exprs, site, True, f"{owner} adds it up")
+        free = dict.fromkeys(name for expr in exprs for name in expr.free_names())
+        for name in () if per_item else free:
+            self._check_constant(name, group, site.rows, " and ".join(by))
+        if optional:
+            site = self._without_empty(optional, site, place)
+        self._require_cells(exprs, site, False, "a rule uses it")
+        if per_item:
+            labels = columns.items[site.rows]
+        elif labels is not None:
+            labels = labels[group[site.rows]]
+        among_active = np.cumsum(self.active) - 1
+        return Site(group[self.active], among_active[site.rows], per_item), labels
+
+    def _cells(
+        self, expr: Expr, site: Site, summed: bool = False
+    ) -> Iterator[tuple[str, np.ndarray, bool]]:
+        """Each column that is read, its rows, and whether under a sum. An `if` reads one side."""
+        if expr.op == "name" and expr.name not in self.results:
+            yield expr.name, site.rows, summed
+        elif expr.op in OVER_ITEMS:
+            yield from self._cells(expr.args[0], site.members, True)
+        elif expr.op == "if" and not self.decides(test := expr.args[0]):
+            columns = self.columns
+            holds = SiteScope(site, columns.numbers, columns.scope().item).values(test)
+            sides = (np.isnan(holds), holds == 1, holds == 0)
+            for arg, chosen in zip(expr.args, sides, strict=True):
+                if chosen.any():
+                    yield from self._cells(arg, site.only(chosen), summed)
+        else:
+            for arg in expr.args:
+                yield from self._cells(arg, site, summed)
+
+    def _require_cells(self, exprs: Sequence[Expr], site: Site, summed: bool, reason: str) -> None:
+        needed: dict[str, np.ndarray] = {}
+        for name, rows, under_sum in (cell for expr in exprs for cell in self._cells(expr, site)):
+            if under_sum == summed:
+                needed.setdefault(name, np.zeros(self.columns.size, dtype=bool))[rows] = True
+        sound = [self.columns.require(name, rows, reason) for name, rows in needed.items()]
+        if not all(sound):
+            raise ReportedError
+
+    def _check_picked(self, exprs: Sequence[Expr], owner: str) -> None:
         columns, sound = self.columns, True
-        for name in expr.summed_names():
-            if name not in self.results:
-                sound &= columns.require(name, members, f"{owner} adds it up")
-        for node in expr.walk():
-            if node.op != "item":
-                continue
+        for node in (node for expr in exprs for node in expr.walk() if node.op == "item"):
             row = columns.position(node.value)
             if node.name not in self.results:
                 sound &= columns.require(
@@ -171,70 +295,35 @@ class Binder:
         if not sound:
             raise ReportedError
 
-    def _limit(
-        self, name: str, entry: LimitEntry, rule: Expr, members: np.ndarray, place: str
-    ) -> list[Limit]:
+    def _without_empty(self, expr: Expr, site: Site, place: str) -> Site:
         columns = self.columns
-        if not self.decides(rule):
-            raise InputError(
-                f"the rule holds no decision. It needs one of {', '.join(self.results)}."
-            )
-        free = [name for name in rule.free_names() if name not in self.results]
-        per_item = len(free) < len(rule.free_names())
-        if per_item and (idle := int((members & ~self.active).sum())):
-            columns.notes.append(f"{place}: skips {_count(idle)} with no demand.")
-        elif entry.by and columns.knows(entry.by) and not self.active.all():
-            cells = columns.text(entry.by)
-            if gone := sorted(set(cells[members]) - set(cells[members & self.active]) - {""}):
-                columns.notes.append(f"{place}: skips {listed(gone)}, where no item has demand.")
-        members = members & self.active
-        if not members.any():
-            columns.notes.append(f"{place}: covers only items with no demand, so it is left out.")
-            return []
-        self._check_cells(rule, members, f"limits.{name}")
-        group, labels = self._groups(name, entry, members, place)
-        anchors = np.flatnonzero(members) if per_item else first_members(group)
-        for column in free:
-            if not per_item:
-                self._check_constant(column, group, anchors, entry.by)
-        skipped = np.zeros(columns.size, dtype=bool)
-        for column in free:
-            skipped |= columns.empty(column)
-        kept = anchors[~skipped[anchors]]
-        blanks = ", ".join(column for column in free if columns.empty(column).any())
+        skipped, names = np.zeros(columns.size, dtype=bool), {}
+        for name, rows, summed in self._cells(expr, site):
+            if not summed and (empty := columns.empty(name)[rows]).any():
+                skipped[rows[empty]] = names[name] = True
+        kept, blanks = site.only(~skipped[site.rows]), ", ".join(names)
         if not len(kept):
             raise InputError(f"matches no item: {blanks} is empty for each of them.")
-        if len(kept) < len(anchors):
-            what = _count(len(anchors) - len(kept), "item" if per_item else "group")
+        if len(kept) < len(site):
+            what = _count(len(site) - len(kept), "item" if site.per_item else "group")
             columns.notes.append(f"{place}: skips {what} where {blanks} is empty.")
-        for column in free:
-            if not columns.require(
-                column, np.isin(np.arange(columns.size), kept), "a rule uses it"
-            ):
-                raise ReportedError
-        if per_item:
-            labels = columns.items[kept]
-        elif labels is not None:
-            labels = labels[group[kept]]
-        used, capacity = rule.args
-        sense = rule.op
-        if not self.decides(used) or (sense == ">=" and self.decides(capacity)):
-            used, capacity = capacity, used
-            sense = {"<=": ">=", ">=": "<="}.get(sense, sense)
-        among_active = np.cumsum(self.active) - 1
-        group = group[self.active]
-        return [
-            Limit(name, entry, used, sense, capacity, group, among_active[kept], labels, per_item)
-        ]
+        return kept
 
     def _groups(
-        self, name: str, entry: LimitEntry, members: np.ndarray, place: str
+        self, owner: str, by: list[str], members: np.ndarray, place: str
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        columns = self.columns
         group = np.where(members, 0, -1)
-        if entry.by is None:
+        if not by:
             return group, None
-        by = entry.by if columns.knows(entry.by) else columns.table.find(entry.by) or entry.by
+        cells = [self._labels(owner, name, members, place) for name in by]
+        group[members], labels = group_codes(_joined(cells))
+        return group, np.array(labels, dtype=object)
+
+    def _labels(self, owner: str, by: str, members: np.ndarray, place: str) -> np.ndarray:
+        columns = self.columns
+        by = by if columns.knows(by) else columns.table.find(by) or by
+        if by in self.results or by in self.macros:
+            raise InputError(f'by: groups come from the data, and "{by}" is a decision.')
         if by != "item" and not columns.knows(by):
             raise InputError(f'by: unknown column "{by}".{did_you_mean(by, columns.known())}')
         if by in columns.broken:
@@ -242,14 +331,14 @@ class Binder:
         columns.require_labels(by, members)
         cells = columns.text(by)
         if (blank := members & (cells == "")).any():
-            cause = f"is empty, and limits.{name} groups by it. "
+            cause = f"is empty, and {owner} groups by it. "
             cause += f"Fill it in, or add where = \"{by} != ''\"."
             columns.report(by, blank, lambda _: cause)
             raise ReportedError
-        group[members], labels = group_codes(cells[members])
         if by != "item":
+            labels = list(dict.fromkeys(cells[members].tolist()))
             columns.notes += [f"{place}: {sentence}" for sentence in split_groups(labels)]
-        return group, np.array(labels, dtype=object)
+        return np.asarray(cells[members])
 
     def _check_constant(
         self, name: str, group: np.ndarray, first: np.ndarray, by: str | None
@@ -268,17 +357,23 @@ class Binder:
             )
 
 
-def _refuse_steps(expr: Expr) -> None:
-    for node in expr.walk():
-        if node.op in (*STEPS, "total"):
-            raise InputError(f"{node.op} works on data only. Put it in a column under [derived].")
+def _joined(columns: list[np.ndarray]) -> np.ndarray:
+    """One label from several. A part with a comma is quoted, or two groups could share one."""
+    if len(columns) == 1:
+        return columns[0]
+    parts = []
+    for cells in columns:
+        codes, labels = group_codes(cells)
+        quoted = [repr(label) if "," in label else label for label in labels]
+        parts.append(np.array(quoted, dtype=object)[codes])
+    return np.asarray(sum((", " + part for part in parts[1:]), parts[0]))
 
 
 def _count(number: int, noun: str = "item") -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
-def _within_size(expr: Expr) -> Expr:
+def within_size(expr: Expr) -> Expr:
     """Definitions that each use the last one twice would otherwise grow without end."""
     level, size = [expr], 0
     for _ in range(MAX_DEPTH + 20):

@@ -15,7 +15,7 @@ def check_names(columns: Columns, results: Mapping[str, Result], limits: list[st
     source, problems = columns.source, columns.problems
     inputs = {PACK_SIZE.name: PACK_SIZE, **source.model.inputs}
     mentioned = _mentioned(columns)
-    rule_unread = source.broken & {"limits", "costs", "derived"}
+    rule_unread = source.broken & {"limits", "costs", "derived", "objective", "measures", "choices"}
     for name in columns.parameters:
         place = source.place("parameters", name)
         if name in results:
@@ -89,8 +89,9 @@ def _mentioned(columns: Columns) -> set[str]:
     """Every word of every rule, even of a dropped or broken one, so that one slip is one error."""
     source = columns.source
     file = source.file
-    entries = [*file.limits.values(), *source.added.values(), *file.costs.values()]
-    texts = [text for entry in entries for text in entry.model_dump().values() if text]
+    texts = [*file.choices]
+    for _, _, entry in source.rules(dropped=True):
+        texts += [*entry.formulas, entry.where or "", *entry.by_columns]
     texts += [*file.derived.values(), source.extend.source if source.extend else ""]
     texts += [given for given in (file.current or {}).values() if isinstance(given, str)]
     texts += [name for table in file.tables.values() for name in table.on]

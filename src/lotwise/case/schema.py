@@ -6,7 +6,7 @@ import datetime
 import math
 import re
 import tomllib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -42,13 +42,123 @@ class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
-class CostEntry(_Strict):
-    rule: str
+def _as_names(value: Any) -> str | list[str]:
+    names = [value] if isinstance(value, str) else value
+    if not (names and isinstance(names, list | tuple) and all(isinstance(n, str) for n in names)):
+        raise InputError('needs a column in quotes, or a list such as ["supplier", "zone"].')
+    return value if isinstance(value, str) else list(dict.fromkeys(names))
+
+
+def _as_figure(value: Any) -> float | str:
+    """A number, or text that is read later."""
+    return value if isinstance(value, str) else as_number(value)
+
+
+def _as_values(value: Any) -> list[float | str]:
+    if isinstance(value, str | dict) or not isinstance(value, Iterable) or not (given := [*value]):
+        raise InputError('needs a list of values, such as [50, 100] or ["1 week", "2 weeks"].')
+    return [_as_figure(one) for one in given]
+
+
+class Entry(_Strict):
+    """A rule as it is written. Each kind adds its own keys."""
+
     where: str | None = None
+
+    @property
+    def by_columns(self) -> list[str]:
+        return []
+
+    @property
+    def formulas(self) -> list[str]:
+        raise NotImplementedError
+
+    @property
+    def written(self) -> str:
+        """On one line, as the command line takes it."""
+        return self._start() + "".join(f" {key} {text}" for key, text in self._clauses().items())
+
+    def _start(self) -> str:
+        return self.formulas[0]
+
+    def _clauses(self) -> dict[str, str]:
+        found = {"where": self.where, "by": ", ".join(self.by_columns)}
+        return {key: text for key, text in found.items() if text}
+
+
+class CostEntry(Entry):
+    rule: str
+    by: Annotated[str | list[str], BeforeValidator(_as_names)] | None = None
+
+    @property
+    def by_columns(self) -> list[str]:
+        return [self.by] if isinstance(self.by, str) else self.by or []
+
+    @property
+    def formulas(self) -> list[str]:
+        return [self.rule]
 
 
 class LimitEntry(CostEntry):
-    by: str | None = None
+    penalty: Annotated[float | str, BeforeValidator(_as_figure)] | None = None
+
+    @property
+    def formulas(self) -> list[str]:
+        return [self.rule, *([] if self.penalty is None else [_figure_text(self.penalty)])]
+
+    def _clauses(self) -> dict[str, str]:
+        soft = {} if self.penalty is None else {"penalty": self.formulas[1]}
+        return super()._clauses() | soft
+
+
+class ObjectiveEntry(Entry):
+    minimize: str | None = None
+    maximize: str | None = None
+    name: str = "objective"
+
+    @property
+    def sense(self) -> str:
+        return "maximize" if self.minimize is None else "minimize"
+
+    @property
+    def formulas(self) -> list[str]:
+        return [self.minimize or self.maximize or ""]
+
+    def _start(self) -> str:
+        return f"{self.sense} {self.formulas[0]}"
+
+
+class ChoiceEntry(Entry):
+    values: Annotated[list[float | str], BeforeValidator(_as_values)]
+
+    @property
+    def formulas(self) -> list[str]:
+        return list(map(_figure_text, self.values))
+
+    def _start(self) -> str:
+        return ", ".join(self.formulas)
+
+
+def _figure_text(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.15g}"
+
+
+OBJECTIVE_FORM = 'needs { minimize = "..." } or { maximize = "..." }.'
+
+
+def _as_objective(value: Any) -> Any:
+    if not isinstance(value, dict) or {"minimize", "maximize"} <= value.keys():
+        raise InputError(OBJECTIVE_FORM)
+    if value.keys() <= {"name", "where"}:
+        raise InputError(OBJECTIVE_FORM)
+    return value
+
+
+def _as_choices(value: Any) -> Any:
+    """A list of values, one table, or a list of tables for different items."""
+    if isinstance(value, list) and value and all(isinstance(one, dict) for one in value):
+        return value
+    return [value if isinstance(value, dict) else {"values": _as_values(value)}]
 
 
 def _as_entry(value: Any) -> Any:
@@ -191,6 +301,9 @@ class CaseFile(Reading):
     derived: dict[str, Annotated[str, BeforeValidator(_as_formula)]] = {}
     costs: dict[str, Annotated[CostEntry, BeforeValidator(_as_entry)]] = {}
     limits: dict[str, Annotated[LimitEntry, BeforeValidator(_as_entry)]] = {}
+    objective: Annotated[ObjectiveEntry, BeforeValidator(_as_objective)] | None = None
+    measures: dict[str, Annotated[CostEntry, BeforeValidator(_as_entry)]] = {}
+    choices: dict[str, Annotated[list[ChoiceEntry], BeforeValidator(_as_choices)]] = {}
     inferred: dict[str, str] = {}
 
 
@@ -198,6 +311,9 @@ _TOP_KEYS = ("whole_units", "extend", "sheet", "title", "items", "model", "perio
 _ENTRIES: dict[str, type[BaseModel]] = {
     "limits": LimitEntry,
     "costs": CostEntry,
+    "measures": CostEntry,
+    "choices": ChoiceEntry,
+    "objective": ObjectiveEntry,
     "tables": TableEntry,
     "history": HistoryEntry,
 }
@@ -249,9 +365,11 @@ def validate(raw: dict[str, Any], source: str, problems: Problems) -> tuple[Case
         place = [str(part) for part in error["loc"]]
         if place[-2:-1] == ["sheet"] and error["type"] in ("string_type", "int_type"):
             place.pop()  # which of its two types was tried
+        if place[0] == "choices":
+            del place[2:3]  # which of a result's lists
         problems.add(f"{source}, {'.'.join(place)}: {_cause(error, place)}")
         broken.update(place[:2])
-        if len(place) == 1:
+        if len(place) == 1 or place[0] == "objective":
             sound.pop(place[0], None)
         else:
             sound.get(place[0], {}).pop(error["loc"][1], None)
@@ -281,6 +399,10 @@ def _cause(error: Any, place: list[str]) -> str:
     misplaced = kind == "extra_forbidden" or (len(place) == 2 and place[0] != "history")
     if len(place) > 1 and place[-1] in _TOP_KEYS and misplaced:
         return "this key belongs at the top of the file, above every [section]."
+    if place[1:2] == ["objective"] and (
+        place[-1] in ("minimize", "maximize") or (len(place) == 2 and type(error["input"]) is dict)
+    ):
+        return "objective belongs at the top of the file, above every [section]."
     if kind == "value_error":
         return str(error["ctx"]["error"])
     if kind == "extra_forbidden":

@@ -5,16 +5,20 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from lotwise.case.locate import locate
 from lotwise.case.schema import (
     BLANKS,
+    OBJECTIVE_FORM,
     READING_KEYS,
     CaseFile,
+    CostEntry,
+    Entry,
     LimitEntry,
+    ObjectiveEntry,
     as_number,
     as_time_unit,
     read_toml,
@@ -27,8 +31,11 @@ from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.files.numbers import readings
 from lotwise.modelling.modelfile import ModelFile, load_model
 from lotwise.modelling.script import Script
+from lotwise.rules.parse import split_clauses
+from lotwise.text import listed
 
 Limits = Mapping[str, Any] | Iterable[str]
+_Rule = TypeVar("_Rule", bound=CostEntry)
 
 
 @dataclass(frozen=True)
@@ -53,11 +60,34 @@ class Source:
     """The parameters that were written with a % sign."""
     has_items: bool = True
     """False for a case of one item, with no table."""
+    for_this_run: frozenset[tuple[str, str]] = frozenset()
+    """The section and name of the objective and the measures that are not the file's."""
+
+    def rules(self, *, dropped: bool = False) -> list[tuple[str, str, Entry]]:
+        """(section, name, entry) for each rule in force, and if asked for those dropped too."""
+        file = self.file
+        found: list[tuple[str, str, Entry]] = []
+        found += [("objective", "objective", file.objective)] if file.objective else []
+        found += [("limits", *pair) for pair in {**file.limits, **self.added}.items()]
+        found += [("costs", *pair) for pair in file.costs.items()]
+        found += [("choices", name, one) for name, some in file.choices.items() for one in some]
+        found += [("measures", *pair) for pair in file.measures.items()]
+        if dropped:
+            return found + [("limits", n, file.limits[n]) for n in self.added if n in file.limits]
+        return [rule for rule in found if rule[1] not in self.dropped]
+
+    @property
+    def objective(self) -> ObjectiveEntry | None:
+        return None if "objective" in self.dropped else self.file.objective
+
+    @property
+    def rule_names(self) -> set[str]:
+        return {name for _, name, _ in self.rules(dropped=True)}
 
     @property
     def current(self) -> Mapping[str, str | float]:
         """`[current]`, unless it is dropped. A rule or parameter of that name is dropped first."""
-        taken = {*self.file.limits, *self.file.costs, *self.file.parameters}
+        taken = {*self.rule_names, *self.file.parameters}
         dropped = "current" in self.dropped and "current" not in taken
         return {} if dropped else self.file.current or {}
 
@@ -69,18 +99,22 @@ class Source:
     @property
     def dropped_parameters(self) -> set[str]:
         """A name that is both a rule's and a parameter's means the rule."""
-        rules = {*self.file.limits, *self.added, *self.file.costs}
+        rules = self.rule_names
         return {name for name in self.dropped if name in self.file.parameters and name not in rules}
 
     @property
     def dropped_inputs(self) -> set[str]:
         """Optional inputs whose column is to be left unread."""
         optional = {name for name, entry in self.model.inputs.items() if not entry.required}
-        return {*optional, "pack_size"} & set(self.dropped) - {*self.file.limits, *self.file.costs}
+        return {*optional, "pack_size"} & set(self.dropped) - (self.rule_names - self.added.keys())
 
     def place(self, section: str, name: str) -> str:
         if section == "limits" and name in self.added:
             return f"--limit {name}"
+        if (section, name) in self.for_this_run:
+            return "--objective" if section == "objective" else f"--measure {name}"
+        if section == "objective":
+            return f"{self.label}, objective"
         if section == "parameters" and name in self.settings:
             return f"{self.set_by[name]} {name}".strip()
         return f"{self.label}, {section}.{name}"
@@ -93,6 +127,8 @@ class Source:
         drop: Iterable[str] = (),
         scale: Mapping[str, float] | None = None,
         set_by: str = "--set",
+        measures: Limits | None = None,
+        objective: str | Mapping[str, str] | None = None,
     ) -> "Source":
         numbers, options, whole_units = {}, dict(self.file.options), self.file.whole_units
         period, time_units = self.file.period, dict(self.file.time_units)
@@ -114,7 +150,15 @@ class Source:
         for name, factor in (scale or {}).items():
             scaled[name] = scaled.get(name, 1.0) * factor
         drop = (drop,) if isinstance(drop, str) else tuple(drop)
-        added = _limit_entries(limits or {}, problems)
+        added = _entries(limits or {}, "--limit", LimitEntry, problems)
+        watched = _entries(measures or {}, "--measure", CostEntry, problems)
+        keys["measures"] = {**self.file.measures, **watched}
+        fresh = {("measures", name) for name in watched}
+        if objective is not None:
+            with problems.collect("--objective"):
+                keys["objective"] = _objective_entry(objective)
+                fresh.add(("objective", "objective"))
+        given = {*added, *(name for _, name in fresh)}
         kept = {name: entry for name, entry in self.added.items() if name not in drop}
         gone = [name for name in drop if name not in self.added or name in self.file.limits]
         return replace(
@@ -123,7 +167,8 @@ class Source:
             settings={**self.settings, **numbers},
             set_by={**self.set_by, **dict.fromkeys(numbers, set_by)},
             added={**kept, **added},
-            dropped=tuple(name for name in (*self.dropped, *gone) if name not in added),
+            dropped=tuple(name for name in (*self.dropped, *gone) if name not in given),
+            for_this_run=self.for_this_run | fresh,
             scaled=scaled,
             percents=self.percents - numbers.keys() | _percents(settings or {}),
         )
@@ -230,34 +275,47 @@ def _as_switch(value: Any) -> bool:
     return word == "true"
 
 
-_LIMIT = re.compile(
-    r"\s*(?P<name>[^:]*[^:\s])\s*:(?P<rule>.*?)"
-    r"(?:\swhere\s(?P<where>.*?))?(?:\sby\s+(?P<by>\w+))?\s*",
-    re.DOTALL,
-)
-
-
-def _limit_entries(limits: Limits, problems: Problems) -> dict[str, LimitEntry]:
+def _entries(given: Limits, flag: str, kind: type[_Rule], problems: Problems) -> dict[str, _Rule]:
     """From {name: rule or entry}, or from lines of the form "NAME: RULE [where ...] [by ...]"."""
-    entries = {}
-    if isinstance(limits, Mapping):
-        for name, entry in limits.items():
+    entries: dict[str, _Rule] = {}
+    clauses = [key for key in kind.model_fields if key != "rule"]
+    if isinstance(given, Mapping):
+        for name, entry in given.items():
             try:
-                given = {"rule": entry} if isinstance(entry, str) else entry
-                entries[name] = LimitEntry.model_validate(given)
+                plain = {"rule": entry} if isinstance(entry, str) else entry
+                entries[name] = kind.model_validate(plain)
             except ValidationError:
-                problems.add(f"--limit {name}: needs a rule, or a dict of rule, where and by.")
+                problems.add(f"{flag} {name}: needs a rule, or a dict of rule, {listed(clauses)}.")
         return entries
-    for line in [limits] if isinstance(limits, str) else limits:
-        found = _LIMIT.fullmatch(" ".join(line.split()))
-        if not found:
-            problems.add(
-                f'--limit "{line[:60]}": write NAME: RULE, as in "cap: sum(orders) <= 70".'
-            )
-        elif found["name"] in entries:
-            problems.add(f"--limit {found['name']}: this name is given twice.")
+    for line in [given] if isinstance(given, str) else given:
+        name, colon, text = (part.strip() for part in " ".join(line.split()).partition(":"))
+        if not (name and colon):
+            example = "cap: sum(orders) <= 70" if kind is LimitEntry else "trips: sum(orders)"
+            problems.add(f'{flag} "{line[:60]}": write NAME: RULE, as in "{example}".')
+        elif name in entries:
+            problems.add(f"{flag} {name}: this name is given twice.")
         else:
-            entries[found["name"]] = LimitEntry(
-                rule=found["rule"].strip(), where=found["where"], by=found["by"]
-            )
+            with problems.collect(f"{flag} {name}"):
+                rule, found = split_clauses(text, clauses)
+                keys: dict[str, Any] = {"rule": rule, **found}
+                if "," in found.get("by", ""):
+                    keys["by"] = [part.strip(" '\"") for part in found["by"].strip("[]").split(",")]
+                entries[name] = kind(**keys)
     return entries
+
+
+def _objective_entry(given: str | Mapping[str, str]) -> ObjectiveEntry:
+    """From the dict of a case file, or from "[NAME:] minimize RULE [where ...]"."""
+    if isinstance(given, str):
+        found = re.fullmatch(r"(?:([^:]+?)\s*:\s*)?(minimi|maximi)[sz]e\b(.*)", given.strip(), re.S)
+        if not found:
+            raise InputError('write minimize RULE or maximize RULE, as in "minimize sum(orders)".')
+        rule, clauses = split_clauses(found[3], ["where"])
+        given = {f"{found[2]}ze": rule, "name": found[1] or "objective", **clauses}
+    try:
+        entry = CaseFile.model_validate({"objective": given}).objective
+    except ValidationError:
+        entry = None
+    if entry is None:
+        raise InputError(OBJECTIVE_FORM)
+    return entry

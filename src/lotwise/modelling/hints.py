@@ -28,6 +28,14 @@ class Hints:
     """The arguments from which a Var that is no decision takes its value."""
     groups: dict[str, str] = field(default_factory=dict)
     """The text input behind each Set of groups."""
+    declared: set[str] = field(default_factory=set)
+    """The components that a case's rules made."""
+    extras: list[str] = field(default_factory=list)
+    """The Vars among them, in the order of the case's lowered rules."""
+    totals: str | None = None
+    """The Expression that holds the model's own objective and its terms, for `total`."""
+    own_objective: str = ""
+    """The model's own Objective, which a case's `objective` switches off."""
 
     def label(self, component: Any) -> str:
         return self.labels.get(component.name, str(component.name))

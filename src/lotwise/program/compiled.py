@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from lotwise.errors import InputError
 from lotwise.program.builder import Builder
 from lotwise.program.node import Column
 from lotwise.program.program import Program
+
+if TYPE_CHECKING:
+    from lotwise.program.true_values import TrueValues
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,11 @@ class LimitRows:
     capacity: Column
     structural: bool = False
     """Part of the model's physics: checked, but not reported or priced."""
+    defining: bool = False
+    """It only ties variables that follow to the decisions, so no plan can break it."""
+    over: Column | None = None
+    """For a soft limit, how far each row is passed. The program's row is less by that much."""
+    penalty: np.ndarray | None = None
 
     @classmethod
     def add(
@@ -85,6 +93,10 @@ class Compiled:
     pyomo_variables: list[Any] = field(default_factory=list)
     """On the general route, the Pyomo variable behind each of the program's first variables."""
     definitions: tuple[Definition, ...] = ()
+    own_totals: Mapping[str, Column] = field(default_factory=dict)
+    """The model's objective and each of its terms, before any rule, where a rule needs them."""
+    rules: "TrueValues | None" = None
+    """None for a Pyomo model that came without a case."""
 
     def __post_init__(self) -> None:
         program = self.program

@@ -12,7 +12,6 @@ import numpy as np
 from lotwise import __version__
 from lotwise.case.case import Case
 from lotwise.case.columns import Columns
-from lotwise.case.schema import CostEntry
 from lotwise.errors import Problems
 from lotwise.exhibits import Table
 from lotwise.report.document import EXACT, Document
@@ -51,11 +50,13 @@ def case_facts(case: Case) -> list[Fact]:
     for name, entry in case.model.inputs.items():
         if name in case.capacities:
             facts.append(("limit", str(entry.capacity_of), None, f"the model's own, up to {name}"))
-    for kind, entries in (("limit", {**file.limits, **source.added}), ("cost", file.costs)):
-        for name, rule in entries.items():
-            if name not in source.dropped:
-                added = kind == "limit" and name in source.added
-                facts.append((kind, name, _written(rule), f"given {FOR_THIS_RUN}" * added))
+    for section, name, rule in source.rules():
+        added = (section, name) in source.for_this_run or (
+            section == "limits" and name in source.added
+        )
+        facts.append(
+            (section.removesuffix("s"), name, rule.written, f"given {FOR_THIS_RUN}" * added)
+        )
     facts += [("dropped", name, None, f"left out {FOR_THIS_RUN}") for name in source.dropped]
     facts += [
         ("scaled", name, by, f"a factor {FOR_THIS_RUN}") for name, by in source.scaled.items()
@@ -86,12 +87,6 @@ def _table_facts(case: Case) -> Iterator[Fact]:
     for name, unit in file.time_units.items():
         yield "time unit", name, unit, f"moved to a period of one {file.period}"
     yield from (("today", name, given, "") for name, given in source.current.items())
-
-
-def _written(entry: CostEntry) -> str:
-    """As `--limit` takes it."""
-    parts = entry.model_dump(exclude_none=True)
-    return " ".join([parts.pop("rule"), *(f"{key} {value}" for key, value in parts.items())])
 
 
 def item_table(case: Case, document: Document) -> Table:
@@ -130,8 +125,7 @@ def item_table(case: Case, document: Document) -> Table:
 def _named_in_rules(case: Case) -> list[str]:
     """The words in filters, groupings and derived columns, which `case.columns` leaves out."""
     source, file = case.source, case.source.file
-    entries = [*{**file.limits, **source.added}.items(), *file.costs.items()]
-    texts = [_written(entry) for name, entry in entries if name not in source.dropped]
+    texts = [entry.written for _, _, entry in source.rules()]
     unquoted = re.sub(r"""'[^']*'|"[^"]*\"""", " ", " ".join([*texts, *file.derived.values()]))
     return re.findall(r"[^\W\d]\w*", unquoted)
 

@@ -9,7 +9,7 @@ import numpy as np
 from lotwise import functions
 from lotwise.errors import InputError
 from lotwise.rules.steps import step_value
-from lotwise.rules.tree import COMPARISONS, FUNCTIONS, STEPS, Expr
+from lotwise.rules.tree import FUNCTIONS, STEPS, TESTS, Expr
 from lotwise.tolerances import ROUNDING
 
 OPERATORS: dict[str, Callable[..., Any]] = {
@@ -77,7 +77,7 @@ class Scope:
         values = [self.evaluate(arg) for arg in expr.args]
         if expr.op in FUNCTIONS:
             return self.call(expr.op, values[0])
-        if expr.op in (*STEPS, *COMPARISONS, "and", "or", "not"):
+        if expr.op in STEPS or expr.op in TESTS:
             return step_value(expr.op, values, self.tolerance(expr))
         return OPERATORS[expr.op](*values)
 

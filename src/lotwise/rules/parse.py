@@ -68,6 +68,20 @@ def parse_condition(text: str) -> Expr:
     return _Reader().condition(_tree(text))
 
 
+def split_clauses(text: str, words: Collection[str]) -> tuple[str, dict[str, str]]:
+    """ "RULE where A by B" as the rule and its clauses, which may come in any order."""
+    parts, current = {"": ""}, ""
+    for kind, word in _tokens(text, (*words, "if", "else")):
+        if kind == "keyword" and word in words:
+            if word in parts:
+                raise InputError(f"`{word}` is given twice.")
+            parts[current := word] = ""
+        else:
+            parts[current] += word
+    clauses = {word: part.strip() for word, part in parts.items()}
+    return clauses.pop(""), clauses
+
+
 def _tree(text: str) -> ast.expr:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the rule has {len(text):,} characters; the most is {MAX_LENGTH:,}.")

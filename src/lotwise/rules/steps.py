@@ -12,7 +12,7 @@ import numpy as np
 
 def _snapped(x: Any, tolerance: float) -> Any:
     whole = np.rint(x)
-    return np.where(np.abs(x - whole) <= tolerance * np.abs(whole), whole, x)
+    return np.where(np.abs(x - whole) <= tolerance * np.maximum(np.abs(whole), 1), whole, x)
 
 
 def _side(left: Any, right: Any, tolerance: float) -> Any:

@@ -7,9 +7,9 @@ from typing import Any
 from lotwise import functions
 
 FUNCTIONS = tuple(name for name, function in functions.FUNCTIONS.items() if function.in_rules)
-OVER_ITEMS = ("sum", "largest", "smallest")
+OVER_ITEMS = ("sum", "largest", "smallest", "across")
 ROUNDINGS = ("ceil", "floor", "round")
-COMPARISONS = ("<=", ">=", "==", "<", ">", "!=")
+TESTS = ("<=", ">=", "==", "<", ">", "!=", "and", "or", "not")
 STEPS = ("min", "max", "abs", "largest", "smallest", "if", *ROUNDINGS)
 """The forms with a kink or a jump."""
 
@@ -28,6 +28,11 @@ class Expr:
     if                  the test, the value where it holds, and the value where it does not
     neg, and, or, not
     in                  the first argument is one of the others
+
+    Once a rule is tied to its case, each `total` is written out with these:
+
+    own                 the model's own objective or term `value`, before any declared cost
+    across              the sum over the rows of the site `value`
     """
 
     op: str

@@ -74,6 +74,10 @@ class Solution(Answer):
     """The same case with fractions allowed."""
     current: Any = field(default=None, repr=False)
     """Today's plan beside this one, where the case has `[current]`."""
+    totals: Mapping[str, float] = field(default_factory=dict, repr=False)
+    """What `total('name')` gives: the model's own cost or profit, and then each of its terms."""
+    measures: Mapping[str, float | Mapping[str, float]] = field(default_factory=dict, repr=False)
+    """Each is a number, or one by group. A measure of each item is a column of `items`."""
 
     @cached_property
     def items(self) -> "pd.DataFrame":

@@ -25,9 +25,8 @@ from lotwise.solving.shadow_prices import gains_from_loosening
 from lotwise.solving.solution import Optimum, Solution
 from lotwise.solving.tables import (
     binding_rows,
-    item_columns,
     limit_columns,
-    term_values,
+    plan_fields,
     with_idle_items,
 )
 from lotwise.solving.whole.lattice import lattice_of
@@ -163,17 +162,18 @@ def report(compiled: Compiled, outcome: Outcome, case: Case | None) -> Solution:
     )
     if outcome.status != "optimal" or best is None:
         return solution
-    program, x = compiled.program, best.x
-    multipliers = outcome.presolved.multipliers(x, best.multipliers)
-    point = best.point if best.point.layout is program.evaluator else program.at(x)
+    program = compiled.program
+    x = best.x if program.integer.any() else compiled.settled(best.x)  # a relaxation stays one
+    multipliers = outcome.presolved.multipliers(best.x, best.multipliers)
+    same = best.point.layout is program.evaluator and x is best.x
+    point = best.point if same else program.at(x)
     binding = binding_rows(compiled, point, multipliers)
     prices, tangled = gains_from_loosening(program, point, multipliers, binding)
     overlap = any(tangled[limit.rows].any() for limit in compiled.limits if not limit.structural)
     return replace(
         solution,
-        objective=compiled.sign * best.objective + 0.0,
-        terms=term_values(compiled, x),
-        item_columns=item_columns(compiled, x, case),
+        objective=compiled.sign * float(point.values[0]) + 0.0,
+        **plan_fields(compiled, x, case),
         limit_columns=limit_columns(compiled, x, binding, prices),
         notes=(_OVERLAP,) * overlap,
         optimum=Optimum(compiled, x, multipliers),

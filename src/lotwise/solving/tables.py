@@ -9,11 +9,28 @@ from lotwise.program.compiled import Compiled
 from lotwise.program.evaluate import Point
 from lotwise.solving.kkt import BINDING
 from lotwise.solving.solution import LIMIT_KEYS
+from lotwise.tolerances import FEASIBLE
+
+
+def plan_fields(compiled: Compiled, x: np.ndarray, case: Case | None) -> dict[str, Any]:
+    """What a `Solution` and an `Evaluation` both say of a point that is `settled`."""
+    terms, rules = term_values(compiled, x), compiled.rules
+    noise = FEASIBLE * sum(map(abs, terms.values()))
+    for name, _ in rules.lowered.charges if rules and rules.lowered.extras else ():
+        if abs(terms.get(name, np.inf)) < noise < np.inf:  # as of an `abs` at its kink
+            terms[name] = 0.0
+    return {
+        "terms": terms,
+        "totals": rules.totals(x, terms) if rules else {},
+        "measures": rules.measures(x) if rules else {},
+        "item_columns": item_columns(compiled, x, case),
+    }
 
 
 def item_columns(compiled: Compiled, x: np.ndarray, case: Case | None) -> dict[str, np.ndarray]:
     memo: dict[int, Any] = {}
     values = {name: column.at(x, memo) for name, column in compiled.results.items()}
+    values |= compiled.rules.item_measures(x) if compiled.rules else {}
     return {"item": compiled.items, **values} if case is None else with_idle_items(case, values)
 
 
@@ -44,7 +61,7 @@ def limit_columns(
 ) -> dict[str, np.ndarray]:
     """`binding` and `prices` have an entry for each row of the program."""
     memo: dict[int, Any] = {}
-    parts = []
+    parts, overs = [], []
     for limit in compiled.limits:
         if limit.structural:
             continue
@@ -56,10 +73,17 @@ def limit_columns(
         senses = np.array(["<=", ">=", "=="], dtype=object)[kind]
         names = np.full(len(used), limit.name, dtype=object)
         slack = np.where(noise, 0.0, slack)
-        parts.append(
-            (names, limit.labels, senses, used, capacity, slack, tight, prices[limit.rows] + 0.0)
-        )
+        price, over = prices[limit.rows] + 0.0, np.full(len(used), np.nan)
+        if limit.over is not None and limit.penalty is not None:
+            over = limit.over.at(x, memo)
+            slack = np.where(over > 0, 0.0, slack)
+            price = np.clip(price, -limit.penalty, limit.penalty) + 0.0
+        parts.append((names, limit.labels, senses, used, capacity, slack, tight, price))
+        overs.append(over)
     if not parts:
         kinds = (object, object, object, float, float, float, bool, float)
         return {key: np.empty(0, dtype=kind) for key, kind in zip(LIMIT_KEYS, kinds, strict=True)}
-    return dict(zip(LIMIT_KEYS, map(np.concatenate, zip(*parts, strict=True)), strict=True))
+    columns = dict(zip(LIMIT_KEYS, map(np.concatenate, zip(*parts, strict=True)), strict=True))
+    if any(limit.over is not None for limit in compiled.limits):
+        columns["over"] = np.concatenate(overs)
+    return columns

@@ -65,7 +65,9 @@ def read_cells(case: Case, compiled: Compiled, plan: Any) -> Cells:
     loose = [
         name
         for name, index in compiled.variables.items()
-        if len(index) == 1 and compiled.program.owner[index[0]] < 0
+        if len(index) == 1
+        and compiled.program.owner[index[0]] < 0
+        and not compiled.follows[index[0]]
     ]
     headers = ["item", *filter(None, [_item_header(case)])]
     paths: tuple[Path, ...] = ()

@@ -18,7 +18,7 @@ from lotwise.program.compiled import Compiled
 from lotwise.program.from_pyomo.route import compile_case
 from lotwise.solving.kkt import BINDING, FEASIBLE, Candidate, examine_at
 from lotwise.solving.solve import ONE_AT_A_TIME
-from lotwise.solving.tables import item_columns, limit_columns, term_values
+from lotwise.solving.tables import limit_columns, plan_fields
 from lotwise.text import listed
 
 if TYPE_CHECKING:
@@ -49,6 +49,9 @@ class Evaluation:
     limit_columns: Mapping[str, np.ndarray] = field(repr=False)
     x: np.ndarray = field(repr=False)
     """The plan in the variables of the case's program."""
+    totals: Mapping[str, float] = field(default_factory=dict, repr=False)
+    measures: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """As in a `Solution`."""
 
     @property
     def feasible(self) -> bool:
@@ -91,7 +94,7 @@ def compiled_of(case: Case) -> Compiled:
 def unset_variables(compiled: Compiled, cells: Cells) -> np.ndarray:
     """Variables of no item that matter, and that the plan does not give."""
     program = compiled.program
-    unset = (program.owner < 0) & (program.defined_by == 0)
+    unset = (program.owner < 0) & (program.defined_by == 0) & ~compiled.follows
     for name in cells.shared:
         unset[compiled.variables[name]] = False
     if unset.any():
@@ -103,22 +106,23 @@ def unset_variables(compiled: Compiled, cells: Cells) -> np.ndarray:
 def evaluate_at(
     case: Case, compiled: Compiled, x: np.ndarray, idle: Mapping[str, float] | None = None
 ) -> Evaluation:
-    here = examine_at(compiled.program, x)
-    items = item_columns(compiled, here.x, case)
+    here = examine_at(compiled.program, compiled.settled(x))
+    fields = plan_fields(compiled, here.x, case)
     binding = np.abs(here.point.values) <= BINDING * here.row_size
     limits = limit_columns(compiled, here.x, binding, here.multipliers)
     del limits["shadow_price"]
     violations = [
         *_broken_limits(compiled, here),
         *_broken_bounds(compiled, here),
-        *_broken_packs(case, items),
+        *_broken_packs(case, fields["item_columns"]),
         *(Violation("no demand", item, amount, 1.0) for item, amount in (idle or {}).items()),
     ]
     if not (violations or np.isfinite(here.objective)):
         violations.append(Violation(NO_VALUE, None, np.inf, np.inf))
-    terms = term_values(compiled, here.x)
     objective = compiled.sign * here.objective + 0.0
-    return Evaluation(objective, terms, tuple(violations), items, limits, here.x)
+    return Evaluation(
+        objective, violations=tuple(violations), limit_columns=limits, x=here.x, **fields
+    )
 
 
 def _broken_limits(compiled: Compiled, here: Candidate) -> list[Violation]:
@@ -128,6 +132,8 @@ def _broken_limits(compiled: Compiled, here: Candidate) -> list[Violation]:
     memo: dict[int, Any] = {}
     found: list[Violation] = []
     for limit in compiled.limits:
+        if limit.defining or limit.over is not None:
+            continue
         if (which := broken[limit.rows]).any():
             amounts = excess[limit.rows][which]
             capacity = np.abs(limit.capacity.at(here.x, memo))
@@ -150,7 +156,7 @@ def _broken_bounds(compiled: Compiled, here: Candidate) -> list[Violation]:
     found = []
     for name, index in compiled.variables.items():
         for sign, broken, bound in tests:
-            for j in index[broken[index]].tolist():
+            for j in index[broken[index] & ~compiled.follows[index]].tolist():
                 item = str(compiled.items[program.owner[j]]) if program.owner[j] >= 0 else None
                 rule = f"{name} {sign} {bound[j]:.12g}" if sign else f"{name} is whole"
                 amount = float(abs(x[j] - bound[j]))

@@ -21,7 +21,7 @@ MOST_MESSAGES = 5
 def invert(cells: Cells, results: Results) -> np.ndarray:
     """The variables that give these cells. Those of no item keep their start unless given."""
     compiled = results.compiled
-    program, owner = compiled.program, compiled.program.owner
+    program, owner = compiled.program, results.owner
     x, held = program.start.copy(), owner < 0
     for name, value in cells.shared.items():
         x[compiled.variables[name]] = value
@@ -78,7 +78,7 @@ def _reconcile(
     cells: Cells, results: Results, x: np.ndarray, allowed: np.ndarray, misses: Any
 ) -> np.ndarray:
     """Variables that round to every cell, if there are any: Lawson's minimax by reweighting."""
-    owner = results.compiled.program.owner
+    owner = results.owner
     weights = np.ones_like(allowed)
     off = misses(x, allowed)
     open_items = off.max(axis=0) > 1
@@ -106,7 +106,7 @@ def _fit(
 ) -> np.ndarray:
     """Least squares in misses of `unit`. In logarithms, most results are linear."""
     program, target = results.compiled.program, cells.values
-    owner, given = program.owner, ~np.isnan(target)
+    owner, given = results.owner, ~np.isnan(target)
     if held.all():
         return x
 
@@ -151,14 +151,14 @@ def _fit(
 def _require_enough(cells: Cells, results: Results, held: np.ndarray, x: np.ndarray) -> None:
     compiled = results.compiled
     program = compiled.program
-    needed = np.bincount(program.owner[~held], minlength=results.count)
-    fixed = held & (program.owner >= 0)
+    needed = np.bincount(results.owner[~held], minlength=results.count)
+    fixed = held & (results.owner >= 0)
 
     def ranks(of: Results, given: np.ndarray) -> np.ndarray:
         scale = np.where(program.positive, np.abs(x), np.maximum(np.abs(x), program.typical))
         slopes = of.blocks(x, scale) * given
         slopes /= np.linalg.norm(slopes, axis=0) + TINY
-        slopes[results.slot[fixed], :, program.owner[fixed]] = 0
+        slopes[results.slot[fixed], :, results.owner[fixed]] = 0
         slopes[np.abs(slopes) < 1e-7] = 0
         return np.asarray(least_squares(slopes, slopes[0], 1e-7)[1].sum(axis=0))
 
@@ -192,7 +192,7 @@ def _require_enough(cells: Cells, results: Results, held: np.ndarray, x: np.ndar
 def _contradictions(
     cells: Cells, results: Results, x: np.ndarray, bad: np.ndarray, off: np.ndarray
 ) -> list[str]:
-    program, values = results.compiled.program, results.at(x)
+    values = results.at(x)
     messages = []
     for item in bad[:MOST_MESSAGES].tolist():
         typed = {
@@ -202,7 +202,7 @@ def _contradictions(
         }
         worst = int(np.argmax(off[:, item]))
         name = cells.names[worst]
-        if len(typed) <= (program.owner == item).sum():
+        if len(typed) <= (results.owner == item).sum():
             cause = f"no plan of this model has {listed(list(typed.values()))}."
         else:
             fitting = [

@@ -16,7 +16,7 @@ class Results:
 
     def __init__(self, compiled: Compiled, names: list[str]) -> None:
         self.compiled, self.names = compiled, names
-        owner = compiled.program.owner
+        self.owner = owner = np.where(compiled.follows, -1, compiled.program.owner)
         self.count = len(compiled.items)
         self.owned = np.flatnonzero(owner >= 0)
         self.owned = self.owned[np.argsort(owner[self.owned], kind="stable")]
@@ -28,6 +28,7 @@ class Results:
         )
 
     def at(self, x: np.ndarray) -> np.ndarray:
+        x = self.compiled.settled(x)
         memo: dict[int, Any] = {}
         return np.array([self.compiled.results[name].at(x, memo) for name in self.names])
 
@@ -42,7 +43,7 @@ class Results:
 
     def jacobian(self, x: np.ndarray) -> Any:
         """Sparse, with the rows of the first name first."""
-        program = self._program
+        program, x = self._program, self.compiled.settled(x)
         point = program.at(program.complete(np.concatenate([x, program.start[len(x) :]])))
         return point.jacobian()[1 : 1 + len(self.names) * self.count, : len(x)]
 
@@ -50,7 +51,7 @@ class Results:
         """[slot, name, item]: the slope of each result in each of its item's own variables."""
         entries = self.jacobian(x).tocoo()
         name, item = np.divmod(entries.row, self.count)
-        own = self.compiled.program.owner[entries.col] == item
+        own = self.owner[entries.col] == item
         slopes = np.zeros((self.width, len(self.names), self.count))
         cols = entries.col[own]
         slopes[self.slot[cols], name[own], item[own]] = entries.data[own] * scale[cols]
@@ -59,7 +60,7 @@ class Results:
     def spread(self, grid: np.ndarray) -> np.ndarray:
         """From [slot, item] to a value for each variable."""
         flat = np.zeros(len(self.slot))
-        flat[self.owned] = grid[self.slot[self.owned], self.compiled.program.owner[self.owned]]
+        flat[self.owned] = grid[self.slot[self.owned], self.owner[self.owned]]
         return flat
 
     def floor(self, x: np.ndarray) -> Any:

@@ -16,10 +16,10 @@ import pyomo.core as pyo
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.relational_expr import RelationalExpression
 
-from lotwise.case.build import build_model, the_objective
+from lotwise.case.bound import Amount, Choice, Limit
+from lotwise.case.build import build_model
 from lotwise.case.case import Case
 from lotwise.case.columns import Columns
-from lotwise.case.limits import Limit
 from lotwise.errors import Problems
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.data import Data
@@ -79,11 +79,11 @@ class Sets:
         self.meanings = {ALL: f"{which} ({len(case.items):,})"}
         self._named: dict[frozenset[str], str | None] = {}
 
-    def add(self, meaning: str) -> str:
+    def add(self, meaning: str, letter: str = ALL) -> str:
         for name, known in self.meanings.items():
             if known == meaning:
                 return name
-        name = f"{ALL}{len(self.meanings)}"
+        name = f"{letter}{len(self.meanings)}"
         self.meanings[name] = meaning
         return name
 
@@ -225,7 +225,7 @@ def tidy(tree: Expr, shared: Collection[str]) -> Expr:
 @dataclass(frozen=True)
 class Statement:
     section: str
-    """"objective", "limit", "variable" or "definition"."""
+    """"objective", "limit", "variable", "definition" or "measure"."""
     name: str
     tree: Expr
     over: str | None = None
@@ -242,21 +242,23 @@ class Reader:
         absent = case.model.results.keys() - case.results.keys()  # such as unused backorders
         self.folder = Folder(self.model, self.sets.name, absent)
         self.columns = Columns(case.source, Problems())
-        self.sense = "minimize" if the_objective(self.model).is_minimizing() else "maximize"
+        self.own = self.model.find_component(self.folder.hints.own_objective)
+        self.sense = "minimize" if self.own.is_minimizing() else "maximize"
+        if case.source.objective:
+            self.sense = case.source.objective.sense
 
     def statements(self) -> list[Statement]:
         found = [self._objective(), *self._limits(), *self._variables(), *self._definitions()]
+        found += self._measures()
         found += self._worked_out(found)
         shared = {*self.case.parameters, *self.case.scalars, *self.case.capacities}
         return [replace(statement, tree=tidy(statement.tree, shared)) for statement in found]
 
     def _components(self, kind: Any) -> Iterator[tuple[str, Any]]:
         """Those of the model file and of `extend`. Declared ones read better from their rules."""
-        case, hints = self.sample, self.folder.hints
-        declared = {rule.name for rule in case.limits} | {cost.name for cost in case.costs}
-        declared |= {f"{limit.name}_sums" for limit in case.limits}
+        hints = self.folder.hints
         for component in self.model.component_objects(kind, active=True):
-            if hints.labels.get(component.name) not in declared:
+            if component.name not in hints.declared:
                 yield hints.label(component), component
 
     def _rows(
@@ -278,12 +280,26 @@ class Reader:
         return found
 
     def _objective(self) -> Statement:
-        objective = the_objective(self.model)
-        tree = self.folder.tree(objective.expr)
-        for cost in () if self.sample.costs else self.case.costs:
-            term = Expr("scalar", name=cost.name)
-            tree = Expr("+" if self.sense == "minimize" else "-", (tree, term))
-        return Statement("objective", objective.name, tree)
+        goal, penalties = self.case.goal, list(self._penalties())
+        if goal is None:
+            return Statement("objective", self.own.name, self._own_objective(penalties))
+        return Statement(
+            "objective", goal.name, _charged(self._summed(goal), self.sense, penalties)
+        )
+
+    def _own_objective(self, penalties: Iterable[str] = ()) -> Expr:
+        costs = [cost.name for cost in self.case.costs]
+        built_in = self.sample.rules and not self.case.goal
+        sense = "minimize" if self.own.is_minimizing() else "maximize"
+        charges = () if built_in else [*costs, *penalties]
+        return _charged(self.folder.tree(self.own.expr), sense, charges)
+
+    def _penalties(self) -> dict[str, Expr]:
+        found: dict[str, list[Expr]] = {}
+        for limit in self.case.limits:
+            if limit.penalty:
+                found.setdefault(limit.term, []).append(self._summed(limit))
+        return {name: Expr("+", tuple(parts)) for name, parts in found.items()}
 
     def _limits(self) -> Iterator[Statement]:
         hints = self.folder.hints
@@ -294,7 +310,8 @@ class Reader:
             if own is not None and constraint.name not in own:
                 remark = "from extend"
             yield from self._rows("limit", name, trees, remark)
-        yield from map(self._declared, self.case.limits)
+        for limit in self.case.limits:
+            yield self._stated("limit", limit, Expr(limit.sense, (limit.used, limit.capacity)))
 
     def _names_of_model_file(self) -> set[str] | None:
         if not self.case.source.extend:
@@ -314,26 +331,47 @@ class Reader:
             return ALL
         return self.sets.add(f"the items where {where} ({int((group >= 0).sum()):,})")
 
-    def _declared(self, limit: Limit) -> Statement:
-        members, by = self._chosen(limit.entry.where, limit.group), limit.entry.by
-        tree = Expr(limit.sense, (limit.used, limit.capacity))
+    def _stated(self, section: str, rule: Amount | Choice | Limit, tree: Expr) -> Statement:
+        """One of the case's rules, for each of its rows."""
+        members, by = self._chosen(rule.entry.where, rule.group), rule.entry.by_columns
         remarks, summed = [], members
-        if by is not None:
+        if by:
             summed = f"{members}(g)"
-            count = len(np.unique(limit.group[limit.anchors]))
+            count = len(np.unique(rule.group[rule.anchors]))
             self.sets.meanings.setdefault(summed, f"the items of {members} in group g")
-            remarks.append(f"for each {by} g ({count:,})")
-        if limit.per_item and (skipped := int((limit.group >= 0).sum()) - len(limit.anchors)):
+            remarks.append(f"for each {' and '.join(by)} g ({count:,})")
+        if rule.per_item and (skipped := int((rule.group >= 0).sum()) - len(rule.anchors)):
             remarks.append(f"skips {skipped:,} with an empty cell")
-        free = None if limit.per_item else "g" if by else ""
-        over = members if limit.per_item else None
-        return Statement("limit", limit.name, _bound(tree, summed, free), over, ", ".join(remarks))
+        if isinstance(rule, Limit) and rule.penalty:
+            remarks.append(f"soft: the term {rule.term} pays for passing it")
+        free = None if rule.per_item else "g" if by else ""
+        over = members if rule.per_item else None
+        return Statement(section, rule.name, _bound(tree, summed, free), over, ", ".join(remarks))
+
+    def _summed(self, rule: Amount | Limit) -> Expr:
+        """A cost, an objective or a soft limit's penalties, over all its rows."""
+        each = self._stated("", rule, rule.expr if isinstance(rule, Amount) else rule.charge)
+        if each.over:
+            return Expr("sum", (each.tree,), value=each.over)
+        if by := rule.entry.by_columns:
+            groups = self.sets.add(f"the groups by {' and '.join(by)} ({len(rule.site):,})", "G")
+            return Expr("groups", (each.tree,), value=groups)
+        return each.tree
+
+    def _measures(self) -> Iterator[Statement]:
+        for measure in self.case.measures:
+            name = Expr("name", name=measure.name)
+            yield self._stated("measure", measure, Expr("==", (name, measure.expr)))
 
     def _variables(self) -> Iterator[Statement]:
         for name, variable in self._components(pyo.Var):
             trees = {key: self._range(entry) for key, entry in variable.items()}
             unit = self.case.units[name] if name in self.case.results else ""
             yield from self._rows("variable", name, trees, unit)
+        for choice in self.case.choices:
+            line = self._stated("variable", choice, Expr("in", choice.exprs))
+            spelt = any(isinstance(value, str) for value in choice.entry.values)
+            yield replace(line, remark=listed(choice.entry.formulas) * spelt)
         if (packs := self.case.packs) is not None:
             some = np.isnan(packs).any()
             over = (
@@ -376,11 +414,10 @@ class Reader:
             }
             found.append((expression.is_indexed(), self._rows("definition", name, trees)))
         yield from (row for indexed, rows in found if not indexed for row in rows)
-        for cost in self.case.costs:
-            value = _bound(cost.expr, self._chosen(cost.entry.where, cost.group), "")
-            yield Statement(
-                "definition", cost.name, Expr("==", (Expr("scalar", name=cost.name), value))
-            )
+        values = [(self.own.name, self._own_objective())] if self.case.goal else []
+        values += [(cost.name, self._summed(cost)) for cost in self.case.costs]
+        for name, value in (*values, *self._penalties().items()):
+            yield Statement("definition", name, Expr("==", (Expr("scalar", name=name), value)))
         yield from (row for indexed, rows in found if indexed for row in rows)
 
     def _worked_out(self, statements: list[Statement]) -> list[Statement]:
@@ -407,6 +444,14 @@ class Reader:
                 tree = Expr("==", (left, _bound(formula, ALL, None if over else "")))
                 found.append(Statement("definition", name, tree, over, remark))
         return found
+
+
+def _charged(objective: Expr, sense: str, terms: Iterable[str]) -> Expr:
+    for name in terms:
+        objective = Expr(
+            "+" if sense == "minimize" else "-", (objective, Expr("scalar", name=name))
+        )
+    return objective
 
 
 def names_in(tree: Expr) -> list[str]:

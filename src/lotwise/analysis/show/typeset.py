@@ -92,6 +92,9 @@ class Plain:
                 body = self.write(args[0], depth + 1, FACTOR)
                 member = self.member(_INDICES[depth % len(_INDICES)], tree.value)
                 return self.over_items(tree.op, member, body), TERM
+            case "groups":
+                body = self.write(args[0], depth, FACTOR)
+                return self.over_items("sum", self.member("g", tree.value), body), TERM
             case "if":
                 text = part(1, TERM) + self.words(" if ") + part(0) + self.words(" else ")
                 return self.brackets(text + part(2, TERM)), ATOM
@@ -255,6 +258,7 @@ def _sections(algebra: "Algebra") -> list[tuple[str, list[Statement]]]:
         "limit": "subject to",
         "variable": "by choosing",
         "definition": "where",
+        "measure": "and report",
     }
     return [
         (title, lines)

@@ -32,7 +32,7 @@ class Inputs:
     @cached_property
     def choosing(self) -> list[str]:
         """The numbers that only choose items, in a `where`."""
-        rules = [rule.entry.where for rule in (*self.case.limits, *self.case.costs)]  # type: ignore[attr-defined]
+        rules = [rule.entry.where for rule in self.case.rules]
         names = [name for rule in rules if rule for name in parse_condition(rule).names()]
         numeric = [name for name in names if not self.columns.is_text(name)]
         return [name for name in self._with_sources(numeric) if name not in self.used]

@@ -1,5 +1,6 @@
 """The general route: any Pyomo model, walked expression by expression."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,7 @@ def compile_model(model: Any) -> Compiled:
     }
     items = np.array([_label(index) or "" for index in indices], dtype=object)
     program = builder.finish()
-    return Compiled(
+    compiled = Compiled(
         program,
         sign,
         "general",
@@ -115,6 +116,8 @@ def compile_model(model: Any) -> Compiled:
         free,
         definitions,
     )
+    totals = model.component(hints.totals).items() if hints.totals else ()
+    return replace(compiled, own_totals={name: column([total]) for name, total in totals})
 
 
 def _owner(entry: Any, position: dict[Any, int]) -> int:

@@ -10,6 +10,7 @@ from lotwise.program.compiled import Compiled
 from lotwise.program.from_pyomo.general import compile_model
 from lotwise.program.from_pyomo.kinds import NotItemwiseError, traits_of
 from lotwise.program.from_pyomo.prototype import Shared
+from lotwise.program.from_pyomo.rules import with_general_rules
 from lotwise.program.from_pyomo.vector import compile_vector, prototypes_of
 
 ROUTES = ("auto", "vector", "general")
@@ -31,7 +32,7 @@ def compile_case(case: Case, route: str = "auto") -> Compiled:
     with stage("build"):
         model = build_model(case, whole=False)
     with stage("compile"):
-        return compile_model(model)
+        return with_general_rules(compile_model(model), case, model)
 
 
 def _by_vector(case: Case, route: str) -> Compiled:

@@ -1,78 +1,177 @@
-"""A case's declared limits and costs on the vector route."""
+"""A case's lowered rules on the vector route, and what either route's program then says of them."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lotwise.case.case import Case
-from lotwise.case.limits import Limit
+from lotwise.case.lowered import Lowered, SmoothLimit
+from lotwise.case.totals import OwnObjective
+from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
-from lotwise.program.compiled import LimitRows
-from lotwise.program.node import Column, Node, call, take
+from lotwise.program.compiled import Compiled, LimitRows
+from lotwise.program.node import Column, Node, Piece, call, take, variable
+from lotwise.program.true_values import TrueValues
 from lotwise.rules.evaluate import Scope
+from lotwise.rules.lowering import Extra, Rows
+from lotwise.rules.sites import Site
 from lotwise.rules.tree import Expr
 
 if TYPE_CHECKING:
     from lotwise.program.from_pyomo.prototype import Kind
 
+_FIRST = np.zeros(1, dtype=np.intp)
 
-def add_costs(
-    case: Case, kinds: list["Kind"], builder: Builder, terms: dict[str, Column], sign: float
-) -> None:
-    first = np.zeros(1, dtype=np.intp)
-    for cost in case.costs:
-        value = _RuleScope(case, kinds, cost.group, np.array([np.argmax(cost.group)])).evaluate(
-            cost.expr
+
+class VectorRules:
+    def __init__(
+        self, case: Case, kinds: list["Kind"], builder: Builder, own: OwnObjective, whole: Column,
+        terms: Mapping[str, Column],
+    ) -> None:  # fmt: skip
+        """`whole` is the model's objective, and `terms` add up to it."""
+        self.case, self.kinds, self.builder, self.lowered = case, kinds, builder, case.lowered
+        self.own, self.terms = own, dict(terms)
+        self.totals = {name: _times(own.sides[name], term) for name, term in terms.items()}
+        self.totals[own.name] = whole
+        self.extras = {
+            extra: builder.add_variables(
+                len(extra.site),
+                lower=extra.range.low,
+                upper=extra.range.high,
+                step=extra.whole,
+                owner=extra.site.rows if extra.site.per_item else -1,
+            )
+            for extra in self.lowered.extras
+        }
+
+    def add_objective(self) -> tuple[float, dict[str, Column]]:
+        """Its sign and its terms."""
+        sign, objective, terms = self.own.sign, self.totals[self.own.name], self.terms
+        if self.lowered.goal:
+            name, sign, expr = self.lowered.goal
+            objective = self.across(expr)
+            terms = {name: objective}
+        self.builder.add_column(_FIRST, objective, sign)
+        for name, expr in self.lowered.charges:
+            self.builder.add_column(_FIRST, charge := self.across(expr))
+            earlier = terms[name].pieces if name in terms else ()
+            terms[name] = Column(1, (*earlier, *_times(sign, charge).pieces))
+        return sign, terms
+
+    def add_limits(self) -> list[LimitRows]:
+        lowered, items = self.lowered, self.case.items
+        limits = [self._add_rows(limit.rows, limit.stated.labels) for limit in lowered.limits]
+        for rows in (*lowered.defining, *lowered.choices):
+            labels = items[rows.site.rows] if rows.site.per_item else None
+            limits.append(self._add_rows(rows, labels, structural=True))
+        return limits
+
+    def finish(self, compiled: Compiled) -> Compiled:
+        variables = dict(compiled.variables)
+        for extra, index in self.extras.items():
+            variables[f"rule_{extra.name}" if extra.name in variables else extra.name] = index
+        compiled = replace(compiled, variables=variables, own_totals=self.totals)
+        return _with_rules(compiled, self.lowered, self.own, self.extras)
+
+    def across(self, expr: Expr) -> Column:
+        pieces = _RuleScope(self, expr.value, {}).pieces(expr.args[0])
+        return Column(1, tuple((np.zeros_like(rows), value) for rows, value in pieces))
+
+    def _add_rows(self, rows: Rows, labels: Any, structural: bool = False) -> LimitRows:
+        site, scope = rows.site, _RuleScope(self, rows.site, {})
+        used, capacity = (
+            Column(len(site), tuple((site.slots[at], value) for at, value in scope.pieces(side)))
+            for side in (rows.used, rows.capacity)
         )
-        builder.add(first, value)
-        earlier_pieces = terms[cost.name].pieces if cost.name in terms else ()
-        terms[cost.name] = Column(1, (*earlier_pieces, (first, value * sign)))
+        sides = (used, capacity)
+        return LimitRows.add(self.builder, rows.name, labels, rows.sense, sides, structural)
 
 
-def declared_limit(case: Case, kinds: list["Kind"], builder: Builder, limit: Limit) -> LimitRows:
-    whole = _RuleScope(case, kinds, limit.group, limit.anchors)
-    scopes = [(np.arange(len(limit.anchors)), whole)]
-    if limit.per_item:
-        covered = np.zeros(len(case.items), dtype=bool)
-        covered[limit.anchors] = True
-        scopes = [(np.searchsorted(limit.anchors, s.rows), s) for s in whole.by_kind(covered)]
-    used, capacity = (
-        Column(
-            len(limit.anchors), tuple((places, scope.evaluate(side)) for places, scope in scopes)
-        )
-        for side in (limit.used, limit.capacity)
-    )
-    return LimitRows.add(builder, limit.name, limit.labels, limit.sense, (used, capacity))
+def _times(factor: float, column: Column) -> Column:
+    if factor == 1:
+        return column
+    return Column(column.size, tuple((rows, value * factor) for rows, value in column.pieces))
 
 
 class _RuleScope(Scope):
-    """A rule as the items at `rows` see it. Decisions need those items to be of one kind."""
+    """A rule as the items of a site see it. Decisions need those items to be of one kind."""
 
     def __init__(
-        self, case: Case, kinds: list["Kind"], group: np.ndarray, rows: np.ndarray
+        self, rules: VectorRules, site: Site, sums: dict[Expr, Column], kind: "Kind | None" = None
     ) -> None:
-        self.case, self.kinds, self.group, self.rows = case, kinds, group, rows
-        self.sums: dict[Expr, Column] = {}
-        self.kind: tuple[Kind, np.ndarray] | None = None
+        self.rules, self.case, self.site, self.sums, self.kind = rules, rules.case, site, sums, kind
+        self.rows = site.rows
+        self._nodes: dict[Extra, Node] = {}
         self._taken: dict[int, Node] = {}
         self._picked: dict[str, dict[int, Node]] = {}
 
-    def by_kind(self, covered: np.ndarray) -> list["_RuleScope"]:
-        scopes = []
-        for kind in self.kinds:
-            if (chosen := covered[kind.members]).any():
-                scope = _RuleScope(self.case, self.kinds, self.group, kind.members[chosen])
-                scope.kind, scope.sums = (kind, chosen), self.sums
-                scopes.append(scope)
-        return scopes
+    def pieces(self, expr: Expr) -> Iterator[Piece]:
+        """(items, formula), for each set of items that have the same formula."""
+        if self.site.per_item and self.kind is None:
+            parts = self._by_kind
+        elif test := self._undecided(expr):
+            holds = test.values[self.rows] == 1
+            parts = [self._only(holds), self._only(~holds)]
+        else:
+            yield self.rows, self.evaluate(expr)
+            return
+        for part in parts:
+            yield from part.pieces(expr)
+
+    @cached_property
+    def _by_kind(self) -> list["_RuleScope"]:
+        return [
+            _RuleScope(self.rules, replace(self.site, rows=rows), self.sums, kind)
+            for kind in self.rules.kinds
+            if len(rows := kind.members[self.site.slots[kind.members] >= 0])
+        ]
+
+    def _only(self, chosen: np.ndarray) -> "_RuleScope":
+        return _RuleScope(self.rules, self.site.only(chosen), self.sums, self.kind)
+
+    def _undecided(self, expr: Expr) -> Any:
+        """The first test on data that holds for some of these items and not for others."""
+        if expr.op in ("sum", "across"):
+            return None
+        args = expr.args
+        if expr.op == "split":
+            holds = expr.value.values[self.rows] == 1
+            if holds.any() != holds.all():
+                return expr.value
+            args = args[:1] if holds.all() else args[1:]
+        return next(filter(None, map(self._undecided, args)), None)
+
+    def evaluate(self, expr: Expr) -> Any:
+        match expr.op:
+            case "number":
+                return np.float64(expr.value)
+            case "known":
+                return expr.value.values[self.rows]
+            case "extra":
+                index = self.rules.extras[expr.value][expr.value.site.slots[self.rows]]
+                return self._nodes.setdefault(expr.value, variable(index))
+            case "split":
+                return self.evaluate(expr.args[0 if expr.value.values[self.rows[0]] else 1])
+            case "own":
+                return self.rules.totals[expr.value].pick(np.zeros_like(self.rows))
+            case "across":
+                if expr not in self.sums:
+                    self.sums[expr] = self.rules.across(expr)
+                return self.sums[expr].pick(np.zeros_like(self.rows))
+        return super().evaluate(expr)
 
     def name(self, name: str) -> Any:
         if name in self.case.scalars:
             return np.float64(self.case.scalars[name])
         if self.kind is None or name not in self.case.results:
             return self.case.columns[name][self.rows]
-        kind, chosen = self.kind
-        return kind.result(name) if chosen.all() else take(kind.result(name), chosen, self._taken)
+        if len(self.rows) == len(self.kind.members):
+            return self.kind.result(name)
+        chosen = np.searchsorted(self.kind.members, self.rows)
+        return take(self.kind.result(name), chosen, self._taken)
 
     def item(self, name: str, item: str) -> Any:
         case = self.case
@@ -81,20 +180,73 @@ class _RuleScope(Scope):
         row = case.positions[item]
         if name not in case.results:
             return case.columns[name][row]
-        kind = next(kind for kind in self.kinds if row in kind.members)
+        kind = next(kind for kind in self.rules.kinds if row in kind.members)
         place = np.searchsorted(kind.members, row)
         return take(kind.result(name), place, self._picked.setdefault(item, {}))
 
     def total(self, body: Expr) -> Any:
+        group = self.site.group
         if body not in self.sums:
-            pieces = tuple(
-                (self.group[s.rows], s.evaluate(body)) for s in self.by_kind(self.group >= 0)
-            )
-            self.sums[body] = Column(max(int(self.group.max()) + 1, 1), pieces)
-        return self.sums[body].pick(self.group[self.rows])
+            pieces = _RuleScope(self.rules, self.site.members, self.sums).pieces(body)
+            size = max(int(group.max()) + 1, 1)
+            self.sums[body] = Column(size, tuple((group[rows], value) for rows, value in pieces))
+        return self.sums[body].pick(group[self.rows])
 
     def call(self, function: str, value: Any) -> Any:
         return call(function, value)
 
-    def evaluate(self, expr: Expr) -> Any:
-        return np.float64(expr.value) if expr.op == "number" else super().evaluate(expr)
+
+def with_general_rules(compiled: Compiled, case: Case, model: Any) -> Compiled:
+    """`compiled` is that of `model`, which `case` built."""
+    hints, lowered = hints_of(model), case.lowered
+    extras = {}
+    if lowered.extras:
+        number = {id(entry): place for place, entry in enumerate(compiled.pyomo_variables)}
+        for extra, name in zip(lowered.extras, hints.extras, strict=True):
+            entries = model.component(name).values()
+            extras[extra] = np.array([number.get(id(v), -1) for v in entries], dtype=np.intp)
+    own = OwnObjective.of([model.find_component(hints.own_objective)])
+    return _with_rules(compiled, lowered, own, extras)
+
+
+@np.errstate(all="ignore")
+def _with_rules(
+    compiled: Compiled, lowered: Lowered, own: OwnObjective, extras: Mapping[Extra, np.ndarray]
+) -> Compiled:
+    rules = TrueValues(lowered, own, list(extras.values()), compiled.results, compiled.own_totals)
+    if not extras:
+        return replace(compiled, rules=rules)
+    program = compiled.program
+    start = program.start.copy()
+    start[rules.variables] = rules.starts(
+        compiled.settled(np.clip(start, program.lower, program.upper))
+    )
+    if (sums := program.defined_by > 0).any():
+        start[sums] = np.nan_to_num(program.complete(start)[sums])
+    soft = {limit.stated.name: limit for limit in lowered.limits if limit.relief}
+    defining = {rows.name for rows in lowered.defining}
+    limits = tuple(
+        replace(rows, defining=rows.name in defining)
+        if rows.structural or rows.name not in soft
+        else _softened(rows, soft[rows.name], extras)
+        for rows in compiled.limits
+    )
+    return replace(
+        compiled,
+        program=replace(program, start=start),
+        limits=limits,
+        rules=rules,
+        definitions=(*compiled.definitions, rules),
+    )
+
+
+def _softened(rows: LimitRows, limit: SmoothLimit, extras: Mapping[Extra, np.ndarray]) -> LimitRows:
+    if len(rows.rows) != len(limit.rows.site) or any(
+        (extras[e] < 0).any() for _, e in limit.relief
+    ):
+        return rows  # `extend` has changed it
+    every = np.arange(len(rows.rows))
+    relief = [(sign, variable(extras[extra])) for sign, extra in limit.relief]
+    used = (*rows.used.pieces, *((every, node * sign) for sign, node in relief))
+    over = Column(len(every), tuple((every, node) for _, node in relief))
+    return replace(rows, used=Column(len(every), used), over=over, penalty=limit.penalty)

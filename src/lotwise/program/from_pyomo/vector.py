@@ -13,6 +13,7 @@ import pyomo.core as pyo
 
 from lotwise.case.build import the_objective
 from lotwise.case.case import Case
+from lotwise.case.totals import OwnObjective
 from lotwise.modelling.hints import grouped_by, split_index
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows, Runaway
@@ -20,7 +21,7 @@ from lotwise.program.from_pyomo.definitions import Follows, column_definition
 from lotwise.program.from_pyomo.kinds import NotItemwiseError, groups_of, kinds_of
 from lotwise.program.from_pyomo.parts import comparisons, objective_terms
 from lotwise.program.from_pyomo.prototype import Kind, Prototype, Shared
-from lotwise.program.from_pyomo.rules import add_costs, declared_limit
+from lotwise.program.from_pyomo.rules import VectorRules
 from lotwise.program.node import Column, Piece
 
 _FIRST = np.zeros(1, dtype=np.intp)
@@ -55,7 +56,7 @@ def prototypes_of(case: Case) -> Shared:
 def compile_vector(shared: Shared) -> Compiled:
     case, prototypes, builder = shared.case, shared.prototypes, Builder()
     variables, runaways = _add_variables(prototypes, builder)
-    sign = 1.0 if the_objective(prototypes[0].model).is_minimizing() else -1.0
+    own = OwnObjective.of([the_objective(prototype.model) for prototype in prototypes])
     sums: dict[str, _Sum] = {}
     whole = _Sum()
     for prototype in prototypes:
@@ -65,19 +66,17 @@ def compile_vector(shared: Shared) -> Compiled:
         # All of a kind's terms go in together, so that those with the same formula merge.
         whole.gather(prototype, objective.expr)
     terms = {name: total.column() for name, total in sums.items()}
-    builder.add_column(_FIRST, whole.column(), sign)
     kinds = [Kind(prototype, item) for prototype in prototypes for item in prototype.slots]
-    add_costs(case, kinds, builder, terms, sign)
-
-    limits = _own_limits(shared, builder)
-    limits += [declared_limit(case, kinds, builder, limit) for limit in case.limits]
+    rules = VectorRules(case, kinds, builder, own, whole.column(), terms)
+    sign, terms = rules.add_objective()
+    limits = _own_limits(shared, builder) + rules.add_limits()
     size = len(case.items)
     results = {
         name: Column(size, tuple((kind.members, kind.result(name)) for kind in kinds))
         for name in case.results
     }
     program = builder.finish()
-    return Compiled(
+    compiled = Compiled(
         program,
         sign,
         "vector",
@@ -89,6 +88,7 @@ def compile_vector(shared: Shared) -> Compiled:
         runaways,
         definitions=_definitions(prototypes),
     )
+    return rules.finish(compiled)
 
 
 def _add_variables(

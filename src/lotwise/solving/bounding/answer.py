@@ -16,7 +16,7 @@ from lotwise.solving.kkt import Candidate
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.local.unbounded import escaped
 from lotwise.solving.solution import Optimum, Solution
-from lotwise.solving.tables import item_columns, limit_columns, term_values
+from lotwise.solving.tables import limit_columns, plan_fields
 from lotwise.solving.whole.lattice import Lattice
 
 Report = Callable[[Compiled, Outcome], Solution]
@@ -93,7 +93,7 @@ def whole_solution(
 
 def _whole_plan(lattice: Lattice, x: np.ndarray, relaxed: Solution) -> Solution:
     compiled, case = lattice.relaxed, relaxed.case
-    program, x = compiled.program, x[: compiled.program.size]
+    program, x = compiled.program, compiled.settled(x[: compiled.program.size])
     point = program.at(x)
     binding = program.equal | (point.values >= -1e-9 * point.magnitudes)
     limits = limit_columns(compiled, x, binding, np.full(program.rows, np.nan))
@@ -101,14 +101,15 @@ def _whole_plan(lattice: Lattice, x: np.ndarray, relaxed: Solution) -> Solution:
     if relaxed.optimum:
         limits["shadow_price"] = relaxed.limit_columns["shadow_price"]
         multipliers = relaxed.optimum.multipliers[: program.rows]
+    fields = plan_fields(compiled, x, case)
+    _exact_multiples(fields["item_columns"], lattice.packs, case)
     note = say.RELAXED_PRICES if relaxed.optimum else say.NO_PRICES
     return Solution(
         "optimal",
         "local",
         compiled.sense,
         objective=compiled.sign * float(point.values[0]) + 0.0,
-        terms=term_values(compiled, x),
-        item_columns=_exact_multiples(item_columns(compiled, x, case), lattice.packs, case),
+        **fields,
         limit_columns=limits,
         solver={"start": relaxed.solver.get("start")},
         notes=(*relaxed.notes, note) if len(limits["name"]) else (),

@@ -10,7 +10,7 @@ from lotwise.analysis.check.formula.steps import Given, Step, read_steps
 from lotwise.case.case import Case
 from lotwise.case.columns import Columns, ReportedError
 from lotwise.case.inputs import resolve_inputs
-from lotwise.case.limits import Binder, _within_size
+from lotwise.case.limits import Binder, within_size
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.modelling.declarations import Input, Result
 from lotwise.program.compiled import Compiled
@@ -135,7 +135,7 @@ class _Reader:
         problems.raise_any()
         if len(meanings) < len(expr.names()):
             raise ReportedError
-        expr = _within_size(expr.substitute(meanings))
+        expr = within_size(expr.substitute(meanings))
         self._check_cells(expr)
         return expr
 

@@ -1,0 +1,293 @@
+"""A case's lowered rules as components of its Pyomo model."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr.numeric_expr import ProductExpression
+from pyomo.core.expr.numvalue import is_potentially_variable
+from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
+
+from lotwise.case.lowered import the_objective
+from lotwise.case.totals import OwnObjective, unknown_total
+from lotwise.errors import InputError
+from lotwise.modelling.calls import portable_call
+from lotwise.modelling.data import column_param
+from lotwise.modelling.hints import hints_of, part_of_model, report_as
+from lotwise.modelling.terms import is_named, objective_terms, signed_parts
+from lotwise.rules.evaluate import Scope
+from lotwise.rules.lowering import Extra, Rows
+from lotwise.rules.sites import Site
+from lotwise.rules.tree import Expr
+
+if TYPE_CHECKING:
+    from lotwise.case.case import Case
+
+
+def add_component(model: Any, name: str, component: Any, prefix: str) -> Any:
+    """Add a component under the user's name, or under `prefix_name` if Pyomo cannot take that."""
+    free = name if name.isidentifier() else f"{prefix}_{re.sub(r'[^0-9A-Za-z]', '_', name)}"
+    while hasattr(model, free) or free.startswith("_"):
+        free = f"{prefix}_{free}"
+    model.add_component(free, component)
+    report_as(component, name)
+    return component
+
+
+class Components:
+    """`add` comes before a case's `extend`, and `finish` after it."""
+
+    def __init__(self, case: "Case", model: Any) -> None:
+        self.case, self.model, self.lowered = case, model, case.lowered
+        inputs = {*case.data(slice(0, 0)).columns, *case.capacities}
+        self._params = {name: model.component(name) for name in (*inputs, *case.results)}
+        self._extras: dict[Extra, list[Any]] = {}
+        self._charged: list[str] = []
+        self._goal = ""
+
+    def add(self) -> None:
+        lowered, model = self.lowered, self.model
+        for extra in lowered.extras:
+            self._add_extra(extra)
+        for limit in lowered.limits:
+            self._add_rows(limit.rows, limit.stated.labels)
+        for rows in (*lowered.defining, *lowered.choices):
+            part_of_model(self._add_rows(rows, self._index(rows.site)))
+        charges: dict[str, Any] = {}
+        for name, expr in lowered.charges:
+            charges[name] = charges.get(name, 0) + self._number(name, expr)
+        terms = [
+            self._add(name, pyo.Expression(expr=expr), "cost") for name, expr in charges.items()
+        ]
+        self._charged = [term.name for term in terms]
+        if lowered.goal:
+            name, _, expr = lowered.goal
+            self._goal = self._add(name, pyo.Expression(expr=self._number(name, expr)), "goal").name
+        elif terms:
+            _charge(the_objective(model), terms)
+
+    def finish(self, model: Any) -> None:
+        """`model` is what `extend` left, with any terms that it added to the objective."""
+        self.model, lowered = model, self.lowered
+        own = the_objective(model)
+        hints_of(model).own_objective = own.name
+        if lowered.totals:
+            self._fill_totals(own)
+        if lowered.goal:
+            own.deactivate()
+            sense = pyo.minimize if lowered.goal[1] > 0 else pyo.maximize
+            goal = pyo.Objective(expr=model.component(self._goal), sense=sense)
+            self._add("objective", goal, "case")
+            _charge(goal, [model.component(name) for name in self._charged])
+        if lowered.extras:
+            self._start_extras()
+
+    def _add(self, name: str, component: Any, prefix: str) -> Any:
+        add_component(self.model, name, component, prefix)
+        hints_of(self.model).declared.add(component.name)
+        return component
+
+    def _index(self, site: Site) -> np.ndarray | None:
+        """Groups go by their number, which is never taken for an item's name."""
+        if site.per_item:
+            return np.asarray(self.case.items[site.rows])
+        return np.arange(1, len(site) + 1) if len(site) != 1 else None
+
+    def _add_extra(self, extra: Extra) -> None:
+        index = self._index(extra.site)
+        keys = [None] if index is None else index.tolist()
+        domain = pyo.Integers if extra.whole else pyo.Reals
+        variable = pyo.Var(*([] if index is None else [keys]), domain=domain)
+        self._add(extra.name, variable, "rule")
+        hints_of(self.model).extras.append(variable.name)
+        self._extras[extra] = [variable[key] for key in keys]
+        ends = (np.broadcast_to(end, len(keys)) for end in (extra.range.low, extra.range.high))
+        for entry, *pair in zip(self._extras[extra], *ends, strict=True):
+            entry.bounds = [float(end) if np.isfinite(end) else None for end in pair]
+            if extra.whole and entry.bounds == (0, 1):
+                entry.domain = pyo.Binary
+
+    def _add_rows(self, rows: Rows, labels: np.ndarray | None) -> Any:
+        def share(total: Any) -> Any:
+            """Name a sum that every item's row uses, so that it is built and solved for once."""
+            if not shared:
+                shared.append(self._add(f"{rows.name}_sums", pyo.Expression(pyo.Any), "sums"))
+            return shared[0].add(len(shared[0]), total)
+
+        shared: list[Any] = []
+        scope = _PyomoScope(self, rows.site, share if rows.site.per_item else None)
+        relations = []
+        with _blamed(rows.name):
+            for row in rows.site.rows.tolist():
+                used, capacity = scope.at(row, rows.used), scope.at(row, rows.capacity)
+                if not is_potentially_variable(used):  # as where an `if` takes a plain number
+                    used = ProductExpression((1.0, used))
+                if rows.sense == "==":
+                    relations.append(EqualityExpression((used, capacity)))
+                else:
+                    sides = (used, capacity) if rows.sense == "<=" else (capacity, used)
+                    relations.append(InequalityExpression(sides, False))
+        if labels is None:
+            constraint = pyo.Constraint(expr=relations[0])
+        else:
+            keys = labels.tolist()
+            constraint = pyo.Constraint(keys, rule=dict(zip(keys, relations, strict=True)))
+        return self._add(rows.name, constraint, "limit")
+
+    def _number(self, name: str, across: Expr) -> Any:
+        with _blamed(name):
+            return self.across(across)
+
+    def across(self, expr: Expr) -> Any:
+        scope = _PyomoScope(self, expr.value, None)
+        return sum(scope.at(row, expr.args[0]) for row in expr.value.rows.tolist())
+
+    def param(self, name: str) -> Any:
+        """A result, or a mutable Param that is made when a rule first uses its name."""
+        if self._params.get(name) is None:
+            if name in self.case.columns:
+                param = column_param(self.model, self.case.columns[name])
+            else:
+                param = pyo.Param(initialize=self.case.scalars[name], mutable=True)
+            self._params[name] = add_component(self.model, name, param, "input")
+        return self._params[name]
+
+    def extra(self, extra: Extra, row: int) -> Any:
+        return self._extras[extra][extra.site.slots[row]]
+
+    def own(self, name: str) -> Any:
+        """An Expression that `finish` fills."""
+        hints = hints_of(self.model)
+        if hints.totals is None:
+            hints.totals = self._add("model_totals", pyo.Expression(pyo.Any), "case").name
+        totals = self.model.component(hints.totals)
+        return totals[name] if name in totals else totals.add(name, 0)
+
+    def _fill_totals(self, objective: Any) -> None:
+        totals = self.lowered.totals
+        assert totals
+        own = OwnObjective.of([objective])
+        if own.sign != totals.own.sign:
+            raise InputError(
+                "extend turns the objective round, which total(...), soft limits and "
+                "`objective` cannot follow. Give the new one with the key `objective`."
+            )
+
+        def is_charge(part: Any) -> bool:
+            return is_named(part) and part.parent_component().name in self._charged
+
+        parts: dict[str, list[Any]] = {}
+        for name, side, part in objective_terms(objective):
+            if not is_charge(part):
+                parts.setdefault(name, []).append(_signed(side * own.sides[name], part))
+        whole = list(signed_parts(objective.expr))
+        parts[totals.own.name] = [_signed(*pair) for pair in whole if not is_charge(pair[1])]
+        if not self.lowered.goal:  # `extend` may have wrapped a charge in something else
+            found = {part.parent_component().name for _, part in whole if is_charge(part)}
+            hidden = (self.model.component(name) for name in self._charged if name not in found)
+            parts[totals.own.name] += [_signed(-own.sign, term) for term in hidden]
+        for place, name in self.lowered.own_terms:
+            if name not in parts:
+                error = unknown_total(name, [totals.own.name, *parts, *totals.declared])
+                raise InputError(f"{place}: {error}")
+        for name, some in parts.items():
+            self.own(name).set_value(sum(some))
+
+    def _start_extras(self) -> None:
+        model, hints = self.model, hints_of(self.model)
+
+        @cache
+        def result(name: str) -> np.ndarray:
+            return np.array([_value(model.component(name)[item]) for item in self.case.items])
+
+        def own(name: str) -> float:
+            return _value(model.component(hints.totals)[name])
+
+        for extra, name in zip(self.lowered.extras, hints.extras, strict=True):
+            with np.errstate(all="ignore"):
+                starts = extra.start(self.lowered.facts.scope(extra.site, result, own))
+            for entry, start in zip(model.component(name).values(), starts.tolist(), strict=True):
+                if not entry.fixed:
+                    entry.set_value(start, skip_validation=True)
+
+
+def _signed(sign: float, part: Any) -> Any:
+    return part if sign > 0 else -part
+
+
+def _charge(objective: Any, terms: list[Any]) -> None:
+    for term in terms:
+        objective.expr = objective.expr + _signed(1 if objective.is_minimizing() else -1, term)
+
+
+def _value(expr: Any) -> float:
+    with suppress(ArithmeticError, TypeError, ValueError):
+        return float(expr(exception=False))
+    return np.nan
+
+
+@contextmanager
+def _blamed(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (ArithmeticError, ValueError) as error:
+        raise InputError(f"{name}: the rule has no value for this data ({error}).") from None
+
+
+class _PyomoScope(Scope):
+    """A rule as one item sees it: its own columns, and sums over its group."""
+
+    def __init__(self, parts: Components, site: Site, share: Callable[[Any], Any] | None) -> None:
+        self.parts, self.group, self.share = parts, site.group, share
+        self.items = parts.case.items
+        order = np.argsort(self.group, kind="stable")
+        edges = np.searchsorted(self.group[order], np.arange(self.group.max(initial=-1) + 2))
+        self.members = np.split(order, edges)[1:]
+        self.sums: dict[tuple[int, int | None], Any] = {}
+        self.row = 0
+
+    def at(self, row: int, expr: Expr) -> Any:
+        outer, self.row = self.row, row
+        value = self.evaluate(expr)
+        self.row = outer
+        return value
+
+    def evaluate(self, expr: Expr) -> Any:
+        match expr.op:
+            case "known":
+                return float(expr.value.values[self.row])
+            case "extra":
+                return self.parts.extra(expr.value, self.row)
+            case "split":
+                return self.evaluate(expr.args[0 if expr.value.values[self.row] else 1])
+            case "own":
+                return self.parts.own(expr.value)
+            case "across":
+                return self._once((id(expr), None), lambda: self.parts.across(expr))
+        return super().evaluate(expr)
+
+    def name(self, name: str) -> Any:
+        return self.item(name, self.items[self.row])
+
+    def item(self, name: str, item: str) -> Any:
+        if (name, item) in self.parts.case.picked:
+            return self.parts.case.picked[name, item]
+        component = self.parts.param(name)
+        return component[item] if component.is_indexed() else component
+
+    def total(self, body: Expr) -> Any:
+        group = int(self.group[self.row])
+        members = self.members[group] if group >= 0 else ()
+        return self._once((id(body), group), lambda: sum(self.at(row, body) for row in members))
+
+    def _once(self, key: tuple[int, int | None], add_up: Callable[[], Any]) -> Any:
+        if key not in self.sums:
+            self.sums[key] = self.share(add_up()) if self.share else add_up()
+        return self.sums[key]
+
+    def call(self, function: str, value: Any) -> Any:
+        return portable_call(function, value, hints_of(self.parts.model).calls)

@@ -1,0 +1,90 @@
+"""`total('name')`: the model's objective and its terms, with the case's own costs added."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from lotwise.case.bound import Amount, Limit
+from lotwise.errors import InputError, did_you_mean
+from lotwise.modelling.terms import is_named, objective_terms
+from lotwise.rules.lowering import joined, op
+from lotwise.rules.tree import Expr
+
+
+@dataclass(frozen=True)
+class OwnObjective:
+    """The model's objective, as far as rules can name it."""
+
+    name: str
+    sign: float
+    """1 if it is minimized, −1 if it is maximized."""
+    sides: Mapping[str, float]
+    """For each term, −1 if the objective takes it away, as a profit does a cost; else 1."""
+
+    @classmethod
+    def of(cls, objectives: list[Any]) -> "OwnObjective":
+        """From one model's objective, or from those of several prototypes."""
+        sides: dict[str, float] = {}
+        for objective in objectives:
+            for name, side, part in objective_terms(objective):
+                sides[name] = max(side if is_named(part) else 1.0, sides.get(name, -1.0))
+        first = objectives[0]
+        return cls(first.local_name, 1.0 if first.is_minimizing() else -1.0, sides)
+
+
+@dataclass(frozen=True)
+class Totals:
+    own: OwnObjective
+    costs: tuple[Amount, ...]
+    soft: tuple[Limit, ...]
+    replaced: bool
+    """Whether the case has another objective. Penalties are then part of that one."""
+    open_ended: bool
+    """Whether `extend` may add terms, which only the whole model shows."""
+
+    @property
+    def declared(self) -> list[str]:
+        return list(dict.fromkeys([*(c.name for c in self.costs), *(x.term for x in self.soft)]))
+
+    def written_out(self, expr: Expr, inside: tuple[Amount | Limit, ...] = ()) -> Expr:
+        """`expr` with no `total`. `inside` are the rules that it is a part of."""
+        if expr.op == "total":
+            return self._total(expr.value, inside)
+        if not expr.totals():
+            return expr
+        return replace(expr, args=tuple(self.written_out(arg, inside) for arg in expr.args))
+
+    def charge(self, rule: Amount | Limit, inside: tuple[Amount | Limit, ...] = ()) -> Expr:
+        """What a cost comes to, or the penalties of a soft limit."""
+        if rule in inside:
+            raise InputError(
+                f"total(...) takes in {rule.name}, which is worked out from it. "
+                "Name the terms that it should cover, as in total('holding')."
+            )
+        each = rule.expr if isinstance(rule, Amount) else rule.charge
+        return Expr("across", (self.written_out(each, (*inside, rule)),), value=rule.site)
+
+    def _total(self, name: str, inside: tuple[Amount | Limit, ...]) -> Expr:
+        own = Expr("own", value=name)
+        if name == self.own.name:
+            # A soft limit on the cost would otherwise be charged for its own penalty.
+            apart = self.replaced or any(isinstance(rule, Limit) for rule in inside)
+            rules: list[Amount | Limit] = [*self.costs, *(() if apart else self.soft)]
+            if not (charges := [self.charge(rule, inside) for rule in rules]):
+                return own
+            return op("+" if self.own.sign > 0 else "-", own, joined("+", charges))
+        parts = [self.charge(cost, inside) for cost in self.costs if cost.name == name]
+        parts += [self.charge(limit, inside) for limit in self.soft if limit.term == name]
+        if name in self.own.sides or (self.open_ended and not parts):
+            parts.insert(0, own)
+        if not parts:
+            raise unknown_total(name, [self.own.name, *self.own.sides, *self.declared])
+        return joined("+", parts)
+
+
+def unknown_total(name: str, known: list[str]) -> InputError:
+    known = list(dict.fromkeys(known))
+    return InputError(
+        f"total('{name}'): the case has no such term.{did_you_mean(name, known)} "
+        f"It has {', '.join(known)}."
+    )
