@@ -31,7 +31,8 @@ INPUTS = (
         time_power=-1,
         headers="usage, consumption, requirement, demand|usage rate, demand forecast, "
         "annual units|qty, units|qty sold|sales|demanded|used|consumed|required|needed|issued, "
-        "sales volume units, Bedarf, Verbrauch, Nachfrage, Absatz, "
+        "sales volume units, number units|items|products sold, consumed, "
+        "Bedarf, Verbrauch, Nachfrage, Absatz, "
         "Bedarfs|Verbrauchs|Absatz|Verkaufs Menge, demande, consommation, besoin, "
         "unités|quantité vendue|consommée, demanda, consumo, "
         "unidades|cantidad vendida|consumida|demandada|vendas|ventas",

@@ -33,9 +33,39 @@ from lotwise.modelling import (
 
 INPUTS = (
     Input("demand", "D", "units per period", at_least=0, idle_at_zero=True),
-    Input("demand_sd", "sd", "units per period", at_least=0, zero_differs=True, time_power=-0.5),
-    Input("lead_time", "L", "periods", at_least=0, zero_differs=True),
-    Input("lead_time_sd", "sd_L", "periods", at_least=0, zero_differs=True, optional=True),
+    Input(
+        "demand_sd",
+        "sd",
+        "units per period",
+        at_least=0,
+        zero_differs=True,
+        time_power=-0.5,
+        headers="sd|std|stdev|stddev|sigma|deviation demand|sales|usage|, "
+        "std|st|standard dev|deviation demand|sales|usage|, Standardabweichung Bedarf|Nachfrage|, "
+        "écart type demande|ventes|, desviación estándar|típica| demanda|, "
+        "desvio padrão demanda|consumo|",
+        possible_headers="demand variability|spread, forecast error",
+    ),
+    Input(
+        "lead_time",
+        "L",
+        "periods",
+        at_least=0,
+        zero_differs=True,
+        headers="supplier|order|replenishment|purchase lead time, lt, Lieferzeit, "
+        "Wiederbeschaffungszeit, délai livraison|approvisionnement|fournisseur|, "
+        "tiempo|plazo|prazo|tempo entrega|reposición|reposição",
+        possible_headers="delivery time, lead",
+    ),
+    Input(
+        "lead_time_sd",
+        "sd_L",
+        "periods",
+        at_least=0,
+        zero_differs=True,
+        optional=True,
+        headers="lead time std|stdev|sigma|deviation, lead time std|st|standard dev|deviation",
+    ),
     Input("order_cost", "K", "money per order", at_least=0),
     Input(
         "holding_cost",
@@ -52,12 +82,35 @@ INPUTS = (
     Input("shortage_cost", "v", "money per unit short", at_least=0, optional=True),
     Input("budget", "R", "money", at_least=0, capacity_of="investment", needs=("unit_cost",)),
 )
+SHORTAGE_COSTS = ("backorder_cost", "shortage_cost")
 RESULTS = (
     *stock_results(quantity="Q")[:1],
-    Result("reorder_point", "units", symbol="r"),
+    Result(
+        "reorder_point",
+        "units",
+        symbol="r",
+        headers="reorder point|level|threshold, ROP, Meldebestand, Bestellpunkt, point commande, "
+        "punto|ponto reorden|pedido",
+    ),
     Result("safety_stock", "units", symbol="s"),
-    Result("fill_rate", "share of demand", symbol="F", idle=None, at_least=0),
-    Result("service_level", "share of cycles", idle=None, at_least=0),
+    Result(
+        "fill_rate",
+        "share of demand",
+        symbol="F",
+        idle=None,
+        at_least=0,
+        floor_without=SHORTAGE_COSTS,
+        headers="target| fill rate, Lieferbereitschaft",
+    ),
+    Result(
+        "service_level",
+        "share of cycles",
+        idle=None,
+        at_least=0,
+        floor_without=SHORTAGE_COSTS,
+        headers="target|desired|cycle| service level, Servicegrad, taux|niveau service, "
+        "nivel servicio|serviço",
+    ),
     *stock_results(cycle_time="T", average_stock="I")[1:],
     Result("average_backorders", "units", symbol="B", at_least=0),
 )
@@ -230,9 +283,7 @@ def doubts(data: Data) -> Iterator[Doubt]:
     )
     service = ("fill_rate", "service_level", "safety_stock", "reorder_point", "average_backorders")
     if not any(map(data.is_ruled, service)):
-        costs = [
-            data.columns[name] for name in ("backorder_cost", "shortage_cost") if data.has(name)
-        ]
+        costs = [data.columns[name] for name in SHORTAGE_COSTS if data.has(name)]
         yield Doubt(
             "item",
             ~np.any([np.zeros(len(demand)) > 0, *(cost > 0 for cost in costs)], axis=0),

@@ -103,14 +103,29 @@ def _compare(case: Case, solution: Solution) -> Current:
     return Current(today.objective, saving, today.violations, today, savings)
 
 
+def why_no_plan(case: Case) -> str:
+    """What keeps `[current]` from being a whole plan; "" if it is one."""
+    try:
+        with solving.ONE_AT_A_TIME:
+            _decisions(case, compiled_of(case))
+    except InputError as error:
+        return error.problems[0]
+    return ""
+
+
 def _evaluate(case: Case, compiled: Compiled) -> Evaluation:
     try:
-        cells = read_cells(case, compiled, case.current)
-        x = invert(cells, Results(compiled, cells.names))
-        if len(left := unset_variables(compiled, cells)):
-            names = dict.fromkeys(compiled.describe_variable(j)[0] for j in left[:20])
-            raise InputError(f"add today's value of {listed(list(names))}, as a number.")
+        x = _decisions(case, compiled)
     except InputError as error:
         place = f"{case.source.label}, [current]"
         raise InputError(f"{place}: {problem}" for problem in error.problems) from None
     return evaluate_at(case, compiled, x)
+
+
+def _decisions(case: Case, compiled: Compiled) -> np.ndarray:
+    cells = read_cells(case, compiled, case.current)
+    x = invert(cells, Results(compiled, cells.names))
+    if len(left := unset_variables(compiled, cells)):
+        names = dict.fromkeys(compiled.describe_variable(j)[0] for j in left[:20])
+        raise InputError(f"add today's value of {listed(list(names))}, as a number.")
+    return x

@@ -183,7 +183,7 @@ class Table:
 
     def implied(self, key: str) -> Implied:
         """What the header, a row of units under it, and the cells' % marks say of the numbers."""
-        found = implied(f"{self.headers[key]} ({self.units[key]})")
+        found = implied(f"{self.headers[key]}, ({self.units[key]})")
         if unit := self.cell_unit(key):
             found = replace(found, time_unit=unit, odd_span=False, span_days=None)
         return replace(found, percent=found.percent or bool(self.percent_marks(key).any()))

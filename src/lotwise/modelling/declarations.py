@@ -100,7 +100,9 @@ class Result:
     time_power: float = 0
     """The power of time in its unit, as for an `Input`."""
     headers: str = ""
-    """What tables call today's value of it, as for an `Input`."""
+    """What tables call today's value of it, or its floor, as for an `Input`."""
+    floor_without: tuple[str, ...] = ()
+    """For a share: the inputs without which a case needs a floor on it, or on another such."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "time_power", self.time_power or _time_power(self.unit))

@@ -52,6 +52,8 @@ def test_five_languages_give_one_plan(start, headers):
         ("Back order cost", "backorder_cost", False),
         ("Freight cost", None, False),
         ("Decay cost", None, False),
+        ("Sale price per unit", None, False),
+        ("Consumed kg", "demand", False),
     ],
 )
 def test_a_header_serves_one_input_and_a_guess_is_a_blank(start, header, name, asked):
@@ -78,6 +80,19 @@ def test_a_unit_price_is_a_cost_only_among_costs(start, others, asked):
 def test_a_holding_cost_is_held_against_the_unit_cost(start, cells, asked):
     table = f"item,demand,unit_cost,order_cost,Holding cost\nA,9,40,5,{cells}\nB,9,50,5,{cells}\n"
     assert start(table).blanks == ({"holding_cost"} if asked else set())
+
+
+@pytest.mark.parametrize(
+    ("headers", "asked"),
+    [
+        ("Demand (kg),Unit cost ($/tonne)", True),
+        ("Demand,Purchase price per case", True),
+        ("Demand (cases),Purchase price per case", False),
+        ("Demand,Unit cost ($/kg)", False),
+    ],
+)
+def test_a_cost_must_be_for_what_demand_counts(start, headers, asked):
+    assert ("unit_cost" in start(two_rows(f"item,{headers}")).blanks) == asked
 
 
 def test_an_unknown_demand_column_is_asked_for_or_set(start):

@@ -56,8 +56,17 @@ def test_a_list_with_a_date_and_one_name_twice_is_no_log(start):
     assert "combine.demand" in start(f"SKU,Date,Units sold,Unit cost{rows}\n", **COSTS).blanks
 
 
-def test_dates_never_name_the_items(start):
-    assert "item" in start("Date,Demand\n2025-01-01,4\n2025-01-02,5\n").blanks
+@pytest.mark.parametrize(
+    ("header", "one", "two"),
+    [
+        ("Date", "2025-01-01", "2025-01-02"),
+        ("Day", 1, 2),
+        ("Month", "Jan", "Feb"),
+        ("Period", 1, 2),
+    ],
+)
+def test_periods_never_pass_for_items(start, header, one, two):
+    assert "item" in start(f"{header},Demand\n{one},4\n{two},5\n").blanks
 
 
 @pytest.mark.parametrize(

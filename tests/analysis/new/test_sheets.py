@@ -70,7 +70,7 @@ def test_a_vendor_that_the_lookup_lacks_is_reported_at_once(start):
 def test_todays_quantities_with_a_gap_are_only_suggested(start):
     started = start("SKU,Demand,Bestellmenge\nA,5,10\nB,6,\nC,0,\n", order_cost=1, holding_cost=1)
     assert started.case().current is None
-    assert "row 3" in started.created.plan.draft.told[0]
+    assert "row 3" in started.created.plan.draft.told[-1]
 
 
 GOODS = [["SKU", "Annual demand", "Order cost", "Holding cost (%)"], ["B", 5000, 49, "20%"]]
@@ -111,3 +111,11 @@ def test_a_suppliers_cost_beside_an_items_picks_joint_orders(start, costs, model
         [name, 10, "Elm", *(pair[at] for pair in costs.values())] for at, name in enumerate("AB")
     ]
     assert start({"Goods": [["SKU", "Demand", "Vendor", *costs], *rows]}).created.model == model
+
+
+def test_a_blank_points_to_a_sheet_of_settings(start):
+    settings = [["Setting", "Value"], ["Review day", 3], ["Cost per order", 35]]
+    blanks = start(
+        {"Setup": settings, "Goods": [["SKU", "Demand"], ["A", 5]]}
+    ).created.plan.draft.blanks
+    assert '"Setup" has 35' in blanks[0].advice

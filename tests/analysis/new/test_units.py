@@ -39,6 +39,7 @@ def test_rates_in_one_unit_keep_it_and_mixed_ones_meet_in_a_year(start):
         ("Annual demand,Holding cost", []),
         ("Daily demand,Holding cost", ["time_units.holding_cost"]),
         ("Demand,Annual holding cost", ["time_units.demand"]),
+        ("Units sold,Holding cost", ["time_units.demand", "time_units.holding_cost"]),
         ("Demand YTD,Annual holding cost", ["derived.demand"]),
         ("Demand per working day,Annual holding cost", ["derived.demand"]),
     ],

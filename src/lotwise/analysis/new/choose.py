@@ -36,15 +36,21 @@ def choose_model(
     served = {match.heading: name for name, match in plain.items() if match.used}
 
     def is_called_for(model: ModelFile, given: set[str]) -> bool:
-        """A user can supply a cost from memory, but not a lead time or a rate for each item."""
+        """A user can supply the cost that goes with a figure, but not a figure for each item."""
         own = {name for name, entry in model.inputs.items() if entry.required} - basic
         missing, other = own - given - {*measured}, driver_of(model)
+        if any(
+            not plain[name].doubt
+            for name in basic & plain.keys() - model.inputs.keys()
+            if plainest.inputs[name].required
+        ):
+            return False  # it would leave a demand or a cost unread
         if model.tables:
             return model.tables.keys() <= {*listed} and not missing
         if other and driver and other.name != driver.name and driver.name not in matched:
             return other.name in given and len(own & given) > 1
-        costs_only = all(model.inputs[name].is_money for name in missing)
-        return costs_only and len(own & given) >= max(len(missing), 1)
+        its_cost = len(own) == 2 and all(model.inputs[name].is_money for name in missing)
+        return bool(own & given) and (not missing or its_cost)
 
     def merit(fit: tuple[ModelFile, Mapping[str, Match]]) -> tuple[bool, int, int]:
         model, matches = fit

@@ -2,10 +2,9 @@
 
 import os
 import shutil
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +13,8 @@ from lotwise.analysis.new.own_table import from_table
 from lotwise.analysis.new.plan import Plan
 from lotwise.analysis.new.shipped import from_shipped
 from lotwise.answer import Answer, frame
-from lotwise.case.case import load
 from lotwise.case.locate import CASE_FILE, shipped_cases
-from lotwise.errors import InputError, InputNote
+from lotwise.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,8 +83,7 @@ def new(
         plan = from_shipped(str(paper))
     else:
         plan = from_table(Path(items), model, dict(set or {}))
-    created = NewCase(folder / CASE_FILE, _write(folder, plan), plan)
-    return created if items is None else _tried(created)
+    return NewCase(folder / CASE_FILE, _write(folder, plan), plan, plan.problems)
 
 
 def _refuse_taken(paths: list[Path]) -> None:
@@ -128,18 +125,3 @@ def _write(folder: Path, plan: Plan) -> tuple[Path, ...]:
             raise InputError(f"{folder}: cannot write the case: {error.strerror}.") from None
         raise
     return tuple(reversed(files))
-
-
-def _tried(created: NewCase) -> NewCase:
-    """Load the case, so that a bad cell shows now and not after the blanks are filled."""
-    case = dict(created.plan.draft.trial)
-    for key in ("items", "model"):
-        if case[key] in created.plan.copies:
-            case[key] = str(created.path.parent / case[key])
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputNote)
-            load(case)
-    except InputError as error:
-        return replace(created, problems=error.problems)
-    return created

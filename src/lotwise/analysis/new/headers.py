@@ -1,5 +1,6 @@
 """Matching a user's headers to a model's inputs."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
@@ -8,7 +9,17 @@ from functools import cache
 import numpy as np
 
 from lotwise.analysis.new.headings import Heading, varies
-from lotwise.analysis.new.words import QUANTITY, TOTAL, UNIT, Words, phrases, vocabulary
+from lotwise.analysis.new.words import (
+    MEASURES,
+    PACKS,
+    QUANTITY,
+    TOTAL,
+    UNIT,
+    Words,
+    phrases,
+    vocabulary,
+)
+from lotwise.files.implied import fold
 from lotwise.modelling.declarations import Input, Result
 from lotwise.modelling.modelfile import ModelFile, load_model, shipped_models
 from lotwise.rules.parse import parse_expression
@@ -29,6 +40,7 @@ MONEY = (
     "value, revenue, amount, cost, spend, Wert, Umsatz, Kosten, valeur, montant, coût, valor, "
     f"importe, costo, coste, custo, {_PRICE}"
 )
+_LENGTH = re.compile(r"(?<!\d )(?<!\d)\b(?:days|weeks|months|tagen?|wochen|jours|dias|semanas)\b")
 EXACT, SURE, DOUBTFUL, NEAR = range(4)
 
 
@@ -84,8 +96,8 @@ def usual_headers(entries: Iterable[Input]) -> set[str]:
 def spare_words(entry: Input | Result) -> Words:
     """The words that a header may add: "Holding cost per unit", but not "Order cost per unit"."""
     if entry.unit.startswith("units"):
-        return frozenset([UNIT, QUANTITY, *[TOTAL] * bool(entry.time_power)])
-    return frozenset([UNIT] if "unit" in entry.unit or "share" in entry.unit else [])
+        return frozenset([UNIT, QUANTITY, *MEASURES, *[TOTAL] * bool(entry.time_power)])
+    return frozenset([UNIT, *MEASURES] if "unit" in entry.unit or "share" in entry.unit else [])
 
 
 def stand_ins(entry: Input) -> list[str]:
@@ -118,6 +130,8 @@ def rank_of(entry: Input, heading: Heading) -> tuple[int, int] | None:
 def _is_near(entry: Input, heading: Heading) -> bool:
     """Whether the header is misspelt, or has a word or two more than a usual one."""
     if entry.capacity_of or entry.text or not heading.is_numeric:
+        return False
+    if entry.unit.startswith("units") and heading.mentions(_PRICE):
         return False
     if any((rank_of(other, heading) or (NEAR,))[0] <= SURE for other in shipped_inputs()):
         return False
@@ -162,6 +176,7 @@ def match_headers(
     _weigh_prices(matches, inputs, headings)
     _weigh_amounts(matches, model)
     _weigh_groups(matches, inputs)
+    _weigh_measures(matches, model)
     read_anyway = {heading.key for heading in headings}
     return {
         name: replace(
@@ -201,6 +216,8 @@ def _doubt(model: ModelFile, entry: Input, heading: Heading) -> str:
         return f"it looks like money, and {entry.name} is a share"
     if found.percent and entry.unit.startswith("units"):
         return f"it is a percentage, and {entry.name} is in units"
+    if entry.time_power < 0 and found.time_unit and _LENGTH.search(fold(heading.header)):
+        return f"it is a length of time, and {entry.name} is {entry.unit}"
     timeless = not entry.time_power and any(other.time_power for other in model.inputs.values())
     if found.time_unit and timeless and entry.unit and not entry.text:
         return f"it names a {found.time_unit}, and {entry.name} is {entry.unit}"
@@ -242,6 +259,18 @@ def _weigh_amounts(matches: dict[str, Match], model: ModelFile) -> None:
         if found.time_unit in (None, "year") and (ratio > 1 or like_shares):
             size = "more than" if ratio > 1 else "under 2% of"
             doubt = f"it is {size} the unit's cost. If it is a share of that, call this {share}"
+            matches[name] = replace(match, doubt=doubt)
+
+
+def _weigh_measures(matches: dict[str, Match], model: ModelFile) -> None:
+    """A cost per case does not go with a demand in pieces, nor one per ton with kilograms."""
+    driver = driver_of(model)
+    counted = matches[driver.name].heading.words if driver and driver.name in matches else set()
+    for name, match in matches.items():
+        own, theirs = match.heading.words & MEASURES.keys(), counted & MEASURES.keys()
+        priced = name in model.inputs and model.inputs[name].unit.startswith("money per unit")
+        if priced and own and own != theirs and (theirs or own & PACKS.keys()):
+            doubt = f"it is per {min(own)}. If demand is not, convert it under [derived]"
             matches[name] = replace(match, doubt=doubt)
 
 

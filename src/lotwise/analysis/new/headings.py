@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from lotwise.analysis.new.draft import toml_value
 from lotwise.analysis.new.words import Words, names_a_currency, run_together, vocabulary, words_of
 from lotwise.case.tables.fields import joint_codes
 from lotwise.files.column import Floats
 from lotwise.files.implied import Implied
-from lotwise.files.numbers import quote
 from lotwise.files.table import Table
 
 # In brackets, these change what a header means, where a unit or a symbol does not.
@@ -29,7 +29,7 @@ class Heading:
 
     @property
     def header(self) -> str:
-        return self.table.headers[self.key]
+        return " ".join(self.table.headers[self.key].split())
 
     @cached_property
     def words(self) -> Words:
@@ -105,7 +105,7 @@ def varies(heading: Heading, group: Heading) -> bool:
 
 
 def either(headings: Sequence[Heading], most: int = 6) -> str:
-    """Their headers in quotes, with "or" between."""
+    """Their headers as a case file takes them, with "or" between."""
     return " or ".join(
-        [quote(h.header) for h in headings[:most]] + ["another"] * (len(headings) > most)
+        [toml_value(h.header) for h in headings[:most]] + ["another"] * (len(headings) > most)
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from lotwise.analysis.new.headers import NEAR, SURE, Match
 from lotwise.analysis.new.headings import Heading
-from lotwise.analysis.new.spans import holds_dates
+from lotwise.analysis.new.spans import DATES, holds_dates, period_unit
 
 CODES = (
     "item, sku, item|sku|product|part|material|article|stock code|id|no|num|number|ref|key, "
@@ -31,14 +31,16 @@ def match_names(headings: Sequence[Heading]) -> Match | None:
     if found:
         codes = (heading for heading in found if heading.says(CODES) and heading.is_unique)
         return Match("item", (next(codes, found[0]),), SURE)
-    texts = [h for h in headings if h.labels and not h.is_numeric and not holds_dates(h)]
+    times = [h for h in headings if period_unit(h) or h.says(DATES) or holds_dates(h)]
+    texts = [h for h in headings if h.labels and not h.is_numeric and h not in times]
+    texts.sort(key=lambda heading: not heading.mentions(NAMES))
     if unique := next((heading for heading in texts if heading.is_unique), None):
         return Match("item", (unique,), NEAR, remark="the first text without repeats")
     if texts:
         return Match("item", tuple(texts), NEAR, "no header says which column names the items")
-    if any(map(holds_dates, headings)):
-        doubt = "the rows look like dates of one item, so add a column that names it"
-        return Match("item", tuple(headings[:1]), NEAR, doubt)
+    if times := [heading for heading in times if len(heading.labels) > 1]:
+        doubt = "the rows look like periods, not items, so the table needs a column of names"
+        return Match("item", tuple(times[:1]), NEAR, doubt)
     return None
 
 

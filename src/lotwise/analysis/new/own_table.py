@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.analysis.new.choose import choose_model
-from lotwise.analysis.new.draft import Draft, add_choices, add_examples, round_up
+from lotwise.analysis.new.draft import Draft, add_choices, add_examples, round_up, toml_value
 from lotwise.analysis.new.headers import (
     EXACT,
     MONEY,
@@ -28,6 +28,7 @@ from lotwise.analysis.new.plan import Plan
 from lotwise.analysis.new.repeats import add_combine
 from lotwise.analysis.new.sales import Across, Log, add_across, add_log, find_across, repeats_a_rate
 from lotwise.analysis.new.sheets import Book, Join, read_book
+from lotwise.analysis.new.trial import try_case
 from lotwise.analysis.new.units import Units, time_hint
 from lotwise.case.locate import CASE_FILE
 from lotwise.case.schema import READING_KEYS, as_number, as_time_unit, validate
@@ -159,8 +160,10 @@ class Writer:
         for steps in fit.listed:
             if fit.names and steps.starts_for(fit.names.heading):
                 self.given |= steps.columns.keys() & self.model.inputs.keys()
+        self.results = self._find_results()
+        self.of_results = {heading for found in self.results.values() for heading in found}
+        self.used: set[Heading] = set()
         self._ask_for_driver()
-        self.today = self._find_today()
         self.joins = self._joins_in_use()
         self.headings = [*self.own.headings, *(h for join in self.joins for h in join.headings)]
 
@@ -182,12 +185,13 @@ class Writer:
         self._add_units(blanks)
         self._add_settings()
         self._add_blanks(blanks)
-        self._add_today()
+        self._add_floor()
+        problems = self._try_with_today(copies)
         inputs = self.model.inputs.values()
         off = [entry for entry in inputs if entry.capacity_of and entry.name not in self.given]
         self._add_examples(off, {*self.given, *blanks})
         add_choices(draft, {*self.given, *blanks})
-        claimed = {*self._claimed(), *(self.today[:1] if "current" in draft.trial else ())}
+        claimed = {*self._claimed(), *self.used}
         tables = [self.own.table, *(join.sheet.table for join in self.joins)]
         return Plan(
             draft,
@@ -195,6 +199,7 @@ class Writer:
             matches=self.matches,
             unmatched=tuple(h.header for h in self.headings if h not in claimed),
             off=tuple(off),
+            problems=problems,
             notes=tuple(note for table in tables for note in table.notes),
         )
 
@@ -205,7 +210,7 @@ class Writer:
 
     def _ask_for_driver(self) -> None:
         """Items differ in their demand, so a column is likelier meant than one number for all."""
-        driver, claimed = driver_of(self.model), self._claimed()
+        driver, claimed = driver_of(self.model), {*self._claimed(), *self.of_results}
         free = [h for h in self.own.headings if h.is_numeric and not (h in claimed or h.says(ALL))]
         free = [h for h in free if not (h.is_money or h.implied.percent or h.mentions(MONEY))]
         if driver and driver.name not in self.given and free:
@@ -213,18 +218,24 @@ class Writer:
             self.matches[driver.name] = Match(driver.name, tuple(free), NEAR, doubt)
             self.given.add(driver.name)
 
-    def _find_today(self) -> list[Heading]:
-        if not (result := self.model.results.get("quantity")) or self.own.log:
-            return []
-        free = (h for h in self.fit.headings if h.is_numeric and h not in self._claimed())
-        found = (h for h in free if h.says(result.headers, spare_words(result)))
-        return [heading for heading in found if not heading.implied.time_unit]
+    def _find_results(self) -> dict[str, list[Heading]]:
+        """The columns that give today's value of a result, or its floor."""
+        claimed = self._claimed()
+        free = [h for h in self.fit.headings if h.is_numeric and h not in claimed]
+        free = [heading for heading in free if not heading.implied.time_unit]
+        found = {
+            name: [heading for heading in free if heading.says(result.headers, spare_words(result))]
+            for name, result in self.model.results.items()
+            if result.floor_without or not self.own.log
+        }
+        return {name: headings for name, headings in found.items() if headings}
 
     def _joins_in_use(self) -> list[Join]:
         """Those that give an input or lead to one, and each lookup that a rule may want."""
         used = {h.table for match in self.matches.values() if match.used for h in match.headings}
         used |= {
-            h.table for h in (*self.today, *(self.fit.sales.headings if self.fit.sales else ()))
+            h.table
+            for h in (*self.of_results, *(self.fit.sales.headings if self.fit.sales else ()))
         }
         joins: list[Join] = []
         for join in reversed(self.book.joins):
@@ -254,7 +265,8 @@ class Writer:
             advice = f"{match.doubt or 'several columns fit'}. Write {either(match.headings)}"
             draft.ask("columns", name, header, advice)
         else:
-            draft.ask("columns", name, header, f"{match.doubt}. To confirm, write {quote(header)}")
+            advice = f"{match.doubt}. To use it as {name}, write {toml_value(header)}"
+            draft.ask("columns", name, header, advice)
 
     def _add_joins(self) -> None:
         for join in self.joins:
@@ -273,7 +285,7 @@ class Writer:
 
     def _add_units(self, blanks: list[str]) -> None:
         sales, row_unit = self.fit.sales, None
-        if (names := self.matches.get("item")) and len(names.headings) == 1:
+        if (names := self.matches.get("item")) and (names.doubt or len(names.headings) == 1):
             rows = "columns" if sales else ""
             if sales and sales is self.own.log:
                 rows = "sales"
@@ -317,54 +329,101 @@ class Writer:
                     number = as_number(value)
                     written = value if "%" in str(value) else number
                     draft.add("parameters", name, written, draft.remark("parameters", name))
-                    if model.inputs[name].time_power and draft.period:
-                        draft.tell(f"{name} is taken as {draft.remark('parameters', name)}.")
+                    if model.inputs[name].time_power:
+                        draft.tell(f"{name} is taken as {self._unit(name)}.")
                 else:
                     hint = did_you_mean(name, [*model.inputs, *model.options, *READING_KEYS])
                     raise InputError(f"{model.name} has no such input.{hint}")
         problems.raise_any()
 
-    def _add_blanks(self, blanks: list[str]) -> None:
-        draft, driver = self.draft, driver_of(self.model)
-        if blanks:
-            draft.say(
-                "parameters", 'Replace each "?" with a number. If the items differ in it, move'
-            )
-            draft.say("parameters", "the line to [columns] and give the header of its column.")
-        for name in blanks:
-            entry, remark = self.model.inputs[name], draft.remark("parameters", name)
-            if entry.time_power and not draft.period and driver and driver.name in self.matches:
-                remark += (
-                    f", which is the time that {either(self.matches[driver.name].headings)} covers"
-                )
-            if parts := stand_ins(entry):
-                remark += f"; or give {listed(parts)}"
-            draft.ask("parameters", name, _trial(entry), remark)
+    def _unit(self, name: str) -> str:
+        words, driver = self.draft.remark("parameters", name), driver_of(self.model)
+        column = self.matches.get(driver.name) if driver else None
+        if self.model.inputs[name].time_power and column and not self.draft.period:
+            words += f", which is the time that {either(column.headings)} covers"
+        return words
 
-    def _add_today(self) -> None:
-        if not self.today:
-            return
-        heading, names = self.today[0], self.matches.get("item")
-        driver = driver_of(self.model)
-        demand = self.matches.get(driver.name) if driver else None
-        same_rows = demand and demand.heading.table is heading.table
-        lacks = ~(heading.values > 0) & (
-            demand.heading.values != 0 if demand and same_rows else True
+    def _add_blanks(self, blanks: list[str]) -> None:
+        if blanks:
+            advice = 'Replace each "?" with a number. If the items differ in it, move the line to '
+            self.draft.say("parameters", advice + "[columns] and give the header of its column.")
+        for name in blanks:
+            entry, advice = self.model.inputs[name], self._unit(name)
+            if parts := stand_ins(entry):
+                advice += f"; or give {listed(parts)}"
+            if stated := self.book.stated(entry):
+                advice += f". {stated}"
+            self.draft.ask("parameters", name, _trial(entry), advice)
+
+    def _add_floor(self) -> None:
+        """Where nothing makes running out cost anything, the best plan holds no stock for it."""
+        floors = {name: e for name, e in self.model.results.items() if e.floor_without}
+        for name in filter(self.results.__contains__, floors):
+            heading, floor = self.results[name][0], f"least_{name}"
+            figures, names = heading.figures, self.matches.get("item")
+            repeats = (
+                names and names.heading.table is heading.table and varies(heading, names.heading)
+            )
+            if (
+                len(figures)
+                and not repeats
+                and (figures.max() < 1 or 50 <= figures.min() <= figures.max() < 100)
+            ):
+                self.draft.add("columns", floor, self._written(heading))
+                if figures.max() > 1:
+                    self.draft.add("derived", floor, f"{floor} / 100")
+                self.draft.add("limits", f"keep_{name}", f"{name} >= {floor}")
+                self.draft.tell(f"Each item's {name} is held to {either([heading])}.")
+                self.used.add(heading)
+        name = next(
+            (n for n in reversed(floors) if self.given.isdisjoint(floors[n].floor_without)), None
         )
-        if len(self.today) > 1:
-            cause = f"{either(self.today)} may be today's"
-        elif lacks.any():
-            cause = f"{heading.table.place(int(lacks.argmax()), heading.key)} has no quantity"
-        elif heading.implied.scale != 1 or heading.is_money:
-            cause = f"{either([heading])} is not in units"
-        elif names and names.heading.table is heading.table and varies(heading, names.heading):
-            cause = f"{either([heading])} differs between an item's rows"
+        if name and not self.draft.trial.get("limits"):
+            costs = " or ".join(floors[name].floor_without)
+            advice = f"the {floors[name].unit} with no shortage, as in 0.95; or give {costs}, and "
+            self.draft.ask(
+                "parameters", f"least_{name}", 0.95, advice + f"delete it and keep_{name}"
+            )
+            self.draft.add("limits", f"keep_{name}", f"{name} >= least_{name}")
+
+    def _try_with_today(self, files: Mapping[str, Path]) -> tuple[str, ...]:
+        """The problems of the case. `[current]` is on only if its columns give a whole plan."""
+        today = {
+            n: found for n, found in self.results.items() if not self.model.results[n].floor_without
+        }
+        if "quantity" not in today:
+            return try_case(self.draft.trial, files)[0]
+        current = {name: self._written(found[0]) for name, found in today.items()}
+        cause = next(filter(None, map(self._against_today, today.values())), "")
+        if not cause:
+            problems, cause = try_case({**self.draft.trial, "current": current}, files)
+        if cause:
+            problems = try_case(self.draft.trial, files)[0]
+        for name, header in current.items():
+            self.draft.add("current", name, header, on=not cause)
+        if cause:
+            self.draft.tell(f"[current] is left off: {cause}")
         else:
-            self.draft.add("current", "quantity", self._written(heading))
-            self.draft.tell(f"Today's order quantity is {either([heading])}.")
-            return
-        self.draft.add("current", "quantity", self._written(heading), cause, on=False)
-        self.draft.tell(f"[current] is left off, since {cause}.")
+            self.draft.tell(f"Today's plan is in {listed(list(map(quote, current.values())))}.")
+            self.used |= {found[0] for found in today.values()}
+        return problems
+
+    def _against_today(self, headings: list[Heading]) -> str:
+        heading, names, driver = headings[0], self.matches.get("item"), driver_of(self.model)
+        demand = self.matches.get(driver.name) if driver else None
+        lacks = np.isnan(heading.values)
+        lacks |= (heading.values <= 0) & (headings == self.results["quantity"])
+        if demand and demand.heading.table is heading.table:
+            lacks &= demand.heading.values != 0
+        if len(headings) > 1:
+            return f"{either(headings)} may be today's."
+        if lacks.any():
+            return f"{heading.table.place(int(lacks.argmax()), heading.key)} has no quantity."
+        if heading.implied.scale != 1 or heading.is_money:
+            return f"{either([heading])} is not in units."
+        if names and names.heading.table is heading.table and varies(heading, names.heading):
+            return f"{either([heading])} differs between an item's rows."
+        return ""
 
     def _size(self, match: Match) -> float:
         """About what moves a column's figures to whole units in the period."""

@@ -23,3 +23,4 @@ class Plan:
     off: tuple[Input, ...] = ()
     """The capacities that were not given, so that their limits are off."""
     notes: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()

@@ -3,26 +3,37 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from lotwise.analysis.new import names
-from lotwise.analysis.new.headers import DOUBTFUL, Match, inputs_of, rank_of, usual_headers
+from lotwise.analysis.new.headers import (
+    DOUBTFUL,
+    Match,
+    amount_for,
+    inputs_of,
+    listings,
+    rank_of,
+    spare_words,
+    usual_headers,
+)
 from lotwise.analysis.new.headings import Heading
 from lotwise.analysis.new.listings import Listed, find_listed
 from lotwise.analysis.new.sales import Log, find_across, find_log
 from lotwise.analysis.new.spans import Series, find_series
-from lotwise.analysis.new.words import phrases
+from lotwise.analysis.new.words import phrases, vocabulary, words_of
 from lotwise.case.tables.items import OWN
 from lotwise.errors import InputError
 from lotwise.files.errors import UnsettledError
-from lotwise.files.numbers import quote
+from lotwise.files.numbers import quote, readings
 from lotwise.files.read import read_sheets, read_table
 from lotwise.files.table import Table, header_key
 from lotwise.modelling.declarations import Input, Rows
 from lotwise.modelling.modelfile import ModelFile
 
 MOSTLY = 0.8
+MOST_SETTINGS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +133,19 @@ class Book:
                     joins.append(Join(name, sheet, *pair))
                     reached.append(joins[-1].headings)
         return joins
+
+    def stated(self, entry: Input) -> str | None:
+        """Where a sheet of settings has a figure beside a label for this input."""
+        amount = amount_for(entry)
+        known = vocabulary(",".join(listings(each)[0] for each in filter(None, (entry, amount))))
+        for table in (sheet.table for sheet in self.others if len(sheet.table) < MOST_SETTINGS):
+            texts = [[header, *table.text(key)] for key, header in table.headers.items()]
+            for labels, cells in pairwise(texts):
+                for label, cell in zip(labels, cells, strict=True):
+                    words, spare = words_of(label), spare_words(entry)
+                    if readings(cell) and known.place(words, spare=spare) is not None:
+                        return f"The sheet {quote(str(table.sheet))} has {cell} for {quote(label)}"
+        return None
 
 
 def read_book(path: Path, models: Sequence[ModelFile], reading: Mapping[str, Any]) -> Book:

@@ -14,6 +14,9 @@ from lotwise.files.implied import DAYS, dissect, fold, implied
 from lotwise.files.numbers import quote
 from lotwise.modelling.declarations import Input
 
+_TOTALS = (
+    "sold, sales, consumed, used, issued, vendue, consommée, vendida, consumida, ventas, vendas"
+)
 YEARLY_SHARE = (0.05, 0.6)  # of its value, what holding a unit can cost in a year and in no less
 
 
@@ -78,7 +81,7 @@ class Units:
         if len(rates) == 1 and None not in rates and not self.counted:
             return rates.pop()
         driver = self.matches.get(self.driver.name) if self.driver else None
-        unsure = self.hint or self.row_unit is not None or (driver and not driver.settled)
+        unsure = self.hint or self.row_unit is not None or (driver and _is_open(driver))
         durations = any(self.inputs[name].time_power > 0 for name in says)
         spoken = any(says.values()) or any(map(self._is_odd, says)) or self.counted
         return "year" if spoken or durations or unsure else None
@@ -148,6 +151,11 @@ class Units:
         if formula != name:
             draft.add("derived", name, formula, f"as {either(headings[:1])} says")
         return None
+
+
+def _is_open(match: Match) -> bool:
+    """ "Demand" is for the user's period, but "Units sold" is for a time that it does not give."""
+    return not match.settled or match.heading.mentions(_TOTALS)
 
 
 def _unit_of(heading: Heading, entry: Input) -> str | None:

@@ -30,6 +30,10 @@ _FILLERS = CURRENCIES | _stems(
     "moyen moyenne actuel actuelle estimée prévue medio media promedio actual atual estimada "
     "ht netto"
 )
+PACKS = {"case": "case box carton karton caisse caja caixa", "pallet": "pallet palette"}
+PACKS |= {"dozen": "dozen doz"}
+MEASURES = PACKS | {"kg": "kg kilo kilogram", "ton": "ton tonne tonnen tonelada", "lb": "lb lbs"}
+MEASURES |= {"litre": "litre liter litro", "metre": "metre meter metro"}
 _ALIKE = {
     stem: word
     for word, forms in (
@@ -38,6 +42,7 @@ _ALIKE = {
         (QUANTITY, "qty quantity quantities menge anzahl quantité qté cantidad cant"),
         (QUANTITY, "quantidade qtd qtde"),
         (TOTAL, "total gesamt"),
+        *MEASURES.items(),
     )
     for stem in _stems(forms)
 }
