@@ -34,7 +34,7 @@ def test_help_imports_nothing_heavy():
 def test_a_small_solve_imports_only_what_it_needs():
     out, modules = imported_by("solve", "soltan", "--json")
     assert out.startswith('{"status":"optimal"')
-    assert not modules & {"pandas", "scipy", "matplotlib", "pyscipopt"}
+    assert not modules & {"pandas", "scipy", "matplotlib", "pyscipopt", "pyarrow"}
 
 
 def test_version(cli):

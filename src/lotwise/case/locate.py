@@ -30,7 +30,15 @@ def locate(case: str | os.PathLike[str]) -> Path:
         if (path / CASE_FILE).is_file():
             return path / CASE_FILE
         if path.is_file():
-            if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
+            if path.suffix.lower() in (
+                ".csv",
+                ".tsv",
+                ".xlsx",
+                ".xls",
+                ".xlsb",
+                ".ods",
+                ".parquet",
+            ):
                 raise InputError(
                     f"{path}: this is a table, not a case file. To make a case for it, run "
                     f"lotwise new DIR --items {path.name}"

@@ -26,7 +26,8 @@ EXIT_BY_STATUS = {"optimal": DONE, "infeasible": NO, "unbounded": NO, "failed": 
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Out = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Also write .html, .xlsx, .csv or .json.")
+    Path | None,
+    typer.Option(metavar="FILE", help="Also write .html, .xlsx, .csv, .parquet or .json."),
 ]
 Solver = Annotated[
     str | None,

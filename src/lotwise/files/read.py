@@ -34,7 +34,7 @@ def read_table(
     last_row: int | None = None,
     case_keys: bool = True,
 ) -> Table:
-    """Read a CSV or TSV file, or a workbook.
+    """Read a CSV, TSV or Parquet file, or a workbook.
 
     `expected` holds the headers hoped for, which help to find the header row and the sheet.
     The other options settle what the file leaves open. Sheets and rows count from 1.
@@ -42,6 +42,13 @@ def read_table(
     """
     check_decimal(decimal)
     keys, data, source = _keys(expected), read_bytes(path), path.name
+    if _is_parquet(path, data):
+        from lotwise.files.parquet import read_parquet
+
+        headers, columns = read_parquet(data, source)
+        return Table(
+            source, headers, columns, np.arange(columns[0].size) + 1, dialect=Dialect(decimal)
+        )
     if _is_workbook(path, data):
         from lotwise.files.workbook.sheets import Workbook
 
@@ -82,6 +89,11 @@ def read_sheets(
 
 def _keys(expected: Collection[str]) -> set[str]:
     return {header_key(name) for name in expected} - {""}
+
+
+def _is_parquet(path: Path, data: bytes) -> bool:
+    """A text may start with PAR1 too, but will not end with it."""
+    return path.suffix.lower() == ".parquet" or (data[:4] == data[-4:] == b"PAR1" and b"\0" in data)
 
 
 def _is_workbook(path: Path, data: bytes) -> bool:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lotwise.errors import InputError
 from lotwise.exhibits import Picture, Table
 from lotwise.text import number, percent
 
@@ -43,6 +44,18 @@ def parts_of(document: Document) -> Iterator[Document]:
     yield document
     for section in document.sections:
         yield from parts_of(section)
+
+
+def one_table(document: Document, suffix: str) -> Table:
+    """What a format that holds only one table gets."""
+    tables = [document.main_table, *(t for part in parts_of(document) for t in part.tables)]
+    table = next((table for table in tables if table is not None and len(table)), None)
+    if table is None:
+        raise InputError(
+            f"This result has no table to write as {suffix}. "
+            "An .html, .xlsx or .json file can hold it."
+        )
+    return table
 
 
 def blocks(table: Table, rows: range) -> Iterator[list[list[Any]]]:

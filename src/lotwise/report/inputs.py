@@ -89,7 +89,20 @@ def _table_facts(case: Case) -> Iterator[Fact]:
     yield from (("today", name, given, "") for name, given in source.current.items())
 
 
-def item_table(case: Case, document: Document) -> Table:
+def input_tables(case: Case, document: Document) -> Iterator[Table]:
+    yield _item_table(case, document)
+    for listing in case.source.table.listings:
+        owners, rows = listing.rows.flat()
+        columns = {name: values[rows] for name, values in listing.rows.columns.items()}
+        yield Table(
+            listing.declared.name.replace("_", " ").capitalize(),
+            {"item": case.all_items[owners], **columns},
+            units={entry.name: entry.unit for entry in listing.declared.inputs},
+            digits=8,
+        )
+
+
+def _item_table(case: Case, document: Document) -> Table:
     """The columns that the run used. The rest of the user's sheet stays out of the report."""
     source = case.source
     given = Columns(source, Problems())

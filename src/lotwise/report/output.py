@@ -17,7 +17,13 @@ from lotwise.log import stage
 from lotwise.report.document import Document
 
 # Each module has render(document) -> bytes, and is imported only when its format is asked for.
-FORMATS = {".html": "page", ".xlsx": "workbook", ".csv": "delimited", ".json": ""}
+FORMATS = {
+    ".html": "page",
+    ".xlsx": "workbook",
+    ".csv": "delimited",
+    ".parquet": "parquet",
+    ".json": "",
+}
 HEADLINE = ("status", "verdict", "proof", "sense", "objective", "optimum", "bound", "gap")
 
 
@@ -59,7 +65,7 @@ def inputs_of(result: Answer) -> list[Path]:
 
 @stage("write")
 def save(result: Answer, path: str | os.PathLike[str]) -> None:
-    """Write a result as .html, .xlsx, .csv or .json: whole or not at all, never over an input."""
+    """Write a result in one of `FORMATS`: whole or not at all, never over an input."""
     path, inputs = Path(path), inputs_of(result)
     check_output(path, inputs)
     if writer := FORMATS[path.suffix.lower()]:

@@ -7,18 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.errors import InputError
 from lotwise.files.write import csv_text
-from lotwise.report.document import Document, blocks, parts_of
+from lotwise.report.document import Document, blocks, one_table
 
 
 def render(document: Document) -> bytes:
-    tables = [document.main_table, *(t for part in parts_of(document) for t in part.tables)]
-    table = next((table for table in tables if table is not None and len(table)), None)
-    if table is None:
-        raise InputError(
-            "This result has no table to write as .csv. An .html, .xlsx or .json file can hold it."
-        )
+    table = one_table(document, ".csv")
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(csv_text, table.columns))

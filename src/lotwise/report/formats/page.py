@@ -16,7 +16,7 @@ from lotwise.report.inputs import (
     Fact,
     case_facts,
     facts_table,
-    item_table,
+    input_tables,
     setting_facts,
     version_facts,
 )
@@ -132,7 +132,7 @@ def _inputs(document: Document) -> dict[str, Any]:
     case = document.case
     return {
         "facts": case_facts(case) if case else [],
-        "item_table": item_table(case, document) if case else None,
+        "tables": list(input_tables(case, document)) if case else [],
         "settings": list(setting_facts(document.settings)),
     }
 

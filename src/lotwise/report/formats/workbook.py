@@ -16,7 +16,13 @@ from xlsxwriter.exceptions import FileCreateError
 from lotwise.errors import InputError
 from lotwise.exhibits import Table
 from lotwise.report.document import EXACT, Document, blocks, is_text_column, parts_of
-from lotwise.report.inputs import case_facts, facts_table, item_table, setting_facts, version_facts
+from lotwise.report.inputs import (
+    case_facts,
+    facts_table,
+    input_tables,
+    setting_facts,
+    version_facts,
+)
 from lotwise.text import printable
 
 # Excel's own limits.
@@ -101,7 +107,7 @@ def _tables(document: Document) -> Iterator[tuple[str, Table]]:
         facts = [*(case_facts(case) if case else ()), *setting_facts(part.settings)]
         yield section, facts_table("Inputs", facts + ([] if section else version_facts()))
         if case:
-            yield section, item_table(case, part)
+            yield from ((section, table) for table in input_tables(case, part))
 
 
 def _sheets(document: Document) -> Iterator[_Sheet]:
