@@ -58,11 +58,13 @@ def _table(table: Table, console: Console) -> None:
     first, *others = [name for i, name in enumerate(cells) if i == 0 or any(cells[name])]
     heads = {name: _shown(name, console) for name in cells}
     least = {name: _least_width(heads[name], cells[name], textual[name]) for name in cells}
-    parts, used = [[first]], least[first]
-    for name in others:
-        if used + GAP + least[name] > console.width and len(parts[-1]) > 1:
-            parts.append([first])
-            used = least[first]
+    keys = [first, *(name for name in others[:1] if name == "group")]  # they name a row
+    start = sum(least[name] + GAP for name in keys) - GAP
+    parts, used = [[*keys]], start
+    for name in others[len(keys) - 1 :]:
+        if used + GAP + least[name] > console.width and len(parts[-1]) > len(keys):
+            parts.append([*keys])
+            used = start
         parts[-1].append(name)
         used += GAP + least[name]
     console.print()

@@ -101,6 +101,7 @@ def side_by_side(solution: Solution) -> Table:
         "Against today",
         columns if savings is None else {**columns, "saving": savings},
         units=units,
+        digits=4,
         importance=None if savings is None else np.abs(savings),
         ranked_by="change in the objective",
     )
