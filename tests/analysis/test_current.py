@@ -97,7 +97,7 @@ def test_the_page_and_the_workbook_show_both_plans(shop):
     assert header[1].startswith("today_quantity")
     assert row[1:] == pytest.approx((10, 40, 18.25, 73, 45))
     lotwise.save(solution, folder / "plan.html")
-    assert "today_cycle_days" in (folder / "plan.html").read_text("utf-8")
+    assert "Against today" in (folder / "plan.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
