@@ -15,6 +15,10 @@ def require_as_published(case: Case, model: str) -> None:
     if case.costs:
         names = listed([cost.name for cost in case.costs])
         raise DoesNotFitError(f"it has no place for further costs ({names})")
+    if case.goal:
+        raise DoesNotFitError("it is for the model's own objective")
+    if case.choices:
+        raise DoesNotFitError("it has no place for [choices]")
     if case.source.extend:
         raise DoesNotFitError("it cannot follow what the extend file adds")
     if case.packs is not None:

@@ -167,6 +167,12 @@ def lots_of(case: Case) -> Lots:
 def _read(case: Case) -> Lots:
     if "quantity" not in case.results:
         raise DoesNotFitError(f"It sets order quantities, and {case.model.name} has none.")
+    if case.goal:
+        raise DoesNotFitError("It is for the model's own objective.")
+    if case.lowered.extras or case.choices:
+        raise DoesNotFitError(
+            "It has no place for a soft limit, for [choices], or for a rule with a kink or a jump."
+        )
     compiled = compiled_of(case)
     program, count = compiled.program, len(case.items)
     owner, name = program.owner, "quantity" if "quantity" in compiled.variables else "cycle_time"

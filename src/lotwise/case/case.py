@@ -86,7 +86,7 @@ class Case:
     def units(self) -> dict[str, str]:
         """The unit of each column of a plan, in words."""
         units = {name: self.period.words(result.unit) for name, result in self.results.items()}
-        return {"cycle_days": "days", **units}
+        return {"cycle_days": "days", **{m.name: "" for m in self.measures}, **units}
 
     def given_unit(self, name: str) -> str:
         """The unit, in words, in which an input is typed, set and swept."""

@@ -38,6 +38,10 @@ Solver = Annotated[
 TimeLimit = Annotated[
     float, typer.Option(metavar="SECONDS", help="For --global, whole units and packs.")
 ]
+Global = Annotated[bool, typer.Option("--global", help="Look for a proof that a plan is the best.")]
+Gap = Annotated[
+    float, typer.Option(metavar="SHARE", help="How near the bound must come for a proof.")
+]
 Progress = Callable[[int, int, str], None]
 """Called with the steps done, the steps in all, and what is being done."""
 
@@ -125,9 +129,16 @@ class Job:
     limit: Annotated[
         list[str] | None, typer.Option(metavar='"NAME: RULE"', help="Add or replace a limit.")
     ] = None
+    objective: Annotated[
+        str | None,
+        typer.Option(metavar='"minimize RULE"', help="Minimize or maximize this instead."),
+    ] = None
+    measure: Annotated[
+        list[str] | None, typer.Option(metavar='"NAME: RULE"', help="Also report this figure.")
+    ] = None
     drop: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Drop a limit, cost, parameter or optional input."),
+        typer.Option(metavar="NAME", help="Drop a rule, parameter or optional input."),
     ] = None
     solver: Solver = None
     json: Json = False
@@ -145,7 +156,13 @@ class Job:
                 raise InputError(f'--set "{text}": write NAME=VALUE, as in budget=12000.')
             settings[name.strip()] = value.strip()
         case = load(
-            self.case, items=self.items, set=settings, limits=self.limit, drop=self.drop or ()
+            self.case,
+            items=self.items,
+            set=settings,
+            limits=self.limit,
+            drop=self.drop or (),
+            measures=self.measure,
+            objective=self.objective,
         )
         tell(*(f"Note: {note}" for note in case.notes))
         if self.out and check_out:

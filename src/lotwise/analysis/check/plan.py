@@ -242,6 +242,8 @@ def _best_known(case: Case, compiled: Compiled, here: Candidate, solution: Solut
         objective=plan.objective,
         bound=solution.bound,
         terms=plan.terms,
+        totals=plan.totals,
+        measures=plan.measures,
         item_columns=plan.item_columns,
         solver=solution.solver,
         case=case,

@@ -62,7 +62,8 @@ class Box:
         )
         shares = np.nan_to_num(results.spread(np.asarray(steps)))
         shares[results.slot < 0] = shares.max()
-        return np.asarray(np.clip(shares, EXACT, 1) * here.scale)
+        held = results.compiled.program.integer & results.compiled.follows  # a choice stays made
+        return np.asarray(np.where(held, 0.0, np.clip(shares, EXACT, 1) * here.scale))
 
     @np.errstate(all="ignore")
     def feasible_point(self) -> Candidate | None:

@@ -22,12 +22,38 @@ class Inputs:
     @cached_property
     def used(self) -> list[str]:
         """Every number that the maths reads, worked out or given."""
+        return self._numbers(self._read)
+
+    @cached_property
+    def _read(self) -> list[str]:
         case = self.case
         names = [name for name, values in case.columns.items() if values.dtype.kind == "f"]
         script = case.source.extend
         words = set(re.findall(r"\w+", script.source)) if script else set()
-        names += [*case.capacities, *case.scalars, *(n for n in case.parameters if n in words)]
+        return [
+            *names,
+            *case.capacities,
+            *case.scalars,
+            *(n for n in case.parameters if n in words),
+        ]
+
+    def _numbers(self, names: list[str]) -> list[str]:
         return [name for name in self._with_sources(names) if not isinstance(name, TextTest)]
+
+    @cached_property
+    def _moving(self) -> list[str]:
+        """`used`, less what only measures read, which moves no plan."""
+        case, script = self.case, self.case.source.extend
+        enforced = {*case.model.inputs, PACK_SIZE.name, *(script.words if script else ())}
+        enforced |= {
+            name
+            for rule in case.rules
+            if rule not in case.measures
+            for expr in rule.exprs
+            for name in expr.names()
+        }
+        watched = {name for measure in case.measures for name in measure.expr.names()} - enforced
+        return self._numbers([name for name in self._read if name not in watched])
 
     @cached_property
     def choosing(self) -> list[str]:
@@ -47,7 +73,7 @@ class Inputs:
     def given(self) -> list[str]:
         """The used inputs that the user typed, once each: none that is worked out from others."""
         names: list[str] = []
-        for name in sorted(self.used, key=lambda name: name not in self.case.model.inputs):
+        for name in sorted(self._moving, key=lambda name: name not in self.case.model.inputs):
             twice = any(alias in names for alias in self._aliases(name))
             if self._is_typed(name) and not twice and name != PACK_SIZE.name:
                 names.append(name)

@@ -13,6 +13,7 @@ from lotwise.errors import InputError, SolverError
 from lotwise.log import logger
 from lotwise.solving.solution import LIMIT_KEYS, Solution
 from lotwise.solving.solve import solve
+from lotwise.tolerances import DEFAULT_GAP
 
 MOST_ROWS = 20  # a longer limit is summed up in one row, and a longer plan is not kept
 MOST_NOTES = 5
@@ -33,6 +34,16 @@ class Scenario:
 
 
 @dataclass(frozen=True)
+class Effort:
+    """The arguments of `solve` that hold for each point."""
+
+    solver: str | None = None
+    global_: bool = False
+    time_limit: float = 60.0
+    gap: float = DEFAULT_GAP
+
+
+@dataclass(frozen=True)
 class LimitUse:
     """One row of a limit. Where `rows` is above 1, it is the tightest of that many."""
 
@@ -46,6 +57,12 @@ class LimitUse:
     shadow_price: float
     rows: int
     binding_rows: int
+    over: float | None = None
+    """For a soft limit, by how much this row is passed."""
+
+    @property
+    def cells(self) -> dict[str, Any]:
+        return {key: v for key, v in vars(self).items() if key != "over" or v is not None}
 
     @property
     def key(self) -> LimitKey:
@@ -67,6 +84,10 @@ class Point:
     conflict: tuple[str, ...] = ()
     plan: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
     notes: tuple[str, ...] = ()
+    totals: Mapping[str, float] = field(default_factory=dict)
+    measures: Mapping[str, Any] = field(default_factory=dict)
+    bound: float | None = None
+    gap: float | None = None
 
     @property
     def values(self) -> Mapping[str, Any]:
@@ -76,8 +97,8 @@ class Point:
 class Chain:
     """Solves scenarios one after another, each from the last optimum."""
 
-    def __init__(self, case: Case, solver: str | None) -> None:
-        self.case, self.solver = case, solver
+    def __init__(self, case: Case, effort: Effort) -> None:
+        self.case, self.effort = case, effort
         self.warm: Solution | None = None
 
     def solve(self, scenario: Scenario) -> Point:
@@ -103,15 +124,19 @@ class Chain:
             solution.conflict,
             solution.item_columns if len(case.all_items) <= MOST_ROWS else {},
             (*fresh, *solution.notes),
+            solution.totals,
+            solution.measures,
+            solution.bound,
+            solution.gap,
         )
 
     def _solution(self, case: Case) -> Solution:
         # Only a convex answer is the same from any start. Any other is found afresh, so that it
         # equals `lotwise solve` and does not depend on how the points were shared out.
-        solution = solve(case, solver=self.solver, warm=self.warm)
+        solution = solve(case, warm=self.warm, **vars(self.effort))
         if self.warm is not None and solution.proof != "convex":
             self.warm = None
-            solution = solve(case, solver=self.solver)
+            solution = solve(case, **vars(self.effort))
         if solution.proof == "convex" and solution.optimum and case.packs is None:
             self.warm = solution
         return solution
@@ -144,6 +169,8 @@ def _limit_uses(columns: Mapping[str, np.ndarray]) -> list[LimitUse]:
             shown = [(first + int(np.argmax(tightness)), end - first, binding)]
         for row, rows, binding in shown:
             cells = {key: columns[key].item(row) for key in LIMIT_KEYS}
+            if "over" in columns and not np.isnan(columns["over"][row]):
+                cells["over"] = columns["over"].item(row)
             uses.append(LimitUse(**cells, rows=rows, binding_rows=binding))
     return uses
 

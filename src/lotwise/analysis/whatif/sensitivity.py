@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from lotwise.analysis.whatif.inputs import Inputs
-from lotwise.analysis.whatif.scenarios import Point, Scenario, notes_of, sense_of
+from lotwise.analysis.whatif.scenarios import Effort, Point, Scenario, notes_of, sense_of
 from lotwise.analysis.whatif.switches import Switch, find_switches
 from lotwise.analysis.whatif.workers import Progress, run_scenarios
 from lotwise.answer import Answer, frame
@@ -16,6 +16,7 @@ from lotwise.errors import InputError, Problems
 from lotwise.files.numbers import quote, read_number
 from lotwise.log import stage
 from lotwise.text import listed
+from lotwise.tolerances import DEFAULT_GAP
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,6 +107,9 @@ def sensitivity(
     steps: str | float | Iterable[str | float] = STEPS,
     inputs: str | Iterable[str] | None = None,
     solver: str | None = None,
+    global_: bool = False,
+    time_limit: float = 60.0,
+    gap: float = DEFAULT_GAP,
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -123,7 +127,7 @@ def sensitivity(
     base, *points = run_scenarios(
         case,
         [Scenario({}), *scenarios],
-        solver=solver,
+        Effort(solver, global_, time_limit, gap),
         jobs=jobs,
         executor=executor,
         progress=progress,

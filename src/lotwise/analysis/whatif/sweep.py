@@ -1,20 +1,31 @@
 """`sweep`: re-solve a case over ranges of its inputs."""
 
+import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from lotwise.analysis.whatif.inputs import Inputs
 from lotwise.analysis.whatif.ranges import Spec, read_specs
-from lotwise.analysis.whatif.scenarios import Chain, Point, Scenario, notes_of, sense_of
+from lotwise.analysis.whatif.scenarios import (
+    MOST_ROWS,
+    Chain,
+    Effort,
+    Point,
+    Scenario,
+    notes_of,
+    sense_of,
+)
 from lotwise.analysis.whatif.switches import Switch, find_switches, narrow
 from lotwise.analysis.whatif.workers import Progress, run_scenarios
 from lotwise.answer import Answer, frame
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError, Problems
 from lotwise.log import stage
+from lotwise.tolerances import DEFAULT_GAP
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,9 +59,37 @@ class Sweep(Answer):
 
     @property
     def points(self) -> "pd.DataFrame":
-        """A row for each point: the swept values, status, proof, objective and message."""
-        keys = ("status", "proof", "objective", "message")
-        return frame([beside(p, {key: getattr(p, key) for key in keys}) for p in self.runs])
+        """A row for each point: swept values, status, proof, objective, measures, message."""
+        return frame(
+            [beside(p, outcome(p) | self.figures(p) | {"message": p.message}) for p in self.runs]
+        )
+
+    @cached_property
+    def watched(self) -> dict[str, tuple[str, str | None]]:
+        """The title of each measure's column, with its name and group."""
+        found: dict[str, tuple[str, str | None]] = {}
+        for point in self.runs:
+            for name, value in point.measures.items():
+                if not isinstance(value, Mapping):
+                    taken = name in (*outcome(point), "message", *self._own(point))
+                    found[name + " (measure)" * taken] = name, None
+                elif len(value) <= MOST_ROWS:
+                    found |= {f"{name} ({group})": (name, group) for group in value}
+        return dict(sorted(found.items(), key=lambda pair: pair[1][1] is not None))
+
+    def figures(self, point: Point) -> dict[str, float]:
+        """The model's own cost under another objective, and the measures. NaN without a plan."""
+        found = self._own(point)
+        for title, (name, group) in self.watched.items():
+            value = point.measures.get(name, math.nan)
+            found[title] = value.get(group, math.nan) if isinstance(value, Mapping) else value
+        return found
+
+    def _own(self, point: Point) -> dict[str, float]:
+        totals = self.case.lowered.totals
+        if not (totals and totals.replaced):
+            return {}
+        return {totals.own.name: point.totals.get(totals.own.name, math.nan)}
 
     @property
     def limits(self) -> "pd.DataFrame":
@@ -72,7 +111,7 @@ class Sweep(Answer):
         return self.runs[point].scenario.applied_to(self.case)
 
     def limit_rows(self) -> list[dict[str, Any]]:
-        return [beside(p, vars(use)) for p in self.runs for use in p.limits.values()]
+        return [beside(p, use.cells) for p in self.runs for use in p.limits.values()]
 
     def plan_rows(self) -> list[dict[str, Any]]:
         return [
@@ -80,6 +119,10 @@ class Sweep(Answer):
             for p in self.runs
             for row in zip(*(column.tolist() for column in p.plan.values()), strict=True)
         ]
+
+
+def outcome(point: Point) -> dict[str, Any]:
+    return {"status": point.status, "proof": point.proof, "objective": point.objective}
 
 
 def beside(point: Point, cells: Mapping[str, Any]) -> dict[str, Any]:
@@ -93,6 +136,9 @@ def sweep(
     case: Any,
     *over: Any,
     solver: str | None = None,
+    global_: bool = False,
+    time_limit: float = 60.0,
+    gap: float = DEFAULT_GAP,
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -101,6 +147,7 @@ def sweep(
 
     Several names make a grid. `jobs` starts that many processes; `executor` is any
     `concurrent.futures` executor. `progress` gets the points done, the total and a label.
+    `global_`, `time_limit` and `gap` are those of `solve`, for each point.
     """
     specs = read_specs(*over)
     case = as_case(case)
@@ -111,9 +158,8 @@ def sweep(
     problems.raise_any()
     steps = [[_scenario(inputs, axis, value) for value in axis.values] for axis in axes]
     scenarios = [_together(parts) for parts in product(*steps)]
-    points = run_scenarios(
-        case, scenarios, solver=solver, jobs=jobs, executor=executor, progress=progress
-    )
+    effort = Effort(solver, global_, time_limit, gap)
+    points = run_scenarios(case, scenarios, effort, jobs=jobs, executor=executor, progress=progress)
     switches = [
         switch
         for axis in [main_axis(axes)]
@@ -190,7 +236,7 @@ def _located(
     """Narrow the switches down with a few more solves, where those are cheap and certain."""
     if any(point.proof != "convex" for point in points if point.status == "optimal"):
         return switches
-    chain = Chain(inputs.case, solver)
+    chain = Chain(inputs.case, Effort(solver))
     allowed = min(MOST_PROBES, max(4, PROBE_WORK // len(inputs.case.all_items)))
     probed: dict[float, Point] = {}
 

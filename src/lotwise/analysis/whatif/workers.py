@@ -18,7 +18,7 @@ from concurrent.futures import (
 from contextlib import contextmanager
 from itertools import pairwise
 
-from lotwise.analysis.whatif.scenarios import Chain, Point, Scenario, refuse_if_nothing_ran
+from lotwise.analysis.whatif.scenarios import Chain, Effort, Point, Scenario, refuse_if_nothing_ran
 from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
 from lotwise.log import logger
@@ -31,8 +31,8 @@ MOST_PROCESSES = 61  # the most that Windows can wait on
 def run_scenarios(
     case: Case,
     scenarios: Sequence[Scenario],
+    effort: Effort,
     *,
-    solver: str | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -48,12 +48,12 @@ def run_scenarios(
 
     report(0)
     if executor is not None:
-        points = _spread(case, scenarios, solver, executor, jobs or os.cpu_count() or 1, report)
+        points = _spread(case, scenarios, effort, executor, jobs or os.cpu_count() or 1, report)
     elif (workers := min(jobs or 1, total, MOST_PROCESSES)) > 1:
         with _processes(workers) as pool:
-            points = _spread(case, scenarios, solver, pool, workers, report)
+            points = _spread(case, scenarios, effort, pool, workers, report)
     else:
-        chain, points = Chain(case, solver), []
+        chain, points = Chain(case, effort), []
         for scenario in scenarios:
             points.append(chain.solve(scenario))
             report(len(points))
@@ -64,7 +64,7 @@ def run_scenarios(
 def _spread(
     case: Case,
     scenarios: Sequence[Scenario],
-    solver: str | None,
+    effort: Effort,
     executor: Executor,
     workers: int,
     report: Callable[[int], None],
@@ -76,7 +76,7 @@ def _spread(
     futures: list[Future[list[Point]]] = []
     try:
         for first, end in pairwise(edges):
-            futures.append(executor.submit(_solve_chunk, packed, scenarios[first:end], solver))
+            futures.append(executor.submit(_solve_chunk, packed, scenarios[first:end], effort))
         waiting, done = set(futures), 0
         while waiting:
             finished, waiting = wait(waiting, timeout=0.1)  # Windows sees Ctrl-C only between waits
@@ -108,8 +108,8 @@ def _points_of(future: "Future[list[Point]]") -> list[Point]:
         ) from error
 
 
-def _solve_chunk(packed: bytes, scenarios: Sequence[Scenario], solver: str | None) -> list[Point]:
-    chain = Chain(pickle.loads(packed), solver)
+def _solve_chunk(packed: bytes, scenarios: Sequence[Scenario], effort: Effort) -> list[Point]:
+    chain = Chain(pickle.loads(packed), effort)
     return [chain.solve(scenario) for scenario in scenarios if not _abandoned()]
 
 

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lotwise.cli.job import Job, takes_case
+from lotwise.cli.job import Gap, Global, Job, TimeLimit, takes_case
 from lotwise.cli.parallel import Jobs, Scheduler, workers
 
 ORDER = 6
@@ -18,6 +18,9 @@ def command(
     inputs: Annotated[
         str | None, typer.Option(metavar="NAME,NAME", help="Vary only these inputs.")
     ] = None,
+    global_: Global = False,
+    time_limit: TimeLimit = 60.0,
+    gap: Gap = 1e-4,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -27,5 +30,14 @@ def command(
     read_steps(steps)  # a slip should not wait for a large table
     case = job.load()
     with workers(jobs, scheduler) as how:
-        result = sensitivity(case, steps=steps, inputs=inputs, solver=job.solver, **how)
+        result = sensitivity(
+            case,
+            steps=steps,
+            inputs=inputs,
+            solver=job.solver,
+            global_=global_,
+            time_limit=time_limit,
+            gap=gap,
+            **how,
+        )
     job.deliver(result)

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lotwise.cli.job import EXIT_BY_STATUS, Job, TimeLimit, takes_case
+from lotwise.cli.job import EXIT_BY_STATUS, Gap, Global, Job, TimeLimit, takes_case
 
 ORDER = 2
 
@@ -15,13 +15,9 @@ def command(
         int | None, typer.Option(help="How many starts on a non-convex case.")
     ] = None,
     route: Annotated[str, typer.Option(help="auto, vector or general.")] = "auto",
-    global_: Annotated[
-        bool, typer.Option("--global", help="Prove the plan the best, with a bound from SCIP.")
-    ] = False,
+    global_: Global = False,
     time_limit: TimeLimit = 60.0,
-    gap: Annotated[
-        float, typer.Option(metavar="SHARE", help="How near the bound must come for a proof.")
-    ] = 1e-4,
+    gap: Gap = 1e-4,
 ) -> None:
     """Find the best plan, its cost terms, and what each limit costs."""
     from lotwise.analysis.current import solve

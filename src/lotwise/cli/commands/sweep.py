@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lotwise.cli.job import Job, takes_case
+from lotwise.cli.job import Gap, Global, Job, TimeLimit, takes_case
 from lotwise.cli.parallel import Jobs, Scheduler, workers
 
 ORDER = 5
@@ -15,6 +15,9 @@ def command(
         list[str],
         typer.Argument(metavar="NAME=VALUES...", help="NAME=FROM:TO:COUNT or NAME=a,b,c."),
     ],
+    global_: Global = False,
+    time_limit: TimeLimit = 60.0,
+    gap: Gap = 1e-4,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -37,5 +40,7 @@ def command(
 
     case = job.load()
     with workers(jobs, scheduler) as how:
-        result = sweep(case, specs, solver=job.solver, **how)
+        result = sweep(
+            case, specs, solver=job.solver, global_=global_, time_limit=time_limit, gap=gap, **how
+        )
     job.deliver(result)

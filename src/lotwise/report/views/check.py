@@ -9,7 +9,9 @@ from lotwise.analysis.check.rounding import COARSE
 from lotwise.analysis.check.verdict import Check
 from lotwise.analysis.plan.evaluation import NO_VALUE, Violation
 from lotwise.exhibits import Bars, Picture, Table
+from lotwise.report.aim import Aim
 from lotwise.report.document import Document, records
+from lotwise.report.views.measures import measures_table, own_table
 from lotwise.text import listed, number, percent
 
 MOST_BARS = 15
@@ -37,6 +39,8 @@ def as_json(check: Check) -> dict[str, Any]:
         "direction": records(check.direction) if check.direction else None,
         "better_objective": check.better.objective if check.better else None,
         "terms": dict(check.terms),
+        "totals": dict(check.plan.totals),
+        "measures": dict(check.plan.measures),
         "items": records(check.item_columns),
         "limits": records(check.limit_columns),
         "message": " ".join(_sentences(check)),
@@ -58,15 +62,19 @@ def document(check: Check) -> Document:
         importance=check.item_losses,
         ranked_by="loss",
     )
+    plans: dict[str, Any] = {"plan": check.plan}
+    plans |= {} if check.optimum is None else {"optimum": check.solution}
     return Document(
         f"Check of {whose} plan: {case.source.file.title or case.name}",
-        [*_sentences(check), *check.notes],
+        [*_sentences(check), *Aim.of(check.solution).definition, *check.notes],
         [
             _violations(check),
             _items(check),
             _direction(check),
             _terms(check),
+            own_table(case, {title: one.totals for title, one in plans.items()}),
             _limits(check),
+            measures_table({title: one.measures for title, one in plans.items()}),
             every,
         ],
         lambda: _pictures(check),
@@ -100,7 +108,7 @@ def _sentences(check: Check) -> list[str]:
 
 
 def _does(check: Check) -> str:
-    return "costs" if check.solution.sense == "minimize" else "earns"
+    return Aim.of(check.solution).verb
 
 
 def _best(check: Check) -> str:
@@ -290,7 +298,7 @@ def _terms(check: Check) -> Table:
     }
     if check.optimum is not None:
         columns["optimum"] = [*map(check.solution.terms.get, check.terms), check.optimum]
-    return Table("Cost terms" if check.solution.sense == "minimize" else "Profit terms", columns)
+    return Table(Aim.of(check.solution).terms_title, columns)
 
 
 def _limits(check: Check) -> Table:
@@ -314,7 +322,7 @@ def _limits(check: Check) -> Table:
 
 def _pictures(check: Check) -> list[Picture]:
     pictures: list[Picture] = []
-    money = f"money {check.case.period.per}"
+    money = Aim.of(check.solution).unit
     if check.optimum is not None and np.isfinite(check.objective):
         terms = _terms(check)
         series = {key: terms.columns[key][:-1] for key in ("plan", "optimum")}

@@ -5,8 +5,9 @@ from typing import Any
 
 from lotwise.analysis.compare import Compared, Ran
 from lotwise.exhibits import Bars, Picture, Table
+from lotwise.report.aim import Aim
 from lotwise.report.document import Document
-from lotwise.text import listed, number, percent
+from lotwise.text import listed, percent
 
 
 def as_json(result: Compared) -> dict[str, Any]:
@@ -28,7 +29,11 @@ def document(result: Compared) -> Document:
     case, methods = result.case, _methods(result)
     return Document(
         f"{case.source.file.title or case.name} (methods compared)",
-        [_answer(result), *filter(None, map(_remark, result.ran))],
+        [
+            _answer(result),
+            *Aim.of(result.solution).definition,
+            *filter(None, map(_remark, result.ran)),
+        ],
         [methods, _skipped(result), _plans(result)],
         pictures=lambda: _pictures(result),
         main_table=methods,
@@ -39,7 +44,7 @@ def document(result: Compared) -> Document:
 
 
 def _measure(result: Compared) -> str:
-    return "cost" if result.solution.sense == "minimize" else "profit"
+    return Aim.of(result.solution).noun
 
 
 def _answer(result: Compared) -> str:
@@ -51,8 +56,7 @@ def _answer(result: Compared) -> str:
         return f"{solution.status.capitalize()}, so no method has a gap. {solution.message}"
     proven = solution.proof in ("convex", "global")
     what = "The optimum" if proven else "The solver's best plan (not proven the optimum)"
-    per = result.case.period.per
-    optimum = f"{what} has a {_measure(result)} of {number(result.optimum)} {per}."
+    optimum = f"{what} has {Aim.of(solution).value(result.optimum)}."
     judged = [row for row in result.ran if row.gap is not None]
     if not judged:
         none = "gives a feasible plan" if result.ran else "fits this case"

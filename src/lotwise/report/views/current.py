@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lotwise.exhibits import Bars, Table
+from lotwise.report.aim import Aim
 from lotwise.report.document import records
 from lotwise.solving.solution import Solution
 from lotwise.text import listed, number, percent
@@ -26,6 +27,8 @@ def current_json(today: "Current") -> dict[str, Any]:
         "saving": today.saving,
         "violations": violation_records(today.violations),
         "terms": dict(today.terms),
+        "totals": dict(today.plan.totals),
+        "measures": dict(today.plan.measures),
         "items": records(today.item_columns),
         "limits": records(today.plan.limit_columns),
     }
@@ -33,8 +36,8 @@ def current_json(today: "Current") -> dict[str, Any]:
 
 def current_sentences(solution: Solution) -> list[str]:
     today: Current = solution.current
-    per = solution.case.period.per if solution.case else ""
-    what = "cost" if solution.sense == "minimize" else "profit"
+    aim = Aim.of(solution)
+    per, what = aim.per, aim.noun
     if today.violations:
         from lotwise.report.views.check import broken
 
@@ -45,20 +48,23 @@ def current_sentences(solution: Solution) -> list[str]:
         return [f"Today's plan has no finite {what}, so there is no saving to give. {limits}"]
     value = f"{what} of {number(today.objective)}"
     if today.saving is None:
-        return [f"Today's plan has a {value} {per}. {limits}".strip()]
+        return [f"Today's plan has {aim.value(today.objective)}. {limits}".strip()]
     if abs(today.saving) <= NEGLIGIBLE * abs(today.objective):
-        return [f"This plan saves nothing against today's {value} {per}. {limits}".strip()]
+        return [f"This plan saves nothing against today's {value}{per}. {limits}".strip()]
     share = f" ({percent(abs(today.saving / today.objective))})" if today.objective else ""
-    amount = f"{number(abs(today.saving))} {per}{share}"
-    if today.saving > 0:
+    amount = f"{number(abs(today.saving))}{per}{share}"
+    if not aim.is_money:
+        first = f"This plan would {aim.change(today.saving, amount)}, "
+        first += f"from today's {number(today.objective)}."
+    elif today.saving > 0:
         first = (
             f"This plan {'saves' if what == 'cost' else 'gains'} {amount} against today's {value}."
         )
     else:
         first = f"This plan {'adds' if what == 'cost' else 'gives up'} {amount} "
         first += f"{'to' if what == 'cost' else 'of'} today's {value}."
-        if not today.violations:
-            limits = "Today's plan keeps every limit, so it is the better one: try --global."
+    if today.saving < 0 and not today.violations:
+        limits = "Today's plan keeps every limit, so it is the better one: try --global."
     return [f"{first} {limits}".strip(), *_items_that_matter(today, what)]
 
 
@@ -91,7 +97,7 @@ def side_by_side(solution: Solution) -> Table:
     ours, theirs = map(case.period.with_days, (solution.item_columns, today.plan.item_columns))
     cycle = "cycle_days" if case.period.name else "cycle_time"
     given = [cycle if name == "cycle_time" else name for name in case.current]
-    columns, units = {"item": theirs["item"]}, {"saving": case.period.words("money per period")}
+    columns, units = {"item": theirs["item"]}, {"saving": Aim.of(solution).unit}
     for name in dict.fromkeys([*given, "quantity", cycle]):
         if name != "item" and name in theirs and name in ours:
             columns |= {f"today_{name}": theirs[name], name: ours[name]}
@@ -111,8 +117,7 @@ def current_pictures(solution: Solution) -> Iterator[Bars]:
     today: Current = solution.current
     if today.saving is None or solution.case is None:
         return
-    money = solution.case.period.words("money per period")
-    what = "cost" if solution.sense == "minimize" else "profit"
+    money, what = Aim.of(solution).unit, Aim.of(solution).noun
     names = sorted(solution.terms, key=lambda name: -abs(today.terms[name]))[: MOST_BARS - 1]
     yield Bars(
         f"The {what}, today and under this plan",

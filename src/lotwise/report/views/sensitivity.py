@@ -9,6 +9,7 @@ from lotwise.analysis.whatif.scenarios import Point
 from lotwise.analysis.whatif.sensitivity import Sensitivity
 from lotwise.analysis.whatif.switches import Switch
 from lotwise.exhibits import Bars, Picture, Table
+from lotwise.report.aim import Aim
 from lotwise.report.document import Document
 from lotwise.report.views import whatif as words
 from lotwise.report.views.whatif import signed_percent
@@ -47,7 +48,11 @@ def document(result: Sensitivity) -> Document:
     ]
     return Document(
         words.title_of(result.case, "sensitivity"),
-        [*_headline(result, points), *words.proof_sentences([result.base, *points])],
+        [
+            *_headline(result, points),
+            *Aim(result.sense, result.case).definition,
+            *words.proof_sentences([result.base, *points]),
+        ],
         [
             _ranking(result),
             every,
@@ -74,7 +79,7 @@ def _place(point: Point) -> str:
 
 
 def _headline(result: Sensitivity, points: list[Point]) -> list[str]:
-    what, top = words.objective_name(result.sense), result.effects[0]
+    what, top = Aim(result.sense, result.case).noun, result.effects[0]
     lost = [*dict.fromkeys(name for p in points if p.status != "optimal" for name in p.values)]
     if result.objective is None:
         cures = [_place(point) for point in points if point.status == "optimal"]
@@ -82,7 +87,7 @@ def _headline(result: Sensitivity, points: list[Point]) -> list[str]:
             f"The case as given is {result.base.status}. {result.base.message}",
             f"There is a plan at {listed(cures)}." if cures else "No step gives a plan.",
         ]
-    given = f"{number(result.objective)} {result.case.period.per} as given"
+    given = f"{number(result.objective)}{Aim(result.sense, result.case).per} as given"
     if top.swing:
         span = f"{signed_percent(result.steps[0])} to {signed_percent(result.steps[-1])}"
         span = f"over {span}" if len(result.steps) > 1 else f"at {signed_percent(result.steps[0])}"
@@ -99,7 +104,7 @@ def _headline(result: Sensitivity, points: list[Point]) -> list[str]:
 
 
 def _ranking(result: Sensitivity) -> Table:
-    what = words.objective_name(result.sense)
+    what = Aim(result.sense, result.case).noun
 
     def cell(point: Point) -> Any:
         if point.objective is None:
@@ -144,7 +149,7 @@ def _switch(switch: Switch) -> str:
 def _tornado(result: Sensitivity) -> list[Picture]:
     if result.objective is None:
         return []
-    what, effects = words.objective_name(result.sense), result.effects[:MOST_BARS]
+    what, effects = Aim(result.sense, result.case).noun, result.effects[:MOST_BARS]
     series = {
         f"input {signed_percent(step)}": np.array(
             [effect.points[step].objective for effect in effects], dtype=float
@@ -158,7 +163,7 @@ def _tornado(result: Sensitivity) -> list[Picture]:
     return [
         Bars(
             f"What moves the {what} most",
-            f"{what} (money {result.case.period.per})",
+            f"{what} ({Aim(result.sense, result.case).unit})",
             "input",
             [effect.input for effect in effects],
             series,

@@ -1,5 +1,6 @@
 """A solution, for people and for programs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from lotwise.exhibits import Picture, Table
+from lotwise.report.aim import Aim
 from lotwise.report.document import Document, records
 from lotwise.report.output import HEADLINE
 from lotwise.report.views.current import current_json, current_sentences, side_by_side
+from lotwise.report.views.measures import measures_table, own_sentences, own_table
 from lotwise.solving.solution import Solution
 from lotwise.text import listed, number
 
@@ -20,9 +23,11 @@ PROOFS = {
 }
 UNPROVEN = "Feasible (not proven the best)"
 MOST_SENTENCES = 5
+SMALL_STEP = 0.01  # of a capacity: a shadow price is a slope, and holds for no large move
 
 
 def as_json(solution: Solution) -> dict[str, Any]:
+    goal = solution.case.goal if solution.case else None
     return {
         "status": solution.status,
         "proof": solution.proof,
@@ -34,7 +39,10 @@ def as_json(solution: Solution) -> dict[str, Any]:
         "gap": solution.gap,
         "shadow_prices_from": "relaxation" if solution.whole else "plan",
         "relaxed_objective": solution.relaxation.objective if solution.relaxation else None,
+        "objective_rule": goal.entry.written if goal else None,
         "terms": dict(solution.terms),
+        "totals": dict(solution.totals),
+        "measures": dict(solution.measures),
         "items": records(solution.item_columns),
         "limits": records(solution.limit_columns),
         "conflict": list(solution.conflict),
@@ -60,18 +68,26 @@ def document(solution: Solution) -> Document:
             case=case,
             settings=solution.solver,
         )
-    what = "a cost" if solution.sense == "minimize" else "a profit"
-    value = number(solution.objective)
-    value = f"{what} of {value} {case.period.per}" if case else value
+    aim = Aim.of(solution)
+    value = aim.value(solution.objective) if case else number(solution.objective)
     unproven = solution.whole and solution.proof == "local"
     lead = [*today, f"{UNPROVEN if unproven else PROOFS[str(solution.proof)]}: {value}."]
+    lead += [*aim.definition, *own_sentences(case, solution.totals)]
     lead += [solution.message] if solution.proof != "convex" or not solution.optimum else []
     plan = plan_table(solution)
     compared = [side_by_side(solution)] if solution.current else []
+    plans = {**({"today": solution.current.plan} if solution.current else {}), "value": solution}
     return Document(
         title,
-        [*lead, *binding_sentences(solution), *solution.notes],
-        [*compared, plan, terms_table(solution), limits_table(solution)],
+        [*lead, *_passed_sentences(solution), *binding_sentences(solution), *solution.notes],
+        [
+            *compared,
+            plan,
+            terms_table(solution),
+            own_table(case, {title: one.totals for title, one in plans.items()}),
+            limits_table(solution),
+            measures_table({title: one.measures for title, one in plans.items()}),
+        ],
         pictures=lambda: _pictures(solution),
         main_table=plan,
         case=case,
@@ -104,6 +120,32 @@ def _relaxation_sentences(solution: Solution) -> list[str]:
     return [" There, ".join(sentences[:2]).replace("There, No ", "There, no "), *sentences[2:]]
 
 
+def _by_name(solution: Solution, rows: np.ndarray) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for row, name in zip(rows.tolist(), solution.limit_columns["name"][rows].tolist(), strict=True):
+        found.setdefault(name, []).append(row)
+    return found
+
+
+def _passed_sentences(solution: Solution) -> list[str]:
+    """For each soft limit that the plan does not keep."""
+    limits, sentences = solution.limit_columns, []
+    if "over" not in limits or solution.case is None:
+        return []
+    for name, rows in _by_name(solution, np.flatnonzero(limits["over"] > 0)).items():
+        short = limits["used"][rows[0]] < limits["capacity"][rows[0]]
+        how = f"{'missed' if short else 'passed'} by {number(limits['over'][rows].sum(), 4)}"
+        if len(rows) > 1:
+            how += " in all"
+        if limits["group"][rows[0]] is not None:
+            how += f" for {listed(limits['group'][rows].tolist(), most=3)}"
+        term = next(limit.term for limit in solution.case.limits if limit.name == name)
+        paid = f"{number(abs(solution.terms[term]))}{Aim.of(solution).per}"
+        total = "a penalty of" if term == name else f"penalties on {term} that come to"
+        sentences.append(f"The soft limit {name} is {how}, at {total} {paid}.")
+    return sentences[:MOST_SENTENCES]
+
+
 def binding_sentences(solution: Solution) -> list[str]:
     if solution.whole:
         return _relaxation_sentences(solution)
@@ -113,9 +155,7 @@ def binding_sentences(solution: Solution) -> list[str]:
     rows = np.flatnonzero(limits["binding"])
     if not len(rows):
         return ["No limit is binding."]
-    by_name: dict[str, list[int]] = {}
-    for row, name in zip(rows.tolist(), limits["name"][rows].tolist(), strict=True):
-        by_name.setdefault(name, []).append(row)
+    by_name = _by_name(solution, rows[~(limits["over"][rows] > 0)] if "over" in limits else rows)
     sentences = [_binding(solution, name, found) for name, found in by_name.items()]
     if len(sentences) > MOST_SENTENCES:
         sentences[MOST_SENTENCES:] = [f"Also binding: {listed(list(by_name)[MOST_SENTENCES:])}."]
@@ -126,10 +166,15 @@ def _binding(solution: Solution, name: str, rows: list[int]) -> str:
     limits = solution.limit_columns
     row = rows[int(np.argmax(np.abs(limits["shadow_price"][rows])))]
     price, group = limits["shadow_price"][row], limits["group"][row]
-    step = "one unit less" if limits["sense"][row] == ">=" else "one more unit"
-    gain, loss = ("save", "cost") if solution.sense == "minimize" else ("earn", "lose")
-    amount = number(abs(price), 6 if abs(price) >= 100 else 4) if price else "nothing"
-    effect = f"{step} would {gain if price >= 0 else loss} {amount}"
+    size, less = abs(limits["capacity"][row]) * SMALL_STEP, limits["sense"][row] == ">="
+    units = 10.0 ** math.floor(math.log10(size) + 1e-9) if 0 < size < 1 else 1.0
+    step = "one unit less" if less else "one more unit"
+    if units < 1:
+        step = f"{np.format_float_positional(units, precision=3, fractional=False)} "
+        step += "less" if less else "more"
+    gain = abs(price) * units
+    amount = number(gain, 6 if gain >= 100 else 4) if price else "nothing"
+    effect = f"{step} would {Aim.of(solution).change(price, amount)}"
     at = f"at {number(limits['capacity'][row])}"
     if len(rows) > 1:
         who = listed(limits["group"][rows].tolist(), most=3)
@@ -169,10 +214,11 @@ def terms_table(solution: Solution) -> Table:
     if today := solution.current:
         terms["today"] = [*(today.terms[name] for name in solution.terms), today.objective]
     terms["value"] = [*solution.terms.values(), solution.objective]
-    case = solution.case
-    unit = f"money {case.period.per}" if case and case.period.name else ""
-    title = "Cost terms" if solution.sense == "minimize" else "Profit terms"
-    return Table(title, terms, units=dict.fromkeys(("today", "value"), unit))
+    case, aim = solution.case, Aim.of(solution)
+    if not aim.is_money and len(solution.terms) < 2:
+        return Table("", {})
+    unit = aim.unit if case and case.period.name and aim.is_money else ""
+    return Table(aim.terms_title, terms, units=dict.fromkeys(("today", "value"), unit))
 
 
 def limits_table(solution: Solution) -> Table:

@@ -9,6 +9,7 @@ import numpy as np
 from lotwise.case.case import Case
 from lotwise.exhibits import Bars, Chart, Picture, Series
 from lotwise.files.implied import DAYS
+from lotwise.report.aim import Aim
 from lotwise.report.views.current import current_pictures
 from lotwise.solving.solution import Solution
 from lotwise.text import number
@@ -121,12 +122,10 @@ def _terms(solution: Solution) -> Iterator[Bars]:
     if len(names) > MOST_BARS:
         names[MOST_BARS - 1 :] = [f"{len(names) - MOST_BARS + 1:,} others"]
         values[MOST_BARS - 1 :] = [sum(values[MOST_BARS - 1 :])]
-    what = "cost" if solution.sense == "minimize" else "profit"
+    what = Aim.of(solution).noun
     yield Bars(
         f"What makes up the {what}",
-        f"{what} (money {solution.case.period.per})"
-        if solution.case
-        else "objective (the model's unit)",
+        f"{what} ({Aim.of(solution).unit})" if solution.case else "objective (the model's unit)",
         "term",
         names,
         {what: values},

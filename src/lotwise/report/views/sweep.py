@@ -1,22 +1,27 @@
 """A sweep, for people and for programs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lotwise.analysis.whatif.scenarios import LimitKey, Point
-from lotwise.analysis.whatif.sweep import Axis, Sweep, beside, lines_along, main_axis
+from lotwise.analysis.whatif.sweep import Axis, Sweep, beside, lines_along, main_axis, outcome
 from lotwise.analysis.whatif.switches import Switch
 from lotwise.exhibits import Bars, Chart, Picture, Series, Table
+from lotwise.report.aim import Aim
 from lotwise.report.document import Document
 from lotwise.report.views import whatif as words
 from lotwise.text import listed, number
 
+Along = Callable[[Sequence[Point]], Any]
+"""A figure for each point of a line."""
 MOST_POINTS = 30
 MOST_PRICES = 4
 MOST_LINES = 8
+MOST_FIGURES = 4  # in the terminal, and as pictures
 
 
 def as_json(sweep: Sweep) -> dict[str, Any]:
@@ -36,6 +41,7 @@ def document(sweep: Sweep) -> Document:
         words.title_of(sweep.case, f"sweep of {listed([axis.name for axis in sweep.axes])}"),
         [
             _headline(sweep),
+            *_aim(sweep).definition,
             *words.cut_short([_switch(sweep, switch) for switch in sweep.found]),
             *_steady(sweep),
             *words.proof_sentences(sweep.runs),
@@ -86,8 +92,12 @@ def _reading(axis: Axis) -> str:
     )
 
 
+def _aim(sweep: Sweep) -> Aim:
+    return Aim(sweep.sense, sweep.case)
+
+
 def _headline(sweep: Sweep) -> str:
-    what, per = words.objective_name(sweep.sense), sweep.case.period.per
+    what, per = _aim(sweep).noun, _aim(sweep).per
     optima = [point for point in sweep.runs if point.objective is not None]
     if not optima:
         return f"No point of the sweep has a plan ({len(sweep.runs):,} tried)."
@@ -97,7 +107,7 @@ def _headline(sweep: Sweep) -> str:
     if number(low.objective) == number(high.objective):
         where = "every point with a plan" if missing else "every point"
         where = where if len(optima) > 1 else _place(sweep, low.values)
-        return f"The {what} is {number(low.objective)} {per} at {where}.{rest}"
+        return f"The {what} is {number(low.objective)}{per} at {where}.{rest}"
     # Of the points that tie with an extreme, the first, whatever the solver's noise.
     ends = [
         next(p for p in optima if number(p.objective) == number(end.objective))
@@ -107,7 +117,7 @@ def _headline(sweep: Sweep) -> str:
         f"{number(p.objective)} at {_place(sweep, p.values)}"
         for p in sorted(ends, key=optima.index)
     )
-    return f"The {what} {per} runs from {first} to {last}.{rest}"
+    return f"The {what}{per} runs from {first} to {last}.{rest}"
 
 
 def _switch(sweep: Sweep, switch: Switch) -> str:
@@ -165,7 +175,17 @@ def _limit_columns(sweep: Sweep, points: Sequence[Point], keys: list[LimitKey]) 
             ]
             name += " top"
         columns[f"{name} price"] = _prices(points, key)
+        overs = [p.limits[key].over if key in p.limits else None for p in points]
+        if any(overs) and not _is_long(sweep, key):
+            columns[f"{name} over"] = np.array(overs, dtype=float)
     return columns
+
+
+def _main_figures(sweep: Sweep) -> list[str]:
+    """A measure by group is among them only where no measure is one number."""
+    grouped = {title for title, (_, group) in sweep.watched.items() if group is not None}
+    hidden = grouped if len(grouped) < len(sweep.watched) else set()
+    return [title for title in sweep.figures(sweep.runs[0]) if title not in hidden][:MOST_FIGURES]
 
 
 def _overview(sweep: Sweep) -> Table:
@@ -175,8 +195,11 @@ def _overview(sweep: Sweep) -> Table:
     cells: dict[str, Any] = {}
     if any(point.status != "optimal" for point in points):
         cells["status"] = [point.status for point in points]
-    what = words.objective_name(sweep.sense)
+    what = _aim(sweep).noun
     cells[what] = [np.nan if point.objective is None else point.objective for point in points]
+    figures = [sweep.figures(point) for point in points]
+    for title in (shown := _main_figures(sweep)):
+        cells[title + " " * (title in cells)] = [one[title] for one in figures]
     cells |= _limit_columns(sweep, points, keys[:MOST_PRICES])
     values = {
         axis.name + " " * (axis.name in cells): [
@@ -190,6 +213,9 @@ def _overview(sweep: Sweep) -> Table:
         notes.append(f"Showing {MOST_POINTS} of the {total:,} points.")
     if total > MOST_POINTS or len(keys) > MOST_PRICES:
         notes.append("--out FILE.xlsx or --json has every point and limit.")
+    tabled = {name for name, _ in sweep.watched.values()}
+    if len(shown) < len(figures[0]) or any(p.measures.keys() - tabled for p in points):
+        notes.append("--json has every measure.")
     return Table("Sweep", values | cells, note=" ".join(notes))
 
 
@@ -198,7 +224,8 @@ def _points_table(sweep: Sweep, changes: list[str]) -> Table:
     rows = [
         beside(
             point,
-            {"status": point.status, "proof": point.proof, "objective": point.objective}
+            outcome(point)
+            | sweep.figures(point)
             | {name: column[row] for name, column in limits.items()}
             | {"message": "" if point.status == "optimal" else point.message},
         )
@@ -208,8 +235,9 @@ def _points_table(sweep: Sweep, changes: list[str]) -> Table:
 
 
 def _pictures(sweep: Sweep) -> list[Picture]:
-    what, per = words.objective_name(sweep.sense), sweep.case.period.per
-    y_label = f"{what} (money {per})"
+    aim = _aim(sweep)
+    what, y_label = aim.noun, f"{aim.noun} ({aim.unit})"
+    figures = _main_figures(sweep)
     axis = main_axis(sweep.axes)
     optima = [point for point in sweep.runs if point.objective is not None]
     if not optima:
@@ -217,7 +245,14 @@ def _pictures(sweep: Sweep) -> list[Picture]:
     if axis is None:
         names = [_place(sweep, point.values) for point in optima[:MOST_POINTS]]
         values = {what: [point.objective for point in optima[:MOST_POINTS]]}
-        return [Bars(f"{what.capitalize()} of each choice", y_label, "choice", names, values)]
+        return [
+            Bars(f"{what.capitalize()} of each choice", y_label, "choice", names, values),
+            *(
+                Bars(f"{title} of each choice", title, "choice", names, {title: row})
+                for title in figures
+                for row in [[sweep.figures(point)[title] for point in optima[:MOST_POINTS]]]
+            ),
+        ]
     lines = list(lines_along(axis, sweep.runs).items())
     caption = f"Showing {MOST_LINES} of {len(lines):,} lines." * (len(lines) > MOST_LINES)
     picked = np.linspace(0, len(lines) - 1, min(len(lines), MOST_LINES)).round().astype(int)
@@ -225,20 +260,36 @@ def _pictures(sweep: Sweep) -> list[Picture]:
     unit = "% change" if change else axis.unit or "as in the case"
     chart = Chart("", f"{axis.name} ({unit})", "", (), caption=caption)
 
-    def series(label: str, key: LimitKey | None) -> list[Series]:
+    def swept(line: Sequence[Point]) -> list[float]:
+        return [point.values[axis.name] * (100 if change else 1) for point in line]
+
+    def objectives(line: Sequence[Point]) -> np.ndarray:
+        return np.array([point.objective for point in line], dtype=float)
+
+    def figure(title: str) -> Along:
+        return lambda line: [sweep.figures(point)[title] for point in line]
+
+    def series(label: str, y: Along, x: Along = swept) -> list[Series]:
         return [
-            Series(
-                _place(sweep, dict(others)) or label,
-                [point.values[axis.name] * (100 if change else 1) for point in line],
-                _prices(line, key) if key else np.array([p.objective for p in line], dtype=float),
-                "path",
-            )
+            Series(_place(sweep, dict(others)) or label, x(line), y(line), "path")
             for others, line in (lines[place] for place in picked)
         ]
 
     title = f"{what.capitalize()} against {axis.name}"
     charts: list[Picture] = [
-        replace(chart, title=title, y_label=y_label, series=series(what, None))
+        replace(chart, title=title, y_label=y_label, series=series(what, objectives))
+    ]
+    if plain := [title for title, (_, group) in sweep.watched.items() if group is None]:
+        # The trade-off: the first two measures, or else the objective and the only one.
+        y, x = (plain[0], plain[1]) if plain[1:] else (what, plain[0])
+        curve = series(y, figure(y) if plain[1:] else objectives, figure(x))
+        note = f"Each point is the best plan at one value of {axis.name}. {caption}".strip()
+        charts.append(
+            Chart(f"{y} against {x}", x, y if plain[1:] else y_label, curve, caption=note)
+        )
+    charts += [
+        replace(chart, title=f"{y} against {axis.name}", y_label=y, series=series(y, figure(y)))
+        for y in figures
     ]
     for key in _priced(sweep)[:MOST_PRICES]:
         name = words.limit_name(key)
@@ -247,8 +298,8 @@ def _pictures(sweep: Sweep) -> list[Picture]:
             replace(
                 chart,
                 title=f"{price} of {name} against {axis.name}",
-                y_label=f"shadow price (money {per}, per unit of limit)",
-                series=series(name, key),
+                y_label=f"shadow price ({aim.unit if aim.is_money else what}, per unit of limit)",
+                series=series(name, partial(_prices, key=key)),
             )
         )
     return charts

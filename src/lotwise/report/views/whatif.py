@@ -7,13 +7,9 @@ from typing import Any
 from lotwise.analysis.whatif.scenarios import LimitKey, Point
 from lotwise.case.case import Case
 from lotwise.report.document import records
-from lotwise.text import listed, number
+from lotwise.text import listed, number, percent
 
 MOST_SENTENCES = 6
-
-
-def objective_name(sense: str) -> str:
-    return "cost" if sense == "minimize" else "profit"
 
 
 def signed_percent(share: float, digits: int = 5) -> str:
@@ -34,8 +30,12 @@ def point_json(point: Point) -> dict[str, Any]:
         "status": point.status,
         "proof": point.proof,
         "objective": point.objective,
+        "bound": point.bound,
+        "gap": point.gap,
         "terms": dict(point.terms),
-        "limits": [vars(use) for use in point.limits.values()],
+        "totals": dict(point.totals),
+        "measures": dict(point.measures),
+        "limits": [use.cells for use in point.limits.values()],
         "items": records(point.plan) if point.plan else None,
         "conflict": list(point.conflict),
         "message": point.message,
@@ -45,9 +45,11 @@ def point_json(point: Point) -> dict[str, Any]:
 def proof_sentences(points: Sequence[Point]) -> list[str]:
     proofs = Counter(point.proof for point in points if point.status == "optimal")
     if not (local := proofs["local"]):
-        return []
+        return ["Each optimum is proven the best."] * bool(proofs["global"])
     which = "Each optimum is" if local == proofs.total() else f"{local:,} of the optima are"
-    return [f"{which} the best plan found, and not proven the best."]
+    gaps = [p.gap for p in points if p.proof == "local" and p.gap is not None]
+    within = f" The widest gap to a bound is {percent(max(gaps))}." if len(gaps) == local else ""
+    return [f"{which} the best plan found, and not proven the best.{within}"]
 
 
 def without_plan(points: Sequence[Point], place: Callable[[Point], str]) -> list[str]:

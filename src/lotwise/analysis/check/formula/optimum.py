@@ -35,11 +35,7 @@ class AtOptimum(ColumnScope):
         return np.asarray(self.columns.numbers(name)[self.case.active])
 
     def term(self, name: str) -> float:
-        solution = self.solution
-        if name in solution.terms:
-            value = solution.terms[name]
-            return value if solution.sense == "minimize" else abs(value)
-        return float(solution.objective or 0)
+        return self.solution.totals[name]
 
     def tolerance(self, expr: Expr) -> float:
         solved = figures_in(expr) or any(name in self.case.results for name in expr.names())

@@ -16,6 +16,7 @@ from lotwise.modelling.declarations import Input, Result
 from lotwise.program.compiled import Compiled
 from lotwise.rules.parse import parse_expression
 from lotwise.rules.tree import Expr
+from lotwise.solving.tables import plan_fields
 from lotwise.text import in_ascii, listed
 
 FROM_OPTIMUM = ("shadow", "total")
@@ -178,7 +179,7 @@ class _Reader:
         compiled = self.compiled
         known = [limit.name for limit in compiled.limits if not limit.structural]
         if node.op == "total":
-            known = ["cost" if compiled.sign > 0 else "profit", *compiled.terms]
+            known = list(plan_fields(compiled, compiled.program.start, self.case)["totals"])
         elif compiled.program.integer.any():
             raise InputError(
                 f"shadow('{node.value}'): this case has whole numbers or choices to decide, so "
