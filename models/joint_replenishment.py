@@ -6,9 +6,15 @@ subject to  Σ  C·Q  ≤  R,      Q = D·k·T,      k = 1, 2, 3, ...
 A supplier delivers every T, and an item comes with every k-th delivery.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
 import pyomo.core as pyo
 
-from lotwise.modelling import Data, Expr, Input, Item, M, Result, start_at, stock_results
+from lotwise import InputError
+from lotwise.modelling import Data, Doubt, Expr, Input, Item, M, Result, start_at, stock_results
 
 INPUTS = (
     Input("demand", "D", "units per period", at_least=0, idle_at_zero=True),
@@ -123,6 +129,58 @@ def build(data: Data) -> pyo.ConcreteModel:
 def common_cycle(m: M, g: str) -> Expr:
     """The best cycle if every item came with every delivery."""
     return pyo.sqrt(2 * m.full_delivery_cost[g] / m.holding_growth[g])
+
+
+def doubts(data: Data) -> Iterator[Doubt]:
+    yield Doubt(
+        "delivery_cost",
+        data.columns["delivery_cost"] == 0,
+        "delivery_cost is 0, so the supplier's items gain nothing by coming together, and no "
+        "cycle is short enough to be the best.",
+    )
+
+
+def decisions(data: Data, plan: dict, rounding: dict) -> dict[str, np.ndarray]:
+    """For `check`: each T and k behind a plan's columns, with k whole if their rounding allows.
+
+    Where the plan gives neither, T is the supplier's shortest cycle.
+    """
+    demand, supplier = data.columns["demand"], data.group_numbers("supplier")
+    none = np.full(len(demand), np.nan)
+    plan, rounding = defaultdict(lambda: none, plan), defaultdict(lambda: none, rounding)
+
+    def least(values: np.ndarray) -> np.ndarray:
+        """For each item, among those of its supplier."""
+        found = np.full(supplier.max() + 1, np.nan)
+        np.fmin.at(found, supplier, values)
+        return found[supplier]
+
+    def first_given(*choices: np.ndarray) -> np.ndarray:
+        return reduce(lambda a, b: np.where(np.isnan(a), b, a), choices)
+
+    cycles = {name: plan[name] / demand for name in ("quantity", "peak_stock")}
+    cycles |= {"cycle_time": plan["cycle_time"], "orders": 1 / plan["orders"]}
+    cycles |= {"average_stock": 2 * plan["average_stock"] / demand}
+    cycle, k, base = first_given(*cycles.values()), plan["multiple"], plan["base_cycle"]
+    guess = first_given(least(base), least(cycle / k), least(cycle))
+    k = first_given(k, np.maximum(np.round(cycle / guess), 1))
+    if len(lacking := np.flatnonzero(~(guess * k > 0) | (cycle <= 0))):
+        raise InputError(
+            f'give item "{data.items[lacking[0]]}" a quantity or a cycle_time above 0, or its '
+            "multiple and base_cycle."
+        )
+
+    # Each cell puts T in a range, and the narrowest has the most digits.
+    reads = {name: values / k for name, values in cycles.items()} | {"base_cycle": base}
+    middle = np.array(list(reads.values()))
+    half = middle * np.array([rounding[name] / plan[name] + 1e-12 for name in reads])
+    low, high = np.fmax.reduce(middle - half), np.fmin.reduce(middle + half)
+    finest = least(np.fmin.reduce(np.where(half == least(np.fmin.reduce(half)), middle, np.nan)))
+    agreed = -least(-low) <= least(high)
+    T = np.where(agreed, np.clip(finest, -least(-low), least(high)), guess)
+    k = np.where((low > T) | (high < T), first_given(cycle / T, k), k)
+    leaders = np.unique(supplier, return_index=True)[1]
+    return {"delivery_cycle": T[leaders], "multiple": k, "doublings": np.log2(k)}
 
 
 def stock_cycle(item: dict[str, float], options: dict[str, str]) -> dict[str, list]:

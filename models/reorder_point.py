@@ -125,6 +125,7 @@ def build(data: Data) -> pyo.ConcreteModel:
 
     m = data.new_model()
     m.CERTAIN = pyo.Set(initialize=filter(is_certain, data.items))
+    m.UNCOSTED = pyo.Set(initialize=[i for i in data.items if not data.has("backorder_cost", i)])
     m.quantity = pyo.Var(m.ITEMS, domain=pyo.PositiveReals)
     m.safety_stock = pyo.Var(m.ITEMS)
     m.backlog = pyo.Var(m.CERTAIN, domain=pyo.NonNegativeReals)  # (μ − r)⁺, which has a kink
@@ -137,9 +138,9 @@ def build(data: Data) -> pyo.ConcreteModel:
             variance += (m.demand[i] * m.lead_time_sd[i]) ** 2
         return pyo.sqrt(variance)
 
-    def across_a_lot(loss: str, i: Item) -> Expr:
+    def across_a_lot(loss: str, i: Item, side: int = 1) -> Expr:
         """How far a loss function of the standard normal falls from r to r + Q, per unit."""
-        low, high = m.safety_stock[i] / m.spread[i], m.peak_stock[i] / m.spread[i]
+        low, high = (side * end[i] / m.spread[i] for end in (m.safety_stock, m.peak_stock))
         return (data.call(loss, low) - data.call(loss, high)) / m.quantity[i]
 
     @m.Expression(m.ITEMS)
@@ -164,8 +165,15 @@ def build(data: Data) -> pyo.ConcreteModel:
             return m.backlog[i] ** 2 / (2 * m.quantity[i])
         return m.spread[i] ** 2 * across_a_lot("normal_loss2", i)
 
+    @m.Expression([i for i in m.UNCOSTED if i not in m.CERTAIN])
+    def on_hand(m: M, i: Item) -> Expr:
+        """I as the mirror image of B. It keeps its digits when an item is hardly stocked."""
+        return -(m.spread[i] ** 2) * across_a_lot("normal_loss2", i, side=-1)
+
     @m.Expression(m.ITEMS)
     def average_stock(m: M, i: Item) -> Expr:
+        if i in m.on_hand:
+            return m.on_hand[i]
         return m.quantity[i] / 2 + m.safety_stock[i] + m.average_backorders[i]
 
     @m.Expression(m.ITEMS)
@@ -220,7 +228,7 @@ def build(data: Data) -> pyo.ConcreteModel:
         def investment(m: M) -> Expr:
             return sum(m.unit_cost[i] * m.average_stock[i] for i in m.ITEMS) <= m.budget
 
-    @m.Constraint([i for i in data.items if not data.has("backorder_cost", i)])
+    @m.Constraint(m.UNCOSTED)
     def reorder_floor(m: M, i: Item) -> Expr:
         """Where waiting costs nothing, it would pay never to stock the item."""
         return m.reorder_point[i] >= 0
@@ -235,8 +243,8 @@ def build(data: Data) -> pyo.ConcreteModel:
     part_of_model(m.backlog_is_cleared)
     is_positive_part(m.backlog, lambda m, i: -m.safety_stock[i])
 
-    # B is the mean of n(r + u·Q) over u in [0, 1], and n is convex.
-    declare_convex(m.average_backorders)
+    # B is the mean of n(r + u·Q) over u in [0, 1], and n is convex. Likewise its mirror image.
+    declare_convex(m.average_backorders, m.on_hand)
     start_at(m.quantity, plain_eoq)
     start_at(m.safety_stock, lambda m, i: m.spread[i] + plain_eoq(m, i) / 100)
     start_at(m.backlog, lambda m, i: plain_eoq(m, i) / 100)

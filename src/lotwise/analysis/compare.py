@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lotwise.analysis.method import DoesNotFitError, Method
+from lotwise.analysis.method import DoesNotFitError, Method, textbook_methods
 from lotwise.analysis.paper import gap_of, paper_names, runner_of
 from lotwise.analysis.plan.evaluation import Evaluation, compiled_of, evaluate
 from lotwise.answer import Answer, frame
@@ -88,7 +88,7 @@ def compare(
     the order quantities. One that raises is listed as skipped, with the reason.
     """
     case = as_case(case)
-    entries = [*_shipped(), *_own(methods)]
+    entries = [*_shipped(case), *_own(methods)]
     names = [method.name for _, method in entries]
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise InputError(f'methods: "{twice}" is already the name of a method.')
@@ -111,7 +111,8 @@ def compare(
     return Compared(case, solution, tuple(ran), tuple(skipped), evaluations)
 
 
-def _shipped() -> Iterator[tuple[str | None, Method]]:
+def _shipped(case: Case) -> Iterator[tuple[str | None, Method]]:
+    yield from (("textbook", method) for method in textbook_methods(case))
     for paper in paper_names():
         yield from ((paper, method) for method in runner_of(paper).METHODS)
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from lotwise.errors import InputError
+from lotwise.files.column import factorize
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.calls import Call, native_call, portable_call
 from lotwise.modelling.declarations import Input
@@ -107,6 +108,12 @@ class Data:
     def group(self, name: str, item: str) -> str:
         """An item's label in a text input."""
         return str(self.columns[name][self._position[item]]) if name in self.columns else ""
+
+    def group_numbers(self, name: str) -> np.ndarray:
+        """Each item's group, counted from 0 in table order."""
+        if name not in self.columns:
+            return np.zeros(len(self.items), dtype=np.intp)
+        return factorize(self.columns[name].tolist())[0]
 
     def groups(self, name: str) -> dict[str, list[str]]:
         """The items by a text input, in table order. Without the input, one group named ""."""

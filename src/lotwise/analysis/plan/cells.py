@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -36,8 +36,8 @@ class Cells:
     rows: np.ndarray
     """Each item's row of the table."""
     values: np.ndarray
-    shared: Mapping[str, float]
-    """Variables that belong to no item, such as one that `extend` adds."""
+    shared: Mapping[str, Any]
+    """Variables that no one item's cells give: one that `extend` adds, or those of a group."""
     idle: Mapping[str, float]
     """What the plan stocks or orders of items without demand."""
     notes: tuple[str, ...]
@@ -110,7 +110,7 @@ def read_cells(case: Case, compiled: Compiled, plan: Any) -> Cells:
         notes.append(f"{table.source}: not a decision, so not used: {listed(unused)}.")
     values = np.array([table.numbers(key)[rows] for key in keys.values()])
     values[:, rows < 0] = np.nan
-    return Cells(
+    cells = Cells(
         case,
         table,
         keys,
@@ -121,6 +121,24 @@ def read_cells(case: Case, compiled: Compiled, plan: Any) -> Cells:
         (*table.notes, *notes),
         paths,
     )
+    return replace(cells, shared={**_decided(cells, compiled), **shared})
+
+
+@np.errstate(all="ignore")
+def _decided(cells: Cells, compiled: Compiled) -> dict[str, np.ndarray]:
+    """What the model file's `decisions` reads from the plan: by Var, a value per item or group."""
+    model = cells.case.model
+    if not hasattr(model.module, "decisions"):
+        return {}
+    plan, rounding = (
+        dict(zip(cells.names, v, strict=True)) for v in (cells.values, cells.rounding)
+    )
+    problems = Problems()
+    with problems.collect(cells.table.source), model.script.blamed():
+        found = model.module.decisions(cells.case.data(), plan, rounding)
+    problems.raise_any()
+    # `extend` may have fixed some, and those are no variables of the program.
+    return {n: v for n, v in found.items() if len(compiled.variables.get(n, ())) == len(v)}
 
 
 def _read_file(path: Path, expected: list[str], decimal: str | None) -> Table:

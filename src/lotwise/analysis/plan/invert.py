@@ -24,7 +24,7 @@ def invert(cells: Cells, results: Results) -> np.ndarray:
     program, owner = compiled.program, results.owner
     x, held = program.start.copy(), owner < 0
     for name, value in cells.shared.items():
-        x[compiled.variables[name]] = value
+        x[compiled.variables[name]], held[compiled.variables[name]] = value, True
     for name, values in zip(cells.names, cells.values, strict=True):
         index = compiled.variables.get(name, owner[:0])
         index = index[(owner[index] >= 0) & ~np.isnan(values[owner[index]])]

@@ -16,6 +16,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.relational_expr import RelationalExpression
 
+from lotwise.analysis.show.groups import Grouping
 from lotwise.case.bound import Amount, Choice, Limit
 from lotwise.case.build import build_model
 from lotwise.case.case import Case
@@ -23,7 +24,8 @@ from lotwise.case.columns import Columns
 from lotwise.errors import Problems
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.data import Data
-from lotwise.modelling.hints import hints_of
+from lotwise.modelling.declarations import Input
+from lotwise.modelling.hints import grouped_by, hints_of, split_index
 from lotwise.rules.parse import parse_expression
 from lotwise.rules.tree import OVER_ITEMS, STEPS, Expr, TextTest
 from lotwise.text import listed
@@ -45,9 +47,17 @@ class _Native(Case):
 
 
 def _given(case: Case) -> dict[str, np.ndarray]:
-    """For each input that only some items have, which of them do."""
+    """For each thing that the maths may branch on, such as an optional input, who has it."""
     numeric = {n: v for n, v in case.data(slice(None)).columns.items() if v.dtype.kind == "f"}
-    return {name: ~np.isnan(v) for name, v in numeric.items() if np.isnan(v).any()}
+    given = {name: ~np.isnan(v) for name, v in numeric.items() if np.isnan(v).any()}
+    for name, values in numeric.items():
+        if case.model.inputs[name].zero_differs and (values == 0).any():
+            given[f"{name} above 0"] = values > 0
+    for name, table in case.tables.items():
+        counts = np.unique(table.count[table.count > 0]).tolist()
+        given |= {f"{count} of {name}": table.count == count for count in counts}
+        given[name] = table.count > 0
+    return given
 
 
 def sample_of(case: Case) -> tuple[Case, str]:
@@ -69,7 +79,15 @@ def sample_of(case: Case) -> tuple[Case, str]:
                 f"This model's maths can differ from item to item, so its own part is shown for "
                 f"{len(rows)} of the {len(case.items):,} items. --out FILE.gms has them all."
             )
-    return replace(native.only(rows), all_items=names), note
+    sample = replace(native.only(rows), all_items=names)
+    one_group = {e.name: np.full(len(rows), "g", dtype=object) for e in _grouping_inputs(case)}
+    return replace(sample, columns={**sample.columns, **one_group}), note
+
+
+def _grouping_inputs(case: Case) -> list[Input]:
+    """The text inputs whose groups all have the same maths, so that one can stand for all."""
+    alike = case.model.itemwise and not case.source.extend
+    return [entry for entry in case.model.inputs.values() if entry.groups and alike]
 
 
 class Sets:
@@ -136,6 +154,10 @@ class Folder:
         name, index = self.hints.label(entry.parent_component()), entry.index()
         if index is None or index == "":
             return Expr("scalar", name=name)
+        first, rest = split_index(entry)
+        if rest and (first in self.items or grouped_by(entry.parent_component())):
+            further = (Expr("text", value=k) if isinstance(k, str) else constant(k) for k in rest)
+            return Expr("item", tuple(further), name=name, value=first)
         text = ", ".join(map(str, index)) if isinstance(index, tuple) else str(index)
         return Expr("item", name=name, value=text)
 
@@ -201,7 +223,7 @@ class Folder:
 
 def _for_any(tree: Expr, item: str) -> Expr:
     if tree.op == "item" and tree.value == item:
-        return Expr("name", name=tree.name)
+        return Expr("name", tree.args, name=tree.name)
     return (
         replace(tree, args=tuple(_for_any(arg, item) for arg in tree.args)) if tree.args else tree
     )
@@ -231,6 +253,8 @@ class Statement:
     over: str | None = None
     """The set of items for each of which it holds."""
     remark: str = ""
+    index: str = "i"
+    """The letter that runs over that set: "g" if it is one of groups."""
 
 
 class Reader:
@@ -242,6 +266,9 @@ class Reader:
         absent = case.model.results.keys() - case.results.keys()  # such as unused backorders
         self.folder = Folder(self.model, self.sets.name, absent)
         self.columns = Columns(case.source, Problems())
+        texts = {entry.name for entry in _grouping_inputs(case)}
+        grouped = ((part, grouped_by(part)) for part in self.model.component_objects())
+        self.per_group = {self.folder.hints.label(p): t for p, t in grouped if t in texts}
         self.own = self.model.find_component(self.folder.hints.own_objective)
         self.sense = "minimize" if self.own.is_minimizing() else "maximize"
         if case.source.objective:
@@ -249,10 +276,34 @@ class Reader:
 
     def statements(self) -> list[Statement]:
         found = [self._objective(), *self._limits(), *self._variables(), *self._definitions()]
+        for entry in _grouping_inputs(self.case):
+            found = self._for_every_group(found, entry.name)
         found += self._measures()
         found += self._worked_out(found)
         shared = {*self.case.parameters, *self.case.scalars, *self.case.capacities}
         return [replace(statement, tree=tidy(statement.tree, shared)) for statement in found]
+
+    def _for_every_group(self, lines: list[Statement], text: str) -> list[Statement]:
+        case = self.case
+        count = int(case.data().group_numbers(text).max()) + 1
+        grouping = Grouping(
+            text,
+            self.sets.add(f"the groups by {text} ({count:,})", "G"),
+            {name for name, its in self.per_group.items() if its == text},
+            {name for name, entry in case.model.inputs.items() if entry.same_within == text},
+        )
+        found = []
+        for line in lines:
+            if line.name in grouping.components:
+                tree = grouping.for_a_group(line.tree)
+                line = replace(line, tree=tree, over=grouping.over, index="g")
+                for summed in (node.value for node in tree.walk() if node.op == "sum"):
+                    self.sets.meanings.setdefault(summed, f"the items of {summed[:-3]} in group g")
+            else:
+                rewrite = grouping.for_an_item if line.over else grouping.for_the_case
+                line = replace(line, tree=rewrite(line.tree))
+            found.append(line)
+        return found
 
     def _components(self, kind: Any) -> Iterator[tuple[str, Any]]:
         """Those of the model file and of `extend`. Declared ones read better from their rules."""
@@ -268,12 +319,14 @@ class Reader:
         index_of = {id(tree): index for index, tree in trees.items()}
 
         def item_of(tree: Expr) -> str | None:
-            return index if (index := index_of[id(tree)]) in self.folder.items else None
+            index = index_of[id(tree)]
+            first = index[0] if isinstance(index, tuple) else index
+            return first if first in self.folder.items else None
 
         found = []
         for tree, over in self.folder.gather(list(trees.values()), item_of, least=1):
             index = index_of.get(id(tree)) if section == "limit" and over is None else None
-            label = name if index in (None, "") else f"{name} ({index})"
+            label = name if index in (None, "") or name in self.per_group else f"{name} ({index})"
             found.append(Statement(section, label, tree, over, remark))
         if (more := len(found) - MOST_TERMS) > 1:
             found[MOST_TERMS:] = [Statement(section, name, Expr("words", value=f"{more:,} more"))]
@@ -388,6 +441,8 @@ class Reader:
         variable = self.folder.reference(entry)
         if entry.fixed:
             return Expr("==", (variable, constant(entry.value)))
+        if entry.is_binary():
+            return Expr("is", (variable,), value="0 or 1")
         facts = []
         edges = entry.domain.bounds()
         for sign, bound, edge in zip((">=", "<="), (entry.lower, entry.upper), edges, strict=True):

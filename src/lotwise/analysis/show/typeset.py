@@ -80,10 +80,15 @@ class Plain:
             case "scalar":
                 return self.name(tree.name), ATOM
             case "name":
-                return self.indexed(tree.name, _INDICES[(depth - 1) % len(_INDICES)]), ATOM
+                index = _INDICES[(depth - 1) % len(_INDICES)]
+                return self.indexed(
+                    tree.name, ",".join([index, *map(part, range(len(args)))])
+                ), ATOM
             case "item":  # a tuple holds a running index, such as a group's
                 index = tree.value[0] if isinstance(tree.value, tuple) else self.item(tree.value)
-                return self.indexed(tree.name, index), ATOM
+                return self.indexed(
+                    tree.name, ",".join([index, *map(part, range(len(args)))])
+                ), ATOM
             case "words":
                 return self.words(f"… {tree.value}"), ATOM
             case "text":
@@ -238,7 +243,7 @@ class Latex(Plain):
 
 
 def formula(line: Statement, style: Plain) -> str:
-    return style.write(line.tree, depth=int(line.over is not None))
+    return style.write(line.tree, depth=int(line.over is not None and line.index == "i"))
 
 
 def as_row(line: Statement) -> dict[str, str | None]:
@@ -308,7 +313,7 @@ def as_text(algebra: "Algebra") -> str:
         for line in lines:
             text = printable(_label(line)) + formula(line, style)
             if line.over:
-                text += f"   for{GLUE}{style.member('i', line.over)}"
+                text += f"   for{GLUE}{style.member(line.index, line.over)}"
             if line.remark:
                 text += f"   ({printable(line.remark)})"
             page += _wrapped(text)
@@ -348,7 +353,7 @@ def as_latex(algebra: "Algebra") -> str:
         for line in lines:
             text = rf"{tex_text(_label(line))}$\displaystyle {formula(line, style)}$"
             if line.over:
-                text += rf" \quad \mbox{{for ${style.member('i', line.over)}$}}"
+                text += rf" \quad \mbox{{for ${style.member(line.index, line.over)}$}}"
             if line.remark:
                 text += rf" \quad ({tex_text(line.remark)})"
             page.append(rf"\statement{{{text}}}")

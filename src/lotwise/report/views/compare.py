@@ -1,5 +1,6 @@
 """The methods against the optimum, for people and for programs."""
 
+from collections import defaultdict
 from dataclasses import asdict
 from typing import Any
 
@@ -34,7 +35,7 @@ def document(result: Compared) -> Document:
             *Aim.of(result.solution).definition,
             *filter(None, map(_remark, result.ran)),
         ],
-        [methods, _skipped(result), _plans(result)],
+        [methods, *_skipped(result), _plans(result)],
         pictures=lambda: _pictures(result),
         main_table=methods,
         case=case,
@@ -79,12 +80,18 @@ def _methods(result: Compared) -> Table:
     keys = {"method": "method", _measure(result): "objective", "gap": "gap"}
     keys |= {"feasible": "feasible", "seconds": "seconds"}
     columns = {title: [getattr(row, key) for row in result.ran] for title, key in keys.items()}
+    columns["seconds"] = [round(seconds, 2) for seconds in columns["seconds"]]
     return Table("Methods", columns, percent=["gap"])
 
 
-def _skipped(result: Compared) -> Table:
+def _skipped(result: Compared) -> tuple[Table, Table]:
+    """The terminal gives each reason once."""
+    title, by_reason = "Methods that do not fit", defaultdict(list)
+    for row in result.not_run:
+        by_reason[row.reason].append(row.method)
+    short = [{"method": "; ".join(names), "why": why} for why, names in by_reason.items()]
     rows = [{"method": row.method, "why": row.reason} for row in result.not_run]
-    return Table.of_rows("Methods that do not fit", rows)
+    return Table.of_rows(title, short, digest=True), Table.of_rows(title, rows, terminal=False)
 
 
 def _plans(result: Compared) -> Table:

@@ -1,4 +1,4 @@
-"""The pictures of a plan: its limits, its cost terms, and stock over time."""
+"""The pictures of a plan: its limits, its cost terms, an item's steps, and stock over time."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise.analysis.cost_curve import cost_curve
 from lotwise.case.case import Case
 from lotwise.exhibits import Bars, Chart, Picture, Series
 from lotwise.files.implied import DAYS
@@ -27,6 +28,7 @@ def solution_pictures(solution: Solution) -> list[Picture]:
         return list(_moves(solution))
     today = list(current_pictures(solution)) if solution.current else []
     pictures = [*today, *_limits(solution.limit_columns), *(() if today else _terms(solution))]
+    pictures += _steps(solution)
     return [*pictures, *_stock(solution, 2 - len(pictures) % 2)]  # pictures stand in pairs
 
 
@@ -133,15 +135,41 @@ def _terms(solution: Solution) -> Iterator[Bars]:
     )
 
 
-def _stock(solution: Solution, most: int) -> Iterator[Chart]:
-    """From the model file's `stock_cycle` or `group_cycle`, if it has one."""
+def _stakes(solution: Solution, case: Case) -> np.ndarray:
     from lotwise.report.views.solve import item_stakes  # that module imports this one
 
+    stakes = item_stakes(solution)
+    return np.zeros(len(case.items)) if stakes is None else stakes[case.active]
+
+
+def _steps(solution: Solution) -> Iterator[Chart]:
+    case, optimum = solution.case, solution.optimum
+    if case is None or optimum is None:
+        return
+    if (curve := cost_curve(optimum.compiled, optimum.x, _stakes(solution, case))) is None:
+        return
+    aim = Aim.of(solution)
+    what = aim.noun
+    quantity, value = curve.chosen
+    yield Chart(
+        f"{what.capitalize()} against quantity: item “{curve.item}”",
+        "quantity (units)",
+        f"the item's {what} ({aim.unit})",
+        [
+            Series(what, curve.quantity, curve.objective, "path" if curve.whole else "line"),
+            Series(f"chosen: {number(quantity, 4)}", [quantity], [value], "points"),
+        ],
+        caption="Of the items with steps, the one with the largest stake. Every other decision is "
+        "held. Limits are not drawn, and may rule out a better point.",
+    )
+
+
+def _stock(solution: Solution, most: int) -> Iterator[Chart]:
+    """From the model file's `stock_cycle` or `group_cycle`, if it has one."""
     case = solution.case
     if case is None or not len(case.items):
         return
-    module, stakes = case.model.module, item_stakes(solution)
-    stakes = np.zeros(len(case.items)) if stakes is None else stakes[case.active]
+    module, stakes = case.model.module, _stakes(solution, case)
     if hasattr(module, "stock_cycle"):
         period = case.period.name
         x_label, stretch = ("time (days)", DAYS[period]) if period else ("time (periods)", 1)
