@@ -76,6 +76,7 @@ class Table:
         self._dialect = dialect
         self._expected = frozenset(expected)
         self._parsed: dict[str, tuple[Floats, Mask, Convention]] = {}
+        self._codes: dict[str, tuple[NDArray[np.intp], NDArray[np.object_]]] = {}
         self._timed: dict[str, Timed | None] = {}
 
         names = [header_key(header) or f"column_{at}" for at, header in enumerate(headers, 1)]
@@ -140,10 +141,11 @@ class Table:
 
     def codes(self, key: str) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
         """Each cell's place among the distinct texts, and those in order of first appearance."""
-        column = self._columns[key]
-        codes, labels = self._distinct(column)
-        merged, labels = factorize([unicodedata.normalize("NFC", label) for label in labels])
-        return merged[codes], np.array(labels, dtype=object)
+        if key not in self._codes:
+            codes, labels = self._distinct(self._columns[key])
+            merged, labels = factorize([unicodedata.normalize("NFC", label) for label in labels])
+            self._codes[key] = merged[codes], np.array(labels, dtype=object)
+        return self._codes[key]
 
     @staticmethod
     def _distinct(column: Column) -> tuple[NDArray[np.intp], list[str]]:

@@ -69,7 +69,7 @@ class Heading:
         """The numbers above 0."""
         return self.values[self.values > 0]
 
-    @cached_property
+    @property
     def coded(self) -> tuple[np.ndarray, np.ndarray]:
         return self.table.codes(self.key)
 

@@ -116,7 +116,8 @@ def _best(check: Check) -> str:
 
 
 def _verdict(check: Check) -> str:
-    value = f"{_does(check)} {number(check.objective)}"
+    per = f" {check.case.period.per}" if check.case.period.name else ""
+    value = f"{_does(check)} {number(check.objective)}{per}"
     if check.verdict == "infeasible":
         if check.violations[0].name == NO_VALUE:
             return "Infeasible: the objective has no finite value for this plan."
@@ -130,7 +131,7 @@ def _verdict(check: Check) -> str:
     if check.loss is None:
         return f"Suboptimal: the plan {value}, and a better one exists."
     if check.repaired is not None:
-        value = f"{_does(check)} {number(check.repaired)} once it keeps its limits"
+        value = f"{_does(check)} {number(check.repaired)}{per} once it keeps its limits"
     way = "more" if check.solution.sense == "minimize" else "less"
     return (
         f"Suboptimal: the plan {value}. That is {number(check.loss, 4)} ({percent(check.gap)}) "
