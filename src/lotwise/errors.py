@@ -35,7 +35,7 @@ class Problems:
         self.found: list[str] = []
 
     def add(self, *messages: str) -> None:
-        self.found += [message for message in messages if message not in self.found]
+        self.found += [message for message in dict.fromkeys(messages) if message not in self.found]
 
     @contextmanager
     def collect(self, place: str = "") -> Iterator[None]:

@@ -143,3 +143,10 @@ def test_a_backslash_in_a_path_gets_its_hint(folder, refused):
     for path in (r"old\new.csv", r"old\stock.csv"):
         case = folder(COSTS + f'tables.x = {{ file = "{path}", on = "item" }}', ZONES)
         assert "backslash" in refused(case)
+
+
+def test_days_are_not_taken_for_units_in_silence(folder, refused):
+    items = "item,demand,order_cost,holding_cost,{}\nA,9,1,1,{}\n"
+    assert "safety_stock is units" in refused(folder("", items.format("safety_stock", "7 days")))
+    with pytest.warns(lotwise.InputNote, match="safety_stock is units"):
+        lotwise.load(folder("", items.format("Safety stock (days)", "7")))

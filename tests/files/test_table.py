@@ -80,3 +80,27 @@ def test_frames():
 def test_bad_frames(frame, message):
     with pytest.raises(InputError, match=message):
         table_from_frame(frame)
+
+
+@pytest.mark.parametrize(
+    ("cells", "unit", "values"),
+    [
+        (["2 weeks", "10 days", ""], "day", [14, 10, np.nan]),
+        (["1,5 Monate", "2 Monate"], "month", [1.5, 2]),
+        (["70/week", "3 units per day"], "day", [10, 3]),
+        (["2 weeks", "3 per week"], None, None),
+        (["2 weeks", "10"], None, None),
+        (["2 day tickets", "3 day tickets"], None, None),
+    ],
+)
+def test_cells_may_carry_their_unit_of_time(cells, unit, values):
+    table = table_from_frame({"x": cells})
+    assert table.implied("x").time_unit == unit
+    if values:
+        np.testing.assert_allclose(table.numbers("x"), values)
+    else:
+        assert table.parse("x")[1].any()
+
+
+def test_a_unit_may_end_the_header():
+    assert table_from_frame({"Lead_Time_Days": [3]}).implied("lead_time_days").time_unit == "day"

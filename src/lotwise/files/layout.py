@@ -66,7 +66,7 @@ def is_word(cell: str) -> bool:
 
 
 def is_units_row(cells: Sequence[str], below: Sequence[str]) -> bool:
-    """Whether the row holds only units, with one at least above a number."""
+    """Whether the row holds only units, with one at least above a number, or only dashes."""
 
     def is_unit(cell: str) -> bool:
         rest = dissect(cell)[1].strip()
@@ -74,7 +74,8 @@ def is_units_row(cells: Sequence[str], below: Sequence[str]) -> bool:
         return bool(said) and not readings(cell)
 
     filled = [pair for pair in zip(cells, below, strict=False) if pair[0].strip("-–")]
-    return all(is_unit(cell) for cell, _ in filled) and any(readings(cell) for _, cell in filled)
+    above_number = any(readings(cell) for _, cell in filled)
+    return all(is_unit(cell) for cell, _ in filled) and (above_number or not filled)
 
 
 def guess_header(head: Sequence[Line], expected: Collection[str]) -> Line | None:
