@@ -3,9 +3,10 @@
 import numpy as np
 
 from lotwise.analysis.method import DoesNotFitError, Method
+from lotwise.analysis.plan import evaluate
 from lotwise.case.case import Case
 from lotwise.functions import FUNCTIONS
-from lotwise.runners._shared.fit import Plan, best_between, in_packs
+from lotwise.runners._shared.fit import Plan, best_between, in_packs, nearest_factor
 
 SAFETY_FACTORS = (-4.0, 6.0)
 
@@ -28,12 +29,19 @@ def _eoq(case: Case, more_per_order: np.ndarray | float = 0.0) -> np.ndarray:
 
 def one_service_level(case: Case) -> Plan:
     """The EOQ and z·σ of safety stock, with the one z for all items that suits the case best."""
-    (mean, spread), lots = _lead_time_demand(case), in_packs(case, _eoq(case))
+    (mean, spread), eoq = _lead_time_demand(case), _eoq(case)
 
-    def plan_at(z: float) -> Plan:
+    def plan_at(factor: float, z: float) -> Plan:
+        lots = in_packs(case, factor * eoq)
         return {"quantity": lots, "safety_stock": np.maximum(z * spread, -mean)}
 
-    return best_between(case, plan_at, *SAFETY_FACTORS)
+    def lots_fit(factor: float) -> bool:
+        """Whether no limit is broken that z cannot mend, such as a cap on orders."""
+        low, high = (evaluate(case, plan_at(factor, z)).violations for z in SAFETY_FACTORS)
+        return set(low).isdisjoint(high)
+
+    factor = nearest_factor(lots_fit, [1.25, 0.8])
+    return best_between(case, lambda z: plan_at(factor, z), *SAFETY_FACTORS)
 
 
 def iteration(case: Case) -> Plan:

@@ -1,7 +1,8 @@
 """Making a textbook plan, which knows no shared limit, fit a case. No solver is called."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,18 +22,23 @@ def in_packs(case: Case, quantity: np.ndarray, least: int = 1) -> np.ndarray:
     return np.where(np.isnan(case.packs), quantity, whole)
 
 
+def nearest_factor(fits: Callable[[float], bool], steps: Iterable[float]) -> float:
+    """The factor nearest to 1 that fits, going by powers of one of `steps`; 1 if none is found."""
+    if fits(1.0):
+        return 1.0
+    for power, step in product(range(1, 30), steps):
+        if fits(good := step**power):
+            bad = good / step
+            while abs(good - bad) > 1e-9 * good:
+                middle = (good + bad) / 2
+                good, bad = (middle, bad) if fits(middle) else (good, middle)
+            return good
+    return 1.0
+
+
 def scaled_to_fit(case: Case, plan_at: Callable[[float], Plan]) -> Plan:
     """The plan at the largest factor up to 1 that meets the limits, or at 1 if none is found."""
-
-    def fits(factor: float) -> bool:
-        return evaluate(case, plan_at(factor)).feasible
-
-    low = next((0.8**step for step in range(30) if fits(0.8**step)), 1.0)
-    high = min(low / 0.8, 1.0)
-    while high - low > 1e-9 * low:
-        middle = (low + high) / 2
-        low, high = (middle, high) if fits(middle) else (low, middle)
-    return plan_at(low)
+    return plan_at(nearest_factor(lambda factor: evaluate(case, plan_at(factor)).feasible, [0.8]))
 
 
 def best_between(case: Case, plan_at: Callable[[float], Plan], low: float, high: float) -> Plan:

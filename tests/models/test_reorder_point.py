@@ -216,3 +216,37 @@ def test_notes_name_the_cell(tmp_path):
     notes = " ".join(lotwise.load(case).notes)
     assert 'row 4, column "demand_sd": the spread' in notes and "items are like this" not in notes
     assert 'row 4, column "lead_time_sd": lead_time_sd is larger than lead_time' in notes
+
+
+def test_a_sweep_sets_one_service_level_beside_the_best(cli, tmp_path):
+    page = tmp_path / "curve.html"
+    points = cli("sweep", "spares", "budget=10,18000", "--json", "--out", page).json["points"]
+    tight, loose = (point["methods"]["one service level"] for point in points)
+    compared = {row.method: row.objective for row in lotwise.compare("spares").ran}
+    assert loose["objective"] == approx(compared["one service level"])
+    assert loose["objective"] > points[1]["objective"]
+    assert (tight["status"], tight["objective"]) == ("infeasible", None)
+    assert ">one service level</text>" in page.read_text("utf-8")
+
+
+def test_one_service_level_scales_its_lots_to_a_cap_on_orders():
+    case = lotwise.load("spares", limits={"cap": "sum(orders) <= 30"})
+    plan = lotwise.compare(case).evaluations["one service level"]
+    eoq = np.sqrt(
+        case.columns["demand"] * case.columns["order_cost"] / case.columns["holding_cost"]
+    )
+    assert plan.feasible and plan.items.orders.sum() == approx(30)
+    assert np.ptp(plan.items.quantity / eoq) < 1e-12
+
+
+def test_packs_and_todays_plan():
+    today = {"quantity": 200, "reorder_point": 100}
+    solution = lotwise.solve(case_of([THREE[0]], parameters={"pack_size": 50}, current=today))
+    free = lotwise.load(case_of([THREE[0]]))
+    costs = [
+        lotwise.solve(free.change(limits={"q": f"quantity == {q}"})).objective
+        for q in (150, 200, 250)
+    ]
+    assert solution.objective == approx(min(costs))
+    as_today = evaluate(free, {name: [value] for name, value in today.items()}).objective
+    assert solution.current.saving == approx(as_today - min(costs))

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from lotwise.analysis.method import DoesNotFitError, textbook_methods
+from lotwise.analysis.plan import evaluate
 from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
 from lotwise.log import logger
@@ -26,6 +28,8 @@ class Scenario:
     """What the user sees as changed."""
     set: Mapping[str, Any] = field(default_factory=dict)
     scale: Mapping[str, float] = field(default_factory=dict)
+    with_methods: bool = False
+    """Whether to run the methods that the model's runner offers to sweeps."""
 
     def applied_to(self, case: Case) -> Case:
         if not (self.set or self.scale):
@@ -88,10 +92,15 @@ class Point:
     measures: Mapping[str, Any] = field(default_factory=dict)
     bound: float | None = None
     gap: float | None = None
+    methods: Mapping[str, "Point"] = field(default_factory=dict)
+    """Each method's plan here, "feasible" or else "infeasible" with no figures."""
 
     @property
     def values(self) -> Mapping[str, Any]:
         return self.scenario.values
+
+    def by(self, method: str) -> "Point":
+        return self.methods.get(method) or Point(self.scenario, "invalid")
 
 
 class Chain:
@@ -128,6 +137,7 @@ class Chain:
             solution.measures,
             solution.bound,
             solution.gap,
+            _by_methods(case, scenario) if scenario.with_methods and len(case.items) else {},
         )
 
     def _solution(self, case: Case) -> Solution:
@@ -140,6 +150,25 @@ class Chain:
         if solution.proof == "convex" and solution.optimum and case.packs is None:
             self.warm = solution
         return solution
+
+
+def _by_methods(case: Case, scenario: Scenario) -> dict[str, Point]:
+    points = {}
+    for method in (method for method in textbook_methods(case) if method.in_sweeps):
+        try:
+            found = evaluate(case, method.plan(case))
+        except (DoesNotFitError, InputError) as reason:
+            logger.info("%s does not fit: %s", method.name, reason)
+            continue
+        figures: dict[str, Any] = {
+            k: getattr(found, k) for k in ("objective", "totals", "measures")
+        }
+        points[method.name] = (
+            Point(scenario, "feasible", **figures)
+            if found.feasible
+            else Point(scenario, "infeasible")
+        )
+    return points
 
 
 def _limits_of(solution: Solution) -> Mapping[str, np.ndarray]:

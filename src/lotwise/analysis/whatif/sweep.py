@@ -61,7 +61,12 @@ class Sweep(Answer):
     def points(self) -> "pd.DataFrame":
         """A row for each point: swept values, status, proof, objective, measures, message."""
         return frame(
-            [beside(p, outcome(p) | self.figures(p) | {"message": p.message}) for p in self.runs]
+            [
+                beside(
+                    p, outcome(p) | self.figures(p) | self.by_methods(p) | {"message": p.message}
+                )
+                for p in self.runs
+            ]
         )
 
     @cached_property
@@ -76,6 +81,19 @@ class Sweep(Answer):
                 elif len(value) <= MOST_ROWS:
                     found |= {f"{name} ({group})": (name, group) for group in value}
         return dict(sorted(found.items(), key=lambda pair: pair[1][1] is not None))
+
+    @cached_property
+    def methods(self) -> list[str]:
+        """The textbook methods that were run beside the solver."""
+        return list(dict.fromkeys(name for point in self.runs for name in point.methods))
+
+    def by_methods(self, point: Point) -> dict[str, float | None]:
+        """Each method's objective and figures, under titles such as "cost by METHOD"."""
+        cells: dict[str, float | None] = {}
+        for name in self.methods:
+            found = {"objective": point.by(name).objective, **self.figures(point.by(name))}
+            cells |= {f"{title} by {name}": value for title, value in found.items()}
+        return cells
 
     def figures(self, point: Point) -> dict[str, float]:
         """The model's own cost under another objective, and the measures. NaN without a plan."""
@@ -227,6 +245,7 @@ def _together(parts: Sequence[Scenario]) -> Scenario:
         {name: value for part in parts for name, value in part.values.items()},
         {name: value for part in parts for name, value in part.set.items()},
         {name: value for part in parts for name, value in part.scale.items()},
+        with_methods=True,
     )
 
 

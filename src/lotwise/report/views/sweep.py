@@ -28,10 +28,16 @@ def as_json(sweep: Sweep) -> dict[str, Any]:
     return {
         "sense": sweep.sense,
         "axes": [{"name": a.name, "reading": a.reading, "values": a.values} for a in sweep.axes],
-        "points": [words.point_json(point) for point in sweep.runs],
+        "points": [words.point_json(point) | _methods_json(point) for point in sweep.runs],
         "switches": [asdict(switch) for switch in sweep.found],
         "notes": [*sweep.case.notes, *sweep.notes],
     }
+
+
+def _methods_json(point: Point) -> dict[str, Any]:
+    keys = ("status", "objective", "totals", "measures")
+    found = {name: {key: getattr(p, key) for key in keys} for name, p in point.methods.items()}
+    return {"methods": found} if found else {}
 
 
 def document(sweep: Sweep) -> Document:
@@ -42,6 +48,7 @@ def document(sweep: Sweep) -> Document:
         [
             _headline(sweep),
             *_aim(sweep).definition,
+            *(_against(sweep, name) for name in sweep.methods),
             *words.cut_short([_switch(sweep, switch) for switch in sweep.found]),
             *_steady(sweep),
             *words.proof_sentences(sweep.runs),
@@ -118,6 +125,18 @@ def _headline(sweep: Sweep) -> str:
         for p in sorted(ends, key=optima.index)
     )
     return f"The {what}{per} runs from {first} to {last}.{rest}"
+
+
+def _against(sweep: Sweep, method: str) -> str:
+    aim, pairs = _aim(sweep), [(p.objective, p.by(method).objective) for p in sweep.runs]
+    both = [(best, theirs) for best, theirs in pairs if best is not None and theirs is not None]
+    missed = sum(best is not None for best, _ in pairs) - len(both)
+    if not both:
+        return f'The method "{method}" meets the limits at no point that has a plan.'
+    losses = [(theirs - best) * (1 if aim.sense == "minimize" else -1) for best, theirs in both]
+    span = " to ".join(dict.fromkeys(number(end(losses), 4) for end in (min, max)))
+    rest = f" At {missed:,} of the points it cannot meet the limits." * bool(missed)
+    return f'With "{method}" the {aim.noun} is worse by {span}{aim.per}.{rest}'
 
 
 def _switch(sweep: Sweep, switch: Switch) -> str:
@@ -197,6 +216,8 @@ def _overview(sweep: Sweep) -> Table:
         cells["status"] = [point.status for point in points]
     what = _aim(sweep).noun
     cells[what] = [np.nan if point.objective is None else point.objective for point in points]
+    for name in sweep.methods:
+        cells[f"by {name}"] = np.array([point.by(name).objective for point in points], dtype=float)
     figures = [sweep.figures(point) for point in points]
     for title in (shown := _main_figures(sweep)):
         cells[title + " " * (title in cells)] = [one[title] for one in figures]
@@ -226,6 +247,7 @@ def _points_table(sweep: Sweep, changes: list[str]) -> Table:
             point,
             outcome(point)
             | sweep.figures(point)
+            | sweep.by_methods(point)
             | {name: column[row] for name, column in limits.items()}
             | {"message": "" if point.status == "optimal" else point.message},
         )
@@ -275,20 +297,29 @@ def _pictures(sweep: Sweep) -> list[Picture]:
             for others, line in (lines[place] for place in picked)
         ]
 
+    def with_methods(label: str, y: Along, x: Along = swept) -> list[Series]:
+        if not sweep.methods or len(lines) > 1:
+            return series(label, y, x)
+        theirs = {name: [point.by(name) for point in lines[0][1]] for name in sweep.methods}
+        dashed = (Series(name, x(line), y(line), "dashed") for name, line in theirs.items())
+        return [*series("best plan", y, x), *dashed]
+
     title = f"{what.capitalize()} against {axis.name}"
     charts: list[Picture] = [
-        replace(chart, title=title, y_label=y_label, series=series(what, objectives))
+        replace(chart, title=title, y_label=y_label, series=with_methods(what, objectives))
     ]
     if plain := [title for title, (_, group) in sweep.watched.items() if group is None]:
         # The trade-off: the first two measures, or else the objective and the only one.
         y, x = (plain[0], plain[1]) if plain[1:] else (what, plain[0])
-        curve = series(y, figure(y) if plain[1:] else objectives, figure(x))
+        curve = with_methods(y, figure(y) if plain[1:] else objectives, figure(x))
         note = f"Each point is the best plan at one value of {axis.name}. {caption}".strip()
         charts.append(
             Chart(f"{y} against {x}", x, y if plain[1:] else y_label, curve, caption=note)
         )
     charts += [
-        replace(chart, title=f"{y} against {axis.name}", y_label=y, series=series(y, figure(y)))
+        replace(
+            chart, title=f"{y} against {axis.name}", y_label=y, series=with_methods(y, figure(y))
+        )
         for y in figures
     ]
     for key in _priced(sweep)[:MOST_PRICES]:
