@@ -86,20 +86,12 @@ def test_any_pyomo_model():
     assert np.allclose(solution.limits.shadow_price, [0, 2])
 
 
-def test_what_cannot_be_solved_is_not_ignored():
-    m = lotwise.load("soltan").build()
-    m.one = pyo.SOSConstraint(var=m.quantity, sos=1)
-    with pytest.raises(lotwise.InputError, match="SOSConstraint"):
-        lotwise.solve(m)
-
-
 @pytest.mark.parametrize(
     ("line", "words"),
     [
         ("m.x = pyo.Constraint(expr=m.quantity['A'] <= 99)", "already has x, which would be lost"),
         ("m.k = pyo.Var(domain=pyo.RangeSet(0, 100, 25))", "domain of k"),
         ("m.quantity['A'].fix(-50)", "no value"),
-        ("m.c = pyo.Constraint(expr=abs(m.quantity['A'] - 9) <= 1)", "not smooth"),
     ],
 )
 def test_what_extend_cannot_do_is_refused(cli, shop, line, words):

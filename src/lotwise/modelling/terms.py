@@ -9,17 +9,25 @@ from pyomo.core.expr.numvalue import native_numeric_types
 from lotwise.modelling.hints import hints_of
 
 
-def signed_parts(expr: Any, sign: float = 1.0) -> Iterator[tuple[float, Any]]:
+def signed_parts(expr: Any, sign: float = 1.0) -> list[tuple[float, Any]]:
     """The parts of a sum, each with its sign. Named Expressions stay whole."""
     waiting = [(sign, expr)]  # no recursion: Pyomo nests a sum of Params as deep as it is long
+    parts: list[tuple[float, Any]] = []
+    opened: dict[int, tuple[float, Any]] = {}
     while waiting:
         sign, part = waiting.pop()
+        if id(part) in opened:
+            # A recurrence, which written out could double with each step: open one level only.
+            sign, outermost = next(iter(opened.values()))
+            return [(sign, arg) for arg in outermost.args]
         if isinstance(part, ne.SumExpression):
+            opened[id(part)] = sign, part
             waiting += [(sign, arg) for arg in reversed(part.args)]
         elif isinstance(part, ne.NegationExpression):
             waiting.append((-sign, part.args[0]))
         else:
-            yield sign, part
+            parts.append((sign, part))
+    return parts
 
 
 def is_named(expr: Any) -> bool:
@@ -29,7 +37,7 @@ def is_named(expr: Any) -> bool:
 def objective_terms(objective: Any) -> Iterator[tuple[str, float, Any]]:
     """Each part of the objective under the name of its Expression, or as "other"."""
     hints = hints_of(objective.model())
-    parts = list(signed_parts(objective.expr))
+    parts = signed_parts(objective.expr)
     rest = "other" if any(is_named(part) for _, part in parts) else objective.local_name
     for sign, part in parts:
         yield (hints.label(part.parent_component()) if is_named(part) else rest), sign, part

@@ -1,11 +1,13 @@
 """Collecting variables and rows into a `Program`."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lotwise.program.node import Column, Node, Operand, Shape, summands, take, variable
+from lotwise.program.evaluate import LINEAR
+from lotwise.program.node import Column, Node, Operand, Shape, summands, take, variable, walk
 from lotwise.program.program import Program, Term
 from lotwise.tolerances import FEASIBLE
 
@@ -70,7 +72,7 @@ class Builder:
     def _add_in_place(self, rows: np.ndarray, coef: np.ndarray, node: Node) -> bool:
         """Write a sum out term by term, unless several rows share it."""
         index = np.broadcast_to(node.index, rows.shape)
-        if len(np.unique(index)) < len(index):
+        if node.column.named or len(np.unique(index)) < len(index):
             return False
         element = np.full(node.column.size, -1)
         element[index] = np.arange(len(index))
@@ -96,10 +98,14 @@ class Builder:
     def _name(self, column: Column) -> np.ndarray:
         """Give each sum a variable of its own, so that what uses it stays sparse."""
         if column not in self._sums:
-            rows = self.add_rows(column.size, equal=True)
-            self._sums[column] = self.add_variables(column.size, defined_by=rows)
-            self.add_column(rows, column)
-            self.add(rows, variable(self._sums[column]), -1.0)
+            # Innermost first, so that a long chain of them needs no recursion.
+            inner = walk(column.formulas, lambda node: node.column in self._sums)
+            for each in [*(n.column for n in inner if n.column and n.column.named), column]:
+                if each not in self._sums:
+                    rows = self.add_rows(each.size, equal=True)
+                    self._sums[each] = self.add_variables(each.size, defined_by=rows)
+                    self.add_column(rows, each)
+                    self.add(rows, variable(self._sums[each]), -1.0)
         return self._sums[column]
 
     def terms(self, more: Iterable[Term] = ()) -> tuple[Term, ...]:
@@ -117,7 +123,7 @@ class Builder:
         fields = {
             key: np.concatenate([v[key] for v in self._variables]) for key in self._variables[0]
         }
-        terms = self.terms()
+        terms = tuple(map(_netted, self.terms()))
         offset, gross, entries = np.zeros((3, self.rows))
         for rows, values in self._offsets:
             np.add.at(offset, rows, values)
@@ -127,12 +133,32 @@ class Builder:
         # A row of numbers alone is judged here, while the size of its two sides is still known.
         offset[(entries == 0) & (np.abs(offset) < FEASIBLE * gross)] = 0.0
         start = fields["start"] = _usable_start(fields["start"].astype(float), fields["positive"])
-        for column, sums in self._sums.items():
-            start[sums] = np.nan_to_num(column.at(np.clip(start, fields["lower"], fields["upper"])))
+        if self._sums:
+            inside = np.clip(start, fields["lower"], fields["upper"])
+            memo: dict[int, Any] = {}
+            for column, sums in self._sums.items():
+                start[sums] = np.nan_to_num(column.at(inside, memo))
         return Program(terms, offset, np.concatenate(self._equal), **fields)
 
 
 _TERM_ARRAYS = ("rows", "coef", "cols", "numbers")
+
+
+def _netted(term: Term) -> Term:
+    """a·f(x) − b·f(x) as one element, since apart one of the two would have the wrong curvature."""
+    negative = term.coef < 0
+    if term.form == LINEAR or negative.all() or not negative.any():
+        return term
+    place = term.rows * (term.cols.max() + 1) + term.cols[:, 0]
+    suspects = np.flatnonzero(np.isin(place, np.intersect1d(place[negative], place[~negative])))
+    keys = np.column_stack([part[suspects] for part in (term.rows, term.cols, term.numbers)])
+    _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    net = np.bincount(group, term.coef[suspects], len(first))
+    # A pair that cancels stays, since its function's domain is still a limit.
+    coef, merged = term.coef.copy(), net != 0
+    coef[suspects[merged[group]]] = 0.0
+    coef[suspects[first[merged]]] = net[merged]
+    return replace(term, coef=coef).only(coef != 0)
 
 
 def _usable_start(start: np.ndarray, positive: np.ndarray) -> np.ndarray:

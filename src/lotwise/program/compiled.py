@@ -97,6 +97,8 @@ class Compiled:
     """The model's objective and each of its terms, before any rule, where a rule needs them."""
     rules: "TrueValues | None" = None
     """None for a Pyomo model that came without a case."""
+    pyomo_rows: Mapping[int, Any] = field(default_factory=dict, kw_only=True)
+    """On the general route, the Pyomo constraint behind each row that has one."""
 
     def __post_init__(self) -> None:
         program = self.program

@@ -1,7 +1,9 @@
 """Expressions over whole columns. One `Node` tree stands for the same formula on many items."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +13,12 @@ from lotwise.functions import FUNCTIONS
 Operand: TypeAlias = Any  # a Node, a number, or an array with a number per element
 Piece: TypeAlias = tuple[np.ndarray, Operand]  # where its elements go, and their formula
 
+WIDE = 12  # a sum over more variables is kept as one quantity, so no Hessian goes dense
+# Forms are read by recursion, and as trees. `shallow` keeps them within these limits.
+MAX_DEPTH = 100
+SUM_DEPTH = 30  # what a column that is written out term by term counts for
+MAX_REPEATS = 50  # how many times its own size a formula may be with its shared parts written out
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -18,15 +26,29 @@ class Column:
 
     size: int
     pieces: tuple[Piece, ...]
+    named: bool = False
+    """Whether it always gets variables of its own, and is never written out where it is used."""
 
+    @cached_property
+    def formulas(self) -> tuple[Operand, ...]:
+        return tuple(node for _, node in self.pieces)
+
+    @cached_property
+    def depth(self) -> int:
+        """What it adds to the depth of a formula that uses it."""
+        inner = (node.depth for node in self.formulas if isinstance(node, Node))
+        return 0 if self.named else SUM_DEPTH + max(inner, default=0)
+
+    @np.errstate(all="ignore")
     def at(self, x: np.ndarray, memo: dict[int, Any] | None = None) -> np.ndarray:
         memo = {} if memo is None else memo
         if id(self) not in memo:
+            for node in walk(self.formulas, lambda node: id(node) in memo):
+                memo[id(node)] = _value(node, x, memo)
             total = np.zeros(self.size)
-            with np.errstate(all="ignore"):
-                for places, node in self.pieces:
-                    values = np.broadcast_to(_value(node, x, memo), places.shape)
-                    total += np.bincount(places, values, self.size)
+            for places, node in self.pieces:
+                values = memo[id(node)] if isinstance(node, Node) else node
+                total += np.bincount(places, np.broadcast_to(values, places.shape), self.size)
             memo[id(self)] = total
         return np.asarray(memo[id(self)])
 
@@ -44,13 +66,20 @@ class Node:
     Arithmetic on plain numbers never makes a node, so data folds into columns by itself.
     """
 
-    __slots__ = ("args", "column", "index", "op")
+    __slots__ = ("args", "column", "depth", "index", "op", "weight")
     __array_ufunc__ = None  # array * node must come here, not make an array of nodes
 
     def __init__(
         self, op: str, args: tuple[Operand, ...], index: Any = None, column: Any = None
     ) -> None:
         self.op, self.args, self.index, self.column = op, args, index, column
+        depth, weight = 0 if column is None else column.depth, 1
+        for arg in args:
+            if isinstance(arg, Node):
+                depth, weight = max(depth, arg.depth), weight + arg.weight
+        self.depth: int = depth + 1
+        self.weight: int = weight
+        """Its count of nodes, with each shared one counted as often as it is used."""
 
     def __add__(self, other: Operand) -> "Node":
         return Node("add", (self, other))
@@ -95,26 +124,82 @@ def call(function: str, operand: Operand) -> Operand:
     return Node(function, (operand,)) if isinstance(operand, Node) else record.values(operand)
 
 
-def _value(node: Operand, x: np.ndarray, memo: dict[int, Any]) -> Any:
+def walk(
+    roots: Iterable[Operand], skip: Callable[[Node], bool] = lambda _: False, *, sums: bool = True
+) -> Iterator[Node]:
+    """Each node once, after all that it holds, and with no recursion. `sums` enters columns."""
+    seen: set[int] = set()
+    waiting = [(root, False) for root in roots]
+    while waiting:
+        node, ready = waiting.pop()
+        if ready:
+            yield node
+        elif isinstance(node, Node) and id(node) not in seen and not skip(node):
+            seen.add(id(node))
+            inner = node.args
+            if sums and node.column is not None and id(node.column) not in seen:
+                seen.add(id(node.column))
+                inner = node.column.formulas
+            waiting.append((node, True))
+            waiting += [(part, False) for part in inner]
+
+
+def _value(node: Node, x: np.ndarray, memo: dict[int, Any]) -> Any:
+    """`memo` has the values of the nodes that it holds."""
+    args = [memo[id(arg)] if isinstance(arg, Node) else arg for arg in node.args]
+    match node.op:
+        case "var":
+            return x[node.index]
+        case "total":
+            return node.column.at(x, memo)[node.index]
+        case "add" | "convex":
+            return sum(args)
+        case "mul":
+            return args[0] * args[1]
+        case "pow":
+            return args[0] ** args[1]
+    return call(node.op, args[0])
+
+
+def add(args: Sequence[Operand]) -> Operand:
+    nodes = [arg for arg in args if isinstance(arg, Node)]
+    numbers = [arg for arg in args if not isinstance(arg, Node)]
+    constant = [sum(numbers)] if numbers else []
+    if not nodes:
+        return sum(constant, np.float64(0))
+    if len(nodes) > WIDE and _is_wide(nodes):
+        total = _as_total(nodes)
+        return total + constant[0] if constant else total
+    return Node("add", (*nodes, *constant))
+
+
+def _is_wide(nodes: list[Node]) -> bool:
+    leaves = (node for node in walk(nodes, sums=False) if not node.args)
+    return next(islice(leaves, WIDE, None), None) is not None
+
+
+def _as_total(nodes: Sequence[Node], *, named: bool = False) -> Operand:
+    """Their sum, element by element, as one leaf."""
+    leaves = (node for node in walk(nodes[:1], sums=False) if not node.args)
+    count = max(np.size(leaf.index) if np.ndim(leaf.index) else 0 for leaf in leaves)
+    if not count:
+        return Column(1, stack((0, node) for node in nodes), named).pick(0)
+    each = np.arange(count)
+    return Column(count, tuple((each, node) for node in nodes), named).pick(each)
+
+
+def shallow(node: Operand) -> Operand:
+    """The formula, or a variable that stands for it if it is too deep or repeats itself.
+
+    A recurrence, such as a day's stock from the day before, then becomes a chain of short rows.
+    """
     if not isinstance(node, Node):
         return node
-    if id(node) not in memo:
-        args = [_value(arg, x, memo) for arg in node.args]
-        match node.op:
-            case "var":
-                value = x[node.index]
-            case "total":
-                value = node.column.at(x, memo)[node.index]
-            case "add" | "convex":
-                value = sum(args)
-            case "mul":
-                value = args[0] * args[1]
-            case "pow":
-                value = args[0] ** args[1]
-            case _:
-                value = call(node.op, args[0])
-        memo[id(node)] = value
-    return memo[id(node)]
+    too_much = node.depth > MAX_DEPTH or (
+        node.weight > MAX_REPEATS * 20
+        and node.weight > MAX_REPEATS * sum(1 for _ in walk([node], sums=False))
+    )
+    return _as_total([node], named=True) if too_much else node
 
 
 def take(node: Operand, chosen: Any, memo: dict[int, Node] | None = None) -> Operand:
@@ -130,15 +215,24 @@ def take(node: Operand, chosen: Any, memo: dict[int, Node] | None = None) -> Ope
 
 def summands(node: Operand, factor: Any = 1.0) -> Iterator[tuple[Any, Node | None]]:
     """The formula as a sum of coefficient × node, with None for a constant."""
-    if not isinstance(node, Node):
-        yield factor * node, None
-    elif node.op == "add":
-        for arg in node.args:
-            yield from summands(arg, factor)
-    elif node.op == "mul" and not isinstance(node.args[0], Node):
-        yield from summands(node.args[1], factor * node.args[0])
-    else:
-        yield factor, node
+    whole = Node("add", (node,))
+    factors = {id(whole): factor}
+    # Outermost first, so that a part which is shared is opened once, with all its factors.
+    for outer in reversed(list(walk([whole], lambda part: not _is_linear(part)))):
+        factor, parts = factors.pop(id(outer)), outer.args
+        if outer.op == "mul":
+            factor, parts = factor * parts[0], parts[1:]
+        for part in parts:
+            if not isinstance(part, Node):
+                yield factor * part, None
+            elif not _is_linear(part):
+                yield factor, part
+            else:
+                factors[id(part)] = factors[id(part)] + factor if id(part) in factors else factor
+
+
+def _is_linear(node: Node) -> bool:
+    return node.op == "add" or (node.op == "mul" and not isinstance(node.args[0], Node))
 
 
 class Shape:

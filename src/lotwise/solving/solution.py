@@ -95,13 +95,14 @@ class Solution(Answer):
         rows = zip(
             *(columns.get(key, ()) for key in ("name", "group", "shadow_price")), strict=True
         )
-        found = [price for n, g, price in rows if n == name and group in (None, g)]
-        if len(found) > 1:
+        wanted = None if group is None else str(group)
+        found = [(g, price) for n, g, price in rows if n == name and wanted in (None, g)]
+        if len(dict(found)) > 1:
             raise InputError(f"{name} has a price per group or item: pass one as `group`.")
         if not found:
             hint = did_you_mean(name, set(columns.get("name", ())) - {name})
             raise InputError(f'There is no limit "{name}"{f" for {group}" if group else ""}.{hint}')
-        return float(found[0])
+        return float(max(price for _, price in found))  # of a range, at the end that binds
 
 
 def relative_gap(objective: float, optimum: float, sense: str) -> float:

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
@@ -21,6 +20,7 @@ from lotwise.solving.bounding.search import Search
 from lotwise.solving.continuous import Outcome, solve_continuous
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.messages import explain
+from lotwise.solving.pyomo_results import is_model, write_back
 from lotwise.solving.shadow_prices import gains_from_loosening
 from lotwise.solving.solution import Optimum, Solution
 from lotwise.solving.tables import (
@@ -63,7 +63,7 @@ def solve(
     if not 0 <= gap < 1:
         raise InputError("--gap: needs a share from 0 to below 1, such as 0.001 for 0.1%.")
     began = time.perf_counter()
-    model, case = (case, None) if isinstance(case, pyo.Block) else (None, as_case(case))
+    model, case = (case, None) if is_model(case) else (None, as_case(case))
     outside = None
     if solver not in (None, BUILT_IN):
         from lotwise.solving.backends.external import External
@@ -88,11 +88,8 @@ def solve(
             solution = global_solution(lattice, outcome, search, local, reporter)
         else:
             solution = reporter(compiled, outcome)
-    if model is not None and solution.optimum:
-        for entry, value in zip(
-            compiled.pyomo_variables, solution.optimum.x.tolist(), strict=False
-        ):
-            entry.set_value(value, skip_validation=True)
+    if model is not None:
+        write_back(model, solution)
     details = {
         "name": solver if outside else "Ipopt (casadi)",
         "route": compiled.route,

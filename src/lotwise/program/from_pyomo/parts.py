@@ -1,5 +1,6 @@
 """Taking Pyomo objectives and constraints apart, for both routes."""
 
+import math
 from typing import Any
 
 import pyomo.core as pyo
@@ -18,15 +19,37 @@ def comparisons(constraint: Any) -> list[tuple[Any, str, Any]]:
         low, body, high = expr.args
         if constraint.equality:
             return [(body, "==", high)]
-        ends = ((">=", low, constraint.has_lb()), ("<=", high, constraint.has_ub()))
-        return [(body, sense, end) for sense, end, given in ends if given]
-    if not (constraint.has_lb() or constraint.has_ub()):
-        return []
+        return [*_at_most(low, body), *_at_most(body, high)]
     left, right = expr.args
-    equal = isinstance(expr, re.EqualityExpression)
-    if is_potentially_variable(right) and not is_potentially_variable(left):
-        return [(right, "==" if equal else ">=", left)]
-    return [(left, "==" if equal else "<=", right)]
+    if not isinstance(expr, re.EqualityExpression):
+        return _at_most(left, right)
+    return [(right, "==", left) if _only_right_decides(left, right) else (left, "==", right)]
+
+
+def _at_most(left: Any, right: Any) -> list[tuple[Any, str, Any]]:
+    if _is_open(left, -math.inf) or _is_open(right, math.inf):
+        return []
+    return [(right, ">=", left) if _only_right_decides(left, right) else (left, "<=", right)]
+
+
+def _only_right_decides(left: Any, right: Any) -> bool:
+    return bool(is_potentially_variable(right) and not is_potentially_variable(left))
+
+
+def _is_open(end: Any, infinity: float) -> bool:
+    """An end with no value at all is not open: its translation says what it lacks."""
+    if end is None or is_potentially_variable(end):
+        return end is None
+    try:
+        return bool(pyo.value(end, exception=False) == infinity)
+    except Exception:  # an ExternalFunction is the user's own code
+        return False
+
+
+def label_of(index: Any) -> str | None:
+    if isinstance(index, tuple):
+        return ", ".join(map(str, index))
+    return None if index in (None, "") else str(index)
 
 
 def is_strictly_positive(variable: Any) -> bool:

@@ -1,57 +1,104 @@
 """Pyomo expressions to `Node`s. The same walk serves a prototype item and a whole model."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Generator
 from functools import reduce
-from typing import Any
+from itertools import pairwise
+from operator import is_
+from typing import Any, TypeAlias
 
 import numpy as np
+from pyomo.core.expr import logical_expr as le
 from pyomo.core.expr import numeric_expr as ne
-from pyomo.core.expr.numvalue import native_numeric_types
+from pyomo.core.expr import relational_expr as re
+from pyomo.core.expr.numvalue import native_logical_types, native_numeric_types, native_types
+from pyomo.core.expr.template_expr import GetAttrExpression, GetItemExpression
 
 from lotwise.errors import InputError
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.hints import Hints
-from lotwise.program.from_pyomo.parts import signed_parts
-from lotwise.program.node import Column, Node, Operand, call, stack
+from lotwise.modelling.terms import signed_parts
+from lotwise.program.from_pyomo.kinds import NotItemwiseError
+from lotwise.program.from_pyomo.switches import Switches
+from lotwise.program.node import WIDE, Node, Operand, add, call, shallow, walk
 
-WIDE = 12  # a sum over more variables is kept as one quantity, so no Hessian goes dense
+RECENT = 8  # how many steps back a recurrence is looked for
+Steps: TypeAlias = Generator[Any, Operand, Operand]
+"""Yields each expression that it needs, and is sent its operand: recursion without a stack."""
 
 
 class Translator:
-    """`leaf` gives the operand for each Var and Param, and for each expression that `is_leaf`."""
+    """`leaf` gives the operand for each Var and Param, and for each expression that `is_leaf`.
+
+    A test becomes 1 where it holds and 0 elsewhere. Without `switches`, it may hold only data.
+    """
 
     def __init__(
         self,
         leaf: Callable[[Any], Operand],
         hints: Hints,
         is_leaf: Callable[[Any], bool] = lambda _: False,
+        switches: Switches | None = None,
     ) -> None:
         self.leaf, self.is_leaf, self.convex = leaf, is_leaf, hints.convex
         self.calls = {id(spelt.expression): spelt for spelt in hints.calls}
+        self._switches = switches
+        # Each expression is kept too, so that its id is not given to another.
         self._done: dict[int, tuple[Any, Operand]] = {}
+        self._long_sums: dict[tuple, deque] = {}
+        self._recurrent: set[int] = set()
+
+    @property
+    def switches(self) -> Switches:
+        if self._switches is None:
+            raise NotItemwiseError("the model has a kink or a jump")
+        return self._switches
 
     def __call__(self, expr: Any) -> Operand:
-        if type(expr) in native_numeric_types:
+        begun: list[tuple[Any, Steps]] = []
+        while True:
+            if (value := self._at_hand(expr)) is None:
+                begun.append((expr, self._translate(expr)))
+            while begun:
+                try:
+                    expr = begun[-1][1].send(value)
+                    break
+                except StopIteration as finished:
+                    value, whole = shallow(finished.value), begun.pop()[0]
+                    self._done[id(whole)] = whole, value
+            else:
+                return value
+
+    def _at_hand(self, expr: Any) -> Operand | None:
+        if type(expr) in native_numeric_types or type(expr) in native_logical_types:
             return np.float64(expr)
         if id(expr) not in self._done:
-            # The expression is kept too, so that its id is not given to another.
-            self._done[id(expr)] = expr, self._translate(expr)
+            if expr is None:
+                raise InputError("The model has an Expression with no value.")
+            if type(expr) in native_types:
+                raise InputError(f"The model uses {expr!r}, which is not a real number.")
+            if expr.is_expression_type() and not self.is_leaf(expr):
+                return None
+            self._done[id(expr)] = expr, self.leaf(expr)
         return self._done[id(expr)][1]
 
-    def _translate(self, expr: Any) -> Operand:
-        if expr is None:
-            raise InputError("The model has an Expression with no value.")
-        if not expr.is_expression_type() or self.is_leaf(expr):
-            return self.leaf(expr)
+    def _translate(self, expr: Any) -> Steps:
         if spelt := self.calls.get(id(expr)):
-            return call(spelt.function, self(spelt.argument))
+            return call(spelt.function, (yield spelt.argument))
         if isinstance(expr, ne.SumExpression):
-            return add(
-                [self(part) if sign > 0 else -self(part) for sign, part in signed_parts(expr)]
-            )
-        args = [self(arg) for arg in expr.args]
+            return (yield from self._sum(expr))
+        if isinstance(expr, ne.Expr_ifExpression):
+            return (yield from self._choice(*expr.args))
+        if isinstance(expr, ne.ExternalFunctionExpression):
+            return (yield from _external(expr))
+        if isinstance(expr, GetItemExpression | GetAttrExpression):
+            raise _unknown("a variable as an index")
+        args = []
+        for arg in expr.args:
+            args.append((yield arg))
         if expr.is_named_expression_type():
-            vouched = self.convex and expr.parent_component().name in self.convex
+            vouched = self.convex and expr.is_component_type()
+            vouched = vouched and expr.parent_component().name in self.convex
             return Node("convex", (args[0],)) if vouched and isinstance(args[0], Node) else args[0]
         match expr:
             case ne.ProductExpression():
@@ -64,46 +111,140 @@ class Translator:
                 return -args[0]
             case ne.UnaryFunctionExpression() if expr.getname() in FUNCTIONS:
                 return call(expr.getname(), args[0])
-            case ne.MaxExpression() | ne.MinExpression() if not any(
-                isinstance(a, Node) for a in args
-            ):
-                return reduce(
-                    np.maximum if isinstance(expr, ne.MaxExpression) else np.minimum, args
+            case ne.AbsExpression():
+                return self._larger(args[0], -args[0])
+            case ne.MaxExpression():
+                return reduce(self._larger, args)
+            case ne.MinExpression():
+                return -reduce(self._larger, [-arg for arg in args])
+            case ne.UnaryFunctionExpression() if expr.getname() == "ceil":
+                return self._ceiling(args[0])
+            case ne.UnaryFunctionExpression() if expr.getname() == "floor":
+                return -self._ceiling(-args[0])
+        return self._test(expr, args)
+
+    def _sum(self, expr: Any) -> Steps:
+        """Pyomo adds to a sum by lengthening it. In `s = s - s / 9 + x`, each `s` then lists all
+        the earlier ones' terms, so it is built on the last of those and not from the start."""
+        if expr.nargs() <= WIDE:
+            return (yield from _signed_sum(expr))
+        alike = self._long_sums.setdefault(tuple(map(id, expr.args[:2])), deque(maxlen=RECENT))
+        if (total := (yield from self._recurrence(expr, alike))) is None:
+            flat = yield from _signed_sum(expr)  # which may come upon the earlier ones
+            total = flat if (found := (yield from self._recurrence(expr, alike))) is None else found
+        alike.appendleft(expr)
+        return total
+
+    def _recurrence(self, expr: Any, alike: deque) -> Steps:
+        """An earlier sum plus the further terms, if those hold an earlier sum too. Else None."""
+        terms = expr.args
+        heads = (h for h in alike if h.nargs() < len(terms) and all(map(is_, h.args, terms)))
+        if (head := next(heads, None)) is None:
+            return None
+        args = []
+        for part in (head, *terms[head.nargs() :]):
+            args.append((yield part))
+        earlier = {id(self._done[id(h)][1]) for h in alike}
+        held = (id(node) in earlier for node in walk(args[1:], sums=False))
+        if id(head) not in self._recurrent and not any(held):
+            return None
+        self._recurrent.add(id(expr))
+        return add(args)
+
+    def _test(self, expr: Any, args: list[Operand]) -> Operand:
+        match expr:
+            case re.InequalityExpression() | re.RangedExpression():
+                pairs = zip(pairwise(args), np.atleast_1d(expr.strict), strict=True)
+                return _all(
+                    [1 - self._at_most(b, a) if s else self._at_most(a, b) for (a, b), s in pairs]
                 )
-        raise InputError(
-            f"The model uses {expr.getname()}, which is not smooth. Ipopt needs derivatives: "
-            "write it with + - * / **, sqrt, exp and log."
+            case re.EqualityExpression():
+                return self._equal(*args)
+            case re.NotEqualExpression():
+                return 1 - self._equal(*args)
+            case le.NotExpression():
+                return 1 - args[0]
+            case le.AndExpression():
+                return _all(args)
+            case le.OrExpression():
+                return 1 - _all([1 - arg for arg in args])
+            case le.ImplicationExpression():
+                return 1 - args[0] + _all(args)
+            case le.XorExpression():
+                return add(args) - 2 * _all(args)
+            case le.EquivalenceExpression():
+                return 1 - add(args) + 2 * _all(args)
+            case le.CountIfExpression():
+                return add(args)
+            case le.AtMostExpression():
+                return self._at_most(add(args[1:]), args[0])
+            case le.AtLeastExpression():
+                return self._at_most(args[0], add(args[1:]))
+            case le.ExactlyExpression():
+                return self._equal(args[0], add(args[1:]))
+        raise _unknown(expr.getname())
+
+    def _choice(self, test: Any, yes: Any, no: Any) -> Steps:
+        holds = yield test
+        if type(test) in native_types or not test.is_logical_type():
+            holds = 1 - self._equal(holds, np.float64(0))
+        # On data, the branch that is not taken need not even have a value.
+        if not isinstance(holds, Node) and np.all(holds == np.max(holds)):
+            return (yield yes if np.max(holds) else no)
+        values = (yield yes), (yield no)
+        if _decides(holds, *values):
+            return self.switches.choose(holds, *values)
+        return np.where(holds, *values)
+
+    def _at_most(self, left: Operand, right: Operand) -> Operand:
+        return (
+            self.switches.at_most(left, right) if _decides(left, right) else (left <= right) * 1.0
         )
 
+    def _equal(self, left: Operand, right: Operand) -> Operand:
+        return _all([self._at_most(left, right), self._at_most(right, left)])
 
-def add(args: list[Operand]) -> Operand:
-    nodes = [arg for arg in args if isinstance(arg, Node)]
-    numbers = [arg for arg in args if not isinstance(arg, Node)]
-    constant = [sum(numbers)] if numbers else []
-    if not nodes:
-        return sum(constant, np.float64(0))
-    if len(nodes) > WIDE and _is_wide(nodes):
-        total = _as_total(nodes)
-        return total + constant[0] if constant else total
-    return Node("add", (*nodes, *constant))
+    def _larger(self, a: Operand, b: Operand) -> Operand:
+        return shallow(self.switches.larger(a, b)) if _decides(a, b) else np.maximum(a, b)
+
+    def _ceiling(self, value: Operand) -> Operand:
+        return self.switches.ceiling(value) if _decides(value) else np.ceil(value)
 
 
-def _as_total(nodes: list[Node]) -> Operand:
-    leaf = nodes[0]
-    while leaf.args:
-        leaf = next(arg for arg in leaf.args if isinstance(arg, Node))
-    if not np.ndim(leaf.index):
-        return Column(1, stack((0, node) for node in nodes)).pick(0)
-    each = np.arange(len(leaf.index))  # on the vector route, a sum for each element
-    return Column(len(each), tuple((each, node) for node in nodes)).pick(each)
+def _signed_sum(expr: Any) -> Steps:
+    args = []
+    for sign, part in signed_parts(expr):
+        args.append((yield part) if sign > 0 else -(yield part))
+    return add(args)
 
 
-def _is_wide(nodes: list[Node]) -> bool:
-    seen, leaves, waiting = set(), 0, list(nodes)
-    while waiting and leaves <= WIDE:
-        node = waiting.pop()
-        if isinstance(node, Node) and id(node) not in seen:
-            seen.add(id(node))
-            leaves += not node.args
-            waiting += node.args
-    return leaves > WIDE
+def _unknown(kind: str) -> InputError:
+    return InputError(
+        f"The model uses {kind}, which lotwise cannot solve. "
+        "Write it with + - * / **, sqrt, exp, log and Expr_if."
+    )
+
+
+def _decides(*operands: Operand) -> bool:
+    return any(isinstance(operand, Node) for operand in operands)
+
+
+def _all(truths: list[Operand]) -> Operand:
+    return reduce(lambda a, b: shallow(a * b), truths, np.float64(1))
+
+
+def _external(expr: Any) -> Steps:
+    """A function of the user's own, which may be called on data only."""
+    for arg in expr.args:
+        if type(arg) not in native_types and arg.is_numeric_type():
+            if isinstance(value := (yield arg), Node):
+                raise InputError(
+                    f"The model calls {expr.getname()} on a variable, and lotwise cannot "
+                    "differentiate an ExternalFunction. Write it as a Pyomo expression."
+                )
+            if np.ndim(value):
+                raise NotItemwiseError(f"{expr.getname()} takes one item at a time")
+    try:
+        return np.float64(expr())
+    except Exception as error:  # the user's own code
+        raise InputError(f"The model's function {expr.getname()} failed: {error}") from error

@@ -1,0 +1,184 @@
+"""A Pyomo model's kinks and jumps on decisions, as whole variables and smooth rows.
+
+A binary y switches a row on: y·g ≤ 0, with no big constant. A test a ≤ b is a binary with
+y·(a − b) ≤ 0 and (1 − y)·(b − a + margin) ≤ 0, and a choice is y·yes + (1 − y)·no.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lotwise.errors import InputError
+from lotwise.functions import FUNCTIONS
+from lotwise.program.from_pyomo.variables import Variables
+from lotwise.program.node import Column, Node, Operand, add, shallow, summands, walk
+from lotwise.rules.steps import step_value
+from lotwise.tolerances import ON_STEP, PAST_STEP
+
+POSITIVE, NONNEGATIVE, UNKNOWN = 1, 0, -1
+
+
+class Row(NamedTuple):
+    label: str | None
+    used: Operand
+    sense: str
+    capacity: Operand
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The `Definition` of a test's binary, or of a ceiling."""
+
+    variables: np.ndarray
+    op: str
+    operands: Column
+
+    def at(self, x: np.ndarray, tolerance: float = ON_STEP) -> np.ndarray:
+        return np.atleast_1d(step_value(self.op, list(self.operands.at(x)), tolerance))
+
+
+class _Known(NamedTuple):
+    node: Node
+    """Kept, so that its id is not given to another."""
+    sign: int
+    partial: bool
+    """Whether it may have no value somewhere within the bounds."""
+
+
+class Switches:
+    def __init__(self, variables: Variables) -> None:
+        self.variables = variables
+        self.rows: dict[str, list[Row]] = {}
+        self.definitions: list[Step] = []
+        self._known: dict[int, _Known] = {}
+        self._operands: dict[int, list[Operand]] = {}
+
+    def at_most(self, left: Operand, right: Operand, *, jump: bool = True) -> Node:
+        """1 where left ≤ right. Without a `jump`, either value will do where the two are equal."""
+        name = "Expr_if" if jump else "abs, min or max"
+        holds = self._helper(name, "<=", [left, right], 0.0, 1.0)
+        past = right + self._margin(left - right) if jump else right
+        self._require(name, times(holds, left), times(holds, right))
+        self._require(name, times(1 - holds, past), times(1 - holds, left))
+        return holds
+
+    def larger(self, a: Operand, b: Operand) -> Operand:
+        holds = self.at_most(a, b, jump=False)
+        return add([times(holds, b), times(1 - holds, a)])
+
+    def ceiling(self, value: Node) -> Node:
+        name = "ceil or floor"
+        least = -math.inf if self._about(value).sign == UNKNOWN else 0.0
+        count = self._helper(name, "ceil", [value], least, math.inf)
+        self._require(name, value, count)
+        self._require(name, count, value + (1 - PAST_STEP))
+        return count
+
+    def choose(self, holds: Operand, yes: Operand, no: Operand) -> Operand:
+        if not (isinstance(yes, Node) or isinstance(no, Node)):
+            return no + holds * (yes - no)
+        if self._about(yes).partial or self._about(no).partial:
+            first, second = ({id(node) for node in walk([branch])} for branch in (yes, no))
+            tested = [x for node in walk([holds]) for x in self._operands.get(id(node), ())]
+            needed_anyway = (first & second) | {id(node) for node in walk(tested)}
+            yes = self.only_if(holds, yes, needed_anyway)
+            no = self.only_if(1 - holds, no, needed_anyway)
+        return add([times(holds, yes), times(1 - holds, no)])
+
+    def switched(self, on: Operand, row: Row) -> Row:
+        """The row where `on` is 1, and 0 ≤ 0 where it is 0."""
+        if not isinstance(on, Node):
+            return row if on else Row(row.label, 0.0, "<=", 0.0)
+        used, capacity = (times(on, self.only_if(on, side, set())) for side in row[1::2])
+        return Row(row.label, used, row.sense, capacity)
+
+    def only_if(self, on: Node, formula: Operand, needed_anyway: set[int]) -> Operand:
+        """The formula where `on` is 1, and some finite number where it is 0.
+
+        A branch is worked out even where it is not taken, so log(x) in it would forbid x ≤ 0.
+        It becomes log(on·x + 1 − on).
+        """
+
+        def safe(node: Operand) -> bool:
+            return not self._about(node).partial or id(node) in needed_anyway
+
+        new: dict[int, Operand] = {}
+        for node in walk([formula], safe):
+            if node.op == "var":
+                raise InputError(
+                    "Inside an Expr_if or a Disjunct, a test, abs, min, max or ceil holds a root, "
+                    "logarithm or divisor that may have no value. Give its variables bounds "
+                    "above 0, or give that part a variable of its own."
+                )
+            args, column = [new.get(id(arg), arg) for arg in node.args], node.column
+            if column is not None and id(column) not in new:
+                pieces = tuple((places, new.get(id(n), n)) for places, n in column.pieces)
+                new[id(column)] = replace(column, pieces=pieces)
+            if (inside := self._inside_domain(node)) is not None:
+                args[0] = on * args[0] + (1 - on) * inside
+            new[id(node)] = shallow(Node(node.op, tuple(args), node.index, new.get(id(column))))
+        return new.get(id(formula), formula)
+
+    def _helper(self, name: str, op: str, operands: list[Operand], low: float, high: float) -> Node:
+        leaves = [node for node in walk(operands, sums=False) if not node.args]
+        owners = {self.variables.owner[n.index] if n.op == "var" else -1 for n in leaves}
+        made = self.variables.helper(name, low, high, owners.pop() if len(owners) == 1 else -1)
+        pieces = tuple((np.array([place]), part) for place, part in enumerate(operands))
+        self.definitions.append(Step(np.array([made.index]), op, Column(len(pieces), pieces)))
+        partial = any(self._about(operand).partial for operand in operands)
+        self._known[id(made)] = _Known(made, NONNEGATIVE if low >= 0 else UNKNOWN, partial)
+        self._operands[id(made)] = operands
+        return made
+
+    def _require(self, name: str, used: Operand, capacity: Operand) -> None:
+        self.rows.setdefault(name, []).append(Row(None, used, "<=", capacity))
+
+    def _margin(self, difference: Node) -> Operand:
+        """How far past a jump is past it: more than rounding in its terms could make up."""
+        parts = list(summands(difference))
+        fixed = abs(sum(coef for coef, node in parts if node is None)) or 1.0
+        sized = [(c, n) for c, n in parts if n is not None and self._about(n).sign >= NONNEGATIVE]
+        return add([PAST_STEP * fixed, *(2 * ON_STEP * abs(coef) * node for coef, node in sized)])
+
+    def _about(self, formula: Operand) -> _Known:
+        if not isinstance(formula, Node):
+            return _Known(formula, int(np.sign(np.min(np.nan_to_num(formula)))), False)
+        for node in walk([formula], lambda node: id(node) in self._known):
+            inner = [self._about(n) for n in (node.column.formulas if node.column else node.args)]
+            partial = any(part.partial for part in inner) or self._inside_domain(node) is not None
+            self._known[id(node)] = _Known(node, self._sign(node, inner), partial)
+        return self._known[id(formula)]
+
+    def _sign(self, node: Node, inner: list[_Known]) -> int:
+        if node.op == "var":
+            given, places = self.variables, np.atleast_1d(node.index)
+            return min(int(np.sign(given.lower[j] or int(given.positive[j]))) for j in places)
+        least = min(part.sign for part in inner)
+        match node.op:
+            case "add" if least >= NONNEGATIVE:
+                return max(part.sign for part in inner)
+            case "add" | "mul" | "total" | "convex":
+                return least
+            case "pow":
+                return inner[0].sign
+        return POSITIVE if node.op == "exp" else UNKNOWN
+
+    def _inside_domain(self, node: Node) -> float | None:
+        """A value at which the node has one, if its argument may be one at which it has none."""
+        if node.op == "pow" and np.any((node.args[1] < 0) | (node.args[1] % 1 != 0)):
+            domain = (0.0, math.inf)
+        elif node.op in FUNCTIONS and math.isfinite(FUNCTIONS[node.op].domain[0]):
+            domain = FUNCTIONS[node.op].domain
+        else:
+            return None
+        sure = domain == (0.0, math.inf) and self._about(node.args[0]).sign == POSITIVE
+        return None if sure else domain[0] + 1
+
+
+def times(on: Operand, formula: Operand) -> Operand:
+    """on × formula, term by term, so that a row is judged by the size of its terms."""
+    return add(
+        [on * coef if node is None else on * node * coef for coef, node in summands(formula)]
+    )
