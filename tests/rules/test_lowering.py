@@ -182,3 +182,14 @@ def test_the_built_model_is_plain_pyomo_with_a_feasible_start(three):
     assert [entry.value for entry in model.trucks_ceil.values()] == [2, 2, 2]
     assert all(row.slack() > -1e-9 for row in model.component_data_objects(pyo.Constraint))
     assert lotwise.solve(model).objective == pytest.approx(lotwise.solve(case).objective)
+
+
+def test_a_form_under_a_binary_cannot_drift(three):
+    rule = "min(max(quantity, 12 * orders) if quantity < 181 else 2 * quantity, 12 * orders, 109)"
+    case = lotwise.load(three(1, costs={"x": f"sum(3 * {rule})"}))
+    model = case.build()
+    assert all(
+        v.is_binary() or v.name == "quantity[a]" for v in model.component_data_objects(pyo.Var)
+    )
+    best = own_cost([math.sqrt(120 * 1500 / 10.8)]) + 3 * 109
+    assert lotwise.solve(case).objective == pytest.approx(best)

@@ -52,6 +52,10 @@ class Gain(Flag):
         return self if sign > 0 or Gain.BOTH in self else self ^ Gain.BOTH
 
 
+EXACT = Gain.BOTH
+"""For what a binary may switch off. Nothing would then keep a one-sided variable finite."""
+
+
 @dataclass(frozen=True, eq=False)
 class Known:
     values: np.ndarray
@@ -222,7 +226,7 @@ class Lowering:
                 self._require(expr.op, site, self.smooth(arg, site, safe), sense, top)
             return top
         args = (*deciding, *([op(expr.op, *data)] if data[1:] else data))
-        values = [self.smooth(arg, site, gain) for arg in args]
+        values = [self.smooth(arg, site, EXACT) for arg in args]
         picks = self.one_of(expr.op, site, [op("neg", a) if expr.op == "min" else a for a in args])
         if gain & (safe | Gain.OUTSIDE):
             for (pick, value), (_, other) in permutations(zip(picks, values, strict=True), 2):
@@ -241,7 +245,7 @@ class Lowering:
             return top
         pick = self.variable(kind, members, BINARY, partial(_is_leader, expr), whole=True)
         self._require(kind, members.groups, op("sum", pick), "==", ONE)
-        value = self.smooth(body, members, gain)
+        value = self.smooth(body, members, EXACT)
         top = op("sum", op("*", pick, value))
         if gain & (safe | Gain.OUTSIDE):
             self._require(kind, members, value, sense, top)
@@ -281,7 +285,7 @@ class Lowering:
         self._require_defined(no, site)
         lead = self.ranges.of(op("-", yes, no), site)
         holds = self.smooth(test, site, gain.times(lead.sign) & Gain.BOTH)
-        yes, no = self.smooth(yes, site, gain), self.smooth(no, site, gain)
+        yes, no = self.smooth(yes, site, EXACT), self.smooth(no, site, EXACT)
         return op("+", op("*", holds, yes), op("*", op("-", ONE, holds), no))
 
     def _require_defined(self, branch: Expr, site: Site) -> None:
@@ -327,8 +331,7 @@ class Lowering:
 
     def _at_most(self, test: Expr, site: Site, gain: Gain) -> Expr:
         holds = self.variable("if", site, BINARY, test, whole=True)
-        left = self.smooth(test.args[0], site, gain.times(-1))
-        right = self.smooth(test.args[1], site, gain)
+        left, right = (self.smooth(side, site, EXACT) for side in test.args)
         if Gain.HIGH in gain:
             self._require("if", site, op("*", holds, left), "<=", op("*", holds, right))
         if Gain.LOW in gain:
