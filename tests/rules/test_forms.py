@@ -198,6 +198,12 @@ def test_each_new_rule_can_be_dropped(three):
     assert solution.measures == {}
 
 
+def test_a_measure_outlives_the_limit_of_its_name(three):
+    measures = {"floor": "sum(area * quantity)"}
+    case = lotwise.load(three(limits={"floor": FLOOR}), measures=measures, drop=["floor"])
+    assert lotwise.solve(case).measures == {"floor": pytest.approx(AREA @ at_price(0))}
+
+
 def soft(penalty, rule=FLOOR):
     return {"limits": {"floor": {"rule": rule, "penalty": penalty}}}
 

@@ -74,7 +74,16 @@ class Source:
         found += [("measures", *pair) for pair in file.measures.items()]
         if dropped:
             return found + [("limits", n, file.limits[n]) for n in self.added if n in file.limits]
-        return [rule for rule in found if rule[1] not in self.dropped]
+        return [
+            (section, name, entry)
+            for section, name, entry in found
+            if name not in self.dropped or (section == "measures" and self._is_enforced(name))
+        ]
+
+    def _is_enforced(self, name: str) -> bool:
+        """Dropping such a name leaves a measure that shares it, to show what the limit held."""
+        own = {entry.capacity_of for entry in self.model.inputs.values()}
+        return name in (*own, *self.file.limits, *self.file.costs, *self.file.choices)
 
     @property
     def objective(self) -> ObjectiveEntry | None:
@@ -158,7 +167,7 @@ class Source:
             with problems.collect("--objective"):
                 keys["objective"] = _objective_entry(objective)
                 fresh.add(("objective", "objective"))
-        given = {*added, *(name for _, name in fresh)}
+        given = {*added, *(name for _, name in fresh if not self._is_enforced(name))}
         kept = {name: entry for name, entry in self.added.items() if name not in drop}
         gone = [name for name in drop if name not in self.added or name in self.file.limits]
         return replace(
