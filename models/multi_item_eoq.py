@@ -45,7 +45,7 @@ INPUTS = (
         "O",
         "money per order",
         at_least=0,
-        headers="order|ordering|reorder|setup|replenishment|changeover cost|fee, "
+        headers="order|ordering|reorder|setup|replenishment|changeover|PO cost|fee, "
         "fixed order|ordering cost, Bestell|Rüst|Auftrags|Bestellfix|Bestellung Kosten, "
         "fixe Kosten Bestellung, fixe Bestellkosten, bestellfixe Kosten, "
         "coût|frais commande|passation|lancement, coût passation|lancement|fixe commande, "
@@ -91,9 +91,10 @@ INPUTS = (
         usually_below=1,
         optional=True,
         time_power=-1,
-        headers="holding|carrying rate|charge|fraction, holding|carrying cost rate, "
+        headers="inventory| holding|carrying rate|charge|fraction, holding|carrying cost rate, "
         "Lagerkosten|Lagerhaltungskosten|Lagerzins|Lagerhaltungs Satz, "
-        "taux possession|stockage|détention, tasa mantenimiento|almacenamiento|posesión, "
+        "Lagerzins, taux possession|stockage|détention, "
+        "tasa mantenimiento|almacenamiento|posesión, "
         "taxa manutenção|armazenagem|estocagem|posse",
         possible_headers="holding, carrying, interest rate, cost of capital, Zinssatz, "
         "taux intérêt, tasa interés, taxa juros",

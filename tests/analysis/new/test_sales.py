@@ -117,6 +117,17 @@ def test_repeated_names_are_combined_by_what_tells_them_apart(
     assert (inputs["demand"], inputs["unit_cost"]) == (demand, [5.25, 2])
 
 
+def test_rows_by_store_and_month_add_up_over_the_months_that_they_cover(start):
+    rows = "A,1,2024,12,10\nA,2,2024,12,20\nA,1,2025,1,30\nB,2,2025,1,8\n"
+    started = start(f"SKU,Store,Year,Month,Demand\n{rows}", order_cost=1, holding_cost=1)
+    assert started.inputs()["demand"] == [360, 48]
+
+
+def test_a_total_of_some_months_gives_way_to_those_months(start):
+    table = "Item,Jan,Feb,Mar,Total demand,Unit cost\nA,1,2,6,9,4\n"
+    assert start(table, **COSTS).inputs()["demand"] == [36]
+
+
 def test_costs_that_differ_widely_between_rows_are_a_question(start):
     table = "Code,Store,Demand,Unit cost\nA,North,1,4\nA,South,1,9\n"
     assert start(table, **COSTS).inputs("max")["unit_cost"] == [9]

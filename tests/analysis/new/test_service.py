@@ -32,6 +32,12 @@ def test_a_column_of_service_levels_is_kept(start, level):
     assert plan["reorder_point"][0] == pytest.approx(280 + 20 * NormalDist().inv_cdf(0.9))
 
 
+def test_a_floor_can_be_set_in_advance(start):
+    table = "SKU,Annual demand,Annual SD,Lead time (days)\nA,900,60,30\n"
+    case = start(table, least_fill_rate=0.99, **COSTS).case()
+    assert lotwise.solve(case).items["fill_rate"][0] == pytest.approx(0.99)
+
+
 def test_a_history_gives_the_spread_and_a_bare_lead_time_is_a_question(start):
     started = start("SKU,Jan,Feb,Mar,Lead time\nA,10,14,21,2\n", backorder_cost=9, **COSTS)
     inputs = started.inputs("months")

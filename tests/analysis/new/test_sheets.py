@@ -1,5 +1,6 @@
 import datetime
 
+import openpyxl
 import pytest
 
 import lotwise
@@ -83,7 +84,10 @@ BREAKS = [["B", 0, 5], ["B", 1000, 4.8], ["B", 2000, 4.75]]
 def test_a_sheet_of_price_breaks_picks_its_model(start, headers):
     started = start({"Prices": [headers, *BREAKS], "Goods": GOODS})
     assert started.created.model == "discount_eoq"
-    assert lotwise.solve(started.case()).objective == pytest.approx(24725)
+    solution = lotwise.solve(started.case())
+    assert solution.objective == pytest.approx(24725)
+    lotwise.save(solution, "plan.xlsx")
+    assert list(map(list, openpyxl.load_workbook("plan.xlsx")["Price breaks"].values))[1:] == BREAKS
 
 
 def test_price_breaks_in_the_item_table_itself(start):

@@ -59,6 +59,11 @@ def test_a_unit_elsewhere_on_the_sheet_is_a_question(start, table):
     assert start(table, **COSTS).inputs("month")["demand"] == [120, 240]
 
 
+def test_a_letter_for_thousands_and_mixed_currencies_are_questions(start):
+    table = "Item,Demand (K),Unit cost,Currency\nPen,1,8,EUR\nInk,2,900,JPY\n"
+    assert start(table, **COSTS).blanks == {"derived.demand", "derived.unit_cost"}
+
+
 def test_a_scale_in_the_title_is_a_question_for_each_figure(start):
     started = start("Demand in thousands,,\nItem,Demand,Unit cost\nPen,1,8\nInk,2,8\n", **COSTS)
     inputs = started.inputs("1000 * demand", "unit_cost")
@@ -69,6 +74,7 @@ def test_a_scale_in_the_title_is_a_question_for_each_figure(start):
     ("header", "cells", "answers", "rates"),
     [
         ("Holding Cost (%)", ("20%", "30%"), [], [0.2, 0.3]),
+        ("Carrying cost % of value", ("20", "30"), [], [0.2, 0.3]),
         ("Holding Cost", ("20%", "30%"), [], [0.2, 0.3]),
         ("Holding Cost (%)", ("20", "30"), [], [0.2, 0.3]),
         ("Holding Cost Percent", ("0.2", "0.3"), [], [0.2, 0.3]),

@@ -18,6 +18,7 @@ from lotwise.analysis.new.words import (
     Words,
     phrases,
     vocabulary,
+    words_of,
 )
 from lotwise.files.implied import fold
 from lotwise.modelling.declarations import Input, Result
@@ -97,7 +98,9 @@ def spare_words(entry: Input | Result) -> Words:
     """The words that a header may add: "Holding cost per unit", but not "Order cost per unit"."""
     if entry.unit.startswith("units"):
         return frozenset([UNIT, QUANTITY, *MEASURES, *[TOTAL] * bool(entry.time_power)])
-    return frozenset([UNIT, *MEASURES] if "unit" in entry.unit or "share" in entry.unit else [])
+    if entry.unit.startswith("share"):
+        return words_of("unit value price") if "value" in entry.unit else frozenset()
+    return frozenset([UNIT, *MEASURES] if "unit" in entry.unit else [])
 
 
 def stand_ins(entry: Input) -> list[str]:

@@ -1,8 +1,7 @@
 """A new case for the user's own table. A guess that could change the answer much is a blank."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,42 +9,33 @@ import numpy as np
 
 from lotwise.analysis.new.choose import choose_model
 from lotwise.analysis.new.draft import Draft, add_choices, add_examples, round_up, toml_value
+from lotwise.analysis.new.fit import MEASURED, Fit, Selection
 from lotwise.analysis.new.headers import (
-    EXACT,
-    MONEY,
-    NEAR,
     Match,
-    driver_of,
     lacking,
-    match_headers,
-    spare_words,
     stand_ins,
 )
-from lotwise.analysis.new.headings import Heading, either, varies
-from lotwise.analysis.new.listings import Listed, add_listed
-from lotwise.analysis.new.names import ALL, with_rivals
+from lotwise.analysis.new.headings import either
+from lotwise.analysis.new.listings import add_listed
 from lotwise.analysis.new.plan import Plan
 from lotwise.analysis.new.repeats import add_combine
-from lotwise.analysis.new.sales import Across, Log, add_across, add_log, find_across, repeats_a_rate
-from lotwise.analysis.new.sheets import Book, Join, read_book
-from lotwise.analysis.new.trial import try_case
+from lotwise.analysis.new.results import add_floors, add_today, floor_name
+from lotwise.analysis.new.sales import Log, add_across, add_log
+from lotwise.analysis.new.sheets import read_book
 from lotwise.analysis.new.units import Units, time_hint
 from lotwise.case.locate import CASE_FILE
 from lotwise.case.schema import READING_KEYS, as_number, as_time_unit, validate
-from lotwise.case.tables.items import OWN
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.files.implied import DAYS
-from lotwise.files.numbers import quote, readings
-from lotwise.files.table import header_key
+from lotwise.files.numbers import quote
 from lotwise.modelling.declarations import Input
-from lotwise.modelling.modelfile import ModelFile, load_model, shipped_models
+from lotwise.modelling.modelfile import load_model, shipped_models
 from lotwise.text import listed
 
 _LEAST_ORDER = (
     "moq, min|minimum order, min|minimum order qty|size, Mindestbestellmenge, "
     "minimum commande, pedido|lote mínimo"
 )
-MEASURED = ("demand", "demand_sd")
 
 
 def from_table(path: Path, model_name: str | None, settings: dict[str, Any]) -> Plan:
@@ -81,91 +71,14 @@ def _reading(given: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The columns that a book has for one model."""
-
-    book: Book
-    model: ModelFile
-    settings: Mapping[str, Any]
-
-    @cached_property
-    def headings(self) -> list[Heading]:
-        joined = (heading for join in self.book.joins for heading in join.headings)
-        return [*self.book.items.headings, *joined]
-
-    @cached_property
-    def chosen(self) -> dict[str, Match]:
-        """The columns that the user has named, as in --set demand=Sales."""
-        found = {}
-        for name, value in self.settings.items():
-            if name in ("item", *self.model.inputs) and isinstance(value, str):
-                named = [h for h in self.headings if h.header == value.strip()]
-                named += [h for h in self.headings if h.key == header_key(value)]
-                if named and not readings(value):
-                    found[name] = Match(name, (named[0],), EXACT)
-        return found
-
-    @cached_property
-    def names(self) -> Match | None:
-        sheet = self.book.items
-        if "item" in self.chosen or not sheet.names:
-            return self.chosen.get("item")
-        return sheet.names if sheet.log else with_rivals(sheet.names, sheet.headings)
-
-    @cached_property
-    def sales(self) -> Log | Across | None:
-        """The history that gives demand, unless a column of the items surely does."""
-        log, book = self.book.log, self.book
-        if "demand" not in self.model.inputs or "demand" in self.settings:
-            return None
-        if log and log is book.items.log:
-            return None if repeats_a_rate(log) else log
-        column = self._match(()).get("demand")
-        if column and column.settled:
-            return None
-        sheets = [book.items, *(join.sheet for join in book.joins)]
-        return log or find_across([series for sheet in sheets for series in sheet.series])
-
-    @cached_property
-    def listed(self) -> list[Listed]:
-        found = {listed.declared.name: listed for listed in reversed(self.book.listed)}
-        return [found[name] for name in self.model.tables if name in found]
-
-    @cached_property
-    def matches(self) -> dict[str, Match]:
-        found = self._match(self.sales.headings if self.sales else (), bool(self.sales))
-        return {**({"item": self.names} if self.names else {}), **found, **self.chosen}
-
-    def _match(self, taken: tuple[Heading, ...], measured: bool = False) -> dict[str, Match]:
-        sheets = [self.book.items, *(join.sheet for join in self.book.joins)]
-        busy = {h for sheet in sheets for series in sheet.series for h in series.headings}
-        busy |= {*taken, *(match.heading for match in self.chosen.values())}
-        busy |= {self.names.heading} if self.names else set()
-        for steps in self.listed:  # a price among the steps is no list price
-            if self.names and steps.starts_for(self.names.heading):
-                busy |= set(steps.columns.values())
-        free = [h for h in self.headings if h not in busy and h.key not in self.settings]
-        return match_headers(free, self.model, {*self.settings, *MEASURED * measured})
-
-
 class Writer:
     def __init__(self, fit: Fit, draft: Draft) -> None:
         self.fit, self.draft, self.model, self.book = fit, draft, fit.model, fit.book
-        self.own = fit.book.items
-        self.matches = dict(fit.matches)
-        self.numbers = {k: v for k, v in fit.settings.items() if k not in fit.chosen}
-        self.given = {*fit.settings, *(name for name, m in self.matches.items() if m.used)}
-        self.given |= set(MEASURED) if fit.sales else set()
-        for steps in fit.listed:
-            if fit.names and steps.starts_for(fit.names.heading):
-                self.given |= steps.columns.keys() & self.model.inputs.keys()
-        self.results = self._find_results()
-        self.of_results = {heading for found in self.results.values() for heading in found}
-        self.used: set[Heading] = set()
-        self._ask_for_driver()
-        self.joins = self._joins_in_use()
-        self.headings = [*self.own.headings, *(h for join in self.joins for h in join.headings)]
+        self.own, self.chosen = fit.book.items, Selection(fit)
+        self.matches, self.given = self.chosen.matches, self.chosen.given
+        self.joins, self.headings = self.chosen.joins, self.chosen.headings
+        self.numbers = {k: v for k, v in fit.settings.items() if k not in fit.named}
+        self.floors: dict[str, float] = {}
 
     def write(self, copies: Mapping[str, Path]) -> Plan:
         draft, sales = self.draft, self.fit.sales
@@ -178,20 +91,20 @@ class Writer:
         if isinstance(sales, Log):
             add_log(draft, sales, self.own.table)
         elif sales:
-            add_across(draft, sales, {h: self._written(h) for h in sales.headings})
+            add_across(draft, sales, {h: self.chosen.written(h) for h in sales.headings})
         elif log := self.book.log:
             draft.tell(f"The sales by date in {log.table.source} are not used as a history.")
         blanks = lacking(self.model, self.given)
         self._add_units(blanks)
         self._add_settings()
         self._add_blanks(blanks)
-        self._add_floor()
-        problems = self._try_with_today(copies)
+        floors = add_floors(draft, self.chosen, self.floors)
+        today, problems = add_today(draft, self.chosen, copies)
         inputs = self.model.inputs.values()
         off = [entry for entry in inputs if entry.capacity_of and entry.name not in self.given]
         self._add_examples(off, {*self.given, *blanks})
         add_choices(draft, {*self.given, *blanks})
-        claimed = {*self._claimed(), *self.used}
+        claimed = {*self.chosen.claimed(), *floors, *today}
         tables = [self.own.table, *(join.sheet.table for join in self.joins)]
         return Plan(
             draft,
@@ -203,60 +116,8 @@ class Writer:
             notes=tuple(note for table in tables for note in table.notes),
         )
 
-    def _claimed(self) -> set[Heading]:
-        found = {heading for match in self.matches.values() for heading in match.headings[:1]}
-        found |= {heading for listed in self.fit.listed for heading in listed.columns.values()}
-        return found | set(self.fit.sales.headings if self.fit.sales else ())
-
-    def _ask_for_driver(self) -> None:
-        """Items differ in their demand, so a column is likelier meant than one number for all."""
-        driver, claimed = driver_of(self.model), {*self._claimed(), *self.of_results}
-        free = [h for h in self.own.headings if h.is_numeric and not (h in claimed or h.says(ALL))]
-        free = [h for h in free if not (h.is_money or h.implied.percent or h.mentions(MONEY))]
-        if driver and driver.name not in self.given and free:
-            doubt = f"no header says which column holds {driver.name}"
-            self.matches[driver.name] = Match(driver.name, tuple(free), NEAR, doubt)
-            self.given.add(driver.name)
-
-    def _find_results(self) -> dict[str, list[Heading]]:
-        """The columns that give today's value of a result, or its floor."""
-        claimed = self._claimed()
-        free = [h for h in self.fit.headings if h.is_numeric and h not in claimed]
-        free = [heading for heading in free if not heading.implied.time_unit]
-        found = {
-            name: [heading for heading in free if heading.says(result.headers, spare_words(result))]
-            for name, result in self.model.results.items()
-            if result.floor_without or not self.own.log
-        }
-        return {name: headings for name, headings in found.items() if headings}
-
-    def _joins_in_use(self) -> list[Join]:
-        """Those that give an input or lead to one, and each lookup that a rule may want."""
-        used = {h.table for match in self.matches.values() if match.used for h in match.headings}
-        used |= {
-            h.table
-            for h in (*self.of_results, *(self.fit.sales.headings if self.fit.sales else ()))
-        }
-        joins: list[Join] = []
-        for join in reversed(self.book.joins):
-            lookup = join.is_complete and not join.ours.is_unique and not join.sheet.gives
-            if join.sheet.table in used or lookup:
-                joins.insert(0, join)
-                used.add(join.ours.table)
-        return joins
-
-    def _written(self, heading: Heading) -> str:
-        """Its header, after the name of its table if another table has the like."""
-        tables = {
-            h.table for h in self.headings if header_key(h.header) == header_key(heading.header)
-        }
-        if len(tables - {heading.table}) == 0:
-            return heading.header
-        owner = next((join.name for join in self.joins if join.sheet.table is heading.table), OWN)
-        return f"{owner}.{heading.header}"
-
     def _add_match(self, match: Match) -> None:
-        name, header, draft = match.name, self._written(match.heading), self.draft
+        name, header, draft = match.name, self.chosen.written(match.heading), self.draft
         if match.settled:
             draft.add("columns", name, header, match.remark or draft.remark("columns", name))
         elif not match.used:
@@ -270,7 +131,7 @@ class Writer:
 
     def _add_joins(self) -> None:
         for join in self.joins:
-            section, ours = f"tables.{join.name}", self._written(join.ours)
+            section, ours = f"tables.{join.name}", self.chosen.written(join.ours)
             self.draft.add(section, "sheet", join.sheet.table.sheet)
             alike = ours == join.theirs.header
             self.draft.add(section, "on", ours if alike else {ours: join.theirs.header})
@@ -284,14 +145,14 @@ class Writer:
             )
 
     def _add_units(self, blanks: list[str]) -> None:
-        sales, row_unit = self.fit.sales, None
+        sales, covered = self.fit.sales, None
         if (names := self.matches.get("item")) and (names.doubt or len(names.headings) == 1):
             rows = "columns" if sales else ""
             if sales and sales is self.own.log:
                 rows = "sales"
             elif self.own.listed in self.fit.listed:
                 rows = "steps"
-            row_unit = add_combine(self.draft, self.own.headings, self.matches, rows)
+            covered = add_combine(self.draft, self.own.headings, self.matches, rows)
         given, problems = {}, Problems()
         for name in [n for n in self.numbers if n == "period" or n.startswith("time_units.")]:
             with problems.collect(f"--set {name}"):
@@ -306,7 +167,7 @@ class Writer:
             [name for name in (*self.numbers, *blanks) if name in self.model.inputs],
             given,
             sales.counted if sales else (),
-            row_unit,
+            covered,
             time_hint(self.own.headings),
         )
         units.add()
@@ -317,6 +178,7 @@ class Writer:
 
     def _add_settings(self) -> None:
         draft, model, problems = self.draft, self.model, Problems()
+        floors = {floor_name(e.name): e.name for e in model.results.values() if e.floor_without}
         for name, value in self.numbers.items():
             with problems.collect(f"--set {name}"):
                 if name in model.options:
@@ -325,6 +187,8 @@ class Writer:
                     draft.add("options", name, value, draft.remark("options", name))
                 elif column := next((h for h in self.headings if h.key == name), None):
                     raise InputError(f"{column.table.source} has a column for this.")
+                elif name in floors:
+                    self.floors[floors[name]] = as_number(value)
                 elif name in model.inputs:
                     number = as_number(value)
                     written = value if "%" in str(value) else number
@@ -337,8 +201,7 @@ class Writer:
         problems.raise_any()
 
     def _unit(self, name: str) -> str:
-        words, driver = self.draft.remark("parameters", name), driver_of(self.model)
-        column = self.matches.get(driver.name) if driver else None
+        words, column = self.draft.remark("parameters", name), self.chosen.demand
         if self.model.inputs[name].time_power and column and not self.draft.period:
             words += f", which is the time that {either(column.headings)} covers"
         return words
@@ -355,76 +218,6 @@ class Writer:
                 advice += f". {stated}"
             self.draft.ask("parameters", name, _trial(entry), advice)
 
-    def _add_floor(self) -> None:
-        """Where nothing makes running out cost anything, the best plan holds no stock for it."""
-        floors = {name: e for name, e in self.model.results.items() if e.floor_without}
-        for name in filter(self.results.__contains__, floors):
-            heading, floor = self.results[name][0], f"least_{name}"
-            figures, names = heading.figures, self.matches.get("item")
-            repeats = (
-                names and names.heading.table is heading.table and varies(heading, names.heading)
-            )
-            if (
-                len(figures)
-                and not repeats
-                and (figures.max() < 1 or 50 <= figures.min() <= figures.max() < 100)
-            ):
-                self.draft.add("columns", floor, self._written(heading))
-                if figures.max() > 1:
-                    self.draft.add("derived", floor, f"{floor} / 100")
-                self.draft.add("limits", f"keep_{name}", f"{name} >= {floor}")
-                self.draft.tell(f"Each item's {name} is held to {either([heading])}.")
-                self.used.add(heading)
-        name = next(
-            (n for n in reversed(floors) if self.given.isdisjoint(floors[n].floor_without)), None
-        )
-        if name and not self.draft.trial.get("limits"):
-            costs = " or ".join(floors[name].floor_without)
-            advice = f"the {floors[name].unit} with no shortage, as in 0.95; or give {costs}, and "
-            self.draft.ask(
-                "parameters", f"least_{name}", 0.95, advice + f"delete it and keep_{name}"
-            )
-            self.draft.add("limits", f"keep_{name}", f"{name} >= least_{name}")
-
-    def _try_with_today(self, files: Mapping[str, Path]) -> tuple[str, ...]:
-        """The problems of the case. `[current]` is on only if its columns give a whole plan."""
-        today = {
-            n: found for n, found in self.results.items() if not self.model.results[n].floor_without
-        }
-        if "quantity" not in today:
-            return try_case(self.draft.trial, files)[0]
-        current = {name: self._written(found[0]) for name, found in today.items()}
-        cause = next(filter(None, map(self._against_today, today.values())), "")
-        if not cause:
-            problems, cause = try_case({**self.draft.trial, "current": current}, files)
-        if cause:
-            problems = try_case(self.draft.trial, files)[0]
-        for name, header in current.items():
-            self.draft.add("current", name, header, on=not cause)
-        if cause:
-            self.draft.tell(f"[current] is left off: {cause}")
-        else:
-            self.draft.tell(f"Today's plan is in {listed(list(map(quote, current.values())))}.")
-            self.used |= {found[0] for found in today.values()}
-        return problems
-
-    def _against_today(self, headings: list[Heading]) -> str:
-        heading, names, driver = headings[0], self.matches.get("item"), driver_of(self.model)
-        demand = self.matches.get(driver.name) if driver else None
-        lacks = np.isnan(heading.values)
-        lacks |= (heading.values <= 0) & (headings == self.results["quantity"])
-        if demand and demand.heading.table is heading.table:
-            lacks &= demand.heading.values != 0
-        if len(headings) > 1:
-            return f"{either(headings)} may be today's."
-        if lacks.any():
-            return f"{heading.table.place(int(lacks.argmax()), heading.key)} has no quantity."
-        if heading.implied.scale != 1 or heading.is_money:
-            return f"{either([heading])} is not in units."
-        if names and names.heading.table is heading.table and varies(heading, names.heading):
-            return f"{either([heading])} differs between an item's rows."
-        return ""
-
     def _size(self, match: Match) -> float:
         """About what moves a column's figures to whole units in the period."""
         found, period = match.heading.implied, self.draft.period
@@ -434,9 +227,8 @@ class Writer:
 
     def _add_examples(self, off: list[Input], given: set[str]) -> None:
         """With no plan to go by, the examples take their size from a period's demand."""
-        draft, model, driver = self.draft, self.model, driver_of(self.model)
+        draft, model, match = self.draft, self.model, self.chosen.demand
         total, rows = 1e6, np.arange(len(self.own.table))
-        match = self.matches.get(driver.name) if driver else None
         if match and match.heading.table is self.own.table:
             demand = match.heading.values
             total, rows = float(np.nansum(demand)) * self._size(match), np.flatnonzero(demand > 0)
@@ -450,17 +242,17 @@ class Writer:
                 draft.say("parameters", f"With {listed(entry.needs)}, add {entry.name} ({remark}).")
         if not model.results:
             return
-        names, claimed = self.matches.get("item"), self._claimed()
+        names, claimed = self.matches.get("item"), self.chosen.claimed()
         item = (
             names.heading.coded[1][names.heading.coded[0][rows[0]]] if names and len(rows) else None
         )
         free = [h for h in self.headings if h not in claimed and h.key.isidentifier()]
-        free = [heading for heading in free if self._written(heading) == heading.header]
+        free = [heading for heading in free if self.chosen.written(heading) == heading.header]
         groups = (
             h for h in free if h.table is self.own.table and not (h.is_numeric or h.is_unique)
         )
         whole = (
-            h for h in groups if "" not in h.coded[1] and not (names and varies(h, names.heading))
+            h for h in groups if "" not in h.coded[1] and not self.chosen.differs_within_items(h)
         )
         result = "quantity" if "quantity" in model.results else next(iter(model.results))
         least = next((h for h in free if h.is_numeric and h.says(_LEAST_ORDER)), None)

@@ -126,7 +126,8 @@ def _spacings(date: Heading) -> dict[str | None, str]:
 def add_log(draft: Draft, log: Log, own: Table) -> None:
     if log.table is not own:
         draft.add("history", "sheet", log.table.sheet)
-    draft.add("history", "item", log.item.header)
+    if log.table is not own or "item" in own.headers:  # else the sales go by the items' own column
+        draft.add("history", "item", log.item.header)
     date, quantity = log.dates[0], log.quantities[0]
     if date.says(DATES) or not date.words:
         draft.add("history", "date", date.header)

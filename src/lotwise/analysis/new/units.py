@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lotwise.analysis.new.draft import Draft
 from lotwise.analysis.new.headers import Match, amount_for, driver_of, inputs_of
 from lotwise.analysis.new.headings import Heading, either
+from lotwise.analysis.new.repeats import Covered
 from lotwise.files.dates import MONTHS
-from lotwise.files.implied import DAYS, dissect, fold, implied
+from lotwise.files.implied import DAYS, Implied, dissect, fold, implied
 from lotwise.files.numbers import quote
 from lotwise.modelling.declarations import Input
 
@@ -31,8 +32,7 @@ class Units:
     """`period` and each `time_units.NAME` that the user has set."""
     counted: Sequence[Heading] = ()
     """The columns of a history."""
-    row_unit: str | None = None
-    """The time that a row stands for; "" where rows differ in time, but the unit is not known."""
+    covered: Covered | None = None
     hint: str = ""
     """Words elsewhere on the sheet that name a unit of time."""
     reads: dict[str, list[str]] = field(default_factory=dict)
@@ -66,12 +66,22 @@ class Units:
             return unit.removesuffix("s")
         if name not in self.matches:
             return None
+        if self._is_odd(name):
+            return None
         units = {_unit_of(h, self.inputs[name]) for h in self.matches[name].headings}
         unit = units.pop() if len(units) == 1 else None
-        return unit or (self.row_unit or None if self.inputs[name] is self.driver else None)
+        rows = self.covered if self.inputs[name] is self.driver else None
+        return unit or (rows.unit if rows else None)
+
+    def _implied(self, name: str) -> Implied:
+        """For the combined rows."""
+        found, rows = self.matches[name].heading.implied, self.covered
+        if rows and rows.unit and rows.count > 1 and self.inputs[name] is self.driver:
+            return replace(found, odd_span=True, span_days=rows.count * DAYS[rows.unit])
+        return found
 
     def _is_odd(self, name: str) -> bool:
-        return name in self.matches and self.matches[name].heading.implied.odd_span
+        return name in self.matches and self._implied(name).odd_span
 
     def _period(self, says: Mapping[str, str | None]) -> str | None:
         """None where nothing speaks of time, so that all rates are in one unit, the user's."""
@@ -81,7 +91,7 @@ class Units:
         if len(rates) == 1 and None not in rates and not self.counted:
             return rates.pop()
         driver = self.matches.get(self.driver.name) if self.driver else None
-        unsure = self.hint or self.row_unit is not None or (driver and _is_open(driver))
+        unsure = self.hint or self.covered or (driver and _is_open(driver))
         durations = any(self.inputs[name].time_power > 0 for name in says)
         spoken = any(says.values()) or any(map(self._is_odd, says)) or self.counted
         return "year" if spoken or durations or unsure else None
@@ -103,7 +113,8 @@ class Units:
             advice = (
                 f"is {source} {'in' if length else 'per'} {', '.join(units[:-1])} or {units[-1]}?"
             )
-            self.draft.ask("time_units", name, "day" if length else period, advice + hint)
+            like = says.get(self.driver.name) if self.driver else None
+            self.draft.ask("time_units", name, "day" if length else like or period, advice + hint)
             return
         self.reads.setdefault(name, []).append(f"in {unit}s" if length else f"per {unit}")
         if unit != period:
@@ -116,7 +127,7 @@ class Units:
         return bool(YEARLY_SHARE[0] <= share <= YEARLY_SHARE[1])
 
     def _add_formula(self, entry: Input, headings: Sequence[Heading], period: str | None) -> None:
-        name, found, draft = entry.name, headings[0].implied, self.draft
+        name, found, draft = entry.name, self._implied(entry.name), self.draft
         if len({heading.implied.scale for heading in headings}) > 1:
             advice = (
                 f'write "{name}", or "1000 * {name}" if the column that you choose is in thousands'
@@ -126,12 +137,8 @@ class Units:
         if found.scale != 1:
             formula = f"{found.scale:.15g} * {name}"
             reads.append(f"multiplied by {found.scale:,.15g}")
-        elif (entry.is_money or entry.unit.startswith("units")) and (title := _scaled(headings[0])):
-            scaled = f"{implied(title).scale:.15g} * {name}"
-            advice = (
-                f'the title says {quote(title)}. Write "{scaled}" if that holds here, or "{name}"'
-            )
-            return draft.ask("derived", name, name, advice)
+        elif advice := _doubt_about_scale(entry, headings[0]):
+            return draft.ask("derived", name, name, f'{advice}. To use it as typed, write "{name}"')
         if entry.is_share:
             if (whole := _is_in_percent(entry, headings[0])) is None:
                 figure = f"{headings[0].figures.max():g}"
@@ -149,17 +156,23 @@ class Units:
             formula += f" * {DAYS[str(period)]:.6g} / {found.span_days:.6g}"
             reads.append(f"for {found.span_days:.4g} days")
         if formula != name:
-            draft.add("derived", name, formula, f"as {either(headings[:1])} says")
+            draft.add(
+                "derived",
+                name,
+                formula,
+                f"{either(headings[:1])} is {', '.join(reads) or 'in percent'}",
+            )
         return None
 
 
 def _is_open(match: Match) -> bool:
-    """ "Demand" is for the user's period, but "Units sold" is for a time that it does not give."""
-    return not match.settled or match.heading.mentions(_TOTALS)
+    """Demand is for the user's period, but "Units sold" is for a time that it does not give."""
+    numbered = re.search(r"\d", match.heading.key) and match.heading.implied.scale == 1
+    return bool(not match.settled or numbered or match.heading.mentions(_TOTALS))
 
 
 def _unit_of(heading: Heading, entry: Input) -> str | None:
-    """ "Demand 2025" is for a year."""
+    """A header such as "Demand 2025" is for a year."""
     found = heading.implied
     tokens = re.findall(r"\d+|[^\W\d_]+", fold(heading.header))
     spans = [token for token in tokens if token.isdigit() or token in MONTHS]
@@ -167,10 +180,18 @@ def _unit_of(heading: Heading, entry: Input) -> str | None:
     return found.time_unit or ("year" if dated and not found.odd_span else None)
 
 
-def _scaled(heading: Heading) -> str | None:
-    """A title such as "All figures in thousands"."""
-    titles = (title for title in heading.table.titles if not title[:1].isdigit())
-    return next((title for title in titles if implied(title).scale != 1), None)
+def _doubt_about_scale(entry: Input, heading: Heading) -> str:
+    table, counted = heading.table, entry.unit.startswith("units")
+    for title in table.titles if entry.is_money or counted else ():
+        if not title[:1].isdigit() and (scale := implied(title).scale) != 1:
+            return f'the title {quote(title)} may call for "{scale:.15g} * {entry.name}"'
+    if counted and (letter := re.search(r"(?:\(|\bin )(k|m|mm)(?:\)|$)", fold(heading.header))):
+        scale = 1e3 if letter[1] == "k" else 1e6
+        return f'{either([heading])} may call for "{scale:.15g} * {entry.name}"'
+    for other in (Heading(table, key) for key in table.headers if entry.is_money):
+        if other.says("currency, Währung, devise, moneda, moeda") and len(other.labels) > 1:
+            return f"{either([other])} differs between rows. Write a formula that converts it"
+    return ""
 
 
 def _is_in_percent(entry: Input, heading: Heading) -> bool | None:
@@ -197,5 +218,7 @@ def time_hint(headings: Sequence[Heading]) -> str:
         cells = [] if heading.is_numeric else table.sample(heading.key, 20)
         found = [dissect(cell) for cell in cells if not any(map(str.isdigit, cell))]
         if found and all(said.time_unit and len(rest.split()) < 3 for said, rest in found):
+            if len({said.time_unit for said, _ in found}) > 1:
+                return f"{either([heading])} differs between rows, so bring them to one unit first"
             return f"{either([heading])} says {quote(cells[0])}"
     return ""
