@@ -1,6 +1,6 @@
 """Seeded random cases that hunt for wrong claims. `make soak` runs them; see `__main__`.
 
-kinds       what a seed draws, from the templates in `rules` and the data in `models`
+kinds       what a seed draws: a `draft` of the data in `models` and the templates in `rules`
 problem     a drawn case: as lotwise takes it, and valued in NumPy through `language`
 search      the best plan that sampling, enumeration and SciPy can find
 properties  what must hold of each answer

@@ -86,7 +86,7 @@ def replay(seed, kind, out):
     for number, (problem, answer) in enumerate(zip(this.problems, this.answers, strict=True)):
         print(f"\nSolve {number}")
         case = problem.as_case()
-        for section in case.keys() - {"model", "items"}:
+        for section in (key for key in case if key not in ("model", "items", "tables")):
             entries = case[section] if isinstance(case[section], dict) else {"": case[section]}
             for name, entry in entries.items():
                 print(f"  {section} {name}: {entry}")

@@ -9,27 +9,36 @@ from soak.models import MODELS, Data, rounded
 from soak.problem import Cost, Limit, Problem
 
 TIME_LIMIT = 5
+SMOOTH = (
+    "multi_item_eoq",
+    "storage_eoq",
+    "deteriorating_eoq",
+    "display_pricing",
+    "multi_warehouse",
+)
 
 
 class Draft:
-    def __init__(self, random, models=tuple(MODELS), sizes=(1, 6), proof=0.15):
+    def __init__(self, random, models=SMOOTH, sizes=(1, 6), proof=0.15):
         """`proof` is the chance of --global."""
         self.random = random
         model = MODELS[self.pick(models)]
         data = Data(random, size := int(random.integers(sizes[0], sizes[1] + 1)))
         columns = {
             "item": np.array(list("ABCDEF"[:size]) + [f"P{i}" for i in range(6, size)]),
-            **model.draw(data),
+            **(inputs := model.draw(data)),
             "zone": random.choice(["cold", "dry"], size),
             "supplier": random.choice(["North", "South", "West"], size),
             "w": data.about(0.2, 5),
             "v": data.about(0.2, 5),
+            **inputs,
         }
         flags = {"time_limit": TIME_LIMIT, "global_": self.chance(proof)}
         self.problem = Problem(model, columns, model.options(random), flags=flags)
         self.usual = self.problem.each_decision("usual")
         self.change(plan=self.another_plan())
-        self.results = list(self.problem.value(self.usual[None]).results)
+        results = self.problem.value(self.usual[None]).results
+        self.results = [name for name in results if name not in model.signed]
 
     def pick(self, options):
         return options[self.random.integers(len(options))]
@@ -50,7 +59,8 @@ class Draft:
         shift = self.random.normal(0, self.pick((0.3, 0.7, 0.7, 2)))
         plan = self.usual * np.exp(self.random.normal(0, 0.4, self.usual.shape))
         plan[0] *= np.exp(shift) if np.isinf(high[0]).all() else 1
-        return np.clip(plan, 1.05 * low, 0.95 * high)
+        plan = np.minimum(plan, self.problem.each_decision("most_drawn"))
+        return self.problem.on_steps(np.clip(plan, 1.05 * low, 0.95 * high))
 
     def usable(self, templates):
         has_positive = bool(self.problem.model.positive)
@@ -69,6 +79,11 @@ class Draft:
             "far": self.pick((0.3, 1.5, 3, 8, 40)),
             **dict(zip("wv", self.random.permutation(["w", "v"]), strict=True)),
         }
+        if "{load}" in text:
+            blanks["load"] = "load"
+            if "load" not in problem.data:
+                shares = self.random.uniform(0.2, 1.2, problem.size)
+                self.column("load", rounded(problem.plan[0] * shares, 2))
         if "{derived}" in text:
             blanks["derived"] = f"derived_{len(problem.derived)}"
             definition = self.pick(rules.DERIVED)
@@ -86,11 +101,12 @@ class Draft:
         text = self.pick(rules.WHERE)
         return text if self.chance(0.25) and self.problem.group(text).max() >= 0 else None
 
-    def shape(self, plain=0.35):
+    def shape(self, plain=0.35, family=None):
         """A limit with no sense or capacity yet."""
         name = f"rule{len(self.problem.limits)}"
-        family = rules.PLAIN
-        if not self.chance(plain):
+        if family is None and self.chance(plain):
+            family = rules.PLAIN
+        elif family is None:
             family = self.pick(
                 (rules.SUMS,) * 3 + (rules.EACH,) * 2 + (rules.PICKED, rules.TWO_SIDED)
             )
@@ -141,6 +157,10 @@ class Draft:
         if "lot_size" in problem.data:
             lots = problem.data["lot_size"]
             self.add(Limit("allocation", "sum(stock)", "==", lots, by="location", input="lot_size"))
+        if "lead_time" in problem.data and "backorder_cost" not in problem.data:
+            self.add(
+                Limit("reorder_floor", "reorder_point", ">=", np.zeros(problem.size), each=True)
+            )
 
     def add_limits(self, least, most, plain=0.35, equalities=0.1):
         for _ in range(self.random.integers(least, most + 1)):
@@ -164,6 +184,17 @@ class Draft:
         (rule,) = self.fill(self.pick(self.usable(templates)))
         cost = Cost(f"extra{len(self.problem.costs)}", f"{weight} * {rule}", self.where())
         self.change(costs=(*self.problem.costs, cost))
+
+    def add_choices(self):
+        """A few values, one of which is near each item's in the plan."""
+        problem = self.problem
+        name = self.pick(("quantity", "cycle_time"))
+        others = self.random.choice(problem.at(self.usual, name), 2) * self.random.uniform(
+            0.5, 2, 2
+        )
+        values = np.unique(rounded([*problem.at(problem.plan, name), *others], 2))
+        self.change(choices=(name, tuple(values.tolist())))
+        self.change(plan=self.problem.on_steps(problem.plan))
 
     def add_packs(self):
         """Packs of which the plan takes a few, for most items."""

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from soak import rules
-from soak.draft import Draft
-from soak.models import MODELS, rounded
+from soak.draft import SMOOTH, Draft
+from soak.models import rounded
 from soak.problem import Cost, Limit
 
 KINDS = {}
 """Each kind's function and weight."""
-LOTS = tuple(name for name, model in MODELS.items() if "quantity" in model.positive)
-QUICK = ("multi_item_eoq", "storage_eoq", "deteriorating_eoq")
+LOTS, QUICK = SMOOTH[:4], SMOOTH[:3]
 REVERSED = {"<=": ">=", ">=": "<=", "==": "=="}
 
 
@@ -34,9 +33,9 @@ def draw(seed, name):
 
 
 @kind(22)
-def known(random):
+def known(random, models=SMOOTH, sizes=(1, 6)):
     """Any limits, around a plan that keeps them."""
-    draft = Draft(random)
+    draft = Draft(random, models, sizes)
     draft.add_own_limits()
     draft.add_limits(1, 4)
     if draft.chance(0.2):
@@ -100,9 +99,9 @@ def forms(random):
 
 
 @kind(14)
-def conflict(random):
+def conflict(random, models=SMOOTH, sizes=(1, 5)):
     """Limits fitted to different plans, so that most of these cases have none."""
-    draft = Draft(random, sizes=(1, 5), proof=0.1)
+    draft = Draft(random, models, sizes, proof=0.1)
     if draft.problem.model.name in QUICK and draft.chance(0.3):
         draft.add_packs()
     draft.add_own_limits()
@@ -118,9 +117,9 @@ def conflict(random):
 
 
 @kind(14)
-def costs(random):
+def costs(random, models=SMOOTH, sizes=(1, 3)):
     """Rebates, concave freight and the like, which give several valleys."""
-    draft = Draft(random, sizes=(1, 3), proof=0.5)
+    draft = Draft(random, models, sizes, proof=0.5)
     draft.add_own_limits()
     draft.add_limits(0, 1, plain=0.7)
     for _ in range(random.integers(1, 3)):
@@ -136,6 +135,88 @@ def packs(random):
     draft.add_limits(1, 3, plain=0.6, equalities=0.03)
     if draft.chance(0.2):
         draft.add_cost()
+    return [draft.problem]
+
+
+def any_of(random, model, most):
+    return (known, known, conflict, costs)[random.integers(4)](random, (model,), (1, most))
+
+
+@kind(5)
+def breaks(random):
+    return any_of(random, "discount_eoq", 3)
+
+
+@kind(4)
+def suppliers(random):
+    return any_of(random, "joint_replenishment", 4)
+
+
+@kind(7)
+def uncertain(random):
+    return any_of(random, "reorder_point" if random.random() < 0.6 else "newsvendor", 4)
+
+
+@kind(5)
+def soft(random):
+    """Soft limits that the plan may well break, at penalties on both sides of their prices."""
+    draft = Draft(random, sizes=(1, 4))
+    draft.add_own_limits()
+    draft.add_limits(0, 1)
+    for _ in range(random.integers(1, 3)):
+        plan, limit = draft.another_plan(), draft.shape(plain=0.6)
+        limit = draft.fitted(limit, 0.02, "==" if draft.chance(0.15) else None, plan)
+        size = np.abs(draft.problem.at(plan, limit.used, limit.where)).max() or 1.0
+        penalty = draft.item_cost() / size * draft.pick((0.05, 0.5, 5))
+        draft.add(replace(limit, penalty=float(rounded(penalty))))
+    return [draft.problem]
+
+
+@kind(4)
+def objective(random):
+    """Another objective, within a cap on the cost, which keeps it bounded."""
+    draft = Draft(random, QUICK, sizes=(1, 4), proof=0.25)
+    draft.add_own_limits()
+    draft.add_limits(0, 1)
+    draft.add(draft.fitted(Limit("spend", "total('cost')"), draft.margin(), "<="))
+    (formula,) = draft.fill(draft.pick(rules.PLAIN if draft.chance(0.6) else rules.SUMS))
+    return [replace(draft.problem, objective=(draft.pick(("minimize", "maximize")), formula))]
+
+
+def with_steps(draft, sums, extras):
+    draft.add_own_limits()
+    draft.add_limits(0, 1, plain=0.7, equalities=0)
+    if limited := draft.chance(0.5):
+        draft.add(draft.fitted(draft.shape(family=sums), draft.margin()))
+    if not limited or draft.chance(0.3):
+        draft.add_cost(extras)
+    return [draft.problem]
+
+
+@kind(5)
+def kinks(random):
+    """min, max and abs, where they are convex and where they are not."""
+    return with_steps(Draft(random, QUICK, (1, 3)), rules.KINKED_SUMS, rules.KINKED_COSTS)
+
+
+@kind(5)
+def jumps(random):
+    """ceil, floor, round and if."""
+    draft = Draft(random, QUICK, (1, 3))
+    if draft.chance(0.15):
+        draft.add_packs()
+    return with_steps(draft, rules.JUMPING_SUMS, rules.JUMPING_COSTS)
+
+
+@kind(4)
+def choices(random):
+    draft = Draft(random, ("multi_item_eoq", "storage_eoq"), (1, 4))
+    draft.add_choices()
+    draft.add_own_limits()
+    draft.add_limits(1, 2, plain=0.6, equalities=0.03)
+    if draft.chance(0.25):
+        draft.add(draft.fitted(draft.shape(plain=1), 0.001, plan=draft.usual * 0.3))
+        draft.change(truth=None)
     return [draft.problem]
 
 

@@ -24,7 +24,24 @@ OPERATORS = {
     ast.USub: operator.neg,
     ast.Not: np.logical_not,
 }
-FUNCTIONS = {"sqrt": np.sqrt, "exp": np.exp, "log": np.log}
+ON_JUMP = 1e-8  # as the manual says, a value this near to a jump is on it
+
+
+def snapped(value, to):
+    return np.where(np.abs(value - to) <= ON_JUMP * np.abs(to), to, value)
+
+
+FUNCTIONS = {
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "ceil": lambda x: np.ceil(snapped(x, np.round(x))),
+    "floor": lambda x: np.floor(snapped(x, np.round(x))),
+    "round": lambda x: FUNCTIONS["floor"](x + 0.5),
+}
 
 
 @cache
@@ -39,6 +56,10 @@ def evaluate(text, names, group=None):
         values = np.where(group >= 0, values, 0.0)
         return (values @ (group[:, None] == np.arange(group.max() + 1)))[..., group]
 
+    def largest(values):
+        together = (group[:, None] == group) & (group >= 0)
+        return np.where(together, values[..., None, :], -np.inf).max(axis=-1)
+
     def value(node):
         match node:
             case ast.Constant(value=constant):
@@ -52,12 +73,25 @@ def evaluate(text, names, group=None):
                 return value(column)[..., names["item"] == value(item)]
             case ast.UnaryOp(op=op, operand=operand):
                 return OPERATORS[type(op)](value(operand))
+            case ast.Compare(left=a, ops=[ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() as op]):
+                threshold = value(node.comparators[0])
+                return OPERATORS[type(op)](snapped(value(a), threshold), threshold)
+            case ast.IfExp(test=test, body=yes, orelse=no):
+                return np.where(value(test), value(yes), value(no))
             case ast.BinOp(left=a, op=op, right=b) | ast.Compare(left=a, ops=[op], comparators=[b]):
                 return OPERATORS[type(op)](value(a), value(b))
             case ast.BoolOp(op=op, values=parts):
                 return reduce(OPERATORS[type(op)], map(value, parts))
-            case ast.Call(func=ast.Name(id="sum"), args=[body]):
+            case ast.Call(func=ast.Name(id="sum" | "count"), args=[body]):
                 return total(value(body))
+            case ast.Call(func=ast.Name(id="mean"), args=[body]):
+                return total(value(body)) / total(1.0)
+            case ast.Call(func=ast.Name(id="max"), args=[body]):
+                return largest(value(body))
+            case ast.Call(func=ast.Name(id="min"), args=[body]):
+                return -largest(-value(body))
+            case ast.Call(func=ast.Name(id="total"), args=[name]):
+                return names[f"total {value(name)}"]
             case ast.Call(func=ast.Name(id=name), args=args):
                 return FUNCTIONS[name](*map(value, args))
         raise NotImplementedError(ast.unparse(node))

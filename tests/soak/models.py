@@ -1,13 +1,17 @@
 """The shipped models once more, in NumPy, each with a way to draw its data.
 
 The decisions are chosen so that any values within their ranges keep the model's own physics, and
-the first is `quantity` wherever there is one. A plan is an array [decision, item]; `outcome` takes
+the first is `quantity` wherever that is free. A plan is an array [decision, item]; `outcome` takes
 [decision, plan, item] and gives the results, and the terms of a cost to minimize.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from soak.language import snapped
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,14 @@ class Decision:
     low: np.ndarray | float = 0.0
     high: np.ndarray | float = np.inf
     positive: bool = True
+    most_drawn: np.ndarray | float = np.inf
+
+
+@dataclass(frozen=True)
+class Multiples:
+    """One or more of a step."""
+
+    step: float
 
 
 @dataclass(frozen=True)
@@ -73,6 +85,16 @@ def eoq(c, holding):
     return np.sqrt(2 * c["order_cost"] * c["demand"] / holding)
 
 
+def lot_results(c, quantity):
+    return {
+        "quantity": quantity,
+        "cycle_time": quantity / c["demand"],
+        "orders": c["demand"] / quantity,
+        "average_stock": quantity / 2,
+        "peak_stock": quantity,
+    }
+
+
 def growth_area(x):
     """(eˣ − 1 − x)/x²."""
     return np.where(x < 1e-3, 1 / 2 + x / 6 + x**2 / 24 + x**3 / 120, (np.expm1(x) - x) / x**2)
@@ -84,6 +106,19 @@ class Model:
     own = ()
     positive = ("quantity", "cycle_time", "orders")
     """The results that no plan takes to 0."""
+    signed = ()
+    """The results that may be below 0, which the templates do not allow for."""
+
+    def tables(self, c):
+        return {}
+
+    def allowed(self, c, options):
+        """For a (decision, item) that has only some values, those."""
+        return {}
+
+    def jumps(self, c):
+        """The quantities at which the cost may jump or bend, as [jump, item]."""
+        return np.empty((0, len(c["item"])))
 
     def options(self, random):
         return {}
@@ -128,10 +163,7 @@ class MultiItemEoq(Model):
     def outcome(self, c, options, x):
         quantity, short = x
         swing, safety = self.rise(c) * quantity, filled(c, "safety_stock", 0)
-        results = {
-            "quantity": quantity,
-            "cycle_time": quantity / c["demand"],
-            "orders": c["demand"] / quantity,
+        results = lot_results(c, quantity) | {
             "average_stock": swing * (1 - short) ** 2 / 2 + safety,
             "peak_stock": swing * (1 - short) + safety,
         }
@@ -167,13 +199,7 @@ class StorageEoq(Model):
 
     def outcome(self, c, options, x):
         (quantity,) = x
-        results = {
-            "quantity": quantity,
-            "cycle_time": quantity / c["demand"],
-            "orders": c["demand"] / quantity,
-            "average_stock": quantity / 2,
-            "peak_stock": quantity,
-        }
+        results = lot_results(c, quantity)
         return results, {
             "ordering": c["order_cost"] * results["orders"],
             "holding": c["holding_rate"] * (c["unit_cost"] * quantity + c["order_cost"]) / 2,
@@ -322,6 +348,204 @@ class MultiWarehouse(Model):
         }
 
 
+class DiscountEoq(Model):
+    name = "discount_eoq"
+    own = (Own("investment", "sum(lot_value)", "budget"),)
+
+    def options(self, random):
+        return {"discount": "all_units" if random.random() < 0.6 else "incremental"}
+
+    def draw(self, data):
+        c = {
+            "demand": data.about(200, 3000),
+            "order_cost": data.about(20, 200),
+            "unit_cost": data.about(5, 80),
+            "holding_rate": data.within(0.05, 0.4),
+        }
+        first = rounded(self.decisions(c)[0].usual * data.within(0.3, 3))
+        return c | {
+            "break_1": first,
+            "break_2": rounded(first * data.within(1.5, 4)),
+            "share_1": 1 - data.within(0.002, 0.05),
+            "share_2": 1 - data.within(0.051, 0.1),
+        }
+
+    def decisions(self, c):
+        return [Decision(eoq(c, c["holding_rate"] * c["unit_cost"]))]
+
+    def jumps(self, c):
+        return np.array([c["break_1"], c["break_2"]])
+
+    def prices(self, c):
+        return c["unit_cost"] * np.array([np.ones(len(c["item"])), c["share_1"], c["share_2"]])
+
+    def tables(self, c):
+        breaks = {
+            "item": np.tile(c["item"], 2),
+            "min_quantity": self.jumps(c).ravel(),
+            "unit_cost": self.prices(c)[1:].ravel(),
+        }
+        return {"price_breaks": pd.DataFrame(breaks)}
+
+    def outcome(self, c, options, x):
+        (quantity,) = x
+        value = c["unit_cost"] * quantity
+        for start, change in zip(self.jumps(c), np.diff(self.prices(c), axis=0), strict=True):
+            cheaper = quantity - start * (options["discount"] == "incremental")
+            value = value + change * cheaper * (snapped(quantity, start) >= start)
+        results = lot_results(c, quantity) | {"lot_value": value, "unit_price": value / quantity}
+        return results, {
+            "purchases": value * results["orders"],
+            "ordering": c["order_cost"] * results["orders"],
+            "holding": c["holding_rate"] * value / 2,
+        }
+
+
+class JointReplenishment(Model):
+    """A supplier's cycle is the first decision of its first item."""
+
+    name = "joint_replenishment"
+    own = MultiItemEoq.own
+
+    def options(self, random):
+        return {"multiples": "whole" if random.random() < 0.7 else "powers_of_two"}
+
+    def draw(self, data):
+        supplier = data.random.integers(2, size=data.size)
+        return {
+            "supplier": np.array(["North", "South"])[supplier],
+            "delivery_cost": rounded(data.random.uniform(20, 300, 2))[supplier],
+            "demand": data.within(50, 5000),
+            "order_cost": data.within(5, 60),
+            "holding_cost": data.within(1, 12),
+            "unit_cost": data.about(5, 80),
+        }
+
+    def decisions(self, c):
+        together = c["supplier"][:, None] == c["supplier"]
+        fixed = c["delivery_cost"] + c["order_cost"] @ together
+        cycle = np.sqrt(2 * fixed / ((c["holding_cost"] * c["demand"]) @ together))
+        alone = eoq(c, c["holding_cost"]) / c["demand"]
+        return [Decision(cycle), Decision(np.maximum(alone / cycle, 1), low=1.0)]
+
+    def allowed(self, c, options):
+        values = Multiples(1.0) if options["multiples"] == "whole" else 2.0 ** np.arange(40)
+        return {(1, item): values for item in range(len(c["item"]))}
+
+    def read(self, c, plan):
+        return [plan["base_cycle"], plan["multiple"]]
+
+    def outcome(self, c, options, x):
+        leader = (c["supplier"][:, None] == c["supplier"]).argmax(axis=1)
+        cycle, multiple = x[0][:, leader], x[1]
+        results = lot_results(c, c["demand"] * multiple * cycle)
+        return results | {"multiple": multiple, "base_cycle": cycle}, {
+            "deliveries": c["delivery_cost"] / cycle * (leader == np.arange(len(leader))),
+            "ordering": c["order_cost"] * results["orders"],
+            "holding": c["holding_cost"] * results["average_stock"],
+        }
+
+
+def loss(z):
+    """E(Z − z)⁺."""
+    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z)
+
+
+def second_loss(z):
+    """E[((Z − z)⁺)²]/2."""
+    return (ndtr(-z) - z * loss(z)) / 2
+
+
+class ReorderPoint(Model):
+    name = "reorder_point"
+    own = (Own("investment", "sum(unit_cost * average_stock)", "budget"),)
+    signed = ("reorder_point", "safety_stock", "peak_stock")
+
+    def draw(self, data):
+        demand = data.about(200, 3000)
+        c = {
+            "demand": demand,
+            "demand_sd": rounded(demand * data.within(0.02, 0.2)),
+            "lead_time": data.within(0.02, 0.3),
+            "order_cost": data.about(20, 200),
+            "holding_cost": data.about(1, 12),
+            "unit_cost": data.about(5, 80),
+            **data.optional(shortage_cost=data.about(0.5, 10)),
+        }
+        if data.random.random() < 0.7:
+            c["backorder_cost"] = rounded(c["holding_cost"] * data.within(2, 30))
+        return c
+
+    def spread(self, c):
+        return c["demand_sd"] * np.sqrt(c["lead_time"])
+
+    def decisions(self, c):
+        safety = Decision(self.spread(c), low=-np.inf, positive=False)
+        return [Decision(eoq(c, c["holding_cost"])), safety]
+
+    def read(self, c, plan):
+        return [plan["quantity"], plan["safety_stock"]]
+
+    def outcome(self, c, options, x):
+        quantity, safety = x
+        spread = self.spread(c)
+        low, high = safety / spread, (safety + quantity) / spread
+        waiting = spread**2 * (second_loss(low) - second_loss(high)) / quantity
+        short = spread * (loss(low) - loss(high)) / quantity
+        results = lot_results(c, quantity) | {
+            "safety_stock": safety,
+            "reorder_point": safety + c["demand"] * c["lead_time"],
+            "peak_stock": safety + quantity,
+            "average_stock": spread**2 * (second_loss(-high) - second_loss(-low)) / quantity,
+            "average_backorders": waiting,
+            "fill_rate": spread * (loss(-high) - loss(-low)) / quantity,
+            "service_level": ndtr(low),
+        }
+        return results, {
+            "ordering": c["order_cost"] * results["orders"],
+            "holding": c["holding_cost"] * results["average_stock"],
+            "backorders": filled(c, "backorder_cost", 0) * waiting,
+            "shortages": filled(c, "shortage_cost", 0) * c["demand"] * short,
+        }
+
+
+class Newsvendor(Model):
+    name = "newsvendor"
+    own = MultiItemEoq.own
+    positive = ()
+    signed = ("fill_rate",)
+
+    def draw(self, data):
+        demand, cost = data.about(50, 500), data.about(5, 80)
+        return {
+            "demand": demand,
+            "demand_sd": rounded(demand * data.within(0.25, 0.5)),
+            "unit_cost": cost,
+            "shortage_cost": rounded(cost * data.within(1.1, 4)),
+            "leftover_cost": rounded(cost * (data.within(0.4, 1.5) - 1)),
+        }
+
+    def decisions(self, c):
+        return [Decision(c["demand"], positive=False, most_drawn=c["demand"] + 3 * c["demand_sd"])]
+
+    def outcome(self, c, options, x):
+        (quantity,) = x
+        z = (quantity - c["demand"]) / c["demand_sd"]
+        left, short = c["demand_sd"] * loss(-z), c["demand_sd"] * loss(z)
+        results = {
+            "quantity": quantity,
+            "leftover": left,
+            "shortage": short,
+            "fill_rate": 1 - short / c["demand"],
+            "service_level": ndtr(z),
+        }
+        return results, {
+            "purchases": c["unit_cost"] * quantity,
+            "leftovers": c["leftover_cost"] * left,
+            "shortages": c["shortage_cost"] * short,
+        }
+
+
 MODELS = {
     model.name: model
     for model in (
@@ -330,5 +554,9 @@ MODELS = {
         DeterioratingEoq(),
         DisplayPricing(),
         MultiWarehouse(),
+        DiscountEoq(),
+        JointReplenishment(),
+        ReorderPoint(),
+        Newsvendor(),
     )
 }

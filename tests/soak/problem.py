@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from soak.language import evaluate
-from soak.models import Model
+from soak.models import Model, Multiples
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,7 @@ class Limit:
     by: str | None = None
     input: str | None = None
     """For a limit of the model's own, the input that holds the capacity."""
+    penalty: float | None = None
 
     @property
     def sign(self):
@@ -65,6 +66,10 @@ class Problem:
     limits: tuple[Limit, ...] = ()
     costs: tuple[Cost, ...] = ()
     derived: dict = field(default_factory=dict)
+    objective: tuple[str, str] | None = None
+    """"minimize" or "maximize", and a formula."""
+    choices: tuple[str, tuple[float, ...]] | None = None
+    """`quantity` or `cycle_time`, and the values that it may take."""
     truth: str | None = "optimal"
     """The right status, where the construction settles it."""
     flags: dict = field(default_factory=dict)
@@ -85,9 +90,41 @@ class Problem:
     def each_decision(self, name):
         return np.array([np.broadcast_to(getattr(d, name), self.size) for d in self.decisions])
 
+    @property
+    def sign(self):
+        """The reported objective is this times `Valued.cost`."""
+        if self.objective:
+            return 1 if self.objective[0] == "minimize" else -1
+        return self.model.sign
+
     @cached_property
-    def packs(self):
-        return np.nan_to_num(self.data.get("pack_size", np.zeros(self.size)))
+    def allowed(self):
+        """For each (decision, item) that moves in steps, `Multiples` or its values in order."""
+        allowed = self.model.allowed(self.columns, self.options)
+        for item, size in enumerate(self.data.get("pack_size", ())):
+            allowed |= {(0, item): Multiples(size)} if size > 0 else {}
+        for item in range(self.size if self.choices else 0):
+            unit = self.data["demand"][item] if self.choices[0] == "cycle_time" else 1
+            allowed[0, item] = unit * np.sort(self.choices[1])
+        return allowed
+
+    @cached_property
+    def jumps(self):
+        """The quantities at which a cost or a limit may jump, as [jump, item]."""
+        loads = np.arange(0.5, 12.5, 0.5)[:, None] * self.data.get("load", np.empty((24, 0)))
+        return np.vstack([self.model.jumps(self.columns), loads.reshape(-1, self.size)])
+
+    def on_steps(self, plans):
+        """With each decision that moves in steps at its nearest."""
+        plans = plans.copy()
+        for (decision, item), values in self.allowed.items():
+            given = plans[..., decision, item]
+            if isinstance(values, Multiples):
+                nearest = np.round(given / values.step).clip(1) * values.step
+            else:
+                nearest = values[np.abs(given[..., None] - values).argmin(axis=-1)]
+            plans[..., decision, item] = nearest
+        return plans
 
     def group(self, where, by=None):
         """Each item's group, or −1."""
@@ -123,40 +160,60 @@ class Problem:
     def equal(self):
         return np.array([limit.sense == "==" for limit, _ in self.rows], dtype=bool)
 
+    @cached_property
+    def penalties(self):
+        """For each row; 0 where it is hard."""
+        return np.array([limit.penalty or 0.0 for limit, _ in self.rows])
+
+    def _formula(self, text, names, group):
+        shape = len(names["total cost"]), self.size
+        return np.broadcast_to(evaluate(text or "0", names, group), shape)
+
     def _outcome(self, plans):
+        """The results, the cost's parts before any penalty, and all that a formula may name."""
         results, terms = self.model.outcome(self.columns, self.options, plans.transpose(1, 0, 2))
-        return results, terms, self.columns | self.derived | results
+        names = self.columns | self.derived | results | {"total cost": plans[:, :1, 0] * np.nan}
+        parts = [term.sum(axis=1) for term in terms.values()]
+        for cost in self.costs:
+            group = self.group(cost.where)
+            parts.append(self._formula(cost.rule, names, group)[:, group.argmax()])
+        names["total cost"] = sum(parts)[:, None] + self.model.constant(self.columns)
+        return results, parts, names
 
     @np.errstate(all="ignore")
     def at(self, plan, text, where=None, by=None):
         """A formula at one plan, as each item sees it."""
-        values = evaluate(text, self._outcome(plan[None])[2], self.group(where, by))
-        return np.broadcast_to(values, (1, self.size))[0]
+        return self._formula(text, self._outcome(plan[None])[2], self.group(where, by))[0]
+
+    @cached_property
+    def _objective_size(self):
+        return abs(self.at(self.plan, self.objective[1])[0])
 
     @np.errstate(all="ignore")
     def value(self, plans):
         """`plans` is [plan, decision, item]."""
-        results, terms, names = self._outcome(plans)
-
-        def side(text, group):
-            return np.broadcast_to(evaluate(text or "0", names, group), plans[:, 0].shape)
-
-        parts = [term.sum(axis=1) for term in terms.values()]
-        for cost in self.costs:
-            group = self.group(cost.where)
-            parts.append(side(cost.rule, group)[:, group.argmax()])
+        results, parts, names = self._outcome(plans)
         used, capacity = [np.empty((len(plans), 0))], [np.empty((len(plans), 0))]
         for limit, group, anchors in self._layout:
-            used.append(side(limit.used, group)[:, anchors])
-            capacity.append((side(limit.other, group) + limit.capacity)[:, anchors])
-        cost = sum(parts) + self.model.constant(self.columns)
-        return Valued(results, cost, np.abs(parts).sum(axis=0), *map(np.hstack, (used, capacity)))
+            used.append(self._formula(limit.used, names, group)[:, anchors])
+            capacity.append((self._formula(limit.other, names, group) + limit.capacity)[:, anchors])
+        used, capacity = np.hstack(used), np.hstack(capacity)
+        cost, moving = names["total cost"][:, 0], np.abs(parts).sum(axis=0)
+        if self.objective:
+            cost = self.sign * self._formula(self.objective[1], names, self.group(None))[:, 0]
+            moving = np.abs(cost) + self._objective_size
+        soft = self.penalties > 0
+        paid = self.over(used, capacity)[:, soft].clip(0) @ self.penalties[soft]
+        return Valued(results, cost + paid, moving + paid, used, capacity)
 
     @np.errstate(all="ignore")
-    def excess(self, valued):
-        """How far each row is broken; NaN where it has no value."""
-        over = self.signs * (valued.used - valued.capacity)
+    def over(self, used, capacity):
+        over = self.signs * (used - capacity)
         return np.where(self.equal, np.abs(over), over)
+
+    def excess(self, valued):
+        """How far each hard row is broken; NaN where it has no value."""
+        return np.where(self.penalties > 0, 0.0, self.over(valued.used, valued.capacity))
 
     @np.errstate(all="ignore")
     def row_sizes(self, plan):
@@ -198,10 +255,14 @@ class Problem:
             if name.endswith("_max"):  # with NAME_min before it, a range
                 name = name.removesuffix("_max")
                 rule = f"{limits.pop(f'{name}_min')['rule'].split(' >= ')[1]} <= {rule}"
-            limits[name] = _given(rule=rule, where=limit.where, by=limit.by)
+            limits[name] = _given(rule=rule, where=limit.where, by=limit.by, penalty=limit.penalty)
+        tables = self.model.tables(self.columns)
         return _given(
             model=self.model.name,
             items=pd.DataFrame(items),
+            objective=dict([self.objective]) if self.objective else None,
+            tables={name: {"file": table} for name, table in tables.items()} or None,
+            choices={self.choices[0]: list(self.choices[1])} if self.choices else None,
             options=self.options or None,
             parameters=parameters or None,
             derived=self.derived or None,
@@ -215,6 +276,9 @@ class Problem:
         case = self.as_case()
         case["items"].to_csv(folder / "items.csv", index=False)
         case |= {"items": "items.csv", "decimal": "."}
+        for name, entry in case.get("tables", {}).items():
+            entry["file"].to_csv(folder / f"{name}.csv", index=False)
+            entry |= {"file": f"{name}.csv", "decimal": "."}
         flags = " --global" * self.flags.get("global_", False)
         lines = [f"# lotwise solve . --time-limit {self.flags['time_limit']}{flags}"]
         lines += [f"{key} = {_toml(v)}" for key, v in case.items() if not isinstance(v, dict)]

@@ -123,12 +123,11 @@ def misreported(problem, answer):
         off = np.abs(columns[name].astype(float) - values[0])
         if not (off <= AGREE * (np.abs(values[0]) + np.abs(usual[name][0]))).all():
             yield "plan", f"{name} is off by {off.max():.3g} from what the decisions give"
-    objective = problem.model.sign * valued.cost[0]
+    objective = problem.sign * valued.cost[0]
     if not abs(answer["objective"] - objective) <= AGREE * valued.moving[0]:
         yield "plan", f"the objective is {objective:.10g}, not {answer['objective']:.10g}"
-    counts = plan[0, problem.packs > 0] / problem.packs[problem.packs > 0]
-    if (np.abs(counts - counts.round().clip(1)) > 1e-9 * counts).any():
-        yield "plan", "a quantity is not in whole packs"
+    if not np.allclose(problem.on_steps(plan), plan, rtol=1e-9, atol=0):
+        yield "plan", "a decision is not in whole packs, or not one of its choices"
     reported = {(row["name"], row["group"]): row for row in answer["limits"]}
     slacks = problem.signs * (valued.capacity - valued.used)[0]
     rows = zip(
@@ -136,6 +135,11 @@ def misreported(problem, answer):
     )
     for (limit, label), slack, excess, size in rows:
         row, name = reported.get((limit.name, label)), f"{limit.name} ({label})"
+        if limit.penalty and row is not None:
+            over = abs(slack) if limit.sense == "==" else max(-slack, 0)
+            if not abs(row["over"] - over) <= AGREE * size:
+                yield "binding", f"{name} is over by {over:.6g}, not {row['over']:.6g}"
+            slack = 0 if over else slack
         if not excess <= AGREE * size:
             yield "plan", f"{name} is broken by {excess:.3g}"
         elif row is None or not abs(row["slack"] - slack) <= AGREE * size:
@@ -150,7 +154,7 @@ def misreported(problem, answer):
 
 def overclaimed(problem, answer, cost, plan):
     """No plan beats a bound or a proven optimum, and a case with a plan is not infeasible."""
-    status, proof, sign = answer["status"], answer["proof"], problem.model.sign
+    status, proof, sign = answer["status"], answer["proof"], problem.sign
     grade, bound = "wrong" if proof in PROVEN else "missed", answer.get("bound")
     if status == "infeasible" and problem.truth in ("optimal", "unbounded"):
         yield "wrong", "known plan", f"infeasible ({proof}), but it was built around a plan"
@@ -176,7 +180,7 @@ def disagreements(problem, answer, answers):
     """Equivalent forms of a limit give one status and one optimum."""
     if answer["status"] != "optimal":
         return  # an infeasible or unbounded answer is held to the problem's `truth`
-    sign = problem.model.sign
+    sign = problem.sign
     best = min(sign * other["objective"] for other in answers if other["status"] == "optimal")
     allowed = CLEAR + GAP * (answer["proof"] == "global")
     if sign * answer["objective"] > best + allowed * moving_part(problem, answer):
@@ -247,7 +251,7 @@ def try_prices(this, problem, answer):
             after = this.solve(problem.with_capacity(limit, capacity))
             if after["status"] != "optimal":
                 continue
-            gain = problem.model.sign * (answer["objective"] - after["objective"])
+            gain = problem.sign * (answer["objective"] - after["objective"])
             expected = row["shadow_price"] * step
             if gain > expected + 0.01 * abs(expected) + noise:
                 text = f"{limit.name} is priced at {row['shadow_price']:.6g}, but {step:.3g} more"

@@ -2,6 +2,7 @@
 
 {r} is any result and {p} one that stays above 0; {R} and {P} are columns that hold their usual
 sizes. {w} and {v} are columns of weights, {A} and {B} pick items, and {power} is an exponent.
+{load} is a column, at whose halves and multiples the search looks for jumps in `quantity`.
 A function that is new to the language also needs its line in `language`.
 """
 
@@ -70,6 +71,40 @@ COSTS = (
     "sum(-{far} / (1 + exp(-({r} - {far} * {R}) / ({far} * {R} / 25))))",
     "sum(-{far} / (1 + exp(-({r} - {far} * {R}) / ({far} * {R} / 8))))",
     "sum(-{far} * exp(-(({r} / {R} - {far}) / (0.2 * {far})) ** 2))",
+)
+
+KINKED_SUMS = (
+    "sum({w} * max({r} - {R}, 0))",
+    "sum({w} * min({r}, 0.8 * {R}))",
+    "sum(abs({r} / {R} - 1.2))",
+    "max({r} / {R})",
+    "min({r} / {R})",
+    "max({r} / {R}) - min({r} / {R})",
+    "mean({r})",
+    "sum({r} if zone == 'cold' else 2 * {r})",
+)
+KINKED_COSTS = (
+    "sum(max({r} / {R} - 0.8, 0))",
+    "sum(min({r} / {R}, 0.5 + 0.2 * {r} / {R}))",
+    "sum(abs({r} / {R} - 1))",
+    "max({r} / {R})",
+    "sum(max({r} / {R}, 1) ** 2)",
+)
+JUMPING_SUMS = (
+    "sum(ceil(quantity / {load}))",
+    "sum({w} * floor(quantity / {load}))",
+    "sum(round(quantity / {load}))",
+    "count(quantity > 2 * {load})",
+    "sum({w} * quantity if quantity >= {load} else 2 * {w} * quantity)",
+    "ceil(sum(quantity / {load}))",
+)
+JUMPING_COSTS = (
+    "sum(ceil(quantity / {load}) * {load} / quantity)",
+    "sum(0.2 * ceil(quantity / {load}))",
+    "sum(0 if quantity >= 3 * {load} else 1)",
+    "sum(1 if quantity > 2 * {load} else 0)",
+    "sum(-0.3 * min(floor(quantity / {load}), 5))",
+    "0.3 * ceil(sum(quantity / {load}))",
 )
 
 FORMS = (

@@ -7,12 +7,15 @@ from itertools import product
 import numpy as np
 from scipy.optimize import minimize
 
+from soak.models import Multiples
+
 SAMPLES = 3000
 ENUMERATED = 30_000
 MOST_FREE = 8  # items that SLSQP moves at once; the others stay where they are
 KEPT = 1e-12  # far inside lotwise's own tolerance, so that no rival wins by breaking a limit
 INSIDE = 1e-10
 STEP = 1e-6
+SHORT = 1e-5  # of a jump: clear of the margin that lotwise keeps on its open side
 
 
 @np.errstate(all="ignore")
@@ -20,12 +23,12 @@ def best_plan(problem, random, reported=None):
     """The least cost of a plan that keeps every limit, and that plan; (inf, None) if none."""
     centres = [problem.plan] if reported is None else [reported, problem.plan]
     plans = [np.array(centres), _sampled(problem, random, centres)]
-    plans = _on_steps(problem, np.concatenate([*plans, _enumerated(problem, centres)]))
+    plans = problem.on_steps(np.concatenate([*plans, _enumerated(problem, centres)]))
     valued = problem.value(plans)
     costs = _costs(problem, valued)
     broken = np.maximum(problem.excess(valued) / problem.row_sizes(problem.plan), 0).sum(axis=1)
     merit = valued.cost + 10 * np.nanmin(valued.moving) * broken
-    starts = dict.fromkeys([*range(len(centres)), costs.argmin(), *np.argsort(merit)[[0, 10]]])
+    starts = dict.fromkeys([*range(len(centres)), costs.argmin(), *_varied(problem, plans, merit)])
     improved = np.array([_improved(problem, plans[start], random) for start in starts])
     plans = np.concatenate([plans[[costs.argmin()]], improved])
     costs = _costs(problem, problem.value(plans))
@@ -47,36 +50,55 @@ def _sampled(problem, random, centres):
     spread = random.choice([0.01, 0.1, 0.5, 1.5, 3], (count, 1, 1))
     drawn = np.where(around > 0, around, usual) * np.exp(spread * random.normal(size=around.shape))
     anywhere = np.where(np.isfinite(high), high * random.uniform(-0.2, 1.2, around.shape), drawn)
-    anywhere = np.where(random.random(around.shape) < 0.15, low, anywhere)
+    anywhere = np.where(random.random(around.shape) < 0.15, np.fmax(low, -drawn), anywhere)
     drawn = np.where((spread > 1) & ~problem.each_decision("positive"), anywhere, drawn)
     moved = random.random(around.shape) < random.choice([1 / problem.size, 1], (count, 1, 1))
     return problem.clip(np.where(moved, drawn, around))
 
 
 def _enumerated(problem, centres):
-    """Every combination of packs, as far out as `ENUMERATED` allows."""
-    stepped = np.flatnonzero(problem.packs)
-    if not 0 < len(stepped) <= MOST_FREE:
-        return np.empty((0, *problem.plan.shape))
-    most = min(math.floor(ENUMERATED ** (1 / len(stepped))), 400)
-    plans = np.repeat(centres[0][None], most ** len(stepped), axis=0)
-    first = np.maximum(np.round(centres[0][0, stepped] / problem.packs[stepped]) - most // 2, 1)
-    counts = first + np.array(list(product(range(most), repeat=len(stepped))))
-    plans[:, 0, stepped] = counts * problem.packs[stepped]
+    """Every combination of steps, and of jumps and points between, as `ENUMERATED` allows."""
+    centre, options = centres[0], dict(problem.allowed)
+    for item, jumps in enumerate(problem.jumps.T if len(problem.jumps) else ()):
+        sides = np.outer(jumps, [1 - SHORT, 1, 1 + SHORT]).ravel()
+        options.setdefault((0, item), np.unique([*sides, centre[0, item], jumps.min() / 2]))
+    if not 0 < len(options) <= MOST_FREE:
+        return np.empty((0, *centre.shape))
+    most = min(math.floor(ENUMERATED ** (1 / len(options))), 400)
+    nearest = []
+    for place, values in options.items():
+        if isinstance(values, Multiples):
+            first = max(round(centre[place] / values.step) - most // 2, 1)
+            values = values.step * np.arange(first, first + most)
+        nearest.append(values[np.argsort(np.abs(np.log(values / centre[place])))[:most]])
+    combinations = np.array(list(product(*nearest)))
+    plans = np.repeat(centre[None], len(combinations), axis=0)
+    plans[:, *np.transpose(list(options))] = combinations
     return plans
 
 
-def _on_steps(problem, plans):
-    packs = problem.packs
-    plans[:, 0] = np.where(packs > 0, np.round(plans[:, 0] / packs).clip(1) * packs, plans[:, 0])
-    return plans
+def _varied(problem, plans, merit):
+    """Good starts: where there are steps or jumps, the best from each of several pieces."""
+    order = np.argsort(merit)
+    if not (problem.allowed or len(problem.jumps)):
+        return order[[0, 10]]
+    best = plans[order := order[:500]]
+    pieces = [best[:, *place] for place in problem.allowed]
+    pieces += list((best[:, :1] >= problem.jumps).sum(axis=1).T)
+    return order[np.sort(np.unique(pieces, axis=1, return_index=True)[1])[:5]]
 
 
 def _improved(problem, start, random):
-    """SLSQP from `start` with the steps held, in logarithms where a decision stays above 0."""
-    low, high = problem.box
+    """SLSQP from `start`, with its steps held and between its jumps."""
+    low, high = (end.copy() for end in problem.box)
+    passed = problem.jumps <= start[0]
+    low[0] = np.maximum(low[0], np.where(passed, problem.jumps, 0).max(axis=0, initial=0))
+    ahead = np.where(passed, np.inf, (1 - SHORT) * problem.jumps).min(axis=0, initial=np.inf)
+    high[0] = np.minimum(high[0], ahead)
+    low[0] *= np.where(passed.any(axis=0) & (start[0] > low[0]), 1 + SHORT, 1)
     free = (low < high) & (random.permutation(problem.size) < MOST_FREE)
-    free[0] &= problem.packs == 0
+    for place in problem.allowed:
+        free[place] = False
     if not free.any():
         return start
     logged, unit = problem.each_decision("positive")[free], problem.each_decision("usual")[free]
@@ -105,7 +127,7 @@ def _improved(problem, start, random):
         return cached[key]
 
     point = np.clip(coordinates(start), *ends)
-    movable = at(point)[1][1:].any(axis=1)
+    movable = at(point)[1][1:].any(axis=1) & (problem.penalties == 0)
 
     def constraint(kind, chosen):
         rows = 1 + np.flatnonzero(chosen & movable)

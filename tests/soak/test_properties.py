@@ -48,6 +48,23 @@ def test_the_search_agrees_with_brute_force_in_packs():
     assert rival(packed)[0] == pytest.approx(costs[lots @ DATA["area"] <= 180].min(), rel=1e-12)
 
 
+def test_the_search_meets_references_with_steps():
+    weeks = ("cycle_time", tuple(7 / 365 * np.array([1, 2, 4, 8])))
+    assert rival(replace(SHOP, choices=weeks))[0] == pytest.approx(5377.837573, rel=1e-9)
+    first = {name: column[:1] for name, column in DATA.items()} | {"load": np.array([100.0])}
+    trucks = Cost("trucks", "sum(400 * ceil(quantity / load) * orders)")
+    alone = Problem(MultiItemEoq(), first, {}, SHOP.plan[:, :1], costs=(trucks,))
+    assert rival(alone)[0] == pytest.approx(7440, rel=1e-9)
+
+
+def test_the_search_meets_references_with_a_penalty_and_another_objective():
+    soft = replace(SHOP, limits=(replace(FLOOR, penalty=3.0),))
+    assert rival(soft)[0] == pytest.approx(4746.599881, rel=1e-8)
+    spend = Limit("spend", "total('cost')", "<=", np.full(3, 5000.0))
+    least = replace(SHOP, limits=(spend,), objective=("minimize", FLOOR.used))
+    assert rival(least)[0] == pytest.approx(171.217273, rel=1e-7)
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_each_model_in_numpy_values_a_plan_as_lotwise_does(model):
     draft = Draft(np.random.default_rng(3), (model,), sizes=(3, 3), proof=0)
