@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pyomo.core.expr import numeric_expr as ne
-from pyomo.core.expr.numvalue import native_numeric_types
+from pyomo.core.expr.numvalue import native_types
 
 from lotwise.modelling.hints import hints_of
 
@@ -31,7 +31,9 @@ def signed_parts(expr: Any, sign: float = 1.0) -> list[tuple[float, Any]]:
 
 
 def is_named(expr: Any) -> bool:
-    return type(expr) not in native_numeric_types and expr.is_named_expression_type()
+    """Whether it is an Expression of the model's, and so has a name."""
+    named = type(expr) not in native_types and expr.is_named_expression_type()
+    return named and hasattr(expr, "parent_component")
 
 
 def objective_terms(objective: Any) -> Iterator[tuple[str, float, Any]]:

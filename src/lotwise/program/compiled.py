@@ -109,7 +109,7 @@ class Compiled:
             rows.append(term.rows[bad])
             items += [self.items[i] for i in program.owner[term.cols[bad, 0]][:1] if i >= 0]
         if len(found := np.concatenate(rows)):
-            where = f' for item "{items[0]}"' if items else ""
+            where = f' for item "{items[0]}"' if items and items[0] else ""
             raise InputError(
                 f"{self.describe_row(found[0])} has no finite value{where}. Look for a division "
                 "by 0, the root or logarithm of a negative number, or a number that is too large."

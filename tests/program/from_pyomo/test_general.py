@@ -86,6 +86,7 @@ def test_ways_to_hold_a_lot_to_10(lines):
         ("m.q.fix()", "q, which has no value"),
         ("m.t = pyo.Param(initialize='ten', mutable=True, within=pyo.Any);" + cap("m.t"), "t, "),
         ("m.e = pyo.Expression();" + cap("m.e"), "Expression with no value"),
+        ("m.e = pyo.Expression(expr=m.q); m.e.expr = 2 * m.e;" + cap("m.e"), "e is defined in"),
         (cap("1 / (m.p + 10)"), "no finite value"),
         (cap("pyo.log(m.p)"), "no finite value"),
         (cap("m.p ** 0.5"), "no finite value"),

@@ -17,7 +17,7 @@ from pyomo.core.expr.template_expr import GetAttrExpression, GetItemExpression
 from lotwise.errors import InputError
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.hints import Hints
-from lotwise.modelling.terms import signed_parts
+from lotwise.modelling.terms import is_named, signed_parts
 from lotwise.program.from_pyomo.kinds import NotItemwiseError
 from lotwise.program.from_pyomo.switches import Switches
 from lotwise.program.node import WIDE, Node, Operand, add, call, shallow, walk
@@ -56,8 +56,13 @@ class Translator:
 
     def __call__(self, expr: Any) -> Operand:
         begun: list[tuple[Any, Steps]] = []
+        met: set[int] = set()
         while True:
             if (value := self._at_hand(expr)) is None:
+                if id(expr) in met:  # begun, and not finished
+                    name = next(part.name for part, _ in reversed(begun) if is_named(part))
+                    raise InputError(f"The Expression {name} is defined in terms of itself.")
+                met.add(id(expr))
                 begun.append((expr, self._translate(expr)))
             while begun:
                 try:
@@ -97,8 +102,7 @@ class Translator:
         for arg in expr.args:
             args.append((yield arg))
         if expr.is_named_expression_type():
-            vouched = self.convex and expr.is_component_type()
-            vouched = vouched and expr.parent_component().name in self.convex
+            vouched = self.convex and is_named(expr) and expr.parent_component().name in self.convex
             return Node("convex", (args[0],)) if vouched and isinstance(args[0], Node) else args[0]
         match expr:
             case ne.ProductExpression():
