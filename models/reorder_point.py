@@ -180,7 +180,7 @@ def build(data: Data) -> pyo.ConcreteModel:
     def short_share(m: M, i: Item) -> Expr:
         if i in m.CERTAIN:
             return m.backlog[i] / m.quantity[i]
-        return m.spread[i] * across_a_lot("normal_loss", i)
+        return data.call("share", m.spread[i] * across_a_lot("normal_loss", i))
 
     @m.Expression(m.ITEMS)
     def fill_rate(m: M, i: Item) -> Expr:

@@ -32,3 +32,17 @@ def cli(capfd, monkeypatch):
         return Ran(code, *capfd.readouterr())
 
     return call
+
+
+# What the release got wrong, and tests/released pins as it was. The right answers have tests too.
+CORRECTED = {
+    "test_command[solve shipped/goyal/inferred_1.toml --seed 1 --starts 12]": (
+        "0.1.0 stopped at the lower of two peaks, 74.52; the best is 79.55"
+    ),
+}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if reason := CORRECTED.get(item.name):
+            item.add_marker(pytest.mark.xfail(reason=reason, strict=True))

@@ -5,11 +5,22 @@ INFO has the route taken, why, and each stage's time. DEBUG adds the solvers' ow
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 logger = logging.getLogger("lotwise")
 logger.addHandler(logging.NullHandler())
+
+watcher: ContextVar[Callable[[float, float, str], None] | None] = ContextVar(
+    "watcher", default=None
+)
+"""Is told how far a long job has got, of how much, and what there is to say."""
+
+
+def progress(done: float, total: float, label: str) -> None:
+    if tell := watcher.get():
+        tell(done, total, label)
 
 
 @contextmanager

@@ -16,11 +16,33 @@ def number(value: float | None, digits: int = 6) -> str:
         return "0"
     if not 1e-4 <= size < 1e15:
         return f"{value:.{min(digits, 4)}g}"
-    places = max(digits - 1 - math.floor(math.log10(size)), 2 if digits >= 6 else 0)
+    places = _places(size, digits)
     text = f"{value:,.{places}f}"
     if "." in text and (places > 2 or float(text.replace(",", "")).is_integer()):
         text = text.rstrip("0").rstrip(".")
     return text
+
+
+def _places(size: float, digits: int) -> int:
+    if not 1e-4 <= size < 1e15:
+        return min(digits, 4) - 1 - math.floor(math.log10(size))
+    return max(digits - 1 - math.floor(math.log10(size)), 2 if digits >= 6 else 0)
+
+
+def rounded(value: float, towards: float = 0, digits: int = 6) -> float:
+    """To what `number` prints in full: up or down by the sign of `towards`, or to the nearest."""
+    if not value or not math.isfinite(value):
+        return value
+    places = _places(abs(value), digits)
+    nearest = round(value, places)
+    if (nearest - value) * towards < 0:
+        return round(nearest + math.copysign(10.0**-places, towards), places)
+    return nearest
+
+
+def in_full(value: float) -> str:
+    """As `number` gives it, unless that would lose digits."""
+    return number(value) if rounded(value) == value else f"{value:,}"
 
 
 def percent(share: float | None, digits: int = 3) -> str:

@@ -9,6 +9,8 @@ TINY = 1e-300
 """Added to a divisor that may be 0."""
 ROUNDING = 1e-12
 """Numbers this close are one number: what a long sum of exact multiples can be off by."""
+ALMOST_ZERO = 1e-60
+"""A variable under a root stays above 0, where it has derivatives. Below this it reads as 0."""
 
 # The re-check of a plan.
 FEASIBLE = 1e-9
@@ -20,7 +22,7 @@ COMPLEMENTARY = 1e-8
 MAX_CANCELLATION = 30
 """How far limits that pull against each other may widen `STATIONARY`. Without a cap, dependent
 limits with huge multipliers would make any point look stationary."""
-BINDING = 1e-8
+BINDING = 1e-7
 """A limit binds if its slack is less. Above `FEASIBLE`, since a plan may stop that far short."""
 NEARLY_FEASIBLE = 1e-6
 """A point that passes its limits by less is worth refining, though it is no plan."""

@@ -113,7 +113,7 @@ def test_multi_warehouse_against_every_face_of_the_simplex(seed):
 
     solution = lotwise.solve(case)
     assert solution.objective == approx(min(costs), rel=1e-9)
-    assert solution.proof == ("convex" if convex else "local")
+    assert solution.proof == ("convex" if convex else "global")
 
 
 def test_locations_are_independent():

@@ -109,7 +109,7 @@ TABLE_2 = TABLE_1 | {
 )
 def test_goyal(settings, plan, profit):
     solution = solve("goyal", set=settings)
-    assert (solution.sense, solution.proof) == ("maximize", "local")
+    assert (solution.sense, solution.proof) == ("maximize", "global")
     assert solution.objective == approx(profit, abs=5e-5)
     row = solution.items.iloc[0]
     assert (row.price, row.end_stock, row.quantity) == approx(plan[:3], abs=5e-4)

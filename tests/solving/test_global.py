@@ -62,9 +62,9 @@ def test_without_decay_or_stock_effect(decay, route):
     assert found.objective == pytest.approx(best, rel=1e-7 + decay)
 
 
-def test_a_better_hill_is_found_and_polished():
+def test_a_better_hill_is_found_and_polished(scip_alone, monkeypatch):
     model = lotwise.load(shelf(TWO_HILLS)).build()
-    model.tie = pyo.Var(bounds=(0, 1))  # belongs to no item, which leaves one plain Ipopt start
+    monkeypatch.setattr("lotwise.solving.investigate.better_than", lambda *_: None)
     assert lotwise.solve(model.clone(), starts=1).objective == pytest.approx(76.665, abs=1e-3)
     found = lotwise.solve(model, starts=1, global_=True)
     assert (found.proof, found.solver["start"]) == ("global", "SCIP")
@@ -85,7 +85,6 @@ def test_non_convex_warehouses_against_every_face(seed):
             share = np.linalg.solve(block, np.ones(size))
             if ((share := share / share.sum()) >= 0).all():
                 best = min(best, 1000 * share @ block @ share / 2)
-    assert lotwise.solve(case).proof == "local"
     found = lotwise.solve(case, global_=True, starts=1)
     assert (found.proof, found.objective) == ("global", pytest.approx(best, rel=1e-8))
     assert best * (1 - 1e-4) <= found.bound <= best * (1 + 1e-9)
@@ -136,7 +135,7 @@ def test_scip_prints_nothing(cli):
 
 
 @pytest.mark.parametrize("shift", [-1.0, 1.0])
-def test_a_bound_that_misses_on_either_side_is_no_proof(monkeypatch, shift):
+def test_a_bound_that_misses_on_either_side_is_no_proof(monkeypatch, shift, scip_alone):
     real = scip.ScipProgram.bound
     monkeypatch.setattr(scip.ScipProgram, "bound", lambda self: real(self) + shift)
     found = lotwise.solve(shelf(TABLE_1), global_=True)
@@ -154,17 +153,19 @@ def test_without_time_the_plan_stays_local():
     assert (found.status, found.proof, found.bound) == ("optimal", "local", None)
 
 
-def test_a_local_no_is_proven():
+def test_a_local_no_is_proven(scip_alone):
     rules = {"lumpy": "sum(stock**2) >= 4e9", "idle": "stock <= 70000"}
     case = lotwise.load("guha", limits=rules)
     assert lotwise.solve(case).proof == "local"
     found = lotwise.solve(case, global_=True)
     assert (found.status, found.proof) == ("infeasible", "global")
     assert set(found.conflict) == {"allocation", "lumpy"}
-    assert found.moves[0].needed == pytest.approx(60000**2)
+    needed = {move.name: move.needed for move in found.moves}
+    assert needed == pytest.approx({"lumpy": 60000**2, "allocation": 4e9**0.5})
 
 
-def test_a_local_no_is_overturned():
+def test_a_local_no_is_overturned(scip_alone, monkeypatch):
+    monkeypatch.setattr("lotwise.solving.infeasible.feasibility.MORE_STARTS", 0)
     m = pyo.ConcreteModel()
     m.x = pyo.Var(bounds=(0, 100), initialize=1)
     m.cost = pyo.Objective(expr=m.x)
@@ -174,7 +175,7 @@ def test_a_local_no_is_overturned():
     assert m.x.value == pytest.approx(76.917, abs=1e-3)
 
 
-def test_a_function_that_scip_lacks_is_named():
+def test_a_function_that_scip_lacks_is_named(scip_alone):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(bounds=(-2, 2))
     m.cost = pyo.Objective(expr=pyo.tanh(m.x))
@@ -183,7 +184,7 @@ def test_a_function_that_scip_lacks_is_named():
     assert "tanh" in found.message
 
 
-def test_ctrl_c_stops_scip(monkeypatch):
+def test_ctrl_c_stops_scip(monkeypatch, scip_alone):
     real, models = scip.run, []
 
     def interrupted(model, deadline):

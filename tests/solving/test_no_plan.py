@@ -2,7 +2,7 @@ import pytest
 from support import random_case
 
 import lotwise
-from lotwise.solving.infeasible import trials
+from lotwise.solving.infeasible import feasibility, moves
 
 approx = pytest.approx
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")
@@ -24,7 +24,7 @@ def test_the_conflict_leaves_out_innocent_limits(cli):
         "infeasible",
         ["investment", "b"],
     )
-    assert "18,406.88" in ran.json["message"]
+    assert "18,406.89" in ran.json["message"]
 
 
 def test_a_pair_is_preferred_to_three():
@@ -77,7 +77,7 @@ def test_any_budget_above_zero_has_a_plan(budget, status):
     assert solve("soltan", set={"budget": budget}).status == status
 
 
-def test_a_non_convex_finding_is_called_local():
+def test_a_non_convex_finding_is_called_local(scip_alone):
     solution = solve("soltan", limits={"x": "sum(quantity^2) >= 1e6"})
     assert (solution.status, solution.proof) == ("infeasible", "local")
     assert "only local" in solution.message
@@ -166,7 +166,8 @@ def test_no_holding_cost_is_fine_under_a_budget():
 def test_prices_and_ipopt_find_the_same_conflict(limits, monkeypatch):
     case = random_case("multi_item_eoq", 0, 320, mixed=False) | {"limits": limits}
     by_prices = lotwise.solve(case)
-    monkeypatch.setattr(trials, "LONG", 10**9)
+    for module in (feasibility, moves):
+        monkeypatch.setattr(module, "LONG", 10**9)
     by_ipopt = lotwise.solve(case)
     assert (by_prices.status, by_prices.proof) == ("infeasible", "convex")
     assert by_prices.conflict == by_ipopt.conflict
@@ -197,10 +198,10 @@ def test_following_the_moves_of_a_limit_with_many_rows_gives_a_plan(rule, column
     other = "sum(unit_cost * quantity) <= 300" if column == "least" else "quantity >= 8"
     case = {"model": "multi_item_eoq", "items": items, "limits": {"x": rule, "other": other}}
     case["parameters"] = {"order_cost": 50, "holding_cost": 2}
-    moves = [move for move in lotwise.solve(case).moves if move.name == "x"]
-    for move in moves:
+    found = [move for move in lotwise.solve(case).moves if move.name == "x"]
+    for move in found:
         assert move.enough and move.needed > 0
         items[column]["ABCD".index(move.group)] = move.needed + 1e-5 * (move.needed - move.capacity)
     assert lotwise.solve(case).status == "optimal"
     if column == "most":
-        assert {move.group: move.needed for move in moves} == approx({"B": 8, "D": 8}, rel=1e-5)
+        assert {move.group: move.needed for move in found} == approx({"B": 8, "D": 8}, rel=1e-5)

@@ -1,7 +1,6 @@
 """Whole units and packs, against enumeration of formulas that are written out again here."""
 
 import itertools
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 from support import random_case
 
 import lotwise
-from lotwise.solving.decomposition.newton import NotSeparableError
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.errors.InputNote")
 
@@ -18,6 +16,10 @@ def packed(model, seed, packs, limits=None, mixed=False):
     case = random_case(model, seed, len(packs), mixed)
     case["items"]["pack_size"] = np.array(packs, dtype=float)
     return case | {"limits": limits or {}}
+
+
+def purchases(case):
+    return case["items"].get("unit_cost", 0 * case["items"]["demand"]) @ case["items"]["demand"]
 
 
 def every_plan(packs, most=40):
@@ -126,18 +128,18 @@ def test_against_enumeration(model, mixed, rule, seed=3):
 
 
 @pytest.mark.parametrize(("seed", "rule"), [(15, "equal"), (15, "each"), (19, "each")])
-def test_cases_that_scip_gets_wrong_without_aggregation(seed, rule):
+def test_cases_that_scip_gets_wrong_without_aggregation(seed, rule, scip_alone):
     test_against_enumeration("deteriorating_eoq", False, rule, seed)
 
 
 @pytest.mark.parametrize("seed", [23, 50])
-def test_scip_alone_agrees_with_rounding_by_prices(seed, monkeypatch):
+def test_scip_alone_agrees_with_rounding_by_prices(seed, request):
     random = np.random.default_rng(seed)
     packs = random.choice([6, 10, 24], 5)
     rule = f"sum(space * quantity**1.5) <= {random.uniform(5000, 6000)}"
     case = packed("deteriorating_eoq", seed, packs, {"bulk": rule})
     expected = lotwise.solve(case).objective
-    monkeypatch.setattr("lotwise.solving.whole.table.Blocks", Mock(side_effect=NotSeparableError))
+    request.getfixturevalue("scip_alone")
     found = lotwise.solve(case)
     assert (found.proof, found.objective) == ("global", pytest.approx(expected, rel=1e-9))
 
@@ -238,7 +240,7 @@ def test_many_items_get_a_plan_near_a_valid_bound(model):
     assert found.proof == "global"
     assert found.relaxation.objective <= found.bound <= found.objective
 
-    # No bound from prices can beat the best one, found here by trying 60 packs of each item.
+    # The best bound from prices, found here by trying 60 packs of each item.
     options = [
         formulas(case | {"items": {k: v[i : i + 1] for k, v in case["items"].items()}}, grid)[:2]
         for grid in [12.0 * np.arange(1, 61)[:, None]]
@@ -252,10 +254,12 @@ def test_many_items_get_a_plan_near_a_valid_bound(model):
 
     price = brentq(excess, 0, 1e3, xtol=1e-13)
     dual = (costs + price * uses).min(axis=1).sum() - price * capacity
-    assert found.bound <= dual * (1 + 1e-10)
+    assert (
+        dual <= found.objective <= dual + 1e-4 * (dual - (model == "storage_eoq") * purchases(case))
+    )
 
 
-def test_an_open_gap_is_not_called_a_proof():
+def test_an_open_gap_is_not_called_a_proof(scip_alone):
     case = packed("deteriorating_eoq", 1, [24] * 600, mixed=True)
     found = lotwise.solve(case)
     assert (found.status, found.proof) == ("optimal", "local")

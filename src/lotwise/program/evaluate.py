@@ -101,7 +101,7 @@ class Evaluator:
         # Linear terms come last: they need no kernel.
         curved = [term for term in terms if term.form != LINEAR]
         straight = [term for term in terms if term.form == LINEAR]
-        terms = curved + straight
+        terms = self.terms = curved + straight
         kernels = [_kernel(t.form, t.cols.shape[1], t.numbers.shape[1]) for t in curved]
         pairs = list(zip(curved, kernels, strict=True))
         self.part_row = _join([term.rows for term in terms])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.program.evaluate import LINEAR, Evaluator, Point
+from lotwise.tolerances import ALMOST_ZERO
 
 VARIABLE_FIELDS = ("lower", "upper", "start", "positive", "step", "owner", "defined_by")
 
@@ -108,6 +109,14 @@ class Program:
         """A positive magnitude for each variable."""
         size = np.abs(self.start)
         return np.where(size > 0, size, 1.0)
+
+    @cached_property
+    def lifted(self) -> np.ndarray:
+        """The variables whose lower bound stands in for 0, where a root has no derivative."""
+        return np.asarray((self.lower > 0) & (self.lower < ALMOST_ZERO * self.typical))
+
+    def at_root(self, x: np.ndarray) -> np.ndarray:
+        return np.asarray(self.lifted & (x < ALMOST_ZERO * self.typical))
 
     def complete(self, x: np.ndarray) -> np.ndarray:
         """`x` within its bounds, with each variable that stands for a sum set to that sum."""

@@ -5,14 +5,22 @@ that block's own, and any other limit is shared.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from lotwise.program.evaluate import LINEAR
 from lotwise.program.program import Program, Term
 
 Links = tuple[np.ndarray, np.ndarray]
+FEW_SHARED = 8
+SHORT_ROWS = (2, 4, 8, 16, 32)  # entries
+MAX_PLAIN_BLOCK = 4  # variables; a wider block is searched by its leader, if it has one
+
+
+def _none() -> np.ndarray:
+    return np.empty(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +28,70 @@ class Structure:
     program: Program
     block: np.ndarray
     """Each variable's block, or −1 for one that is in none."""
+    priced: np.ndarray = field(default_factory=_none)
+    """Rows that count as shared even where they hold a single block."""
+    hubs: np.ndarray = field(default_factory=_none)
+    """Variables of no item that enter only linearly, such as what a soft limit is passed by."""
+    leaders: np.ndarray = field(default_factory=_none)
+    """Variables that alone join the items of their block, such as a supplier's cycle."""
 
     @classmethod
     def by_item(cls, program: Program) -> "Structure":
         return cls(program, program.owner)
+
+    @classmethod
+    def smallest(cls, program: Program) -> "Structure":
+        """The smallest blocks that no term joins. An item's variables stay together."""
+        found, owner = cls.by_item(program), program.owner
+        if not (found.separable and np.bincount(owner).all()):
+            found = cls._joined(program, [])
+        if not program.step.any():
+            return found
+        # A model may tie an item's binaries together by rows alone, as in `sum(tier) == 1`.
+        layout = program.evaluator
+        entries = np.bincount(layout.jac_row, minlength=program.rows)
+        stepped = np.bincount(layout.jac_row, program.integer[layout.jac_col], program.rows) > 0
+        stepped[0] = stepped[found.priced] = False
+        for length in SHORT_ROWS:
+            if len(found.shared) <= max(FEW_SHARED, found.count // 4):
+                break
+            short = (stepped & (entries <= length))[layout.jac_row]
+            found = cls._joined(program, [(layout.jac_col[short], layout.jac_row[short])])
+        return found._with_leaders()
+
+    @classmethod
+    def _joined(cls, program: Program, entries: list[Links]) -> "Structure":
+        """By items, by terms, and by the rows of these (variable, row) entries."""
+        owned, first_item = np.flatnonzero(program.owner >= 0), program.size + program.rows
+        links = [(cols, program.size + rows) for cols, rows in entries]
+        links += [(owned, first_item + program.owner[owned]), *_links(program.terms)]
+        labels = _components(links, first_item + program.owner.max(initial=0) + 1)
+        block = np.unique(labels[: program.size], return_inverse=True)[1]
+        hub = (program.owner < 0) & (program.step == 0) & ~program.positive
+        hub &= np.bincount(block)[block] == 1
+        for term in program.terms:
+            if term.form != LINEAR:
+                hub[term.cols] = False
+        linear = (term for term in program.terms if term.form == LINEAR)
+        rows = np.concatenate([_none(), *(term.rows[hub[term.cols[:, 0]]] for term in linear)])
+        return cls(program, block, rows, np.flatnonzero(hub))
+
+    def _with_leaders(self) -> "Structure":
+        program, block, owner = self.program, self.block, self.program.owner
+        apart = np.bincount(block, owner < 0, self.count) == 1
+        apart &= np.bincount(block, program.defined_by > 0, self.count) == 0
+        apart &= np.bincount(block, minlength=self.count) > MAX_PLAIN_BLOCK
+        if not apart.any():
+            return self
+        for term in program.terms:
+            items = owner[term.cols]
+            two = ((items >= 0) & (items != items.max(axis=1, keepdims=True))).any(axis=1)
+            apart[block[term.cols[two, 0]]] = False
+        layout = program.evaluator
+        led = apart[block[layout.jac_col]] & (owner[layout.jac_col] >= 0)
+        first, last = _span(layout.jac_row[led], owner[layout.jac_col[led]], program.rows)
+        priced = np.concatenate([self.priced, np.flatnonzero(first < last)])
+        return replace(self, priced=priced, leaders=np.flatnonzero(apart[block] & (owner < 0)))
 
     @classmethod
     def independent(cls, program: Program) -> "Structure":
@@ -59,12 +127,9 @@ class Structure:
     @cached_property
     def row_block(self) -> np.ndarray:
         """The block whose own each row is; −1 for a shared row and for the objective."""
-        layout, rows = self.program.evaluator, self.program.rows
-        blocks = self.block[layout.jac_col]
-        first, last = np.full(rows, self.count), np.full(rows, -1)
-        np.minimum.at(first, layout.jac_row, blocks)
-        np.maximum.at(last, layout.jac_row, blocks)
-        first[0] = -1
+        layout = self.program.evaluator
+        first, last = _span(layout.jac_row, self.block[layout.jac_col], self.program.rows)
+        first[0] = first[self.priced] = -1
         return np.where(first == last, first, -1)
 
     @cached_property
@@ -81,9 +146,38 @@ class Structure:
         return np.flatnonzero(~self.is_own)[1:]
 
 
+class Grouping:
+    """Things by their label, for gathering those of many labels at once. −1 is no label."""
+
+    def __init__(self, labels: np.ndarray, count: int) -> None:
+        labelled = np.flatnonzero(labels >= 0)
+        self.order = labelled[np.argsort(labels[labelled], kind="stable")]
+        self.sizes = np.bincount(labels[labelled], minlength=count)
+        self.starts = np.cumsum(self.sizes) - self.sizes
+        self.slot = np.zeros(len(labels), dtype=np.intp)
+        """Each thing's place among those of its label."""
+        self.slot[self.order] = np.arange(len(self.order)) - np.repeat(self.starts, self.sizes)
+
+    def gather(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The things of each label in turn; for each, the place in `labels`; and each's first."""
+        sizes = self.sizes[labels]
+        firsts = np.cumsum(sizes) - sizes
+        place = np.repeat(np.arange(len(labels)), sizes)
+        shift = (self.starts[labels] - firsts)[place]
+        return self.order[np.arange(len(place)) + shift], place, firsts
+
+
 def joined_by_terms(terms: Iterable[Term], size: int) -> np.ndarray:
     """A label for each of `size` variables, which those that some term joins have in common."""
     return _components(_links(terms), size)
+
+
+def _span(rows: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest label in each row."""
+    first, last = np.full(count, np.iinfo(np.intp).max), np.full(count, -1)
+    np.minimum.at(first, rows, labels)
+    np.maximum.at(last, rows, labels)
+    return first, last
 
 
 def _links(terms: Iterable[Term]) -> list[Links]:
@@ -94,7 +188,6 @@ def _components(links: list[Links], nodes: int) -> np.ndarray:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    none = np.empty(0, dtype=np.intp)
-    tails, heads = map(np.concatenate, zip((none, none), *links, strict=True))
+    tails, heads = map(np.concatenate, zip((_none(), _none()), *links, strict=True))
     graph = coo_array((np.ones(len(tails)), (tails, heads)), (nodes, nodes))
     return np.asarray(connected_components(graph, directed=False)[1])

@@ -11,14 +11,15 @@ import numpy as np
 
 from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
-
-FEASIBLE = 1e-9
-STATIONARY = 1e-6
-COMPLEMENTARY = 1e-8
-BINDING = 1e-7
-OPPOSED = 30  # how far limits that pull against each other may widen the tolerance
-ROUNDING = 2e-16
-TINY = 1e-300
+from lotwise.tolerances import (
+    COMPLEMENTARY,
+    EPSILON,
+    FEASIBLE,
+    MAX_CANCELLATION,
+    SAME_OBJECTIVE,
+    STATIONARY,
+    TINY,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class Candidate:
             and self.complementarity <= COMPLEMENTARY
         )
 
-    def beats(self, other: "Candidate | None", margin: float = 1e-9) -> bool:
+    def beats(self, other: "Candidate | None", margin: float = SAME_OBJECTIVE) -> bool:
         if other is None:
             return True
         layout = self.point.layout
@@ -82,9 +83,11 @@ def examine(program: Program, point: Point, multipliers: np.ndarray) -> Candidat
     gradient = layout.by_variable(np.where(layout.jac_row == 0, pulls, 0)) + from_limits
     gross, curved, bend = _forces(point, multipliers)
     scale = _scale(program, point, gross / bend)
-    forces = _credible(point, gross + curved + 1e-3 * bend * scale + TINY, from_limits, scale)
+    # Under a root at 0 the slope is all but infinite, and says nothing of the other variables.
+    live = np.where(program.at_root(x), 0.0, scale) if program.lifted.any() else scale
+    forces = _credible(point, gross + curved + 1e-3 * bend * scale + TINY, from_limits, scale, live)
 
-    reach = np.abs(point.jac) * scale[layout.jac_col]
+    reach = np.abs(point.jac) * live[layout.jac_col]
     reach = tally(layout.jac_row, np.nan_to_num(reach, posinf=0), program.rows)
     row_size = (
         np.where(program.offset != 0, point.magnitudes, np.maximum(point.magnitudes, 1e-3 * reach))
@@ -98,15 +101,15 @@ def examine(program: Program, point: Point, multipliers: np.ndarray) -> Candidat
 
     # However small a violation, it must not be what pays for the objective.
     bought = np.abs(multipliers[1:]) @ (np.maximum(violation[: program.rows - 1], 0) * row_size[1:])
-    worth = layout.by_row(np.abs(point.parts))[0] + np.median(forces * scale) if len(x) else 0
+    worth = layout.by_row(np.abs(point.parts))[0] + np.median(forces * live) if len(x) else 0
     if bought > STATIONARY * worth:
         violation[-1] = max(violation[-1], bought / worth)
 
-    residuals = (np.abs(gradient) + ROUNDING * gross) / forces
+    residuals = (np.abs(gradient) + EPSILON * gross) / forces
     room = np.where(gradient > 0, x - program.lower, program.upper - x) / scale
     # Against a bound, the product of force and distance is what is left to gain.
     residuals *= np.clip(room * (STATIONARY / COMPLEMENTARY), 0, 1)
-    residuals[(room <= 0) & (np.abs(gradient) >= ROUNDING * gross)] = 0
+    residuals[(room <= 0) & (np.abs(gradient) >= EPSILON * gross)] = 0
     loose = np.where(program.equal[1:], 0, np.maximum(-excess, 0))
     complementarity = (loose * _influence(program, point, pulls, forces)[1:]).max(initial=0)
     worst = (
@@ -128,7 +131,7 @@ def examine_at(program: Program, x: np.ndarray, multipliers: np.ndarray | None =
 
 
 def _forces(point: Point, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each variable: the size of its jac, of its curvature along x, and of its own bend.
+    """For each variable: the size of its derivatives, of the Hessian along x, and of its diagonal.
 
     A term with its minimum inside itself, such as (x − 3)², has only its curvature to show. That
     is taken along x, where a steep valley such as (x − y)² cannot hide a slope on its floor.
@@ -142,9 +145,9 @@ def _forces(point: Point, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _credible(
-    point: Point, forces: np.ndarray, from_limits: np.ndarray, scale: np.ndarray
+    point: Point, forces: np.ndarray, from_limits: np.ndarray, scale: np.ndarray, live: np.ndarray
 ) -> np.ndarray:
-    """Forces that are in proportion to the objective's own.
+    """The size of what cancels in each derivative, capped at a multiple of the objective's part.
 
     Limits that depend on each other can have multipliers of any size, beside which any point would
     look stationary. And a variable that is only in slack limits feels nothing but rounding.
@@ -154,9 +157,9 @@ def _credible(
         return forces
     jac, curved, bend = _forces(point, np.eye(1, len(point.layout.offset))[0])
     own = jac + curved + 1e-3 * bend * scale
-    stakes = (own * scale)[costed]
+    stakes = (own * live)[costed]
     usual = np.median(stakes) / scale
-    most = OPPOSED * np.maximum(
+    most = MAX_CANCELLATION * np.maximum(
         own + np.abs(from_limits), np.where(costed, usual, stakes.sum() / scale)
     )
     return np.maximum(np.minimum(forces, most), np.where(costed, TINY, 1e-2 * usual + TINY))

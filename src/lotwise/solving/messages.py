@@ -1,33 +1,83 @@
-"""An outcome in a sentence or two."""
+"""A verdict and its evidence in a sentence or two."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from lotwise.program.compiled import Compiled
-from lotwise.solving.continuous import Outcome
-from lotwise.solving.local.unbounded import Escape
+from lotwise.solving.effort import Effort
 from lotwise.solving.solution import Move
-from lotwise.text import listed, number
+from lotwise.solving.steps import Problem
+from lotwise.solving.verdict import Escape, Evidence, Source, Stop, Verdict
+from lotwise.text import in_full, listed, number, percent, rounded
+from lotwise.tolerances import CLOSED_GAP, SAME_OBJECTIVE
+
+OVERLAP = (
+    "Some binding limits overlap, so their shadow prices hold one way only: for loosening that "
+    "limit alone or, where the others forbid that, for a move that they allow."
+)
+RELAXED_PRICES = (
+    "Shadow prices are those of the continuous relaxation, in which fractions are allowed. "
+    "A limit with a price binds there, though whole units may leave it some slack."
+)
+HELD_PRICES = (
+    "Shadow prices hold while each choice stays as it is. A limit may also be worth loosening "
+    "because another choice then fits, even where its price is 0: a sweep shows that."
+)
+NO_PRICES = "There are no shadow prices, since the continuous relaxation was not solved."
+_BOUNDS = {
+    Source.CONVEX: "The continuous bound",
+    Source.PRICES: "The Lagrangian bound",
+    Source.INTERVALS: "The bound",
+    Source.SCIP: "The bound from SCIP",
+}
 
 
-def explain(compiled: Compiled, outcome: Outcome) -> str:
-    if outcome.escape:
-        return _unbounded(compiled, outcome.escape)
-    if outcome.status == "infeasible":
-        return _infeasible(outcome)
-    if outcome.status == "failed":
-        text = "The solver did not reach a plan that passes the re-check"
-        if (miss := outcome.best) is None:
-            return f"{text}."
-        if not np.isfinite(miss.violation + miss.objective):
-            return f"{text}: a rule has no value at any start. Bounds inside its domain would help."
-        if not miss.feasible:
-            return f"{text}: the nearest breaks a limit by {miss.violation:.1e} of its size."
-        error = max(miss.stationarity, miss.complementarity)
-        return f"{text}: the nearest keeps the limits, but its relative KKT error is {error:.1e}."
-    if outcome.curvature.convex:
+def restriction(names: Sequence[str]) -> str:
+    if "pack_size" in names:
+        return " in whole packs"
+    return " in whole units" if "whole_units" in names else " in whole numbers" * bool(names)
+
+
+def _why(evidence: Evidence, effort: Effort) -> tuple[str, str]:
+    """Why there is no proof, and what might help."""
+    stop = evidence.stopped or Stop.TOLERANCES
+    advice = " A longer --time-limit may help." if stop is Stop.TIME else ""
+    if stop in (Stop.STALLED, Stop.TOO_LARGE) and not effort.patient:
+        advice = " --global uses the whole --time-limit."
+    return f"{stop.value} {evidence.detail}" if stop is Stop.NO_FUNCTION else stop.value, advice
+
+
+def about_plan(problem: Problem, evidence: Evidence, verdict: Verdict, effort: Effort) -> str:
+    if verdict.proof == "convex":
         return "The problem is convex, so no better plan exists."
-    rows = outcome.presolved.kept[outcome.curvature.doubtful_rows]
-    places = dict.fromkeys(compiled.limit_of_row[rows].tolist())
+    plans = f"plan{restriction(list(problem.names))}"
+    if verdict.gap is not None and verdict.gap <= SAME_OBJECTIVE:
+        return f"No better {plans} exists."
+    if verdict.proof == "local" and not (effort.patient or evidence.stepped):
+        return _not_convex(problem.compiled, evidence)
+    reason, advice = _why(evidence, effort)
+    lacking = f"This is the best {plans} found, and a better one may exist: {reason}."
+    if verdict.bound is None or evidence.source is None:
+        return f"{lacking} No bound is known.{advice}"
+    distance = number(rounded(evidence.ceiling - verdict.bound, 1, 2))
+    constant = evidence.size < 0.99 * abs(evidence.ceiling)
+    gap = (
+        f"{_BOUNDS[evidence.source]} is {number(problem.compiled.sign * verdict.bound)}, "
+        f"so no {plans} is better by more than "
+        f"{distance}: a gap of {percent(verdict.gap, 2)}"
+        + " of the part that decisions move"
+        * constant
+    )
+    if verdict.proof == "global":
+        return f"{gap}, within the {percent(max(effort.gap, CLOSED_GAP), 2)} that counts as proof."
+    return f"{lacking} {gap}, against the {percent(effort.gap, 2)} asked for.{advice}"
+
+
+def _not_convex(compiled: Compiled, evidence: Evidence) -> str:
+    rows = evidence.presolved.rows[evidence.curvature.doubtful_rows]
+    places = dict.fromkeys(compiled.limit_of_row[rows[rows < compiled.program.rows]].tolist())
     doubts = ["the objective" if place < 0 else compiled.limits[place].name for place in places]
     return (
         f"The best plan found from many starts. A better one may exist, since {listed(doubts)} "
@@ -35,49 +85,92 @@ def explain(compiled: Compiled, outcome: Outcome) -> str:
     )
 
 
-def _unbounded(compiled: Compiled, escape: Escape) -> str:
-    name, item = compiled.describe_variable(escape.variables[0])
-    others = len(set(compiled.program.owner[escape.variables].tolist())) - 1
-    subject = (
-        name + (f' of "{item}"' if item else "") + (f" (and of {others:,} more)" if others else "")
-    )
-    if escape.upward:
-        course, advice = "grows without end", "Check for a cost of 0, or add a limit on it."
-    else:
+def about_failure(problem: Problem, evidence: Evidence, effort: Effort) -> str:
+    if evidence.stepped:
+        reason, advice = _why(evidence, effort)
+        plans = f"plan{restriction(list(problem.names))}"
+        return f"No {plans} was found, though one may exist: {reason}.{advice}"
+    text = "The solver did not reach a plan that passes the re-check"
+    if (miss := evidence.best or evidence.miss) is None:
+        return f"{text}."
+    if miss is evidence.saddle:
+        return f"{text}: the nearest is a saddle point, with better plans beside it."
+    if not np.isfinite(miss.violation + miss.objective):
+        return f"{text}: a rule has no value at any start. Bounds inside its domain would help."
+    if not miss.feasible:
+        return f"{text}: the nearest breaks a limit by {miss.violation:.1e} of its size."
+    error = max(miss.stationarity, miss.complementarity)
+    return f"{text}: the nearest keeps the limits, but its relative KKT error is {error:.1e}."
+
+
+def runaway(problem: Problem, escape: Escape) -> tuple[str, str | None]:
+    """The name of the variable, and its item."""
+    compiled, index = problem.compiled, int(escape.variables[0])
+    if index < compiled.program.size:
+        return compiled.describe_variable(index)
+    return "quantity", str(compiled.items[problem.program.owner[index]])
+
+
+def about_escape(problem: Problem, escape: Escape, *, from_pyomo: bool) -> str:
+    name, item = runaway(problem, escape)
+    others = len(set(problem.program.owner[escape.variables].tolist())) - 1
+    subject = name + (f' of "{item}"' if item else "") + f" (and of {others:,} more)" * bool(others)
+    if math.isinf(escape.towards):
+        course = f"{'grows' if escape.towards > 0 else 'falls'} without end"
+        advice = "Check for a cost of 0, or add a limit on it."
+    elif escape.towards == 0 and problem.program.positive[escape.variables[0]]:
         course, advice = "shrinks towards 0", "Check for a cost of 0, or give it a minimum."
+        advice += " If 0 itself will do, use NonNegativeReals, not PositiveReals." * from_pyomo
+    else:
+        course = f"nears {number(escape.towards)}"
+        advice = "A term has no value there. Add a limit that keeps it away."
     finding = f"There is no best plan: the objective keeps improving as {subject} {course}."
     return f"{finding} {escape.because or advice}"
 
 
-def _infeasible(outcome: Outcome) -> str:
-    names = outcome.conflict
-    verdict = "cannot hold" if len(names) == 1 else "cannot hold together"
-    sentences = [f"No plan exists: {listed(names)} {verdict}."]
-    if not outcome.curvature.feasible_set_convex:
+def about_conflict(
+    problem: Problem,
+    conflict: Sequence[str],
+    moves: Sequence[Move],
+    proof: str | None,
+    undecided: bool,
+) -> str:
+    blamed = [name for name in conflict if name in problem.names]
+    clash = f"{listed(conflict)} cannot hold{' together' * (len(conflict) > 1)}"
+    clash = clash if conflict else "the model's own rules and choices cannot hold"
+    sentences = [f"No plan{restriction(blamed)} exists: {clash}."]
+    if proof == "local":
         sentences = [
-            f"No plan was found: {listed(names)} {verdict}. The limits are non-convex, so this "
-            "finding is only local: a plan may exist where no start led."
+            f"No plan was found: {clash}. This finding is only local, and not proven: a plan may "
+            "exist where no start led. --global looks for a proof."
         ]
-    options = [describe_moves([m for m in outcome.moves if m.name == name]) for name in names]
-    if options := [option for option in options if option]:
-        sentences.append(f"To end the conflict, move {'; or '.join(options)}.")
-    if not all(move.enough for move in outcome.moves):
+    options = [describe_moves([move for move in moves if move.name == name]) for name in conflict]
+    options = [option for option in options if option]
+    ways = [f"move {'; or '.join(options)}"] * bool(options) + ["allow fractions"] * bool(blamed)
+    if ways:
+        sentences.append(f"To end the conflict, {'; or '.join(ways)}.")
+    if not all(move.enough for move in moves if move.needed is not None):
         sentences.append("Other limits conflict too, so one move may not be enough.")
+    if undecided:
+        sentences.append("It could not be checked that each of these is needed.")
     return " ".join(sentences)
 
 
 def describe_moves(moves: list[Move]) -> str:
     """The rows of one limit that must move together."""
     groups: dict[str, list[str]] = {}
-    for move in moves:
-        if move.needed is not None:
-            old, new = number(move.capacity), number(move.needed)
-            change = f"beyond {old}" if move.needed == move.capacity else f"from {old} to {new}"
-            groups.setdefault(change, []).extend([] if move.group is None else [move.group])
-    if len(groups) > 3:
-        amount = max(abs((m.needed or 0) - (m.capacity or 0)) for m in moves)
-        covered = listed([str(move.group) for move in moves], most=3)
-        return f"{moves[0].name} by up to {number(amount)} (for {covered})"
+    known = [
+        (m.group, m.capacity, m.printed)
+        for m in moves
+        if m.capacity is not None and m.printed is not None
+    ]
+    for group, capacity, printed in known:
+        change = f"from {number(capacity)} to {in_full(printed)}"
+        groups.setdefault(change, []).extend([] if group is None else [group])
+        if len(groups) > 3:
+            amount = rounded(max(abs(after - before) for _, before, after in known), 1)
+            covered = listed([str(move.group) for move in moves], most=3)
+            return f"{moves[0].name} by up to {number(amount)} (for {covered})"
     parts = [
         change + (f" (for {listed(who, most=3)})" if who else "") for change, who in groups.items()
     ]

@@ -27,9 +27,10 @@ class Move:
     group: str | None
     capacity: float | None
     needed: float | None
-    """Equal to `capacity` where any move at all will do."""
     enough: bool
     """Whether this move alone gives a plan, or other limits would still conflict."""
+    printed: float | None = None
+    """`needed` as the message gives it: rounded to the safe side."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ class Solution(Answer):
     gap: float | None = None
     """From `objective` to `bound`, as a share of the part of the objective that decisions move."""
     whole: bool = False
-    """Whether some decisions are whole numbers. The shadow prices are then `relaxation`'s."""
+    """Whether some decisions are whole numbers or choices."""
     relaxation: "Solution | None" = field(default=None, repr=False)
     """The same case with fractions allowed."""
     current: Any = field(default=None, repr=False)
@@ -78,6 +79,8 @@ class Solution(Answer):
     """What `total('name')` gives: the model's own cost or profit, and then each of its terms."""
     measures: Mapping[str, float | Mapping[str, float]] = field(default_factory=dict, repr=False)
     """Each is a number, or one by group. A measure of each item is a column of `items`."""
+    prices_from: str = "plan"
+    """Whose the shadow prices are: the "plan"'s, its "relaxation"'s, or with its "choices" held."""
 
     @cached_property
     def items(self) -> "pd.DataFrame":

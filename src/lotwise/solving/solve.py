@@ -4,34 +4,33 @@ import math
 import threading
 import time
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
-from lotwise.program.compiled import Compiled
+from lotwise.log import logger, stage
+from lotwise.modelling.hints import hints_of
+from lotwise.program.convexity.curvature import curvature_of
 from lotwise.program.from_pyomo.general import compile_model
 from lotwise.program.from_pyomo.route import compile_case
+from lotwise.program.transforms.fixing import holding
+from lotwise.program.transforms.rewrite import Rewrite
+from lotwise.solving import messages
+from lotwise.solving.answer import nothing_to_plan, solution_of, with_prices
 from lotwise.solving.backends.ipopt import SETTINGS, Ipopt
-from lotwise.solving.bounding.answer import global_solution, whole_solution
-from lotwise.solving.bounding.search import Search
-from lotwise.solving.continuous import Outcome, solve_continuous
+from lotwise.solving.effort import Effort, Goal
+from lotwise.solving.investigate import Leads, investigate
 from lotwise.solving.local.refine import LocalSolver
-from lotwise.solving.messages import explain
 from lotwise.solving.pyomo_results import is_model, write_back
-from lotwise.solving.shadow_prices import gains_from_loosening
 from lotwise.solving.solution import Optimum, Solution
-from lotwise.solving.tables import (
-    binding_rows,
-    limit_columns,
-    plan_fields,
-    with_idle_items,
-)
-from lotwise.solving.whole.lattice import lattice_of
+from lotwise.solving.steps import PACKS, Problem, problem_of
+from lotwise.solving.verdict import Evidence, judge
+from lotwise.tolerances import CLEARLY_BETTER, DEFAULT_GAP
 
 BUILT_IN = "casadi"
+MAX_RELAXED = 200  # variables in a relaxation that is not convex
 ONE_AT_A_TIME = threading.RLock()  # neither CasADi's graphs nor MUMPS may be shared by threads
 
 
@@ -45,14 +44,14 @@ def solve(
     warm: Solution | None = None,
     global_: bool = False,
     time_limit: float = 60.0,
-    gap: float = 1e-4,
+    gap: float = DEFAULT_GAP,
 ) -> Solution:
     """Solve a case (a `Case`, or anything that `load` takes) or a Pyomo `ConcreteModel`.
 
     A model gets the optimal values in its variables. `seed` and `starts` steer the search on a
     problem that is not shown convex, and `warm` is the solution of a like case to start from.
-    `global_` asks SCIP for a proof. It, and the search for whole units, stop at a relative `gap`
-    or after `time_limit` seconds.
+    `global_` asks for a proof. It, and the search for whole units or choices, stop at a relative
+    `gap` or after `time_limit` seconds.
     """
     if starts is not None and starts < 1:
         raise InputError("--starts: needs at least 1.")
@@ -70,42 +69,39 @@ def solve(
 
         outside = LocalSolver(External(str(solver)))
     if case is not None and not len(case.items):
-        return replace(_nothing_to_plan(case), bound=0.0 if global_ else None)
+        return nothing_to_plan(case, asked=global_)
     with ONE_AT_A_TIME:
         compiled = compile_model(model) if case is None else compile_case(case, route)
-        local = LocalSolver(_kept_ipopt(warm))
-        start = warm.optimum if warm else None
-        lattice = lattice_of(compiled, case)
-        outcome = solve_continuous(lattice.relaxed, local, seed=seed, starts=starts, warm=start)
-        notes = _second_opinion(outcome, outside, local) if outside else []
-        search = Search(time_limit, gap, global_, time.monotonic() + time_limit)
-        reporter = partial(report, case=case)
-        if outside and outcome.status == "failed" and notes:
-            solution = reporter(lattice.relaxed, outcome)
-        elif lattice.names:
-            solution = whole_solution(lattice, outcome, search, local, reporter, seed)
-        elif global_:
-            solution = global_solution(lattice, outcome, search, local, reporter)
-        else:
-            solution = reporter(compiled, outcome)
+        problem = problem_of(compiled, case, None if model is None else hints_of(model).packs)
+        local, random = LocalSolver(_kept_ipopt(warm)), np.random.default_rng(seed)
+        deadline = time.monotonic() + time_limit
+        effort = Effort(
+            local, random, starts, gap, gap, global_, time_limit=time_limit, deadline=deadline
+        )
+        run = _Run(problem, effort, case, outside)
+        with stage("solve"):
+            solution = run.solution(warm.optimum if warm else None)
     if model is not None:
         write_back(model, solution)
+    ran = outside if outside and outside.runs else None
     details = {
-        "name": solver if outside else "Ipopt (casadi)",
+        "name": solver if ran else "Ipopt (casadi)",
         "route": compiled.route,
         **solution.solver,
-        "termination": (outside or local).status,
+        "termination": (ran or local).status,
         "runs": local.runs,
         "iterations": local.iterations,
         "seed": seed,
         "settings": dict(SETTINGS),
         "seconds": round(time.perf_counter() - began, 3),
     }
-    if global_ or lattice.names:
-        details |= {"time_limit": time_limit, "gap_limit": gap, "nodes": search.nodes}
-    if outside and getattr(outside.backend, "executable", None):
-        details["executable"] = outside.backend.executable  # type: ignore[attr-defined]
-    return replace(solution, solver=details, notes=(*solution.notes, *notes))
+    if global_ or solution.whole:
+        details |= {"time_limit": time_limit, "gap_limit": gap, "nodes": run.nodes}
+    if ran and getattr(ran.backend, "executable", None):
+        details["executable"] = ran.backend.executable  # type: ignore[attr-defined]
+    if outside and not ran:
+        run.notes.append(f"{solver} was not run, since it had no continuous optimum to confirm.")
+    return replace(solution, solver=details, notes=(*solution.notes, *run.notes))
 
 
 _last = Ipopt()
@@ -116,74 +112,124 @@ def _kept_ipopt(warm: Solution | None) -> Ipopt:
     return _last if warm else Ipopt()
 
 
-def _second_opinion(outcome: Outcome, outside: LocalSolver, local: LocalSolver) -> list[str]:
+class _Run:
+    """The relaxation if it is of use, then the problem itself, then any conflict."""
+
+    def __init__(
+        self, problem: Problem, effort: Effort, case: Case | None, outside: LocalSolver | None
+    ) -> None:
+        self.problem, self.effort, self.case, self.outside = problem, effort, case, outside
+        compiled = problem.compiled
+        self.leads = Leads(families=list(compiled.variables.values()), runaways=compiled.runaways)
+        self.found: list[tuple[list[str], Evidence, Rewrite]] = []
+        self.notes: list[str] = []
+        self.nodes = 0
+
+    def solution(self, warm: Optimum | None) -> Solution:
+        problem, program = self.problem, self.problem.program
+        leads = self.leads
+        if not program.step.any():
+            if warm and (len(warm.x), len(warm.multipliers)) == (program.size, program.rows):
+                leads = replace(leads, warm=(warm.x, warm.multipliers))
+            return self._solved(problem.limits, self.effort, leads)
+
+        relaxed, rewrite = None, problem.under(problem.limits)
+        quick = replace(self.effort, patient=False, goal=Goal.BEST)
+        if not rewrite.program.step.any() and self._is_worth_relaxing(rewrite):
+            logger.info("first the continuous relaxation")
+            relaxed = self._solved(problem.limits, quick, leads, explained=False)
+            evidence = self.found[-1][1]
+            if relaxed.status == "failed" and self.notes:  # the user's own solver did
+                return relaxed
+            if evidence.bound == math.inf:
+                return replace(self._with_conflict(relaxed), whole=True, prices_from="relaxation")
+            if evidence.best:
+                multipliers = rewrite.multipliers(
+                    evidence.presolved.multipliers(evidence.best.multipliers)
+                )
+                x = problem.with_links(evidence.presolved.point(evidence.best.x))
+                bound = evidence.ceiling if relaxed.proof == "convex" else -math.inf
+                leads = replace(leads, warm=(x, multipliers), bound=bound)
+        solution = self._solved([*problem.limits, *problem.names], self.effort, leads)
+        held = relaxed is None
+        if held and solution.optimum and problem.packs is not None:
+            relaxed = self._with_choices_held(quick)
+        return with_prices(solution, relaxed, held=held)
+
+    def _is_worth_relaxing(self, rewrite: Rewrite) -> bool:
+        """With many binaries in products, a relaxation is hard to solve and says little."""
+        program = rewrite.program
+        only_packs = set(self.problem.names) <= set(PACKS)
+        return only_packs or program.size <= MAX_RELAXED or curvature_of(program).convex
+
+    def _with_choices_held(self, effort: Effort) -> Solution:
+        problem, (_, evidence, _) = self.problem, self.found[-1]
+        assert evidence.best is not None
+        rewrite = problem.under([*problem.limits, *set(problem.names) - set(PACKS)])
+        x = evidence.presolved.point(evidence.best.x)
+        held = holding(rewrite.program, rewrite.program.integer, x)
+        found = investigate(held, effort, replace(self.leads, warm=(x, np.eye(1, held.rows)[0])))
+        return solution_of(problem, found, rewrite, effort, self.case)
+
+    def _solved(
+        self, members: list[str], effort: Effort, leads: Leads, *, explained: bool = True
+    ) -> Solution:
+        rewrite = self.problem.under(members)
+        if leads.warm:
+            leads = replace(leads, warm=(leads.warm[0], leads.warm[1][rewrite.rows]))
+        evidence = investigate(rewrite.program, effort, leads)
+        self.nodes += evidence.nodes
+        if (
+            self.outside
+            and not evidence.stepped
+            and judge(evidence, effort.gap).status == "optimal"
+        ):
+            self.notes += _second_opinion(evidence, self.outside, effort.solver)
+        self.found.append((members, evidence, rewrite))
+        solution = solution_of(self.problem, evidence, rewrite, effort, self.case)
+        logger.info("verdict: %s%s", solution.status, f", {solution.proof}" * bool(solution.proof))
+        return (
+            self._with_conflict(solution)
+            if solution.status == "infeasible" and explained
+            else solution
+        )
+
+    def _with_conflict(self, solution: Solution) -> Solution:
+        from lotwise.solving.infeasible.conflict import Trials
+        from lotwise.solving.infeasible.moves import moves_to_end
+
+        trials = Trials(self.problem, self.effort)
+        for known in self.found:
+            trials.know(*known)
+        with stage("conflict"):
+            conflict = trials.smallest_conflict(self.found[-1][0])
+        proof = judge(trials.evidence(conflict), self.effort.gap).proof
+        with stage("moves"):
+            moves = moves_to_end(trials, conflict)
+        message = messages.about_conflict(self.problem, conflict, moves, proof, trials.undecided)
+        return replace(
+            solution, proof=proof, message=message, conflict=tuple(conflict), moves=tuple(moves)
+        )
+
+
+def _second_opinion(evidence: Evidence, outside: LocalSolver, local: LocalSolver) -> list[str]:
     """Let the user's solver find the plan: from scratch if convex, else in the best basin found."""
-    ours, core = outcome.best, outcome.presolved.core
-    if outcome.status != "optimal" or ours is None:
-        return []
-    convex = outcome.curvature.convex
+    ours, core, convex = evidence.best, evidence.core, evidence.curvature.convex
+    assert ours is not None
     rounds = 3 if getattr(outside.backend, "executable", None) else 1
     theirs = outside.solve(
         core, core.start if convex else ours.x, start="cold" if convex else "near", rounds=rounds
     )
-    outcome.start = "cold" if convex else outcome.start
-    if theirs.optimal and not ours.beats(theirs, 1e-7):
-        outcome.best = theirs
+    evidence.start = "cold" if convex else evidence.start
+    if theirs.optimal and not ours.beats(theirs, CLEARLY_BETTER):
+        evidence.best = theirs
         return []
-    if theirs.violation > 1e-4 or (convex and ours.beats(theirs, 1e-4)):
-        outcome.status, outcome.best, local.status = "failed", theirs, outside.status
-        return ["The built-in Ipopt does solve this case: leave out --solver."]
+    if theirs.violation > DEFAULT_GAP or (convex and ours.beats(theirs, DEFAULT_GAP)):
+        evidence.best, evidence.miss = None, theirs
+        return [
+            f"The solver says: {outside.status.rstrip('.')}.",
+            "The built-in Ipopt does solve this case: leave out --solver.",
+        ]
     polished = local.solve(core, theirs.x, ours.multipliers, "near")
-    outcome.best = polished if polished.optimal and not ours.beats(polished) else ours
+    evidence.best = polished if polished.optimal and not ours.beats(polished) else ours
     return ["The built-in Ipopt refined this solver's plan and gave the shadow prices."]
-
-
-def report(compiled: Compiled, outcome: Outcome, case: Case | None) -> Solution:
-    curvature, best = outcome.curvature, outcome.best
-    proven = curvature.convex if outcome.status == "optimal" else curvature.feasible_set_convex
-    checks = (
-        {} if best is None else {"violation": best.violation, "kkt_residual": best.stationarity}
-    )
-    solution = Solution(
-        outcome.status,
-        ("convex" if proven else "local") if outcome.status in ("optimal", "infeasible") else None,
-        compiled.sense,
-        explain(compiled, outcome),
-        conflict=tuple(outcome.conflict),
-        moves=tuple(outcome.moves),
-        runaway=compiled.describe_variable(outcome.escape.variables[0])[0]
-        if outcome.escape
-        else None,
-        solver={"start": outcome.start, **checks},
-        case=case,
-    )
-    if outcome.status != "optimal" or best is None:
-        return solution
-    program = compiled.program
-    x = best.x if program.integer.any() else compiled.settled(best.x)  # a relaxation stays one
-    multipliers = outcome.presolved.multipliers(best.x, best.multipliers)
-    same = best.point.layout is program.evaluator and x is best.x
-    point = best.point if same else program.at(x)
-    binding = binding_rows(compiled, point, multipliers)
-    prices, tangled = gains_from_loosening(program, point, multipliers, binding)
-    overlap = any(tangled[limit.rows].any() for limit in compiled.limits if not limit.structural)
-    return replace(
-        solution,
-        objective=compiled.sign * float(point.values[0]) + 0.0,
-        **plan_fields(compiled, x, case),
-        limit_columns=limit_columns(compiled, x, binding, prices),
-        notes=(_OVERLAP,) * overlap,
-        optimum=Optimum(compiled, x, multipliers),
-    )
-
-
-_OVERLAP = (
-    "Some binding limits overlap, so their shadow prices hold one way only: for loosening that "
-    "limit alone or, where the others forbid that, for a move that they allow."
-)
-
-
-def _nothing_to_plan(case: Case) -> Solution:
-    columns = with_idle_items(case, {name: np.empty(0) for name in case.results})
-    message = "No item has demand, so there is nothing to order."
-    return Solution("optimal", "convex", "minimize", message, 0.0, item_columns=columns, case=case)

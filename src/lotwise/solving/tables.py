@@ -6,10 +6,10 @@ import numpy as np
 
 from lotwise.case.case import Case
 from lotwise.program.compiled import Compiled
-from lotwise.program.evaluate import Point
-from lotwise.solving.kkt import BINDING
+from lotwise.program.evaluate import Point, tally
+from lotwise.program.program import Program
 from lotwise.solving.solution import LIMIT_KEYS
-from lotwise.tolerances import FEASIBLE
+from lotwise.tolerances import BINDING, FEASIBLE
 
 
 def plan_fields(compiled: Compiled, x: np.ndarray, case: Case | None) -> dict[str, Any]:
@@ -48,10 +48,16 @@ def term_values(compiled: Compiled, x: np.ndarray) -> dict[str, float]:
     return {name: float(column.at(x, memo)[0]) + 0.0 for name, column in compiled.terms.items()}
 
 
-def binding_rows(compiled: Compiled, point: Point, multipliers: np.ndarray) -> np.ndarray:
-    binding = (
-        compiled.program.equal | (multipliers != 0) | (point.values >= -BINDING * point.magnitudes)
-    )
+@np.errstate(all="ignore")
+def binding_rows(program: Program, point: Point, scale: np.ndarray) -> np.ndarray:
+    """From the slack alone. A limit of 0 on what is 0 is measured by its variables' `scale`."""
+    size, layout = point.magnitudes, point.layout
+    if (empty := program.offset == 0)[1:].any():
+        reach = np.nan_to_num(np.abs(point.jac) * scale[layout.jac_col], posinf=0)
+        size = np.where(
+            empty, np.maximum(size, 1e-3 * tally(layout.jac_row, reach, len(size))), size
+        )
+    binding = program.equal | (point.values >= -BINDING * size)
     binding[0] = False
     return binding
 

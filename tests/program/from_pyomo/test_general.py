@@ -158,7 +158,8 @@ def test_a_long_linear_recurrence(days):
     m.closing = pyo.Constraint(expr=stock >= 25)
     weights = keep ** np.arange(1, days + 1)
     needed = 25 - 40 * keep**days + 7 * weights.sum()
-    assert lotwise.solve(m, starts=2).objective == approx(needed**2 / (weights @ weights))
+    found = lotwise.solve(m)
+    assert (found.proof, found.objective) == ("convex", approx(needed**2 / (weights @ weights)))
 
 
 STEPS = {

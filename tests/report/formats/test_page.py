@@ -125,7 +125,7 @@ def test_sections_get_an_index_and_their_own_picture_ids():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["soltan", "--limit", "deliveries: sum(orders) <= 50"], ["Infeasible", "18,406.88"]),
+        (["soltan", "--limit", "deliveries: sum(orders) <= 50"], ["Infeasible", "18,406.89"]),
         (["goyal", "--drop", "max_price"], ["Unbounded", "dropped max_price"]),
     ],
 )

@@ -153,6 +153,6 @@ def test_csv_holds_nothing_that_a_spreadsheet_would_run():
 
 def test_csv_falls_back_on_the_first_table_or_says_why_not():
     conflict = lotwise.solve(lotwise.load("soltan", limits=["deliveries: sum(orders) <= 50"]))
-    assert b"18406.88" in delimited.render(document_of(conflict))
+    assert b"18406.89" in delimited.render(document_of(conflict))
     with pytest.raises(lotwise.InputError, match="no table"):
         delimited.render(Document("t", ["Unbounded."], [Table("Empty", {})]))

@@ -22,6 +22,7 @@ from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
 from lotwise.program.compiled import Compiled
 from lotwise.program.program import Program
+from lotwise.solving.answer import with_better_plan
 from lotwise.solving.kkt import Candidate, examine_at
 from lotwise.solving.local.projection import restore
 from lotwise.solving.local.refine import LocalSolver
@@ -168,8 +169,8 @@ def _conclude(found: Check, box: Box, reading: Reading, solve: Solve) -> Check:
         )
     if solution.status != "unbounded" and lead(champion, solution) > tie:
         solution = _solve_from(case, compiled, champion, solution, solve)
-        if solution.status != "unbounded" and lead(champion, solution) > tie:
-            solution = _best_known(case, compiled, champion, solution)
+        if solution.status not in ("unbounded", "failed") and lead(champion, solution) > tie:
+            solution = with_better_plan(solution, compiled, champion, case)
     as_good = solution.status == "optimal" and lead(here, solution) >= -tie
     optimal = as_good and shape.point in ("local_optimum", None) and not reading.too_coarse
     # A plan that gains by passing a limit within its rounding is costed without that gain.
@@ -228,26 +229,6 @@ def _solve_from(
         return solution
     return solve(
         case, warm=replace(solution, optimum=Optimum(compiled, start.x, start.multipliers))
-    )
-
-
-def _best_known(case: Case, compiled: Compiled, here: Candidate, solution: Solution) -> Solution:
-    if solution.status == "failed":
-        return solution
-    plan = evaluate_at(case, compiled, here.x)
-    return Solution(
-        "optimal",
-        "global" if solution.proof == "global" and solution.optimum else "local",
-        compiled.sense,
-        objective=plan.objective,
-        bound=solution.bound,
-        terms=plan.terms,
-        totals=plan.totals,
-        measures=plan.measures,
-        item_columns=plan.item_columns,
-        solver=solution.solver,
-        case=case,
-        optimum=Optimum(compiled, here.x, here.multipliers),
     )
 
 

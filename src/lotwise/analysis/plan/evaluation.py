@@ -16,10 +16,11 @@ from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
 from lotwise.program.compiled import Compiled
 from lotwise.program.from_pyomo.route import compile_case
-from lotwise.solving.kkt import BINDING, FEASIBLE, Candidate, examine_at
+from lotwise.solving.kkt import Candidate, examine_at
 from lotwise.solving.solve import ONE_AT_A_TIME
 from lotwise.solving.tables import limit_columns, plan_fields
 from lotwise.text import listed
+from lotwise.tolerances import BINDING, FEASIBLE
 
 if TYPE_CHECKING:
     import pandas as pd

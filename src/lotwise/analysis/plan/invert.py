@@ -10,8 +10,8 @@ import numpy as np
 from lotwise.analysis.plan.cells import Cells
 from lotwise.analysis.plan.results import Results, least_squares
 from lotwise.errors import InputError
-from lotwise.solving.kkt import TINY
 from lotwise.text import listed, number
+from lotwise.tolerances import TINY
 
 EXACT = 1e-9
 MOST_MESSAGES = 5

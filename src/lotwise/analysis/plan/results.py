@@ -8,7 +8,7 @@ import numpy as np
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled
 from lotwise.program.program import Program
-from lotwise.solving.kkt import TINY
+from lotwise.tolerances import TINY
 
 
 class Results:

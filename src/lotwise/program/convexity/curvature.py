@@ -11,7 +11,8 @@ import numpy as np
 from lotwise.program.convexity.facts import Facts, Prover, constant
 from lotwise.program.evaluate import LINEAR
 from lotwise.program.program import Program, Term
-from lotwise.tolerances import INDEFINITE
+from lotwise.program.structure import Grouping
+from lotwise.tolerances import INDEFINITE, ROUNDING, TINY
 
 MAX_DENSE = 1500  # variables in one eigenvalue problem
 _FLAGS = ("convex", "concave", "log_convex", "log_concave", "rising", "falling")
@@ -30,10 +31,16 @@ def curvature_of(program: Program) -> Curvature:
     sound = plain.sound_rows()
     limits_sound = bool(sound[1:].all())
     convex = limits_sound and (bool(sound[0]) or _is_convex_quadratic(program, plain))
-    if not convex and (program.positive | (program.defined_by > 0)).all():
+    if not convex and has_logs(program).all():
         in_logs = RowFacts(program, logs=True).sound_rows()
         convex, limits_sound = bool(in_logs.all()), limits_sound or bool(in_logs[1:].all())
     return Curvature(convex, limits_sound, np.flatnonzero(~sound))
+
+
+def has_logs(program: Program) -> np.ndarray:
+    """The variables that do not stand in the way of an argument in log x."""
+    unused = np.bincount(program.evaluator.jac_col, minlength=program.size) == 0
+    return np.asarray(program.positive | (program.lower > 0) | (program.defined_by > 0) | unused)
 
 
 class RowFacts:
@@ -58,19 +65,21 @@ class RowFacts:
             is_own_name = uses_sum & (defined[:, 0] == term.rows)  # the "− y" of "sum − y = 0"
             parts = term.only(~uses_sum), term.only(uses_sum & ~is_own_name)
             self.terms += [part for part in parts if len(part.rows)]
-        self._survey()
         sums = np.flatnonzero(~own)
-        for _ in range(program.nesting):
-            rows = program.defined_by[sums]
-            self.low[sums] = np.where(
-                self.all("nonnegative")[rows] & (program.offset[rows] >= 0), 0, -np.inf
-            )
-            self.flags["convex"][sums] = self.all("convex")[rows]
-            self.flags["concave"][sums] = self.all("concave")[rows]
-            self.flags["log_convex"][sums] = self.all("log_convex")[rows] & (
-                program.offset[rows] >= 0
-            )
+        rows, hoped = program.defined_by[sums], ("convex", "concave", "log_convex")
+        # A term may hold sums of every depth at once, so start from all facts and strike out those
+        # that fail. What is left holds by induction, since no sum holds itself.
+        known = np.ones((1 + len(hoped), len(sums)), dtype=bool)
+        while True:
+            self.low[sums] = np.where(known[0], 0, -np.inf)
+            for flag, holds in zip(hoped, known[1:], strict=True):
+                self.flags[flag][sums] = holds
             self._survey()
+            found = np.array([self.all(name)[rows] for name in ("nonnegative", *hoped)])
+            found[[0, -1]] &= program.offset[rows] >= 0
+            if (found >= known).all():
+                break
+            known &= found
 
     def of(self, term: Term) -> Facts:
         def leaf(form: tuple) -> Facts:
@@ -154,33 +163,54 @@ def _is_convex_quadratic(program: Program, facts: RowFacts) -> bool:
     linear = facts.all("linear")
     if not (facts.all("quadratic")[0] and linear[program.defined_by[program.defined_by > 0]].all()):
         return False
-    from scipy.linalg import null_space
+    return bool(on_convex_quadratics(program, np.eye(1, program.rows)[0], linear).all())
+
+
+@np.errstate(all="ignore")
+def on_convex_quadratics(program: Program, weights: np.ndarray, linear: np.ndarray) -> np.ndarray:
+    """For each variable, whether its part of Σ weights × rows has no negative eigenvalue on the
+    plane of the `linear` equalities. That shows convexity where the part is a quadratic."""
     from scipy.sparse import diags_array
     from scipy.sparse.csgraph import connected_components
 
-    point, scale = program.at(program.start), diags_array(program.typical).tocsc()
-    scale = scale[:, np.flatnonzero(program.lower < program.upper)]
-    hessian = (scale.T @ point.hessian(np.arange(program.rows) == 0) @ scale).tocsr()
-    planes = (point.jacobian()[np.flatnonzero(program.equal & linear)] @ scale).tocsc()
-    _, labels = connected_components(abs(hessian) + abs(planes).T @ abs(planes), directed=False)
-    order = np.argsort(labels, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-        if len(members) > MAX_DENSE:
-            return False
-        block, cuts = hessian[members][:, members].toarray(), planes[:, members]
-        cuts = cuts[np.unique(cuts.nonzero()[0])].toarray()
-        for _ in range(8):  # even out the scales, or a steep direction would hide a falling one
-            sizes = np.sqrt(np.abs(block).max(axis=0, initial=0))
-            sizes[sizes == 0] = 1
-            block, cuts = block / np.outer(sizes, sizes), cuts / sizes
-        if len(cuts):
-            basis = null_space(cuts / np.linalg.norm(cuts, axis=1, keepdims=True))
-        else:
-            basis = np.eye(len(members))
-        lowest = np.linalg.eigvalsh(basis.T @ block @ basis).min(initial=0)
-        if lowest < -INDEFINITE * np.abs(block).max(initial=0):
-            return False
-    return True
+    point = program.at(program.start)
+    scale = diags_array(program.typical * (program.lower < program.upper)).tocsr()
+    hessian = (scale @ point.hessian(weights) @ scale).tocoo()
+    planes = (point.jacobian()[np.flatnonzero(program.equal & linear)] @ scale).tocsr()
+    planes.eliminate_zeros()
+    planes = planes[np.flatnonzero(np.diff(planes.indptr))].tocoo()
+    first = planes.col[np.unique(planes.row, return_index=True)[1]]
+    star = type(planes)((np.ones(planes.nnz), (first[planes.row], planes.col)), hessian.shape)
+    count, part = connected_components(abs(hessian) + star, directed=False)
+    variables, cuts = Grouping(part, count), Grouping(part[first], count)
+    convex = np.zeros(count, dtype=bool)
+    for size in np.unique(variables.sizes[variables.sizes <= MAX_DENSE]):
+        alike = variables.sizes == size
+        place = np.cumsum(alike) - 1
+        blocks = np.zeros((alike.sum(), size, size))
+        normals = np.zeros((len(blocks), cuts.sizes[alike].max(), size))
+        for dense, sparse, slots in ((blocks, hessian, variables), (normals, planes, cuts)):
+            mine = alike[part[sparse.col]]
+            rows, cols = sparse.row[mine], sparse.col[mine]
+            dense[place[part[cols]], slots.slot[rows], variables.slot[cols]] = sparse.data[mine]
+        convex[alike] = _semidefinite(blocks, normals)
+    return np.asarray(convex[part])
+
+
+def _semidefinite(blocks: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """For each matrix of a stack, on the plane across its normals."""
+    finite = np.isfinite(blocks).all(axis=(1, 2)) & np.isfinite(normals).all(axis=(1, 2))
+    blocks, normals = (np.where(finite[:, None, None], array, 0.0) for array in (blocks, normals))
+    for _ in range(8):  # even out the scales, or a steep direction would hide a falling one
+        sizes = np.sqrt(np.abs(blocks).max(axis=1, keepdims=True))
+        sizes[sizes == 0] = 1
+        blocks, normals = blocks / (sizes * sizes.swapaxes(1, 2)), normals / sizes
+    largest = np.abs(blocks).max(axis=(1, 2))
+    if normals.size:
+        normals = normals / (np.linalg.norm(normals, axis=2, keepdims=True) + TINY)
+        along = np.eye(blocks.shape[1]) - np.linalg.pinv(normals, ROUNDING) @ normals
+        blocks = along @ blocks @ along
+    return np.asarray(finite & (np.linalg.eigvalsh(blocks)[:, 0] >= -INDEFINITE * largest))
 
 
 def implied_upper(program: Program) -> np.ndarray:

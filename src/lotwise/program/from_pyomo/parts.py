@@ -53,4 +53,6 @@ def label_of(index: Any) -> str | None:
 
 
 def is_strictly_positive(variable: Any) -> bool:
-    return variable.domain is pyo.PositiveReals
+    """Pyomo's own Piecewise declares its weights so, though most of them must be 0."""
+    positive = variable.domain is pyo.PositiveReals
+    return positive and not isinstance(variable.parent_block().parent_component(), pyo.Piecewise)

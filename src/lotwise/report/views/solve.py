@@ -37,7 +37,7 @@ def as_json(solution: Solution) -> dict[str, Any]:
         "current": current_json(solution.current) if solution.current else None,
         "bound": solution.bound,
         "gap": solution.gap,
-        "shadow_prices_from": "relaxation" if solution.whole else "plan",
+        "shadow_prices_from": solution.prices_from,
         "relaxed_objective": solution.relaxation.objective if solution.relaxation else None,
         "objective_rule": goal.entry.written if goal else None,
         "terms": dict(solution.terms),
@@ -111,13 +111,14 @@ def _pictures(solution: Solution) -> Sequence[Picture]:
     return solution_pictures(solution)
 
 
-def _relaxation_sentences(solution: Solution) -> list[str]:
+def _relaxation_sentences(relaxed: Solution) -> list[str]:
     """A whole plan seldom fills a limit exactly, so it is the relaxation that shows what binds."""
-    if (relaxed := solution.relaxation) is None:
-        return []
-    value = f"With fractions allowed, {'the best' if relaxed.proof == 'convex' else 'a'} plan"
-    sentences = [f"{value} comes to {number(relaxed.objective)}.", *binding_sentences(relaxed)]
-    return [" There, ".join(sentences[:2]).replace("There, No ", "There, no "), *sentences[2:]]
+    value = f"With fractions allowed, {'the best' if relaxed.proof != 'local' else 'a'} plan"
+    first, *rest = binding_sentences(relaxed, none="no limit is binding.") or [""]
+    return [
+        f"{value} comes to {number(relaxed.objective)}." + f" There, {first}" * bool(first),
+        *rest,
+    ]
 
 
 def _by_name(solution: Solution, rows: np.ndarray) -> dict[str, list[int]]:
@@ -146,15 +147,15 @@ def _passed_sentences(solution: Solution) -> list[str]:
     return sentences[:MOST_SENTENCES]
 
 
-def binding_sentences(solution: Solution) -> list[str]:
-    if solution.whole:
-        return _relaxation_sentences(solution)
+def binding_sentences(solution: Solution, none: str = "No limit is binding.") -> list[str]:
+    if solution.prices_from == "relaxation":
+        return _relaxation_sentences(solution.relaxation) if solution.relaxation else []
     limits = solution.limit_columns
     if not limits or not len(limits["name"]):
         return []
     rows = np.flatnonzero(limits["binding"])
     if not len(rows):
-        return ["No limit is binding."]
+        return [none]
     by_name = _by_name(solution, rows[~(limits["over"][rows] > 0)] if "over" in limits else rows)
     sentences = [_binding(solution, name, found) for name, found in by_name.items()]
     if len(sentences) > MOST_SENTENCES:
@@ -240,10 +241,10 @@ def moves_table(solution: Solution) -> Table:
             "limit": move.name,
             "group": move.group,
             "capacity": move.capacity,
-            "needed": move.needed,
+            "needed": move.printed,
             "move": None
-            if move.needed is None or move.capacity is None
-            else move.needed - move.capacity,
+            if move.printed is None or move.capacity is None
+            else float(f"{move.printed - move.capacity:.12g}"),
         }
         for move in solution.moves
     ]

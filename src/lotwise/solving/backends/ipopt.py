@@ -1,27 +1,31 @@
 """Ipopt in this process, from the casadi wheel, fed by the program's own exact derivatives."""
 
+import io
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from lotwise.log import solver_log, wants_solver_logs
 from lotwise.program.evaluate import Evaluator, Point, tally
 from lotwise.program.program import Program
 from lotwise.solving.backends.scaling import Run, Scaling, Start
 from lotwise.solving.kkt import Candidate
+from lotwise.tolerances import IPOPT_TOLERANCE
 
 SETTINGS: dict[str, Any] = {
-    "tol": 1e-10,
-    "constr_viol_tol": 1e-10,
+    "tol": IPOPT_TOLERANCE,
+    "constr_viol_tol": IPOPT_TOLERANCE,
     "acceptable_tol": 1e-8,
     "max_iter": 150,  # then the program is scaled anew where it has got to, and run again
     "bound_relax_factor": 0.0,  # or limits come back broken by 1e-8
     "nlp_scaling_method": "none",  # the program arrives scaled
 }
+MAX_PLAIN_STEPS = 1000
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 
 
@@ -36,7 +40,6 @@ STARTS: dict[Start, dict[str, Any]] = {
     "exact": _warm(1e-13, 1e-11),
 }
 _IN_PROCESS = {
-    "print_level": 0,
     "sb": "yes",
     "mumps_pivot_order": 6,  # the default ordering is 20 times slower beside a dense row
     "option_file_name": "",  # a stray ipopt.opt in the user's folder must not change answers
@@ -113,8 +116,8 @@ class _State:
         layout = self.layout = point.layout
         self.point, self.scaling = point, scaling
         self.scaled_x = point.x / scaling.variables
-        self.slope_factor = scaling.rows[layout.jac_row] * scaling.variables[layout.jac_col]
-        self.curve_factor = scaling.variables[layout.hess_i] * scaling.variables[layout.hess_j]
+        self.jac_factor = scaling.rows[layout.jac_row] * scaling.variables[layout.jac_col]
+        self.hess_factor = scaling.variables[layout.hess_i] * scaling.variables[layout.hess_j]
 
     def at(self, x: np.ndarray) -> Point:
         if not np.array_equal(x, self.scaled_x):
@@ -131,11 +134,11 @@ class _State:
         return ((self.at(x).values * self.scaling.rows)[1:],)
 
     def gradient(self, x: np.ndarray, _: np.ndarray) -> tuple:
-        jac = np.where(self.limits, 0, self.at(x).jac * self.slope_factor)
+        jac = np.where(self.limits, 0, self.at(x).jac * self.jac_factor)
         return *self.objective(x), self.layout.by_variable(jac)
 
     def jacobian(self, x: np.ndarray, _: np.ndarray) -> tuple:
-        jac = (self.at(x).jac * self.slope_factor)[self.limits]
+        jac = (self.at(x).jac * self.jac_factor)[self.limits]
         return *self.rows(x), tally(self.jacobian_places, jac, self.nonzeros[0])
 
     def hessian(self, x: np.ndarray, _: np.ndarray, first: np.ndarray, rest: np.ndarray) -> tuple:
@@ -143,7 +146,7 @@ class _State:
             [first if len(first) else [0.0], rest if len(rest) else np.zeros(self.count)]
         )
         multipliers = multipliers * self.scaling.rows
-        hess = self.at(x).hess * self.curve_factor * multipliers[self.layout.hess_row]
+        hess = self.at(x).hess * self.hess_factor * multipliers[self.layout.hess_row]
         return (tally(self.hessian_places, hess, self.nonzeros[1]),)
 
     def should_stop(self, *_: np.ndarray) -> tuple:
@@ -166,7 +169,7 @@ class _Bridge:
             ),
             "iteration_callback": _Callback("should_stop", ignored, [one], state.should_stop),
         }
-        self.solvers: dict[Start, Any] = {}
+        self.solvers: dict[tuple[Start, bool], Any] = {}
 
     def fits(self, layout: Evaluator) -> bool:
         mine = self.layout
@@ -176,13 +179,16 @@ class _Bridge:
             and all(np.array_equal(getattr(layout, name), getattr(mine, name)) for name in arrays)
         )
 
-    def solver(self, start: Start) -> Any:
-        if start not in self.solvers:
+    def solver(self, start: Start, logged: bool) -> Any:
+        if (start, logged) not in self.solvers:
+            settings = (
+                {"max_iter": MAX_PLAIN_STEPS} if start == "plain" else {**SETTINGS, **STARTS[start]}
+            )
             x = ca.MX.sym("x", self.layout.size)
             rows = self.rows(x) if self.state.count else ca.MX(0, 1)
             options = {
                 **self.callbacks,
-                "ipopt": {**SETTINGS, **STARTS[start], **_IN_PROCESS},
+                "ipopt": {**settings, **_IN_PROCESS, "print_level": 5 * logged},
                 "no_nlp_grad": True,
                 "calc_lam_p": False,
                 "print_time": False,
@@ -190,8 +196,8 @@ class _Bridge:
                 "inputs_check": False,
             }
             problem = {"x": x, "f": self.objective(x), "g": rows}
-            self.solvers[start] = ca.nlpsol("lotwise", "ipopt", problem, options)
-        return self.solvers[start]
+            self.solvers[start, logged] = ca.nlpsol("lotwise", "ipopt", problem, options)
+        return self.solvers[start, logged]
 
     @np.errstate(all="ignore")
     def run(self, program: Program, here: Candidate, scaling: Scaling, start: Start) -> Run:
@@ -208,8 +214,9 @@ class _Bridge:
             "lam_x0": np.nan_to_num(np.where(held, -here.gradient * sizes * rows[0], 0.0)),
         }
         x, multipliers = self.state.scaled_x.copy(), np.zeros(program.rows - 1)
-        with _deferred_interrupt(self.state):
-            solver = self.solver(start)
+        logged, log = wants_solver_logs(), io.StringIO()
+        with _deferred_interrupt(self.state), redirect_stdout(log) if logged else nullcontext():
+            solver = self.solver(start, logged)
             buffer, solve = solver.buffer()
             for name, array in inputs.items():
                 if len(array):
@@ -219,9 +226,11 @@ class _Bridge:
                     buffer.set_res(solver.index_out(name), array.data)
             solve()
             stats = buffer.stats()
+        solver_log("Ipopt", log.getvalue())
         multipliers = np.concatenate([[1.0], multipliers * rows[1:] / rows[0]])
         x = np.clip(x * sizes, program.lower, program.upper)
-        return Run(x, multipliers, stats["return_status"], max(int(stats["iter_count"]), 0))
+        steps = int(stats["iter_count"])  # any number at all, if Ipopt did not start
+        return Run(x, multipliers, stats["return_status"], steps * (0 <= steps <= MAX_PLAIN_STEPS))
 
 
 @contextmanager

@@ -9,8 +9,9 @@ from lotwise.program.evaluate import tally
 from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate
 
-Start = Literal["cold", "near", "exact"]
-"""How far the start may be trusted: not at all, as a neighbour, or as the answer."""
+Start = Literal["plain", "cold", "near", "exact"]
+"""How far the start may be trusted: not at all, as a neighbour, or as the answer. "plain" is
+cold, unscaled and with Ipopt's own settings."""
 
 
 @dataclass(frozen=True)
@@ -21,16 +22,21 @@ class Scaling:
     """The solver's row = rows × the program's, the objective first."""
 
     @classmethod
+    def none(cls, program: Program) -> "Scaling":
+        return cls(np.ones(program.size), np.ones(program.rows))
+
+    @classmethod
     @np.errstate(all="ignore")
     def at(cls, program: Program, here: Candidate, emphasis: str) -> "Scaling":
         """Tolerances are absolute in a solver, so `emphasis` picks the variable they should suit:
         the one with the "largest", "mean" or "smallest" stake in the objective."""
         layout = here.point.layout
-        jac = np.nan_to_num(here.point.jac * here.scale[layout.jac_col], posinf=0, neginf=0)
+        live = np.where(program.at_root(here.x) | (program.lower >= program.upper), 0, here.scale)
+        jac = np.nan_to_num(here.point.jac * live[layout.jac_col], posinf=0, neginf=0)
         norms = np.sqrt(tally(layout.jac_row, jac**2, program.rows))
         norms = np.where(norms > 1e-6 * here.row_size, norms, here.row_size)
-        stakes = here.forces * here.scale
-        stakes = stakes[np.isfinite(stakes) & (stakes > 1e-200) & (program.lower < program.upper)]
+        stakes = here.forces * live
+        stakes = stakes[np.isfinite(stakes) & (stakes > 1e-200)]
         if len(stakes):
             smallest = max(stakes.min(), 1e-8 * stakes.max())
             norms[0] = {"largest": stakes.max(), "mean": stakes.mean(), "smallest": smallest}[

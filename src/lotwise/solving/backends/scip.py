@@ -2,16 +2,20 @@
 
 import math
 import os
+import re
+import tempfile
 import threading
 import time
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
 import pyscipopt as scip
 
+from lotwise.log import solver_log
 from lotwise.program.convexity.bounds import narrowed
 from lotwise.program.program import Program
 from lotwise.program.structure import joined_by_terms
@@ -25,14 +29,18 @@ from lotwise.solving.backends.scip_algebra import (
     times,
 )
 from lotwise.solving.kkt import examine
+from lotwise.tolerances import SCIP_FEASIBLE
 
-MOST_TERMS = 60_000  # beyond this, SCIP's set-up alone takes minutes and ignores the clock
+MAX_TERMS = 60_000  # beyond this, SCIP's set-up alone takes minutes and ignores the clock
 OBJECTIVE_SIZE = 100.0  # SCIP's tolerances are absolute, so this buys two digits
 # Leave aggregation on: with donotaggr and donotmultaggr, SCIP 10.0 proves wrong optima.
 SETTINGS = {
     "misc/catchctrlc": False,
-    "numerics/feastol": 1e-7,  # any tighter and its LP solver prints complaints
-    "propagating/obbt/dualfeastol": 1e-7,  # likewise
+    "numerics/feastol": SCIP_FEASIBLE,
+    "propagating/obbt/dualfeastol": SCIP_FEASIBLE,
+    # By default it keeps these arguments 1e-9 from 0, which cuts off real plans.
+    "expr/pow/minzerodistance": 0.0,
+    "expr/log/minzerodistance": 0.0,
     "constraints/nonlinear/tightenlpfeastol": False,
     "constraints/nonlinear/varboundrelax": "b",  # rounding must not empty a narrow range
     "misc/usesymmetry": 0,  # its search ignores the clock
@@ -41,6 +49,8 @@ SETTINGS = {
     "heuristics/multistart/freq": -1,
     "separating/aggregation/freq": -1,
 }
+
+_TROUBLE = re.compile(r"unresolved numerical trouble|^WARNING|Changing (lower|upper) bound", re.M)
 
 
 class TooLargeError(Exception):
@@ -68,7 +78,21 @@ def _jobs(process: int) -> SimpleQueue[Callable[[], None]]:
 
 
 def run(model: Any, deadline: float) -> str:
-    """Solve, or go on solving, until `deadline` on the monotonic clock. Returns SCIP's status."""
+    """Solve, or go on solving, until `deadline` on the monotonic clock.
+
+    Returns SCIP's status, or "warned" if its log says that its bound may not hold.
+    """
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        log = Path(folder, "scip.log")
+        model.setLogfile(str(log))
+        status = _optimize(model, deadline)
+        model.setLogfile(None)
+        text = log.read_text(errors="replace") if log.exists() else ""
+    solver_log("SCIP", text)
+    return "warned" if _TROUBLE.search(text) else status
+
+
+def _optimize(model: Any, deadline: float) -> str:
     left = max(deadline - time.monotonic(), 0.0)
     model.setParam("limits/time", min(model.getSolvingTime() + left, 1e19))
     done, failures = threading.Event(), []
@@ -95,48 +119,52 @@ def run(model: Any, deadline: float) -> str:
     return "error" if failures else str(model.getStatus())
 
 
-def _ties_integers(program: Program, step: np.ndarray) -> bool:
+def _ties_integers(program: Program) -> bool:
     """Whether an equality holds two whole-number variables, or one and a sum."""
     layout = program.evaluator
-    tied = program.equal[layout.jac_row] & ((step > 0) | (program.defined_by > 0))[layout.jac_col]
-    return bool(step.any() and (np.bincount(layout.jac_row[tied]) > 1).any())
+    tied = (
+        program.equal[layout.jac_row] & (program.integer | (program.defined_by > 0))[layout.jac_col]
+    )
+    return bool(program.step.any() and (np.bincount(layout.jac_row[tied]) > 1).any())
 
 
 class ScipProgram:
-    """A program in SCIP, scaled for the point `x`. Where `step` > 0, x is a multiple of it.
+    """A program in SCIP, scaled for the point `x`.
 
-    It minimizes row `goal`, or with None only looks for a feasible point. Points whose
-    objective is above `cutoff` may be left out.
+    Unless `minimize`, it only looks for a feasible point. Points whose objective is above `cutoff`
+    may be left out.
     """
 
     @np.errstate(all="ignore")
     def __init__(
         self,
         program: Program,
-        step: np.ndarray,
         x: np.ndarray,
         deadline: float,
-        goal: int | None = 0,
+        minimize: bool = True,
         cutoff: float = math.inf,
     ) -> None:
-        if sum(len(term.rows) for term in program.terms) > MOST_TERMS:
+        if sum(len(term.rows) for term in program.terms) > MAX_TERMS:
             raise TooLargeError
-        program = program.with_bounds(*narrowed(program, cutoff, step == 0))
+        program = program.with_bounds(np.where(program.lifted, 0, program.lower), program.upper)
+        program = program.with_bounds(
+            *narrowed(program, cutoff if minimize else math.inf, ~program.integer)
+        )
         self.program, self.deadline, self.model = program, deadline, new_model()
         # SCIP's own Ipopt finds points of small models, and overruns the clock on large ones.
         self.model.setParam("nlp/disable", program.size > 100)
         # Its presolve loses whole plans that equalities tie together, as a common cycle does.
-        self.model.setParam("presolving/maxrounds", 0 if _ties_integers(program, step) else -1)
+        self.model.setParam("presolving/maxrounds", 0 if _ties_integers(program) else -1)
         self.algebra = Algebra(self.model)
         here = examine(program, program.at(x), np.zeros(program.rows))
         self.counts: dict[int, Any] = {}
-        self.step = step
+        self.step = program.step
         scale = np.where(np.isfinite(here.scale), here.scale, program.typical)
         self.x = [self._variable(j, x[j], scale[j]) for j in range(program.size)]
         self.unit, self.constant = 1.0, 0.0
-        for row, groups in enumerate(self._rows(goal)):
+        for row, groups in enumerate(self._rows(minimize)):
             self._check_clock()
-            if row == goal:
+            if minimize and not row:
                 self._minimize(groups, float(program.offset[row]))
             elif row:
                 self._require(groups, float(program.offset[row]), bool(program.equal[row]))
@@ -160,10 +188,10 @@ class ScipProgram:
         self.model.addCons(algebra.expression(add(count, times(scaled, -1 / step))) == 0)
         return scaled
 
-    def _rows(self, goal: int | None) -> list[list[Sum]]:
+    def _rows(self, minimize: bool) -> list[list[Sum]]:
         """Each row's terms, gathered by the set of variables that they join."""
         program = self.program
-        terms = [term.only((term.rows > 0) | (goal == 0)) for term in program.terms]
+        terms = [term.only((term.rows > 0) | minimize) for term in program.terms]
         group = joined_by_terms(terms, program.size)
         rows: list[dict[int, list[Sum]]] = [{} for _ in range(program.rows)]
         for term in terms:
@@ -222,6 +250,11 @@ class ScipProgram:
             self.model.setParam("presolving/maxrounds", 0)
             status = run(self.model, deadline)
         return status
+
+    @property
+    def nodes(self) -> int:
+        started = self.model.getStage() >= scip.SCIP_STAGE.TRANSFORMED
+        return int(self.model.getNTotalNodes()) if started else 0
 
     def bound(self) -> float:
         if self.model.getStage() < scip.SCIP_STAGE.TRANSFORMED:

@@ -16,6 +16,8 @@ from lotwise.functions import FUNCTIONS, Function, Mixture
 Monomial = tuple[tuple[int, float], ...]  # (variable, power), in order
 Sum = dict[Monomial, float]  # () is the constant
 PLAY = 1e-7
+# A scale taken at one point must not push the values at another under SCIP's tolerance.
+MAX_SCALE = 1e3
 
 
 class UnsupportedError(Exception):
@@ -115,7 +117,8 @@ class Algebra:
         return self._named[key]
 
     def _function(self, function: Function, argument: Sum, value: float) -> Sum:
-        scale = value if function.low >= 0 and 1e-6 < value < 1e12 else 1.0
+        scale = value if function.low >= 0 else 1.0
+        scale = min(max(scale, 1 / MAX_SCALE), MAX_SCALE)
         named = self.new(value, scale, lower=0.0 if function.low >= 0 else -math.inf)
         if isinstance(function.scip, Mixture):
             self._mixture(named, argument, function.scip, scale)
@@ -156,7 +159,7 @@ class Algebra:
     def _name(self, total: Sum) -> Sum:
         key = frozenset(total.items())
         if key not in self._named:
-            scale = self.magnitude(total)
+            scale = min(self.magnitude(total), MAX_SCALE * abs(total.get((), math.inf)))
             signed = all(c >= 0 and self._is_nonnegative(m) for m, c in total.items())
             named = self.new(self.value(total), scale, lower=0.0 if signed else -math.inf)
             self.model.addCons(self.expression(add(total, times(named, -1)), scale) == 0)

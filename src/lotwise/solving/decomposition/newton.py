@@ -1,7 +1,6 @@
-"""With the shared limits priced, each item is a small problem of its own. This solves them all
-at once, by Newton steps with a trust radius per item.
+"""min f(x) + λ·g(x) for every block at once, by projected Newton steps with a trust radius each.
 
-An item's own rules enter by an augmented Lagrangian, and its bounds by stopping at them.
+A block's own rows enter by an augmented Lagrangian, and its bounds by stopping at them.
 """
 
 from dataclasses import dataclass
@@ -9,30 +8,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotwise.program.evaluate import Point, tally
-from lotwise.program.program import Program
 from lotwise.program.structure import Structure
-from lotwise.solving.kkt import TINY
+from lotwise.tolerances import TINY
 
-WIDEST = 6  # variables per item
+MAX_WIDTH = 12  # variables in a block
 FAR = 1e12  # how far a variable may go from its start, as a factor
 PENALTY = 1e3
+SOFT_PENALTY = 20.0  # on a curved row, while the block is far from its answer: a stiff one creeps
 LARGEST_STEP = 2.0
+LARGEST_EXCESS = 0.2  # of an own row, in its reach. The penalty alone lets a gainful block escape
+USABLE = 1e-3  # a block this near to its own rows has a merit worth comparing
 
 
 class NotSeparableError(Exception):
-    """Some term joins two items."""
+    """The program does not fall into small blocks."""
 
 
 @dataclass(eq=False)
 class Step:
-    """Newton's model of every item at one point. Arrays are [slot, item]."""
+    """Newton's model of every block at one point. Arrays are [slot, block]."""
 
     point: Point
     multipliers: np.ndarray
     merit: np.ndarray
     stake: np.ndarray
-    """The size of each item's terms."""
+    """The size of each block's terms."""
     penalty: np.ndarray
+    reach: np.ndarray
+    """How far each own row moves when the variables move by their own size."""
     scale: np.ndarray
     logs: np.ndarray
     """Where the step is in log x."""
@@ -40,48 +43,57 @@ class Step:
     gain: np.ndarray
     """Twice the fall in merit that the model expects."""
     prices: np.ndarray
-    """The multipliers of the items' own rules after the step."""
+    """The multipliers of the blocks' own rows after the step."""
     error: np.ndarray
     factors: tuple[np.ndarray, np.ndarray]
     free: np.ndarray
+    indefinite: np.ndarray
+    """The blocks whose Hessian was not positive definite."""
+    unmet: np.ndarray
+    """By what share each block breaks its own rows."""
 
 
 class Blocks:
-    def __init__(self, program: Program) -> None:
-        self.program, layout = program, program.evaluator
-        structure = self.structure = Structure.by_item(program)
-        if not structure.separable:
-            raise NotSeparableError
-        owner = structure.block
+    """Hubs stay at 0 here: the price update settles them."""
+
+    def __init__(self, structure: Structure) -> None:
+        program = self.program = structure.program
+        self.structure, owner = structure, structure.block
         counts = np.bincount(owner)
         self.count, self.width = len(counts), int(counts.max())
-        if self.width > WIDEST:
-            raise NotSeparableError
+        if self.width > MAX_WIDTH:
+            raise NotSeparableError(f"a block has {self.width:,} variables")
+        layout = program.evaluator
         order = np.argsort(owner, kind="stable")
         self.slot = np.empty_like(owner)
         self.slot[order] = np.arange(program.size) - np.repeat(np.cumsum(counts) - counts, counts)
         self.cell = self.slot * self.count + owner
-        self.part_item, self.is_own = structure.part_block, structure.is_own
+        self.part_block, self.is_own = structure.part_block, structure.is_own
         self.own, self.shared = structure.own, structure.shared
-        self.own_item = structure.row_block[self.own]
-        self._own_slopes = np.flatnonzero(self.is_own[layout.jac_row])
-        rank = (np.cumsum(self.is_own) - 1)[layout.jac_row[self._own_slopes]]
-        self._own_cell = self.slot[layout.jac_col[self._own_slopes]] * len(self.own) + rank
-        self._slope_cell = self.cell[layout.jac_col]
+        self.own_block = structure.row_block[self.own]
+        self._curved = np.bincount(layout.hess_row, minlength=program.rows)[self.own] > 0
+        self._own_jac = np.flatnonzero(self.is_own[layout.jac_row])
+        rank = (np.cumsum(self.is_own) - 1)[layout.jac_row[self._own_jac]]
+        self._own_cell = self.slot[layout.jac_col[self._own_jac]] * len(self.own) + rank
+        self._jac_cell = self.cell[layout.jac_col]
         i, j = self.slot[layout.hess_i], self.slot[layout.hess_j]
         pair = np.maximum(i, j) * self.width + np.minimum(i, j)
-        self._curve_cell = pair * self.count + owner[layout.hess_i]
+        self._hess_cell = pair * self.count + owner[layout.hess_i]
         self.positive = self.grid(program.positive, False)
         self.typical = self.grid(program.typical, 1.0)
         reach = FAR * program.typical
         floor = np.where(program.positive, program.typical / FAR, -reach)
-        self.confine(
-            np.minimum(np.maximum(program.lower, floor), program.upper),
-            np.maximum(np.minimum(program.upper, reach), program.lower),
-        )
-
-    def confine(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        lower = np.minimum(np.maximum(program.lower, floor), program.upper)
+        upper = np.maximum(np.minimum(program.upper, reach), program.lower)
+        lower[structure.hubs] = upper[structure.hubs] = 0.0
         self.lower, self.upper = self.grid(lower, 0.0), self.grid(upper, 0.0)
+
+    def held_back(self, x: np.ndarray) -> np.ndarray:
+        """The blocks that only the search's own far bounds stop."""
+        held = (x <= self.flat(self.lower)) & (x > self.program.lower)
+        held |= (x >= self.flat(self.upper)) & (x < self.program.upper)
+        held[self.structure.hubs] = False
+        return np.bincount(self.structure.block[held], minlength=self.count) > 0
 
     def grid(self, values: np.ndarray, padding: float) -> np.ndarray:
         laid = np.full(self.width * self.count, padding, dtype=values.dtype)
@@ -103,12 +115,12 @@ class Blocks:
         steps: int,
         floor: float = -np.inf,
     ) -> Step:
-        """Step until each item's relative error is within `tolerance`, or total merit is under
-        `floor`. `multipliers` prices the shared rows, and holds a guess for the items' own."""
+        """Step until each block's relative error is within `tolerance`, or total merit is under
+        `floor`. `multipliers` prices the shared rows, and holds a guess for the blocks' own."""
         radius = np.ones(self.count)
         step = self.model(point, multipliers)
         for _ in range(steps):
-            # An item that is already close steps too, since that costs nothing more.
+            # A block that is already close steps too, since that costs nothing more.
             moving = (step.error > 1e-14) & (radius > 1e-12)
             if not (step.error[moving] > tolerance).any() or step.merit.sum() < floor:
                 break
@@ -116,14 +128,35 @@ class Blocks:
             trial = self.program.at(self.flat(x))
             merit, _ = self._merit(trial, step.multipliers, step.penalty)
             accepted = merit <= step.merit + 1e-13 * step.stake
+            before, after = (self._excess(point) for point in (step.point, trial))
+            escaping = after > np.maximum(before, LARGEST_EXCESS * step.reach)
+            accepted[self.own_block[escaping]] = False
             radius = np.where(accepted, np.minimum(3 * radius, LARGEST_STEP), length * share / 4)
             if (rejected := moving & ~accepted).any():
                 trial = self._splice(trial, step.point, rejected)
             multipliers = step.multipliers.copy()
-            settled = (moving & accepted & (share == 1))[self.own_item]
-            multipliers[self.own] = np.where(settled, step.prices, multipliers[self.own])
-            step = self.model(trial, multipliers)
+            settled = (moving & accepted & (share == 1))[self.own_block]
+            raised = multipliers[self.own] + escaping * step.penalty * step.point.values[
+                self.own
+            ] * (before > 0)
+            multipliers[self.own] = np.where(settled, step.prices, raised)
+            step = self.model(trial, multipliers, step.error)
         return step
+
+    def _excess(self, point: Point) -> np.ndarray:
+        values = point.values[self.own]
+        return np.where(self.program.equal[self.own], np.abs(values), values)
+
+    def without_losses(self, new: Step, old: Step) -> Step:
+        """A block that has lost its way takes its old point, so that it still counts."""
+        lost = ~((new.unmet <= USABLE) & np.isfinite(new.merit)) & (old.unmet <= USABLE)
+        if not lost.any():
+            return new
+        multipliers = new.multipliers.copy()
+        multipliers[self.own] = np.where(
+            lost[self.own_block], old.multipliers[self.own], multipliers[self.own]
+        )
+        return self.model(self._splice(new.point, old.point, lost), multipliers)
 
     def _advance(
         self, step: Step, radius: np.ndarray, moving: np.ndarray
@@ -140,7 +173,7 @@ class Blocks:
         return np.clip(np.where(arrived, bound, moved), self.lower, self.upper), length, share
 
     def _splice(self, new: Point, old: Point, keep_old: np.ndarray) -> Point:
-        layout, kept = new.layout, keep_old[self.program.owner]
+        layout, kept = new.layout, keep_old[self.structure.block]
         return Point(
             layout,
             np.where(kept, old.x, new.x),
@@ -153,32 +186,36 @@ class Blocks:
         self, point: Point, multipliers: np.ndarray, penalty: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         priced = point.parts * np.where(self.is_own, 0, multipliers)[point.layout.part_row]
-        merit = tally(self.part_item, priced, self.count)
+        merit = tally(self.part_block, priced, self.count)
         if penalty is not None and len(self.own):
             price, excess = multipliers[self.own], point.values[self.own]
             excess = np.where(
                 self.program.equal[self.own], excess, np.maximum(excess, -price / penalty)
             )
-            merit += tally(self.own_item, excess * (price + penalty * excess / 2), self.count)
+            merit += tally(self.own_block, excess * (price + penalty * excess / 2), self.count)
         return merit, priced
 
-    def model(self, point: Point, multipliers: np.ndarray) -> Step:
+    def model(self, point: Point, multipliers: np.ndarray, error: np.ndarray | None = None) -> Step:
         layout, width, count, own = point.layout, self.width, self.count, self.own
         x = self.grid(point.x, 0.0)
         merit, priced = self._merit(point, multipliers, None)
-        stake = tally(self.part_item, np.abs(priced), count) + TINY
+        stake = tally(self.part_block, np.abs(priced), count) + TINY
         scale = np.where(self.positive, x, np.maximum(np.abs(x), self._floor(x)))
         pulls = point.jac * multipliers[layout.jac_row]
-        gradient = tally(self._slope_cell, pulls, width * count).reshape(width, count) * scale
+        gradient = tally(self._jac_cell, pulls, width * count).reshape(width, count) * scale
         hess = point.hess * multipliers[layout.hess_row]
-        hessian = tally(self._curve_cell, hess, width * width * count).reshape(width, width, count)
+        hessian = tally(self._hess_cell, hess, width * width * count).reshape(width, width, count)
         hessian *= scale[:, None] * scale[None, :]
 
         price, excess, equal = multipliers[own], point.values[own], self.program.equal[own]
-        normals = tally(self._own_cell, point.jac[self._own_slopes], width * len(own))
-        normals = normals.reshape(width, len(own)) * scale[:, self.own_item]
+        normals = tally(self._own_cell, point.jac[self._own_jac], width * len(own))
+        normals = normals.reshape(width, len(own)) * scale[:, self.own_block]
         reach = np.abs(normals).sum(axis=0) + np.abs(excess) + TINY
-        penalty = PENALTY * np.maximum(stake[self.own_item] / reach, np.abs(price)) / reach
+        stiffness: np.ndarray | float = PENALTY
+        if error is not None and self._curved.any():
+            soft = np.clip(1 / error[self.own_block], SOFT_PENALTY, PENALTY)
+            stiffness = np.where(self._curved, soft, PENALTY)
+        penalty = stiffness * np.maximum(stake[self.own_block] / reach, np.abs(price)) / reach
         if len(own):
             merit, _ = self._merit(point, multipliers, penalty)
         active = equal | (price + penalty * excess > 0)
@@ -186,7 +223,7 @@ class Blocks:
         at_lower, at_upper = x <= self.lower, x >= self.upper
         # Logs suit a/x + b·x, but would bend a straight rule or a ratio of two variables.
         straight = (~self.positive & ~at_lower).any(axis=0)
-        straight[self.own_item[active]] |= width > 1
+        straight[self.own_block[active]] |= width > 1
         logs = self.positive & ~straight
         for slot in range(width):
             hessian[slot, slot] += np.where(logs[slot], gradient[slot], 0)
@@ -196,15 +233,15 @@ class Blocks:
             pull = np.where(active, penalty * excess, -price)
             slope, matrix = gradient.copy(), hessian.copy()
             for a in range(width if len(own) else 0):
-                slope[a] += tally(self.own_item, pull * normals[a], count)
+                slope[a] += tally(self.own_block, pull * normals[a], count)
                 for b in range(a + 1):
                     matrix[a, b] += tally(
-                        self.own_item, active * penalty * normals[a] * normals[b], count
+                        self.own_block, active * penalty * normals[a] * normals[b], count
                     )
             free = ~(blocked | (at_lower & (slope > 0)) | (at_upper & (slope < 0)))
-            factors = _factor(matrix, free, 1e-12 * stake)
+            factors, indefinite = _factor(matrix, free, 1e-12 * stake)
             move = -_backward(factors, forward(factors[0], np.where(free, slope, 0)) / factors[1])
-            prices = price + penalty * (excess + (normals * move[:, self.own_item]).sum(axis=0))
+            prices = price + penalty * (excess + (normals * move[:, self.own_block]).sum(axis=0))
             outward = (at_lower & (move < 0)) | (at_upper & (move > 0))
             crossed = ~active & (prices > 0)
             if attempt == 2 or not (outward.any() or crossed.any()):
@@ -214,16 +251,21 @@ class Blocks:
         prices = np.where(equal, prices, np.maximum(prices, 0) * active)
         gain = np.abs((slope * move).sum(axis=0))
         error = np.sqrt(gain / stake)
+        unmet = np.zeros(count)
         if len(own):
-            unmet = np.abs(np.where(equal, excess, np.maximum(excess, -price / penalty))) / reach
-            np.maximum.at(error, self.own_item, unmet)
-        error = np.nan_to_num(error, nan=0.0)  # an item with no value here cannot be helped
+            residual = np.abs(np.where(equal, excess, np.maximum(excess, -price / penalty))) / reach
+            np.maximum.at(error, self.own_block, residual)
+            size = point.magnitudes[own] + 1e-3 * reach
+            broken = np.where(equal, np.abs(excess), excess) / size
+            np.maximum.at(unmet, self.own_block, np.nan_to_num(broken, nan=1.0))
+        error = np.nan_to_num(error, nan=0.0)  # a block with no value here cannot be helped
         return Step(
             point,
             multipliers,
             merit,
             stake,
             penalty,
+            reach,
             scale,
             logs,
             np.nan_to_num(move),
@@ -232,27 +274,31 @@ class Blocks:
             error,
             factors,
             free,
+            indefinite,
+            unmet,
         )
 
     def _floor(self, x: np.ndarray) -> np.ndarray:
-        """A scale for a variable near 0. It shrinks as the item's other variables do."""
+        """A scale for a variable near 0. It shrinks as the block's other variables do."""
         shrunk = np.where(self.positive, x / self.typical, 1.0).min(axis=0)
         return self.typical * np.minimum(shrunk, 1.0) / 2
 
 
 def _factor(
     matrix: np.ndarray, free: np.ndarray, smallest: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """L·D·Lᵀ of each item's lower triangle over its free variables, with D forced positive."""
+) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """L·D·Lᵀ of each lower triangle over its free variables; and where D was forced positive."""
     width = len(matrix)
     lower, pivots = np.zeros_like(matrix), np.ones(free.shape)
+    forced = np.zeros(free.shape[1], dtype=bool)
     for a in range(width):
         for b in range(a):
             entry = matrix[a, b] - (lower[a, :b] * lower[b, :b] * pivots[:b]).sum(axis=0)
             lower[a, b] = np.where(free[a] & free[b], entry / pivots[b], 0)
         pivot = matrix[a, a] - (lower[a, :a] ** 2 * pivots[:a]).sum(axis=0)
         pivots[a] = np.where(free[a], np.maximum(np.abs(pivot), smallest), 1.0)
-    return lower, pivots
+        forced |= free[a] & ~(pivot > smallest)
+    return (lower, pivots), forced
 
 
 def forward(lower: np.ndarray, values: np.ndarray) -> np.ndarray:

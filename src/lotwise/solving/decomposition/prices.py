@@ -1,20 +1,46 @@
-"""A start for Ipopt from the Lagrangian dual: the papers' λ method, with Newton steps on λ.
+"""max over λ of min over x of f(x) + λ·g(x): the papers' λ method, with Newton steps on λ.
 
-This only proposes a point. Ipopt and the re-check have the last word.
+This is the one price update. A block may have several options, of which the cheapest counts.
+It only proposes prices and a point: bounds and plans are checked elsewhere.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from lotwise.log import logger
 from lotwise.program.evaluate import Point, tally
+from lotwise.program.program import Program
+from lotwise.program.structure import Structure
+from lotwise.solving.decomposition.master import MAX_DENSE_ROWS, Hubs, Master, Proposal, Swaps
 from lotwise.solving.decomposition.newton import Blocks, NotSeparableError, Step, forward
-from lotwise.solving.kkt import TINY
+from lotwise.tolerances import DUAL_ACCURACY, FEASIBLE, TINY
 
-MOST_SHARED = 3000  # their Newton matrix is dense
-ACCURACY = 1e-11
-HOPELESS = 1e14  # a price this many times its natural size says that no plan exists
+MAX_PRICE_RATIO = 1e14  # a price this many times its natural size suggests that no plan exists
+MAX_RADIUS = 8.0  # how far a price may move in one round, as a multiple of itself
+WARM_RADIUS = 0.1
+MAX_COUPLING = 2e7  # entries of the Newton matrix on the prices
+
+
+@dataclass(frozen=True)
+class Picked:
+    """Each block's cheapest option at some prices."""
+
+    counted: np.ndarray
+    """For each of Newton's blocks, whether it is part of one."""
+    fixed_use: np.ndarray
+    """What their fixed variables take of each shared row."""
+    swaps: Swaps | None
+    best: np.ndarray
+    others: np.ndarray
+    """The option of each block, and that of each swap."""
+
+
+class Choices(Protocol):
+    def natural_prices(self, step: Step) -> np.ndarray: ...
+    def value(self, step: Step) -> float: ...
+    def pick(self, step: Step, reach: np.ndarray) -> Picked: ...
 
 
 @dataclass(frozen=True)
@@ -25,129 +51,211 @@ class DualResult:
     diverged: bool = False
 
 
+@dataclass(frozen=True)
+class Mixture:
+    """The dual's optimum where blocks have options."""
+
+    step: Step
+    value: float
+    picked: Picked
+    shares: np.ndarray | None
+    diverged: bool
+
+
+def dual_for(program: Program) -> "Dual | None":
+    try:
+        return Dual(Blocks(Structure.smallest(program)))
+    except NotSeparableError as reason:
+        logger.debug("no decomposition: %s", reason)
+        return None
+
+
 class Dual:
     def __init__(self, blocks: Blocks) -> None:
         self.blocks, self.program = blocks, blocks.program
         self.shared, layout = blocks.shared, blocks.program.evaluator
-        if len(self.shared) > MOST_SHARED:
-            raise NotSeparableError
+        self.equal, self.hubs = self.program.equal[self.shared], Hubs(blocks.structure)
+        self.master = Master(self.equal, self.hubs)
         rank = np.full(self.program.rows, -1)
         rank[self.shared] = np.arange(len(self.shared))
-        self.entries = np.flatnonzero(rank[layout.jac_row] >= 0)
+        wanted = rank[layout.jac_row] >= 0
+        if self.hubs.count:
+            wanted &= ~np.isin(layout.jac_col, self.hubs.cols)
+        self.entries = np.flatnonzero(wanted)
         row, col = rank[layout.jac_row[self.entries]], layout.jac_col[self.entries]
-        keys = row * blocks.count + self.program.owner[col]
+        keys = row * blocks.count + blocks.structure.block[col]
         self.dense = len(self.shared) * blocks.count <= max(4 * len(keys), 10_000)
         if self.dense:
             pairs, place = np.arange(len(self.shared) * blocks.count), keys
         else:
             pairs, place = np.unique(keys, return_inverse=True)
-        self.pair_row, self.pair_item = np.divmod(pairs, blocks.count)
+        self.pair_row, self.pair_block = np.divmod(pairs, blocks.count)
+        if min(len(self.shared) ** 2, (np.bincount(self.pair_block) ** 2).sum()) > MAX_COUPLING:
+            raise NotSeparableError("too many limits are shared")
         self.place = blocks.slot[col] * len(pairs) + place
 
     @np.errstate(all="ignore")
     def solve(
         self, x: np.ndarray, multipliers: np.ndarray | None = None, rounds: int = 80
     ) -> DualResult:
-        blocks, program, shared = self.blocks, self.program, self.shared
-        point = program.at(blocks.inside(x))
-        equal = program.equal[shared]
+        """To the last digits, for blocks with one option each."""
+        blocks, shared, hubs = self.blocks, self.shared, self.hubs
+        point, z = self.program.at(blocks.inside(x)), np.clip(x[hubs.cols], hubs.lower, hubs.upper)
         natural = self._natural_prices(point)
         if multipliers is None:
-            multipliers = np.zeros(program.rows)
-            # Not 0: an item that only a limit holds back would run away before it had a price.
-            multipliers[0], multipliers[shared] = 1.0, np.where(equal, 0, 0.01 * natural)
-        step = blocks.minimize(point, multipliers, 1e-2 if len(shared) else ACCURACY, 100)
-        radius = 8.0
+            multipliers = self._first_multipliers(natural)
+        step = blocks.minimize(point, multipliers, 1e-2 if len(shared) else DUAL_ACCURACY, 100)
+        radius = MAX_RADIUS
         for _ in range(rounds if len(shared) else 0):
-            prices, size = step.multipliers[shared], step.point.magnitudes[shared] + TINY
-            excess, matrix = self._sensitivity(step)
-            unmet = np.where(equal | (prices > 0), np.abs(excess), np.maximum(excess, 0)) / size
-            error = float(unmet.max())
+            prices = step.multipliers[shared]
+            excess, matrix = self._sensitivity(step, 1.0)
+            error = self._unmet(step, excess, z)
             if not np.isfinite(error) or radius < 1e-9:
                 break
-            if (np.abs(prices) > HOPELESS * natural).any():
+            if (np.abs(prices) > MAX_PRICE_RATIO * natural).any():
                 return DualResult(step.point, step.multipliers, False, diverged=True)
-            # Where every item sits at a bound the dual is flat, and this alone sizes the step.
-            damping = np.abs(excess) / (radius * np.maximum(np.abs(prices), natural))
-            damping += 1e-13 * (
-                matrix.diagonal() + 1e-6 * size / np.maximum(np.abs(prices), natural)
-            )
-            multipliers = step.multipliers.copy()
-            multipliers[shared] = _newton_prices(prices, excess, matrix + np.diag(damping), equal)
-            if max(error, step.error.max()) <= ACCURACY**0.5 / 10:
-                step = blocks.minimize(step.point, multipliers, ACCURACY, 30)
-                if self._unmet(step) <= ACCURACY / 10:
+            matrix = self._damped(step, matrix, excess + hubs.use(z), natural, radius)
+            proposal = self.master.propose(prices, z, excess, matrix)
+            if max(error, step.error.max()) <= DUAL_ACCURACY**0.5 / 10:
+                step = blocks.minimize(step.point, self._with(step, proposal), DUAL_ACCURACY, 30)
+                z = proposal.z
+                if self._unmet(step, step.point.values[shared], z) <= DUAL_ACCURACY / 10:
                     break
                 continue
-            tolerance = max(min(1e-2, error**2), ACCURACY)
-            worst = self._value(step) - step.gain.sum() - 1e-12 * step.stake.sum()
-            floor = worst - multipliers[shared] @ program.offset[shared]
-            trial = blocks.minimize(step.point, multipliers, tolerance, 40, floor)
-            if self._value(trial) >= worst:
-                step, radius = trial, min(4 * radius, 8.0)
+            tolerance = max(min(0.1, error) ** 2, DUAL_ACCURACY)
+            worst = self._value(step, step.merit.sum() - step.gain.sum() - 1e-12 * step.stake.sum())
+            floor = worst - self._constant(proposal.prices)
+            trial = blocks.minimize(step.point, self._with(step, proposal), tolerance, 40, floor)
+            if self._value(trial, trial.merit.sum()) >= worst:
+                step, z, radius = trial, proposal.z, min(4 * radius, MAX_RADIUS)
             else:
-                moved = np.abs(multipliers[shared] - prices) / np.maximum(np.abs(prices), natural)
-                radius = min(radius, float(moved.max())) / 3
+                radius = _narrowed(radius, prices, proposal, natural)
                 step = blocks.minimize(step.point, step.multipliers, tolerance / 100, 40)
-        converged = self._unmet(step) <= 1e-9 and step.error.max() <= 1e-8
-        return DualResult(step.point, step.multipliers, bool(converged))
+        unmet = self._unmet(step, step.point.values[shared], z)
+        point = step.point
+        if hubs.count:
+            x = point.x.copy()
+            x[hubs.cols] = z
+            point = self.program.at(x)
+        return DualResult(
+            point, step.multipliers, bool(unmet <= FEASIBLE and step.error.max() <= 1e-8)
+        )
+
+    @np.errstate(all="ignore")
+    def choose(
+        self, choices: Choices, step: Step, within: float, cutoff: float, *, cold: bool
+    ) -> Mixture:
+        """To `within` of the top, or until the value passes `cutoff`, for blocks with options."""
+        blocks, shared, hubs = self.blocks, self.shared, self.hubs
+        natural, z = choices.natural_prices(step), np.clip(0.0, hubs.lower, hubs.upper)
+        tolerance = float(np.clip(np.sqrt(within / step.stake.sum()) / 4, 1e-7, 1e-2))
+        multipliers = self._first_multipliers(natural) if cold else step.multipliers
+        step = blocks.minimize(step.point, multipliers, tolerance, 100)
+        value, radius = self._value(step, choices.value(step)), MAX_RADIUS if cold else WARM_RADIUS
+        failed = False
+        for rounds_left in range(60, -1, -1):
+            prices = step.multipliers[shared]
+            reach = np.maximum(np.abs(prices), natural / 10)
+            picked, shares = choices.pick(step, np.maximum(reach, natural) * min(radius, 1.0)), None
+            diverged = bool((np.abs(prices) > MAX_PRICE_RATIO * natural).any())
+            if diverged or value >= cutoff or radius < 1e-7 or not (len(shared) and rounds_left):
+                break
+            excess, matrix = self._sensitivity(step, picked.counted * 1.0)
+            excess += picked.fixed_use
+            matrix = self._damped(step, matrix, excess + hubs.use(z), natural, radius)
+            if picked.swaps is None:
+                proposal = self.master.propose(prices, z, excess, matrix)
+            else:
+                proposal = self.master.propose_with(
+                    picked.swaps, prices, z, excess, matrix, reach, within / 2
+                )
+            shares = proposal.shares
+            moved = (np.abs(proposal.prices - prices) / np.maximum(np.abs(prices), natural)).max()
+            if not proposal.gain > within / 2 and (moved < radius / 10 or failed):
+                break
+            trial = blocks.minimize(step.point, self._with(step, proposal), tolerance, 30)
+            trial = blocks.without_losses(trial, step)
+            if (reached := self._value(trial, choices.value(trial))) > value:
+                step, value, z = trial, reached, proposal.z
+                radius = min(4 * radius, MAX_RADIUS)
+            else:
+                radius, failed = _narrowed(radius, prices, proposal, natural), True
+        return Mixture(step, value, picked, shares, diverged)
+
+    def _first_multipliers(self, natural: np.ndarray) -> np.ndarray:
+        """Not 0: a block that only a limit holds back would run away before it had a price."""
+        multipliers = np.eye(1, self.program.rows)[0]
+        multipliers[self.shared] = np.where(self.equal, 0, 0.01 * natural)
+        return multipliers
+
+    def _with(self, step: Step, proposal: Proposal) -> np.ndarray:
+        multipliers = step.multipliers.copy()
+        multipliers[self.shared] = proposal.prices
+        return multipliers
 
     def _natural_prices(self, point: Point) -> np.ndarray:
-        """The price at which a limit weighs as much as the costs of the items that it covers."""
+        """The price at which a limit weighs as much as the costs of the blocks that it covers."""
         blocks, layout = self.blocks, point.layout
-        stake = tally(blocks.part_item, np.abs(point.parts) * (layout.part_row == 0), blocks.count)
-        covered = layout.by_row(stake[blocks.part_item])[self.shared]
+        stake = tally(blocks.part_block, np.abs(point.parts) * (layout.part_row == 0), blocks.count)
+        covered = layout.by_row(stake[blocks.part_block])[self.shared]
         natural = covered / (layout.by_row(np.abs(point.parts))[self.shared] + TINY)
         return np.where(np.isfinite(natural) & (natural > 0), natural, 1.0)
 
-    def _value(self, step: Step) -> float:
-        constant = step.multipliers[self.shared] @ self.program.offset[self.shared]
-        return float(step.merit.sum() + constant)
+    def _constant(self, prices: np.ndarray) -> float:
+        return float(prices @ self.program.offset[self.shared] + self.hubs.least(prices).sum())
 
-    def _unmet(self, step: Step) -> float:
-        excess = (step.point.values / (step.point.magnitudes + TINY))[self.shared]
-        tight = self.program.equal[self.shared] | (step.multipliers[self.shared] > 0)
-        return float(np.where(tight, np.abs(excess), excess).max(initial=0))
+    def _value(self, step: Step, merit: float) -> float:
+        return float(merit + self._constant(step.multipliers[self.shared]))
 
-    def _sensitivity(self, step: Step) -> tuple[np.ndarray, Any]:
-        """The shared rows after the items' pending steps, and how fast prices bring them down."""
-        blocks, item, count = self.blocks, self.pair_item, len(self.shared)
-        jac = tally(self.place, step.point.jac[self.entries], blocks.width * len(item))
-        jac = jac.reshape(blocks.width, -1) * (step.scale * step.free)[:, item]
-        pending = (jac * np.clip(step.move, -0.1, 0.1)[:, item]).sum(axis=0)
-        excess = step.point.values[self.shared] + tally(self.pair_row, pending, count)
+    def _unmet(self, step: Step, excess: np.ndarray, z: np.ndarray) -> float:
+        """How far the shared rows and the hubs are from complementarity, as a share."""
+        hubs, prices = self.hubs, step.multipliers[self.shared]
+        use, net = hubs.use(z), hubs.reduced_cost(prices)
+        if (((net > 0) & (z > hubs.lower)) | ((net < 0) & (z < hubs.upper))).any():
+            return 1.0
+        excess = (excess + use) / (step.point.magnitudes[self.shared] + np.abs(use) + TINY)
+        return float(np.where(self.equal | (prices > 0), np.abs(excess), excess).max(initial=0))
+
+    def _damped(
+        self, step: Step, matrix: Any, excess: np.ndarray, natural: np.ndarray, radius: float
+    ) -> Any:
+        """Where every block sits at a bound the dual is flat, and this alone sizes the step."""
+        reach = np.maximum(np.abs(step.multipliers[self.shared]), natural)
+        size = step.point.magnitudes[self.shared] + TINY
+        damping = np.abs(excess) / (radius * reach) + 1e-13 * (
+            matrix.diagonal() + 1e-6 * size / reach
+        )
+        if isinstance(matrix, np.ndarray):
+            return matrix + np.diag(damping)
+        from scipy.sparse import diags_array
+
+        return (matrix + diags_array(damping)).tocsr()
+
+    def _sensitivity(self, step: Step, counted: np.ndarray | float) -> tuple[np.ndarray, Any]:
+        """The shared rows after the blocks' pending steps, and how fast prices bring them down."""
+        blocks, block, count = self.blocks, self.pair_block, len(self.shared)
+        point, free = step.point, step.free * counted
+        jac = tally(self.place, point.jac[self.entries], blocks.width * len(block))
+        jac = np.where(free[:, block], jac.reshape(blocks.width, -1) * step.scale[:, block], 0)
+        pending = (jac * np.clip(step.move, -0.1, 0.1)[:, block]).sum(axis=0)
+        values = point.values
+        if isinstance(counted, np.ndarray):
+            parts = np.where(counted[blocks.part_block], point.parts, 0)
+            values = point.layout.by_row(parts) + self.program.offset
+        excess = values[self.shared] + tally(self.pair_row, pending, count)
         lower, pivots = step.factors
         if blocks.width > 1:
-            jac = forward(lower[:, :, item], jac)
-        jac /= np.sqrt(pivots)[:, item]
+            jac = forward(lower[:, :, block], jac)
+        jac = np.nan_to_num(jac / np.sqrt(pivots)[:, block], copy=False, posinf=0, neginf=0)
         if self.dense:
             return excess, sum(part @ part.T for part in jac.reshape(blocks.width, count, -1))
         from scipy.sparse import csr_array
 
-        parts = (
-            csr_array((part, (self.pair_row, item)), shape=(count, blocks.count)) for part in jac
-        )
-        return excess, sum((part @ part.T).toarray() for part in parts)
+        rows = (csr_array((part, (self.pair_row, block)), (count, blocks.count)) for part in jac)
+        matrix: Any = sum(part @ part.T for part in rows)
+        return excess, matrix.toarray() if count <= MAX_DENSE_ROWS else matrix
 
 
-def _newton_prices(
-    prices: np.ndarray, excess: np.ndarray, matrix: np.ndarray, equal: np.ndarray
-) -> np.ndarray:
-    """The top of the dual's quadratic model, with no inequality's price below 0."""
-    free = equal | (prices > 0) | (excess > 0)
-    scale = 1 / np.sqrt(matrix.diagonal())
-    target = excess + matrix @ prices
-    new = prices
-    for _ in range(12):
-        new = np.zeros_like(prices)
-        block = matrix[np.ix_(free, free)] * np.outer(scale[free], scale[free])
-        pull = (excess + matrix[:, ~free] @ prices[~free])[free]
-        try:
-            new[free] = prices[free] + scale[free] * np.linalg.solve(block, scale[free] * pull)
-        except np.linalg.LinAlgError:
-            return prices
-        wanted = equal | np.where(free, new > 0, target - matrix @ new > 0)
-        if (wanted == free).all():
-            break
-        free = wanted
-    return np.where(equal, new, np.maximum(new, 0))
+def _narrowed(radius: float, prices: np.ndarray, failed: Proposal, natural: np.ndarray) -> float:
+    moved = np.abs(failed.prices - prices) / np.maximum(np.abs(prices), natural)
+    return min(radius, float(moved.max())) / 3

@@ -1,107 +1,124 @@
-"""Feasibility by prices, for long tables, where one run of Ipopt takes many seconds.
+"""Checking a proof that no plan exists, apart from the search that found it (Farkas' lemma).
 
-If at some prices the items' least priced use exceeds the priced capacity, no plan exists. The
-dual's prices grow in just that direction when there is none.
+No plan exists if, for some multipliers λ, L(x) = λ·g(x) is above 0 throughout the bounds. Where L
+is convex its tangent plane at a stationary point shows that. Terms of variables that have not
+settled count with their interval bounds instead, which need no convexity.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from lotwise.program.convexity.curvature import RowFacts
-from lotwise.program.program import Program
-from lotwise.program.transforms.presolve import presolve
-from lotwise.solving.decomposition.prices import Dual, DualResult
-from lotwise.solving.kkt import examine
-from lotwise.solving.local.refine import dual_for
+from lotwise.program.convexity.curvature import RowFacts, has_logs
+from lotwise.program.convexity.intervals import box_of, enclose, variable_ranges
+from lotwise.program.evaluate import LINEAR, tally
+from lotwise.program.program import Program, Term
+from lotwise.program.transforms.pricing import merged
+from lotwise.tolerances import CERTAIN_EXCESS, FEASIBLE, STATIONARY, TINY
 
-HALVINGS, CLOSE_ENOUGH = 40, 1e-4
-TIE_BREAK = 1e-7  # the objective's weight beside a use that is minimized; it keeps items curved
-
-
-@dataclass(frozen=True)
-class Priced:
-    x: np.ndarray
-    feasible: bool
-    multipliers: np.ndarray
-    """For each row of the program that was given; the proof, if it is not feasible."""
+REACH = 100.0  # in sizes of a variable: how far a slope that all but cancels is followed
 
 
-def settle_by_prices(program: Program, kept: np.ndarray) -> Priced | None:
-    """A plan that meets the `kept` rows (a mask), or a proof that none does. None if neither."""
-    presolved = presolve(program.keep_rows(kept))
-    core = presolved.core
-    multipliers = np.zeros(program.rows)
-    if presolved.contradictory:
-        multipliers[kept] = presolved.clashing
-        return Priced(program.start, False, multipliers)
-    if (dual := dual_for(core)) is None:
-        return None
-    result = dual.solve(core.start)
-    if examine(core, result.point, result.multipliers).feasible:
-        return Priced(result.point.x, True, multipliers)
-    if not result.diverged or (proof := _proof(dual, result)) is None:
-        return None
-    multipliers[kept] = presolved.multipliers(*proof)
-    return Priced(proof[0], False, multipliers)
-
-
-def _proof(dual: Dual, result: DualResult) -> tuple[np.ndarray, np.ndarray] | None:
-    blocks, core, shared = dual.blocks, dual.program, dual.shared
-    multipliers = result.multipliers.copy()
-    multipliers[0] = 0
-    facts = RowFacts(core, logs=False)
-    bowl = (facts.all("convex") | (multipliers <= 0)) & (facts.all("concave") | (multipliers >= 0))
-    if not (bowl[shared].all() and facts.sound_rows()[blocks.own].all()):
-        return None
-    step = blocks.minimize(result.point, multipliers, 1e-9, 60)
-    least = step.merit.sum() - step.gain.sum() + multipliers[shared] @ core.offset[shared]
-    # An item that only the search's own far bounds hold back could give up all that it has left.
-    x = step.point.x
-    held = (x <= blocks.flat(blocks.lower)) & (x > core.lower)
-    held |= (x >= blocks.flat(blocks.upper)) & (x < core.upper)
-    doubt = 1e3 * step.stake[core.owner[held]].sum() + 1e-9 * step.stake.sum()
-    return (x, step.multipliers) if step.error.max() <= 1e-8 and least > doubt else None
-
-
-def least_use(program: Program, kept: np.ndarray, row: int) -> np.ndarray | None:
-    """The point where one row is least, among those that meet the other `kept` rows."""
-    sizes = program.evaluator.by_row(np.abs(program.at(program.start).parts))
-    factors = np.ones(program.rows)
-    factors[0] = TIE_BREAK * sizes[row] / (sizes[0] or 1)
-    terms = tuple(
-        replace(
-            term, rows=np.where(term.rows == row, 0, term.rows), coef=term.coef * factors[term.rows]
-        )
-        for term in program.terms
-    )
-    core = presolve(
-        replace(program, terms=terms).keep_rows(kept & (np.arange(program.rows) != row))
-    ).core
-    dual = dual_for(core)
-    result = dual.solve(core.start) if dual else None
-    return result.point.x if result and result.converged else None
-
-
-def least_shift(
-    program: Program, kept: np.ndarray, loose: np.ndarray, x: np.ndarray
-) -> Priced | None:
-    """A plan after the least loosening of the `loose` rows, all by one share, by bisection.
-
-    `x` meets the other `kept` rows. The multipliers are the last proof that less will not do.
-    """
+@np.errstate(all="ignore")
+def refutes(program: Program, x: np.ndarray, multipliers: np.ndarray) -> bool:
+    x = np.clip(x, program.lower, program.upper)
+    weights = np.nan_to_num(np.where(program.equal, multipliers, np.maximum(multipliers, 0)))
+    weights[0] = 0.0
+    if not weights.any():
+        return False
     point = program.at(x)
-    size = np.where(program.offset != 0, np.abs(program.offset), point.magnitudes) * loose
-    low, high, proof = 0.0, float((point.values[loose] / size[loose]).max()), None
-    for _ in range(HALVINGS):
-        if high - low <= CLOSE_ENOUGH * high:
+    share = np.abs(weights) * np.nan_to_num(point.magnitudes)
+    # An interior-point method leaves dust on the rows that are slack.
+    slack = ~program.equal & (point.values < -STATIONARY * point.magnitudes)
+    weights[slack & (share < 1e-4 * share.max())] = 0.0
+    return _by_intervals(program, weights) or _by_tangent(program, x, weights)
+
+
+def _weighted(program: Program, weights: np.ndarray) -> list[Term]:
+    parts = (term.only(weights[term.rows] != 0) for term in program.terms)
+    return [replace(t, coef=t.coef * weights[t.rows]) for t in parts if len(t.rows)]
+
+
+def _least(terms: list[Term], lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Lower ends that add up to one for the terms' sum. Slopes that all but cancel count as 0."""
+    net, gross, ends = np.zeros(len(lower)), np.zeros(len(lower)), []
+    for term in terms:
+        if term.form == LINEAR:
+            net += tally(term.cols[:, 0], term.coef, len(lower))
+            gross += tally(term.cols[:, 0], np.abs(term.coef), len(lower))
+    for term in merged(replace(t, rows=0 * t.rows) for t in terms if t.form != LINEAR):
+        ends.append(
+            np.broadcast_to(enclose(term, box_of(term, lower, upper)).value.low, len(term.rows))
+        )
+    moved = np.abs(net) > FEASIBLE * gross
+    return np.concatenate([*ends, (net * np.where(net > 0, lower, upper))[moved]])
+
+
+def _by_intervals(program: Program, weights: np.ndarray) -> bool:
+    lower, upper = variable_ranges(program)
+    terms, constants = _weighted(program, weights), weights * program.offset
+    ends = _least(terms, lower, upper)
+    if ends.sum() + constants.sum() > CERTAIN_EXCESS * (
+        np.abs(ends).sum() + np.abs(constants).sum()
+    ):
+        return True
+    if ends.min(initial=0) < 0 or constants.min() < 0:
+        return False
+    # A capacity of 0: nothing is below 0, and something is above it wherever its lot is.
+    typical, open_end = program.typical, program.positive & (lower == 0)
+    near, far = np.where(open_end, 1e-30 * typical, lower), np.minimum(upper, 1e30 * typical)
+    return bool(_least(terms, near, np.where(program.positive, far, upper)).sum() > 0)
+
+
+def _by_tangent(program: Program, x: np.ndarray, weights: np.ndarray) -> bool:
+    lower, upper = program.lower, program.upper
+    scale = np.where(program.positive, x, np.maximum(np.abs(x), program.typical))
+    terms, unsettled = _weighted(program, weights), np.zeros(program.size, dtype=bool)
+    for _ in range(4):
+        touched = [unsettled[term.cols].any(axis=1) for term in terms]
+        rest = tuple(
+            t.only(~gone) for t, gone in zip(terms, touched, strict=True) if not gone.all()
+        )
+        plain = replace(
+            program, terms=rest, offset=weights * program.offset, defined_by=0 * program.defined_by
+        )
+        point, layout = plain.at(x), plain.evaluator
+        slope, gross = layout.by_variable(point.jac), layout.by_variable(np.abs(point.jac))
+        bend = tally(
+            layout.hess_i, np.abs(point.hess) * (layout.hess_i == layout.hess_j), program.size
+        )
+        cancels = np.abs(slope) <= STATIONARY * (gross + bend * scale)
+        distance = np.where(slope > 0, x - lower, upper - x)
+        adrift = ~(cancels | np.isfinite(distance)) | ~np.isfinite(slope)
+        if not adrift.any():
             break
-        shift = np.sqrt(low * high) if low else high / 16
-        found = settle_by_prices(replace(program, offset=program.offset - shift * size), kept)
-        if found is None:  # so near the edge that prices cannot tell
-            break
-        if found.feasible:
-            x, high = found.x, shift
-        else:
-            proof, low = found.multipliers, shift
-    return None if proof is None or high > 1.01 * low else Priced(x, False, proof)
+        unsettled |= adrift
+    else:
+        return False
+    loss = np.abs(slope) * np.where(cancels, np.minimum(distance, REACH * scale), distance)
+    gone = [t.only(gone) for t, gone in zip(terms, touched, strict=True) if gone.any()]
+    ends, values = _least(gone, lower, upper), point.values.copy()
+
+    bent = (weights != 0) & ~RowFacts(plain, logs=False).all("convex")
+    if bent.any():
+        # A quasiconvex limit that is passed here lies on one side of its tangent. Only a small
+        # step of that counts, since on a plateau the limit looks further off than it is.
+        if any((bent | (program.defined_by[t.cols].any()))[t.rows].any() for t in gone):
+            return False
+        if not _quasiconvex(program, weights, ~cancels & (distance > STATIONARY * scale)):
+            return False
+        steep = tally(layout.jac_row, np.abs(point.jac) * scale[layout.jac_col], program.rows)
+        if (values < -FEASIBLE * point.magnitudes)[bent].any() or not steep[bent].min() > TINY:
+            return False
+        values[bent] = np.minimum(values, 1e-3 * steep)[bent]
+    size = point.magnitudes.sum() + np.abs(ends).sum()
+    return bool(values.sum() + ends.sum() - loss.sum() > CERTAIN_EXCESS * size)
+
+
+def _quasiconvex(program: Program, weights: np.ndarray, sliding: np.ndarray) -> bool:
+    """Whether the weighted rows are so in x; or in log x, where no variable is `sliding` to 0."""
+    used = weights != 0
+    if RowFacts(program, logs=False).sound_rows()[used].all():
+        return True
+    in_logs = has_logs(program).all() and not sliding.any()
+    return bool(in_logs and RowFacts(program, logs=True).sound_rows()[used].all())

@@ -4,60 +4,213 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotwise.solving.infeasible.trials import LONG, VANISHED, Feasibility
+from lotwise.program.compiled import LimitRows
+from lotwise.program.convexity.curvature import curvature_of, implied_upper
+from lotwise.program.program import Program
+from lotwise.program.transforms.elastic import least_total_violation
+from lotwise.program.transforms.presolve import presolve
+from lotwise.program.transforms.rewrite import minimizing, near_start
+from lotwise.solving.decomposition.prices import dual_for
+from lotwise.solving.effort import Effort, Goal
+from lotwise.solving.infeasible.conflict import PER_TRIAL, SMALL, Trials
+from lotwise.solving.infeasible.feasibility import LONG, descend, excess
+from lotwise.solving.investigate import Leads, investigate
+from lotwise.solving.kkt import examine_at
+from lotwise.solving.local.starts import draw
 from lotwise.solving.solution import Move
+from lotwise.solving.verdict import judge
+from lotwise.text import rounded
+from lotwise.tolerances import FEASIBLE
 
+MARGINS = (1e-7, 1e-5, 1e-3)  # beyond the very edge, where a plan has room to exist
+TIE_BREAK = 1e-7  # the objective's weight beside a use that is minimized; it keeps items curved
 ROUNDS = 6
-ROOM = 1e-7  # a row that has been moved gets this much more, so that a plan has room to exist
+HALVINGS, CLOSE_ENOUGH = 40, 1e-4
 
 
-def moves_to_end(feasibility: Feasibility, conflict: list[int]) -> list[Move]:
-    moves, soft = [], feasibility.soft
-    for number in conflict:
-        limit, loose = feasibility.compiled.limits[number], feasibility.rows_of([number])
-        # If the other limits clash among themselves, say what ends this conflict at least.
-        enough = not (soft & ~loose).any() or feasibility.test(soft & ~loose).feasible
-        found = _least_moves(feasibility, soft if enough else feasibility.rows_of(conflict), loose)
-        if found is None or not np.isfinite(limit.used.at(found[0])).all():
-            moves.append(Move(limit.name, None, None, None, enough))
+def moves_to_end(trials: Trials, conflict: list[str]) -> list[Move]:
+    moves = []
+    for limit in trials.problem.compiled.limits:
+        if limit.structural or limit.name not in conflict:
             continue
-        x, moved = found
-        used, capacity = limit.used.at(x), limit.capacity.at(x)
-        # Only the search's own floor keeps such a use from 0: any capacity above 0 will do.
-        least = 10 * VANISHED * np.abs(limit.used.at(feasibility.program.start))
-        used = np.where((capacity == 0) & (np.abs(used) < least), 0.0, used)
-        moves += [
-            Move(limit.name, limit.labels[i], float(capacity[i]), float(used[i]), enough)
-            for i in np.flatnonzero(moved[limit.rows])
-        ]
+        # If the other limits clash among themselves, say what ends this conflict at least.
+        for members in (trials.members, conflict):
+            if (rest := trials.plan(set(members) - {limit.name})) is not None:
+                break
+        enough = members is trials.members
+        found = None if rest is None else _moved(trials, limit, members, rest, enough)
+        moves += found or [Move(limit.name, None, None, None, False)]
     return moves
 
 
-def _least_moves(
-    feasibility: Feasibility, rows: np.ndarray, loose: np.ndarray
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """A plan that meets `rows` but for some `loose` ones, and which of them it breaks.
+@np.errstate(all="ignore")
+def _moved(
+    trials: Trials, limit: LimitRows, members: list[str], rest: np.ndarray, enough: bool
+) -> list[Move]:
+    """`rest` is a plan under the other members."""
+    problem, effort = trials.problem, trials.effort
+    rewrite = problem.under(members)
+    program, rows = rewrite.program, np.searchsorted(rewrite.rows, limit.rows)
+    loose = np.isin(np.arange(program.rows), rows)
+    if program.step.any():
+        x = _least_in_steps(program, loose, rest, effort)
+    else:
+        blamed = (
+            loose & (trials.blame(members)[rewrite.rows] > 0) if program.size >= LONG else loose
+        )
+        x = _least_in_reals(program, loose, blamed, rest, effort)
+    here = examine_at(program, x)
+    moved = np.flatnonzero((excess(program, here) > FEASIBLE / 10 * here.point.magnitudes)[rows])
+    capacity, sign = limit.capacity.at(x)[moved], limit.sign[moved]
+    rows, change = rows[moved], sign * here.point.values[rows[moved]]
+    if not len(moved) or not np.isfinite(capacity + change).all():
+        return []
+    least, way = capacity + change, np.sign(change)
 
-    All loose rows give way by one share. Those that set the share keep it and the rest try again,
-    so that a group which need not move is not named.
-    """
-    compiled, program = feasibility.compiled, feasibility.program
-    moved, found = np.zeros_like(loose), None
-    blamed = loose & (feasibility.test(rows).blame > 0)
-    if program.size >= LONG and blamed.any() and feasibility.test(rows & ~blamed).feasible:
-        loose = blamed  # a long table gets one round only, so spare the others from the start
-    for _ in range(ROUNDS if program.size < LONG else 1):
-        trial = feasibility.least_move(rows, loose & ~moved)
-        if not (trial.settled or trial.feasible):
+    def works(needed: np.ndarray) -> bool:
+        offset = program.offset.copy()
+        offset[rows] -= sign * (needed - capacity)
+        goal = Goal.PLAN if program.step.any() else Goal.OPTIMUM
+        brief = effort.within(PER_TRIAL, patient=False, goal=goal)
+        return judge(investigate(replace(program, offset=offset), brief), effort.gap).status in (
+            "optimal",
+            "unbounded",
+        )
+
+    size = np.maximum(np.abs(least), 1e-3 * here.point.magnitudes[rows])
+    nearest = np.array([rounded(value) for value in least[:SMALL].tolist()])
+    is_round = len(least) <= SMALL and np.abs(nearest - least) <= 10 * FEASIBLE * size
+    exact = program.equal[rows] | program.step.any()
+    options = (
+        [np.where(is_round, nearest, least + way * size * MARGINS[0] * ~exact)]
+        if len(least) <= SMALL
+        else []
+    )
+    options += [least + way * size * margin for margin in MARGINS]
+    if program.size >= SMALL or not enough:  # the re-checked plan at `x` is the witness
+        needed = np.where(exact, least, least + way * size * 5 * MARGINS[0])
+        needed = (
+            np.where(is_round & (exact | (not enough)), nearest, needed)
+            if len(least) <= SMALL
+            else needed
+        )
+        printed = np.where(program.equal[rows], needed, _printed(needed, way))
+    else:
+        distinct = (
+            o for k, o in enumerate(options) if not (k and np.array_equal(o, options[k - 1]))
+        )
+        solved = next(filter(works, distinct), None)
+        enough, needed = solved is not None, options[0] if solved is None else solved
+        printed = _printed(needed, way)
+        if enough and not np.array_equal(printed, needed) and not works(printed):
+            printed = needed
+    columns = (limit.labels[moved], capacity, needed, printed)
+    return [
+        Move(limit.name, label, before, after, enough, shown)
+        for label, before, after, shown in zip(
+            *(column.tolist() for column in columns), strict=True
+        )
+    ]
+
+
+def _printed(needed: np.ndarray, way: np.ndarray) -> np.ndarray:
+    pairs = zip(needed.tolist(), way.tolist(), strict=True)
+    return np.array([rounded(value, towards) for value, towards in pairs])
+
+
+def _least_in_steps(
+    program: Program, loose: np.ndarray, x: np.ndarray, effort: Effort
+) -> np.ndarray:
+    here = examine_at(program, x)
+    size = np.where(program.offset != 0, np.abs(program.offset), here.row_size)
+    elastic = least_total_violation(near_start(program), loose, size, TIE_BREAK / program.size)
+    over = excess(program, here) / size
+    start = np.append(x, over[loose]), np.zeros(elastic.program.rows)
+    brief = effort.within(PER_TRIAL + program.size / 5000, patient=False, goal=Goal.BEST)
+    evidence = investigate(elastic.program, brief, Leads(start))
+    if evidence.best is None:
+        return x
+    found = elastic.point(evidence.presolved.point(evidence.best.x))
+    return found if (excess(program, examine_at(program, found)) / size).sum() <= over.sum() else x
+
+
+def _least_in_reals(
+    program: Program, loose: np.ndarray, blamed: np.ndarray, x: np.ndarray, effort: Effort
+) -> np.ndarray:
+    """All loose rows give way by one share. Those that set the share keep it and the rest try
+    again, so that a group which need not move is not named."""
+    presolved = presolve(program, keep=loose)
+    core, loose, blamed = presolved.core, loose[presolved.rows], blamed[presolved.rows]
+    if core.size >= LONG and not core.equal[loose].any():
+        found = (
+            _least_use(core, int(np.argmax(loose)))
+            if loose.sum() == 1
+            else _least_shift(core, loose, blamed, x)
+        )
+        if found is not None:
+            return presolved.point(found)
+    convex = core.size >= LONG or curvature_of(core).feasible_set_convex
+    others = draw(core, implied_upper(core), effort.random, 0 if convex else 2)
+    best, moved, eased = x, np.zeros_like(loose), core
+    for _ in range(ROUNDS if core.size < LONG else 1):
+        starts = [best, core.start, *others]
+        descents = (descend(eased, loose & ~moved, start, effort.solver) for start in starts)
+        hard = ~loose | moved
+        kept = (
+            d for d in descents if (excess(eased, d.here) <= FEASIBLE * d.here.row_size)[hard].all()
+        )
+        if (
+            descent := min(kept, key=lambda d: d.worst, default=None)
+            if len(others)
+            else next(kept, None)
+        ) is None:
             break
-        point = program.at(trial.x)
-        broken = loose & (trial.excess > 1e-9 * point.magnitudes)
-        found = trial.x, moved | broken
-        guilty = broken & ~moved & (trial.blame > 1e-6 * trial.blame.max())
-        moved = moved | guilty
+        best, point = descent.here.x, core.at(descent.here.x)
+        broken = loose & (excess(eased, descent.here) > FEASIBLE * point.magnitudes)
+        blame = np.abs(descent.multipliers) * point.magnitudes * (loose & ~moved)
+        guilty = broken & (blame > 1e-6 * blame.max())
+        moved |= guilty
         if not (guilty.any() and (broken & ~moved).any()):
             break
-        shift = np.where(moved, point.values + ROOM * point.magnitudes * ~program.equal, 0)
-        eased = replace(compiled, program=replace(program, offset=program.offset - shift))
-        feasibility = Feasibility(eased, feasibility.solver, 0)
-    return found if found and found[1].any() else None
+        shift = np.where(moved, point.values + FEASIBLE * point.magnitudes * ~core.equal, 0)
+        eased = replace(core, offset=core.offset - shift)
+    return presolved.point(best)
+
+
+def _least_use(program: Program, row: int) -> np.ndarray | None:
+    """The point where one row is least, among those that keep the others."""
+    sizes = program.evaluator.by_row(np.abs(program.at(program.complete(program.start)).parts))
+    rest = minimizing(program, row, TIE_BREAK * sizes[row] / (sizes[0] or 1)).program
+    result = dual.solve(rest.start) if (dual := dual_for(rest)) else None
+    return result.point.x if result and examine_at(rest, result.point.x).feasible else None
+
+
+def _least_shift(
+    program: Program, loose: np.ndarray, blamed: np.ndarray, x: np.ndarray
+) -> np.ndarray | None:
+    """A plan after the least loosening of the `loose` rows by one share, by bisection on prices.
+
+    Where loosening only the `blamed` rows can do, the others are spared.
+    """
+    point = program.at(x)
+    size = np.where(program.offset != 0, np.abs(program.offset), point.magnitudes)
+    low, high = 0.0, float((point.values / size)[loose].max())
+
+    def plan(shift: np.ndarray) -> np.ndarray | None:
+        presolved = presolve(replace(program, offset=program.offset - shift * size))
+        if presolved.contradictory or (dual := dual_for(presolved.core)) is None:
+            return None
+        found = dual.solve(presolved.core.start).point.x
+        return presolved.point(found) if examine_at(presolved.core, found).feasible else None
+
+    if blamed.any() and (blamed != loose).any() and (found := plan(high * blamed)) is not None:
+        loose, x = blamed, found
+    for _ in range(HALVINGS):
+        if high - low <= CLOSE_ENOUGH * high:
+            break
+        shift = np.sqrt(low * high) if low else high / 16
+        if (found := plan(shift * loose)) is not None:
+            x, high = found, shift
+        else:
+            low = shift
+    return x if dual_for(program) or low else None

@@ -7,12 +7,12 @@ import numpy as np
 from lotwise.program.program import Program
 from lotwise.solving.backends.ipopt import Ipopt
 from lotwise.solving.backends.scaling import Backend, Scaling, Start
-from lotwise.solving.decomposition.newton import Blocks, NotSeparableError
-from lotwise.solving.decomposition.prices import Dual, DualResult
 from lotwise.solving.kkt import Candidate, examine, nearly_bound, without_idle_prices
+from lotwise.tolerances import ALMOST_ZERO, BINDING, NEARLY_FEASIBLE, STATIONARY
 
 ROUNDS = 4
-_HOPELESS = ("Infeasible_Problem_Detected", "Invalid_Number_Detected")
+_GAVE_UP = ("Infeasible_Problem_Detected", "Invalid_Number_Detected")
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 
 
 @dataclass
@@ -23,6 +23,10 @@ class LocalSolver:
     runs: int = 0
     iterations: int = 0
     status: str = ""
+
+    @property
+    def converged(self) -> bool:
+        return self.status in _CONVERGED
 
     def solve(
         self,
@@ -46,7 +50,11 @@ class LocalSolver:
             return here
         emphasis = "largest" if start == "exact" else "mean"
         for _ in range(rounds):
-            run = self.backend.run(program, here, Scaling.at(program, here, emphasis), start)
+            held, here = _off_roots(program, here)
+            if (held.lower >= held.upper).all():
+                break
+            scaling = Scaling.none(held) if start == "plain" else Scaling.at(held, here, emphasis)
+            run = self.backend.run(held, here, scaling, start)
             self.runs, self.iterations = self.runs + 1, self.iterations + run.iterations
             self.status = run.status
             if not (np.isfinite(run.x).all() and np.isfinite(run.multipliers).all()):
@@ -56,16 +64,16 @@ class LocalSolver:
             if not accepted or run.iterations:
                 here = examine(program, program.at(run.x), run.multipliers)
             # If Ipopt agrees on the cost, the start stands: it has more digits for small items.
-            if accepted and not (here.beats(before) or before.beats(here, 1e-6)):
+            if accepted and not (here.beats(before) or before.beats(here, STATIONARY)):
                 return without_idle_prices(program, before)
             if here.optimal:
                 return self._finish(program, here)
             if before.feasible and not here.feasible and np.allclose(here.x, before.x, 1e-12, 0):
                 return before  # only the multipliers have changed, and for the worse
-            travelled = np.abs(np.log(here.scale / before.scale)).max() > 3
-            if run.status in _HOPELESS and not travelled:
+            travelled = start != "plain" and np.abs(np.log(here.scale / before.scale)).max() > 3
+            if run.status in _GAVE_UP and not travelled:
                 break
-            close = here.violation < 1e-6 and not travelled
+            close = here.violation < NEARLY_FEASIBLE and not travelled
             start, emphasis = ("near", "smallest") if close else ("cold", "mean")
         return here
 
@@ -89,16 +97,33 @@ class LocalSolver:
             exact = without_idle_prices(
                 program, examine(program, program.at(run.x), run.multipliers)
             )
-        return exact if exact.optimal else found
+        found = exact if exact.optimal else found
+        if _prices_slack_limits(program, found):
+            from lotwise.solving.local.stationary import polished
 
-    def confirm(self, program: Program, dual: DualResult) -> Candidate:
-        """Hand the dual's point to the solver, which seldom needs a step to accept it."""
-        here = examine(program, dual.point, dual.multipliers)
+            return polished(program, found) or found
+        return found
+
+    def confirm(self, program: Program, here: Candidate) -> Candidate:
+        """Hand a point found otherwise to the solver, which seldom needs a step to accept it."""
         return self.refine(program, here, "exact" if here.optimal else "near")
 
 
-def dual_for(program: Program) -> Dual | None:
-    try:
-        return Dual(Blocks(program))
-    except NotSeparableError:
-        return None
+def _prices_slack_limits(program: Program, found: Candidate) -> bool:
+    """Of two limits that nearly coincide, an interior-point method may price the wrong one."""
+    slack = found.point.values < -BINDING * found.row_size
+    return bool((slack & (found.multipliers != 0) & ~program.equal)[1:].any())
+
+
+def _off_roots(program: Program, here: Candidate) -> tuple[Program, Candidate]:
+    """Near 0 under a root no Newton step is any good. What is pushed down there is held down,
+    in its present proportions, and the rest starts clear of it."""
+    share = here.x / program.typical
+    if not (near := program.lifted & (share < 1e-7)).any():
+        return program, here
+    down = near & (here.gradient > 0)
+    shrunk = here.x * min(1.0, 1e-5 * ALMOST_ZERO / share[down].max(initial=1e-300))
+    x = np.where(down, shrunk, np.where(near & (share < 1e-14), 1e-4 * program.typical, here.x))
+    x = program.complete(x)
+    held = program.with_bounds(np.where(down, x, program.lower), np.where(down, x, program.upper))
+    return held, examine(program, program.at(x), here.multipliers)

@@ -10,11 +10,11 @@ from scipy.linalg import null_space
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh, minres
 
 from lotwise.program.program import Program
-from lotwise.solving.kkt import Candidate, examine_at
+from lotwise.solving.kkt import Candidate, examine_at, without_idle_prices
 from lotwise.solving.local.projection import Face, Rules, project, restore
+from lotwise.tolerances import FLAT
 
 DENSE = 300  # up to this many variables, every eigenvalue is found
-FLAT = 1e-6  # curvatures are scaled to be about 1
 TOUCHING = 1e-7
 
 
@@ -128,6 +128,19 @@ def stationary_near(
         if length < 1e-9:
             break
     return here if here.optimal else None
+
+
+@np.errstate(all="ignore")
+def polished(program: Program, here: Candidate) -> Candidate | None:
+    """The stationary point beside `here`, with its limits met exactly and the others unpriced."""
+    for reach in (1e-6, 1e-3):
+        start, chosen = implied(program, here, reach * here.scale)
+        found = stationary_near(
+            program, start, chosen, lambda x: bool((np.abs(x - here.x) > 0.5 * here.scale).any())
+        )
+        if found := found or (start if start.optimal else None):
+            return without_idle_prices(program, found)
+    return None
 
 
 @np.errstate(all="ignore")

@@ -1,106 +1,220 @@
-"""Telling when there is no best plan because a variable runs away, and naming it."""
+"""Showing that there is no best plan: plans that keep every limit and improve without end."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from lotwise.program.compiled import Compiled
+from lotwise.program.compiled import Runaway
 from lotwise.program.convexity.curvature import implied_upper
+from lotwise.program.convexity.intervals import Interval, enclose, halfway
 from lotwise.program.program import Program
-from lotwise.solving.kkt import Candidate, examine
+from lotwise.solving.kkt import Candidate, examine, examine_at
 from lotwise.solving.local.refine import LocalSolver
+from lotwise.solving.verdict import Escape
+from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE, SAME_OBJECTIVE
 
-# As factors on a variable's start: where a solver that still moves is taken to be running away,
-# and where one that has stopped is suspected of having only lost its last digits.
+# As factors on a variable's start: where a solver that still moves may be running away, and where
+# one that has stopped may only have lost its last digits.
 ESCAPED, SUSPECT = 1e7, 1e3
 PROBES = (1e3, 1e6, 1e9)
-
-
-@dataclass(frozen=True)
-class Escape:
-    variables: np.ndarray
-    upward: bool
-    because: str = ""
+NEAR_POLE = (1e-6, 1e-9, 1e-12)
 
 
 @np.errstate(all="ignore")
 def escaped(program: Program, found: Candidate) -> Escape | None:
-    """Variables that have gone very far, where going further still keeps the limits and gains."""
+    """Variables that have gone very far, where going much further still gains at every step."""
     if not found.feasible:
         return None
     far = SUSPECT if found.optimal else ESCAPED
     ratio = np.abs(found.x) / program.typical
-    open_above = np.where(found.x > 0, np.isinf(program.upper), np.isinf(program.lower))
-    up = (ratio > far) & open_above
+    up = (ratio > far) & np.where(found.x > 0, np.isinf(program.upper), np.isinf(program.lower))
     down = (ratio < 1 / far) & program.positive & (program.lower == 0)
-    for gone, factor in ((up, 10), (down, 0.1)):
-        gone = gone & (program.defined_by == 0)
-        if gone.any():
+    for gone, factor in ((up, 1e2), (down, 1e-2)):
+        if (gone := gone & (program.defined_by == 0)).any():
             # An item's other variables may have to follow, as its backorders follow its lot.
             with_item = np.isin(program.owner, program.owner[gone]) & (program.owner >= 0)
+            with_item &= (factor > 1) | ~program.integer
             for moved in (gone, gone | with_item):
-                if _gains(program, found, np.where(moved, found.x * factor, found.x)) is not None:
-                    first = np.argsort(~program.positive[gone], kind="stable")
-                    return Escape(np.flatnonzero(gone)[first], factor > 1)
+                points = (np.where(moved, found.x * factor**k, found.x) for k in (1, 2, 3))
+                if _gains(program, found, points):
+                    first = np.flatnonzero(gone)[np.argsort(~program.positive[gone], kind="stable")]
+                    return Escape(first, np.sign(found.x[first[0]]) * np.inf if factor > 1 else 0.0)
     return None
 
 
-def _gains(program: Program, found: Candidate, x: np.ndarray) -> Candidate | None:
-    """The point `x`, if it is feasible and better. Compared term by term, to keep tiny gains."""
-    further = examine(program, program.at(program.complete(x)), found.multipliers)
-    change = (further.point.parts - found.point.parts)[further.point.layout.part_row == 0]
-    return further if further.feasible and change.sum() < -1e-9 * np.abs(change).sum() else None
+def _gain(before: Candidate, after: Candidate) -> float:
+    """Term by term, to keep tiny gains. 0 unless `after` keeps the limits and is really better."""
+    change = (after.point.parts - before.point.parts)[after.point.layout.part_row == 0]
+    if after.violation > FEASIBLE:
+        return 0.0
+    real = change.sum() < -SAME_OBJECTIVE * np.abs(change).sum() or change.sum() == -np.inf
+    return float(-change.sum()) if real else 0.0
+
+
+def _gains(program: Program, base: Candidate, points: Iterator[np.ndarray]) -> list[float]:
+    """What each point gains on the one before. Empty unless each does."""
+    gains = []
+    for x in points:
+        further = examine(program, program.at(program.complete(x)), np.zeros(program.rows))
+        if not (gain := _gain(base, further)):
+            return []
+        gains.append(gain)
+        if gain == np.inf:  # past the largest float
+            return [*gains, gain]
+        base = further
+    return gains
+
+
+@np.errstate(all="ignore")
+def pursued(program: Program, found: Candidate, solver: LocalSolver) -> Escape | None:
+    """Solve within ever wider walls. That follows a runaway along a curved limit."""
+    typical, own = program.typical, program.defined_by == 0
+    vanishing = program.positive & (program.lower == 0)
+    if not (
+        own & ((np.abs(found.x) > SUSPECT * typical) | (vanishing & (found.x < typical / SUSPECT)))
+    ).any():
+        return None
+    reached: list[Candidate] = []
+    x = found.x
+    for radius in PROBES:
+        floor = np.where(vanishing, typical / radius, -radius * typical)
+        lower = np.where(own & (vanishing | np.isinf(program.lower)), floor, program.lower)
+        upper = np.where(own & np.isinf(program.upper), radius * typical, program.upper)
+        walled = program.with_bounds(np.minimum(lower, upper), np.maximum(lower, upper))
+        x = solver.solve(walled, x).x
+        reached.append(examine_at(program, x))
+        high = (upper < program.upper) & (x > upper / 2)
+        low = (lower > program.lower) & (x < np.where(vanishing, 2 * lower, lower / 2))
+        if not (reached[-1].feasible and (high | low).any()):
+            return None
+    if not all(_gain(before, after) for before, after in pairwise(reached)):
+        return None
+    gone = np.flatnonzero(high if high.any() else low)
+    return Escape(gone, np.inf if high.any() else 0.0 if vanishing[gone[0]] else -np.inf)
+
+
+@np.errstate(all="ignore")
+def at_pole(program: Program, base: Candidate) -> Escape | None:
+    """A value of one variable towards which the objective falls without end, as log x does at 0."""
+    for index, place in _poles(program, base.x):
+        size = abs(place) if abs(place) > 1e-30 * program.typical[index] else program.typical[index]
+        for side in (size, -size):
+
+            def point(
+                share: float, index: int = index, place: float = place, side: float = side
+            ) -> np.ndarray:
+                x = base.x.copy()
+                x[index] = place + side * share
+                return x
+
+            if _falls_for_ever(program, point):
+                return Escape(np.array([index]), place if size == abs(place) else 0.0)
+    return None
+
+
+@np.errstate(all="ignore")
+def beyond(program: Program, stuck: Candidate) -> Escape | None:
+    """A pole just past the point where a solver stuck, such as that of the log of a sum."""
+    way = stuck.x - program.complete(program.start)
+    inside, outside, least = -1e-3, 1e-3, np.inf
+    for _ in range(60 if way.any() and not program.step.any() else 0):
+        share = (inside + outside) / 2
+        found = examine_at(program, stuck.x + share * way)
+        if found.feasible and found.objective < least:
+            inside, least = share, found.objective
+        else:
+            outside = share
+    if least < np.inf and _falls_for_ever(program, lambda back: stuck.x + (inside - back) * way):
+        index = int(np.argmax(np.abs(way) / program.typical * (program.defined_by == 0)))
+        return Escape(np.array([index]), float(stuck.x[index] + inside * way[index]))
+    return None
+
+
+def _falls_for_ever(program: Program, point: Callable[[float], np.ndarray]) -> bool:
+    """Each step a thousand times nearer gains no less than the one before."""
+    found = [examine_at(program, point(share)) for share in NEAR_POLE]
+    if not all(
+        one.feasible and (program.lower <= one.x).all() and (one.x <= program.upper).all()
+        for one in found
+    ):
+        return False
+    first, second = (_gain(before, after) for before, after in pairwise(found))
+    return bool(first > 0 and second >= 0.995 * first)
+
+
+def _poles(program: Program, x: np.ndarray) -> Iterator[tuple[int, float]]:
+    """Bisection on where an objective term's enclosure has no lower end, one variable at a time."""
+    reach = 1e12 * program.typical
+    lower, upper = np.maximum(program.lower, -reach), np.minimum(program.upper, reach)
+    free = (program.defined_by == 0) & ~program.integer & (lower < upper)
+    for whole in program.terms:
+        for slot in range(whole.cols.shape[1]):
+            term = whole.only((whole.rows == 0) & free[whole.cols[:, slot]])
+            low, high = lower[term.cols[:, slot]], upper[term.cols[:, slot]]
+            middle = high
+            for attempt in range(66 if len(low) else 0):
+                moving = term.cols == term.cols[:, [slot]]
+                ends = (np.where(moving, end[:, None], x[term.cols]).T for end in (low, middle))
+                found = enclose(term, [Interval(*pair) for pair in zip(*ends, strict=True)])
+                here = (found.value.low == -np.inf) & found.singular & ~np.asarray(found.undefined)
+                here = np.broadcast_to(here, low.shape)
+                if not attempt:
+                    chosen = here & (np.cumsum(here) <= 3)
+                    term, low, high = term.only(chosen), low[chosen], high[chosen]
+                    if not chosen.any():
+                        break
+                else:
+                    low, high = np.where(here, low, middle), np.where(here, middle, high)
+                middle = halfway(low, high)
+            yield from zip(term.cols[:, slot].tolist(), low.tolist(), strict=True)
 
 
 @np.errstate(all="ignore")
 def look_far(
-    compiled: Compiled, program: Program, base: Candidate, solver: LocalSolver
+    program: Program,
+    base: Candidate,
+    solver: LocalSolver,
+    families: Sequence[np.ndarray],
+    runaways: Sequence[Runaway],
 ) -> Escape | None:
-    """Look beyond a local optimum, along each variable that nothing bounds from above."""
-    unbounded = np.isinf(implied_upper(program))
-    layout = program.evaluator
+    """Look beyond a plan, along each variable that nothing bounds from above."""
+    unbounded, layout = np.isinf(implied_upper(program)), program.evaluator
     limited = np.bincount(layout.jac_col[layout.jac_row > 0], minlength=program.size)
-    for hint in compiled.runaways:
+    for hint in runaways:
         wanted = np.flatnonzero((hint.weight > 0) & unbounded[hint.variables])
         order = wanted[np.lexsort((-hint.weight[wanted], limited[hint.variables[wanted]]))]
         for index in hint.variables[order[:3]]:
             if _rises_for_ever(program, base, index, solver):
-                return Escape(np.array([index]), True, hint.because)
-    for found in compiled.variables.values():
+                return Escape(np.array([index]), np.inf)
+    size = np.where(
+        program.integer, np.maximum(base.x, program.step), np.maximum(base.x, program.typical)
+    )
+    for found in families:
         free = found[unbounded[found]]
-        for chosen in [free, *free[:20, None]] if len(free) else []:
-            if _ray_gains(program, base, chosen):
-                return Escape(chosen, True)
+        singles = free[: min(20, 50_000 // program.size), None] if len(free) > 1 else []
+        for chosen in [free, *singles] if len(free) else []:
+            moved = np.isin(np.arange(program.size), chosen)
+            points = (np.where(moved, factor * size, base.x) for factor in (1e9, 1e12, 1e15))
+            if (gains := _gains(program, base, points)) and gains[-1] >= gains[-2]:
+                return Escape(chosen, np.inf)
     return None
-
-
-def _ray_gains(program: Program, base: Candidate, chosen: np.ndarray) -> bool:
-    values = []
-    for factor in (1e9, 1e12):
-        x = base.x.copy()
-        x[chosen] = factor * np.maximum(base.x, program.typical)[chosen]
-        if (further := _gains(program, base, x)) is None:
-            return False
-        values.append(base.objective - further.objective)
-    return values[1] > 10 * values[0]
 
 
 def _rises_for_ever(program: Program, base: Candidate, index: int, solver: LocalSolver) -> bool:
     """Hold one variable ever further out, and let its item adapt while the rest may give way."""
-    gains = []
-    item = program.owner == program.owner[index]
+    gains, item, stepped = [], program.owner == program.owner[index], program.integer
     for factor in PROBES:
-        lower, upper = program.lower.copy(), program.upper.copy()
-        lower[index] = upper[index] = factor * program.typical[index]
+        lower, upper = (np.where(stepped, base.x, end) for end in (program.lower, program.upper))
+        lower[index] = upper[index] = (
+            factor * (base.x if stepped[index] else program.typical)[index]
+        )
         # A ceiling for the others, or a second runaway would keep the solver from settling.
         upper = np.minimum(upper, np.maximum(lower, 1e3 * np.maximum(base.x, program.typical)))
         held = program.with_bounds(lower, upper)
         reached = solver.solve(held, np.where(item, program.start, base.x), rounds=3)
-        gains.append(base.objective - reached.objective if reached.violation < 1e-6 else np.nan)
-        if np.isnan(gains[-1]):
+        if not reached.violation < NEARLY_FEASIBLE:
             return False
-    return bool(
-        gains[2] > 0
-        and gains[2] - gains[1] > 10 * max(gains[1] - gains[0], 0)
-        and gains[2] > 10 * gains[1]
-    )
+        gains.append(base.objective - reached.objective)
+    rise = gains[2] - gains[1]
+    return bool(gains[2] > max(10 * gains[1], 0) and rise > 10 * max(gains[1] - gains[0], 0))

@@ -1,0 +1,197 @@
+"""Parts side by side as one program, with what is fixed in each folded into numbers."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lotwise.program.convexity.blocks import BlockCurvature
+from lotwise.program.convexity.intervals import box_of, enclose
+from lotwise.program.evaluate import tally
+from lotwise.program.structure import Structure
+from lotwise.program.transforms.copies import Copier
+from lotwise.program.transforms.fixing import fixing
+from lotwise.program.transforms.presolve import presolve
+from lotwise.program.transforms.rewrite import with_variables
+from lotwise.solving.decomposition.master import Swaps
+from lotwise.solving.decomposition.newton import USABLE, Blocks, Step
+from lotwise.solving.decomposition.parts import Parts
+from lotwise.solving.decomposition.prices import Dual, Picked
+from lotwise.tolerances import ALMOST_ZERO, ROUNDING, TINY
+
+MAX_DENSE_COLUMNS = 12
+
+
+class Options:
+    """Option k is `parts[k]`. Its program begins with the objective and the shared rows."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, copier: Copier, parts: Parts, *, simplify: bool = False) -> None:
+        source, self.parts, self.count = copier.source, parts, len(parts)
+        self.common = np.append(0, copier.structure.shared)
+        common = len(self.common)
+        positive = source.positive[parts.cols] | (
+            parts.lower > ALMOST_ZERO * source.typical[parts.cols]
+        )
+        whole = copier.copies(parts.block).program
+        whole = replace(whole, lower=parts.lower, upper=parts.upper, positive=positive)
+        fixed = fixing(whole, parts.lower >= parts.upper, parts.lower, throughout=simplify)
+        self.cells = fixed.cols
+        """The cell of each variable."""
+        shared = fixed.constant_rows < common
+        self._constants = (
+            parts.part[fixed.constant_cols[shared]],
+            fixed.constant_rows[shared],
+            fixed.constants[shared],
+        )
+        program = fixed.program
+        program.offset[:common] = source.offset[self.common]
+        if not program.size:
+            program = with_variables(program, 1, upper=0.0, owner=0)
+        presolved = presolve(program, keep=np.arange(program.rows) < common)
+        self.program, option = presolved.core, program.owner
+
+        self.void = np.zeros(self.count, dtype=bool)
+        """The options that their own rows, or a division by 0, leave no point."""
+        self.void[option[presolved.crossed]] = True
+        self.void[copier.own_rows.gather(parts.block)[1][presolved.clashing[common:]]] = True
+        self.void[self._constants[0][~np.isfinite(self._constants[2])]] = True
+        for term in program.terms:
+            self.void[option[term.cols[~np.isfinite(term.coef + term.numbers.sum(axis=1)), 0]]] = (
+                True
+            )
+
+        cols = np.resize(parts.cols[self.cells], program.size)
+        self.item = source.owner[cols]
+        # Once its leader is fixed, a block's items are apart again.
+        leads = np.isin(parts.cols, copier.structure.leaders) & (parts.lower >= parts.upper)
+        if (apart := parts.any(leads)[option]).any():
+            keys = option * (source.owner.max() + 2) + np.where(apart, self.item + 1, 0)
+            block = np.unique(keys, return_inverse=True)[1]
+        else:
+            block = np.cumsum(np.diff(option, prepend=-1) > 0) - 1
+        self.option_of = np.zeros(block.max() + 1, dtype=np.intp)
+        """For each of Newton's blocks."""
+        self.option_of[block] = option
+        hubs = np.flatnonzero(np.isin(cols[: len(self.cells)], copier.structure.hubs))
+        self.structure = Structure(self.program, block, np.arange(common), hubs)
+
+    @cached_property
+    def dual(self) -> Dual:
+        return Dual(Blocks(self.structure))
+
+    @cached_property
+    def curvature(self) -> BlockCurvature:
+        return BlockCurvature(self.structure)
+
+    def multipliers(self, prices: np.ndarray) -> np.ndarray:
+        """`prices` are those of the objective and the shared rows."""
+        return np.pad(prices, (0, self.program.rows - len(prices)))
+
+    def start(self, prices: np.ndarray) -> Step:
+        blocks = self.dual.blocks
+        x = np.resize(self.parts.x[self.cells], self.program.size)
+        with np.errstate(all="ignore"):
+            return blocks.model(self.program.at(blocks.inside(x)), self.multipliers(prices))
+
+    def reached(self, step: Step) -> Parts:
+        x = self.parts.x.copy()
+        x[self.cells] = step.point.x[: len(self.cells)]
+        return self.parts.at(x)
+
+    def total(self, of_blocks: np.ndarray) -> np.ndarray:
+        return tally(self.option_of, of_blocks, self.count)
+
+    def constant(self, prices: np.ndarray) -> np.ndarray:
+        option, row, value = self._constants
+        return tally(option, np.where(prices[row] != 0, value * prices[row], 0), self.count)
+
+    @np.errstate(all="ignore")
+    def merit(self, step: Step) -> np.ndarray:
+        """Each option's priced cost; ∞ where it does not keep its own rows."""
+        merit = self.total(np.where(step.unmet <= USABLE, step.merit, np.inf))
+        merit += self.constant(step.multipliers)
+        return np.where(self.void | ~np.isfinite(merit), np.inf, merit)
+
+    def convex(self, prices: np.ndarray) -> np.ndarray:
+        return np.asarray(self.total(~self.curvature.convex(self.multipliers(prices))) == 0)
+
+    def table(self, parts: np.ndarray) -> Any:
+        """[option, objective or shared row], from a value for each element of the program."""
+        layout, (option, row, value) = self.program.evaluator, self._constants
+        common = len(self.common)
+        shared = layout.part_row < common
+        option = np.concatenate([option, self.program.owner[layout.part_col[shared]]])
+        row = np.concatenate([row, layout.part_row[shared]])
+        value = np.where(self.void[option], 0, np.concatenate([value, parts[shared]]))
+        if common <= MAX_DENSE_COLUMNS:
+            return tally(option * common + row, value, self.count * common).reshape(-1, common)
+        from scipy.sparse import csr_array
+
+        return csr_array((value, (option, row)), shape=(self.count, common))
+
+    @cached_property
+    def ranges(self) -> tuple[Any, Any]:
+        """Tables of the least and the most that each option can cost and use."""
+        program, lows, highs = self.program, [np.empty(0)], [np.empty(0)]
+        for term in program.evaluator.terms:
+            value = enclose(term, box_of(term, program.lower, program.upper)).value
+            lows.append(np.broadcast_to(value.low, term.rows.shape))
+            highs.append(np.broadcast_to(value.high, term.rows.shape))
+        return self.table(np.concatenate(lows)), self.table(np.concatenate(highs))
+
+
+@dataclass(frozen=True, eq=False)
+class Allowed:
+    """The options among which each block takes its cheapest. They are in the order of blocks."""
+
+    options: Options
+    mask: np.ndarray
+
+    @cached_property
+    def firsts(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.options.parts.block, prepend=-1))
+
+    def merits(self, step: Step) -> np.ndarray:
+        return np.where(self.mask, self.options.merit(step), np.inf)
+
+    def best(self, merit: np.ndarray) -> np.ndarray:
+        block = self.options.parts.block
+        cheapest = np.flatnonzero(merit == np.minimum.reduceat(merit, self.firsts)[block])
+        return np.asarray(cheapest[np.diff(block[cheapest], prepend=-1) > 0])
+
+    def value(self, step: Step) -> float:
+        total = float(np.minimum.reduceat(self.merits(step), self.firsts).sum())
+        return total if np.isfinite(total) else -np.inf
+
+    @np.errstate(all="ignore")
+    def natural_prices(self, step: Step) -> np.ndarray:
+        sizes = self.options.table(np.nan_to_num(step.point.parts, posinf=0, neginf=0))
+        sizes = abs(sizes[np.flatnonzero(self.mask)])
+        cost, use = sizes @ np.eye(1, sizes.shape[1])[0], sizes[:, 1:]
+        natural = ((use != 0).T @ cost) / (use.T @ np.ones(len(cost)))
+        return np.where(np.isfinite(natural) & (natural > 0), natural, 1.0)
+
+    def pick(self, step: Step, reach: np.ndarray) -> Picked:
+        """Swaps are left out that no move of the prices within `reach` would make."""
+        options, merit = self.options, self.merits(step)
+        best, block = self.best(merit), options.parts.block
+        chosen = np.zeros(options.count, dtype=bool)
+        chosen[best] = True
+        option, row, value = options._constants
+        fixed_use = tally(row, np.where(chosen[option], value, 0), len(options.common))[1:]
+        others = np.flatnonzero(~chosen & np.isfinite(merit))
+        use = options.table(np.nan_to_num(step.point.parts, posinf=0, neginf=0))[:, 1:]
+        change, regret = (
+            use[others] - use[best[block[others]]],
+            merit[others] - merit[best[block[others]]],
+        )
+        moved = abs(change) @ reach
+        kept = np.flatnonzero(
+            (regret < 2 * moved) & (moved > 1e4 * ROUNDING * (abs(use[others]) @ reach) + TINY)
+        )
+        others = others[kept]
+        group = np.cumsum(np.diff(block[others], prepend=-1) > 0) - 1
+        swaps = Swaps(group, regret[kept], change[kept]) if len(kept) else None
+        return Picked(chosen[options.option_of], fixed_use, swaps, best, others)

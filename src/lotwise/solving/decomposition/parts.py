@@ -1,0 +1,138 @@
+"""Copies of blocks, each held to ranges of its own: a price tier, a number of packs, a basin."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lotwise.program.evaluate import LINEAR, tally
+from lotwise.program.transforms.copies import Copier
+from lotwise.solving.decomposition.newton import NotSeparableError
+from lotwise.tolerances import ROUNDING
+
+MAX_VALUES = 4  # a whole number with no more values than this is listed out from the start
+MAX_PER_BLOCK = 600
+MAX_CELLS = 40_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """`lower`, `upper` and `x` hold each part's variables in turn: its cells."""
+
+    block: np.ndarray
+    sizes: np.ndarray
+    cols: np.ndarray
+    """The program's variable in each cell."""
+    lower: np.ndarray
+    upper: np.ndarray
+    x: np.ndarray
+
+    @classmethod
+    def whole(cls, copier: Copier, x: np.ndarray) -> "Parts":
+        program, cols = copier.source, copier.variables.order
+        lower, upper = program.lower[cols], program.upper[cols]
+        block = np.arange(copier.structure.count)
+        return cls(
+            block, copier.variables.sizes, cols, lower, upper, np.clip(x[cols], lower, upper)
+        )
+
+    def __len__(self) -> int:
+        return len(self.block)
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        return np.asarray(np.cumsum(self.sizes) - self.sizes)
+
+    @cached_property
+    def part(self) -> np.ndarray:
+        """Each cell's."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    def any(self, cells: np.ndarray) -> np.ndarray:
+        return np.bincount(self.part[cells], minlength=len(self)) > 0
+
+    def first_of(self, cells: np.ndarray) -> np.ndarray:
+        """Each part's first slot among these cells (a mask), or −1."""
+        found, slot = np.flatnonzero(cells)[::-1], np.full(len(self), -1)
+        slot[self.part[found]] = found - self.first[self.part[found]]
+        return slot
+
+    def cells(self, chosen: np.ndarray) -> np.ndarray:
+        sizes = self.sizes[chosen]
+        shift = np.repeat(self.first[chosen] - (np.cumsum(sizes) - sizes), sizes)
+        return np.asarray(np.arange(len(shift)) + shift)
+
+    def take(self, chosen: np.ndarray) -> "Parts":
+        cells = self.cells(chosen)
+        arrays = (array[cells] for array in (self.cols, self.lower, self.upper, self.x))
+        return Parts(self.block[chosen], self.sizes[chosen], *arrays)
+
+    def __add__(self, other: "Parts") -> "Parts":
+        names = ("block", "sizes", "cols", "lower", "upper", "x")
+        return Parts(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+    def at(self, x: np.ndarray) -> "Parts":
+        return replace(self, x=np.clip(x, self.lower, self.upper))
+
+    def split(
+        self, chosen: np.ndarray, slot: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> tuple["Parts", np.ndarray]:
+        """Each chosen part gives way to those of the ranges [part, k] of its slot that meet it.
+
+        Returns all parts, in the same order, and the old part behind each.
+        """
+        cell = self.first[chosen] + slot
+        lower = np.maximum(lower, self.lower[cell, None])
+        upper = np.minimum(upper, self.upper[cell, None])
+        with np.errstate(invalid="ignore"):
+            meets = lower <= upper + ROUNDING * np.abs(upper)
+        counts = np.ones(len(self), dtype=np.intp)
+        counts[chosen] = meets.sum(axis=1)
+        parent = np.repeat(np.arange(len(self)), counts)
+        parts, which = self.take(parent), np.nonzero(meets)[0]
+        new = (np.cumsum(counts) - counts)[chosen[which]] + (np.cumsum(meets, axis=1) - 1)[meets]
+        cell = parts.first[new] + slot[which]
+        low, high = lower[meets], upper[meets]
+        parts.lower[cell], parts.upper[cell] = (
+            low,
+            np.where(high - low <= ROUNDING * np.abs(low), low, high),
+        )
+        return parts.at(parts.x), parent
+
+
+def listed_out(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
+    """Every combination of the `listed` variables (a mask) that the blocks' linear rows allow."""
+    step = copier.source.step
+    while (slot := parts.first_of(listed[parts.cols] & (parts.lower < parts.upper))).max() >= 0:
+        chosen = np.flatnonzero(slot >= 0)
+        cell = parts.first[chosen] + slot[chosen]
+        size = step[parts.cols[cell], None]
+        values = (np.round(parts.lower[cell, None] / size) + np.arange(MAX_VALUES)) * size
+        parts = _propagated(copier, parts.split(chosen, slot[chosen], values, values)[0], listed)
+        if not len(parts):
+            break
+        if np.bincount(parts.block).max() > MAX_PER_BLOCK or len(parts.x) > MAX_CELLS:
+            raise NotSeparableError("a block has too many combinations of choices")
+    return parts
+
+
+def _propagated(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
+    """Without the parts that break a linear row in listed variables alone, as `sum(y) == 1` is."""
+    program, structure = copier.source, copier.structure
+    plain = structure.is_own.copy()
+    for term in program.terms:
+        plain[term.rows[(term.form != LINEAR) | ~listed[term.cols[:, 0]]]] = False
+    own, holder, first_row = copier.own_rows.gather(parts.block)
+    ends = np.zeros((2, len(own))) + program.offset[own]
+    for term, elements in zip(program.terms, copier.elements, strict=True):
+        if term.form == LINEAR and plain[term.rows].any():
+            chosen, part, _ = elements.gather(parts.block)
+            wanted = plain[term.rows[chosen]]
+            chosen, part = chosen[wanted], part[wanted]
+            cell = parts.first[part] + copier.variables.slot[term.cols[chosen, 0]]
+            row = first_row[part] + copier.own_rows.slot[term.rows[chosen]]
+            sides = term.coef[chosen] * parts.lower[cell], term.coef[chosen] * parts.upper[cell]
+            ends += [tally(row, pick(*sides), len(own)) for pick in (np.minimum, np.maximum)]
+    noise = 1e-9 * (np.abs(ends).sum(axis=0) + np.abs(program.offset[own]))
+    broken = plain[own] & ((ends[0] > noise) | (program.equal[own] & (ends[1] < -noise)))
+    return parts.take(np.flatnonzero(np.bincount(holder[broken], minlength=len(parts)) == 0))

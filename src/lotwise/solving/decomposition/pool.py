@@ -1,0 +1,309 @@
+"""What is known of every block: regions that cover all its plans, and good plans within them.
+
+A region is a price tier, a range of packs, or a slice of a non-convex item's ranges. Newton's
+method moves the plans as the prices change. Where a region is convex its plan's priced cost is a
+lower bound, and elsewhere interval branch and bound gives one.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lotwise.program.convexity.curvature import implied_upper
+from lotwise.program.convexity.intervals import variable_ranges
+from lotwise.program.program import Program
+from lotwise.program.structure import Structure
+from lotwise.program.transforms.copies import Copier
+from lotwise.program.transforms.pricing import each_alone, priced
+from lotwise.solving.decomposition.boxes import BoxSearch, Budget
+from lotwise.solving.decomposition.leaders import LeaderSearch
+from lotwise.solving.decomposition.newton import MAX_WIDTH, NotSeparableError, Step
+from lotwise.solving.decomposition.options import Options
+from lotwise.solving.decomposition.parts import MAX_VALUES, Parts, listed_out
+from lotwise.solving.local.starts import draw
+from lotwise.tolerances import CLEARLY_BETTER, FEASIBLE, STATIONARY
+
+BATCH = 60_000  # variables, over all the starts that are tried at once
+
+
+class Pool:
+    @np.errstate(all="ignore")
+    def __init__(self, program: Program, x: np.ndarray) -> None:
+        structure = Structure.smallest(program)
+        self.led = np.zeros(structure.count, dtype=bool)
+        """The blocks that have a leader."""
+        self.led[structure.block[structure.leaders]] = True
+        sizes = np.bincount(structure.block, program.step == 0)[~self.led]
+        if sizes.max(initial=0) > MAX_WIDTH:
+            raise NotSeparableError(f"a block has {int(sizes.max()):,} variables")
+        # Priced, the definition of a sum is a limit like any other.
+        lower, upper = variable_ranges(program)
+        plain = replace(program, lower=lower, upper=upper, defined_by=0 * program.defined_by)
+        self.structure = replace(structure, program=plain, priced=structure.shared)
+        self.copier = Copier(self.structure)
+        few = (program.step > 0) & (upper - lower < (MAX_VALUES - 0.5) * program.step)
+        few &= ~self.led[structure.block]
+        self.regions = listed_out(self.copier, Parts.whole(self.copier, x), few)
+        self.empty = len(np.unique(self.regions.block)) < structure.count
+        """Whether some block is shown to have no plan."""
+        if self.empty:
+            return
+        self._set(self._as_plans(self.regions), np.arange(len(self.regions)))
+        first = np.append(1.0, ~plain.equal[structure.shared])
+        self.immovable = self._immovable()
+        self.convex = bool(self.options.convex(first).all() and not self.led.any())
+        if not self.convex and len(structure.shared):
+            self.structure = replace(self.structure, program=each_alone(self.structure).program)
+            self.copier = Copier(self.structure)
+            self._set(self.plans, self.region_of)
+
+    @property
+    def program(self) -> Program:
+        return self.copier.source
+
+    def _immovable(self) -> float:
+        """What the objective holds under every choice, such as purchases at the lowest price."""
+        options = self.options
+        constant = np.where(
+            options.void, np.nan, options.constant(np.eye(1, len(options.common))[0])
+        )
+        firsts = np.flatnonzero(np.diff(self.regions.block, prepend=-1))
+        least, most = np.fmin.reduceat(constant, firsts), np.fmax.reduceat(constant, firsts)
+        return float(np.nansum((np.maximum(least, 0) + np.minimum(most, 0))[~self.led]))
+
+    def _set(self, plans: Parts, region_of: np.ndarray) -> None:
+        order = np.argsort(region_of, kind="stable")
+        self.plans, self.region_of = plans.take(order), region_of[order]
+        self.options = Options(self.copier, self.plans)
+
+    def _as_plans(self, parts: Parts) -> Parts:
+        """Under a leader a plan's whole numbers are fixed, and so is a leader of real followers."""
+        if not self.led.any():
+            return parts
+        step, led = self.program.step[parts.cols], self.led[parts.block][parts.part]
+        leads = np.isin(parts.cols, self.structure.leaders)
+        fixed = led & ((step > 0) | (leads & parts.any((step == 0) & ~leads)[parts.part]))
+        with np.errstate(all="ignore"):
+            x = parts.at(np.where(fixed & (step > 0), np.round(parts.x / step) * step, parts.x)).x
+        lower, upper = np.where(fixed, x, parts.lower), np.where(fixed, x, parts.upper)
+        return replace(parts, lower=lower, upper=upper, x=x)
+
+    def keep(self, step: Step) -> None:
+        self.plans = self.options.parts = self.options.reached(step)
+
+    def relaxed(self) -> np.ndarray:
+        """For each plan, the slot of a whole number that it leaves open, or −1."""
+        plans = self.plans
+        return plans.first_of((self.program.step[plans.cols] > 0) & (plans.lower < plans.upper))
+
+    def by_region(self, merit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each region's least merit, and the plan that has it."""
+        firsts = np.flatnonzero(np.diff(self.region_of, prepend=-1))
+        least = np.minimum.reduceat(merit, firsts)
+        best = np.flatnonzero(merit == least[self.region_of])
+        return least, best[np.diff(self.region_of[best], prepend=-1) > 0]
+
+    def point(self, chosen: np.ndarray) -> np.ndarray:
+        """The program's point, from one plan of each block."""
+        x, cells = self.program.start.copy(), self.plans.cells(chosen)
+        x[self.plans.cols[cells]] = self.plans.x[cells]
+        return x
+
+    def peel(self, chosen: np.ndarray, reach: int) -> np.ndarray:
+        """Give `reach` whole numbers on each side of these relaxed plans regions of their own."""
+        chosen = chosen[np.unique(self.region_of[chosen], return_index=True)[1]]
+        slot = self.relaxed()[chosen]
+        cell = self.plans.first[chosen] + slot
+        step = self.program.step[self.plans.cols[cell], None]
+        counts = np.floor(self.plans.x[cell, None] / step + 1e-9) + np.arange(-reach, reach + 2)
+        lower, upper = counts * step, counts * step
+        lower[:, 0], upper[:, -1] = -np.inf, np.inf
+        return self.split(self.region_of[chosen], slot, lower, upper)
+
+    def split(
+        self, regions: np.ndarray, slot: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> np.ndarray:
+        """As `Parts.split`, with each plan copied to its region's heirs. Returns their parents."""
+        self.regions, parent = self.regions.split(regions, slot, lower, upper)
+        counts = np.bincount(self.region_of, minlength=parent.max() + 1)
+        region_of = np.repeat(np.arange(len(parent)), counts[parent])
+        rank = np.arange(len(region_of)) - np.repeat(
+            np.cumsum(counts[parent]) - counts[parent], counts[parent]
+        )
+        x = self.plans.take((np.cumsum(counts) - counts)[parent[region_of]] + rank).x
+        self._set(self._as_plans(self.regions.take(region_of).at(x)), region_of)
+        return parent
+
+    def _add(self, regions: np.ndarray, x: np.ndarray) -> None:
+        more = self._as_plans(self.regions.take(regions).at(x))
+        self._set(self.plans + more, np.concatenate([self.region_of, regions]))
+
+    def sure(self, step: Step) -> np.ndarray:
+        """The plans whose merit is a lower bound on their region's."""
+        options = self.options
+        loose = (step.error > STATIONARY) | (step.unmet > 10 * FEASIBLE) | ~np.isfinite(step.merit)
+        loose |= options.dual.blocks.held_back(step.point.x)
+        convex = options.convex(step.multipliers) & (options.total(loose) == 0)
+        return np.asarray((convex | options.void) & ~self.led[self.plans.block])
+
+    @np.errstate(all="ignore")
+    def explore(
+        self,
+        step: Step,
+        wanted: np.ndarray,
+        random: np.random.Generator,
+        starts: int,
+        factor: float = 1.0,
+    ) -> bool:
+        """Look for better plans in the `wanted` regions (a mask), at the prices times `factor`."""
+        options = self.options
+        prices = step.multipliers[: len(options.common)] * factor
+        prices[0] = step.multipliers[0]
+        if factor != 1:
+            step = options.dual.blocks.minimize(step.point, options.multipliers(prices), 1e-4, 30)
+        estimate, best = self.by_region(options.merit(step))
+        margin = (CLEARLY_BETTER * options.total(step.stake + step.gain / CLEARLY_BETTER))[best]
+        led = self.led[self.regions.block]
+        doubtful = wanted & (
+            np.bincount(self.region_of, options.convex(prices) | options.void) == 0
+        )
+        found = []
+        if len(regions := np.flatnonzero(doubtful & ~led)):
+            found.append(self._from_starts(regions, prices, random, starts))
+        if len(regions := np.flatnonzero(wanted & led)):
+            found.append(self._around_leaders(regions, best[regions], prices, margin[regions]))
+        better = False
+        for regions, parts, merit in found:
+            if len(
+                new := np.flatnonzero(merit < estimate[regions] - np.nan_to_num(margin[regions]))
+            ):
+                self._add(regions[new], parts.take(new).x)
+                better = True
+        return better
+
+    def _from_starts(
+        self, regions: np.ndarray, prices: np.ndarray, random: np.random.Generator, starts: int
+    ) -> tuple[np.ndarray, Parts, np.ndarray]:
+        cells = int(self.regions.sizes[regions].sum())
+        copies = int(np.clip(BATCH // cells, min(starts, 4), starts))
+        options = Options(self.copier, self.regions.take(np.repeat(regions, copies)))
+        program, x = options.program, options.parts.x.copy()
+        x[options.cells] = draw(program, implied_upper(program), random, 1)[0, : len(options.cells)]
+        options.parts = options.parts.at(x)
+        return self._best_of(options, regions, prices, 35)
+
+    def _around_leaders(
+        self, regions: np.ndarray, plans: np.ndarray, prices: np.ndarray, margin: np.ndarray
+    ) -> tuple[np.ndarray, Parts, np.ndarray]:
+        parts = self.regions.take(regions).at(self.plans.take(plans).x)
+        options = Options(self.copier, parts, simplify=True)
+        copies = int(np.clip(BATCH // len(parts.x), 5, 25)) | 1
+        copied = parts.cells(np.repeat(np.arange(len(parts)), copies))
+        x = parts.x[copied]
+        search, inside, cells = self._leader_search(options, prices)
+        if search is not None:
+            factors = np.geomspace(1 / 1.4, 1.4, copies) ** (1 + (copies > 9))
+            nodes = search.around(
+                parts.x[cells], factors, margin[inside], Budget(200 * len(x), np.inf)
+            )
+            x[np.isin(np.arange(len(parts.x)), cells)[copied]] = search.points(nodes)
+        tried = self._as_plans(self.regions.take(np.repeat(regions, copies)).at(x))
+        return self._best_of(Options(self.copier, tried), regions, prices, 20)
+
+    def _best_of(
+        self, options: Options, regions: np.ndarray, prices: np.ndarray, steps: int
+    ) -> tuple[np.ndarray, Parts, np.ndarray]:
+        """`options` holds equally many starts for each region."""
+        step = options.start(prices)
+        step = options.dual.blocks.minimize(step.point, step.multipliers, 1e-4, steps)
+        merit = options.merit(step).reshape(len(regions), -1)
+        best = merit.argmin(axis=1) + np.arange(len(regions)) * merit.shape[1]
+        return regions, options.reached(step).take(best), merit.min(axis=1)
+
+    def _leader_search(
+        self, options: Options, prices: np.ndarray
+    ) -> tuple[LeaderSearch | None, np.ndarray, np.ndarray]:
+        """For the options whose leader is not fixed: the search, those options, and their cells."""
+        program = priced(options.structure, options.multipliers(prices)).program
+        structure = Structure(program, options.structure.block)
+        blocks = np.unique(
+            structure.block[: len(options.cells)][options.item[: len(options.cells)] < 0]
+        )
+        if not len(blocks):
+            return None, blocks, blocks
+        part = Copier(structure).copies(blocks)
+        search = LeaderSearch(Structure.by_item(part.program), options.item[part.cols])
+        return search, options.option_of[blocks], options.cells[part.cols]
+
+    @np.errstate(all="ignore")
+    def bounds(
+        self, step: Step, wanted: np.ndarray, cutoff: np.ndarray, allowance: float, budget: Budget
+    ) -> tuple[np.ndarray, bool]:
+        """A lower bound on each region's priced cost, and whether a better plan turned up.
+
+        Only the `wanted` regions (a mask) are searched, up to their `cutoff` and no further. A sum
+        of one bound for each block is meant to fall short by no more than `allowance`.
+        """
+        options, prices = self.options, step.multipliers[: len(self.options.common)]
+        merit = options.merit(step)
+        estimate, best = self.by_region(merit)
+        certain = np.where(
+            self.sure(step), merit - options.total(np.nan_to_num(step.gain)), -np.inf
+        )
+        bound = -self.by_region(-np.where(options.void & self.sure(step), np.inf, certain))[0]
+        stake = np.nan_to_num(options.total(step.stake)[best], posinf=0)
+        regions = np.flatnonzero(wanted & (bound == -np.inf))
+        if not len(regions) or budget.spent:
+            return bound, False
+        blocks = self.regions.block[regions]
+        stake = np.minimum(stake[regions], np.median(stake[regions]) * 100) + 1e-300
+        largest = np.zeros(self.structure.count)
+        np.maximum.at(largest, blocks, stake)
+        tolerance = allowance * largest[blocks] / largest.sum()
+        parts = self.regions.take(regions).at(self.plans.take(best[regions]).x)
+        limit = np.minimum(cutoff, estimate)[regions]
+        bound[regions], value, x = self._searched(parts, prices, limit, tolerance, budget)
+        new = np.flatnonzero(value < estimate[regions] - 2 * tolerance)
+        new = new[value[new] < cutoff[regions[new]]]
+        if len(new):
+            self._add(regions[new], parts.at(x).take(new).x)
+        return bound, bool(len(new))
+
+    def _searched(
+        self,
+        parts: Parts,
+        prices: np.ndarray,
+        cutoff: np.ndarray,
+        tolerance: np.ndarray,
+        budget: Budget,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each part's bound, the least value seen in it, and the cells where that was."""
+        options = Options(self.copier, parts, simplify=bool(self.led.any()))
+        program = priced(options.structure, options.multipliers(prices)).program
+        structure, option = Structure(program, options.structure.block), options.option_of
+        constant, x = options.constant(prices), parts.x.copy()
+        guess = np.clip(np.resize(x[options.cells], program.size), program.lower, program.upper)
+        pieces = np.bincount(option, minlength=len(parts))[option]
+        cutoff = np.where(pieces == 1, (cutoff - constant)[option], np.inf)
+        tolerance = tolerance[option] / pieces
+        bound, value = np.full((2, structure.count), np.inf)
+        led = np.zeros(structure.count, dtype=bool)
+        led[structure.block[options.item < 0]] = True
+        led &= self.led[parts.block][option]
+        for mask in (led, ~led):
+            if not len(blocks := np.flatnonzero(mask & ~options.void[option])):
+                continue
+            part = Copier(structure).copies(blocks)
+            inner, start = Structure.by_item(part.program), guess[part.cols]
+            if mask is led:
+                found = LeaderSearch(inner, options.item[part.cols]).search(
+                    start, cutoff[blocks], tolerance[blocks], budget
+                )
+            else:
+                found = BoxSearch(inner).least(start, cutoff[blocks], tolerance[blocks], budget)
+            bound[blocks], value[blocks], guess[part.cols] = found
+        x[options.cells] = guess[: len(options.cells)]
+        bound, value = (
+            np.where(options.void, np.inf, options.total(v) + constant) for v in (bound, value)
+        )
+        return np.nan_to_num(bound, nan=-np.inf, posinf=np.inf, neginf=-np.inf), value, x

@@ -1,0 +1,114 @@
+"""One region for each block, by a small 0-1 program: the master of a Benders decomposition.
+
+At any prices, a plan costs at least the sum of its regions' bounds: a cut. At the dual's best
+prices that sum is the Lagrangian bound plus the regions' regrets, so few regions can be in a
+better plan, and SCIP chooses among those.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lotwise.solving.backends.scip import new_model, run
+from lotwise.tolerances import TINY
+
+
+@dataclass(frozen=True)
+class Cut:
+    values: np.ndarray
+    """For each region. −∞ where nothing is known."""
+    constant: float
+
+
+@dataclass(frozen=True)
+class Rows:
+    """excess + Σ change[swap] ≤ 0 over the swaps that are made, for each column."""
+
+    excess: np.ndarray
+    change: Any
+
+
+@dataclass(frozen=True)
+class Choice:
+    swaps: list[np.ndarray]
+    """The best choices found, best first: each is a mask of the swaps that it makes."""
+    bound: float
+
+
+def fewest(change: Any, regret: np.ndarray, most: int) -> np.ndarray:
+    """A mask of the swaps of least regret per unit moved, for each limit and in each direction."""
+    from scipy.sparse import coo_array
+
+    entries = coo_array(change)
+    swap, kind = entries.row, 2 * entries.col + (entries.data > 0)
+    order = np.lexsort((regret[swap] / (np.abs(entries.data) + TINY), kind))
+    rank = np.arange(len(order)) - np.searchsorted(kind[order], kind[order])
+    chosen = np.zeros(len(regret), dtype=bool)
+    chosen[swap[order][np.argsort(rank, kind="stable")[:most]]] = True
+    return chosen
+
+
+def choose(
+    block: np.ndarray,
+    costs: Rows,
+    limits: Rows,
+    refused: list[np.ndarray],
+    span: tuple[float, float],
+    within: float,
+    nodes: int,
+    deadline: float,
+) -> Choice:
+    """The swaps, at most one for each `block`, under which the largest of `costs` is least.
+
+    That least value is sought within `span`. `refused` are choices that are not to come again.
+    """
+    import pyscipopt as scip
+    from scipy.sparse import csc_array
+
+    floor, ceiling = span
+    unit = ceiling - floor if math.isfinite(ceiling) else float(np.abs(costs.change).max(initial=0))
+    unit = (
+        max(unit, 1e-6 * float(np.median(np.abs(costs.change))) if len(block) else 0) / 100 or 1.0
+    )
+    model = new_model()
+    model.setParams({"limits/absgap": within / unit, "separating/maxroundsroot": 5})
+    model.setParams({"limits/totalnodes": nodes, "presolving/maxrestarts": 0})
+    taken = [model.addVar(vtype="B") for _ in block]
+    top = (ceiling - floor) / unit if math.isfinite(ceiling) else None
+    worst = model.addVar(lb=0.0, ub=top, obj=1.0)
+    rivals: dict[int, list] = {}
+    for owner, swap in zip(block.tolist(), taken, strict=True):
+        rivals.setdefault(owner, []).append(swap)
+    for group in rivals.values():
+        if len(group) > 1:
+            model.addCons(scip.quicksum(group) <= 1)
+    for rows, shift, cap in ((costs, floor, worst), (limits, 0.0, None)):
+        change = csc_array(rows.change)
+        for column, excess in enumerate((rows.excess - shift).tolist()):
+            entries = slice(change.indptr[column], change.indptr[column + 1])
+            largest = np.abs(change.data[entries]).max(initial=0)
+            if cap is None and excess + np.maximum(change.data[entries], 0).sum() <= 0:
+                continue
+            scale = max(unit, largest / 1e6) if cap is not None else largest / 100 or abs(excess)
+            pairs = zip(
+                change.indices[entries], (change.data[entries] / scale).tolist(), strict=True
+            )
+            total = scip.quicksum(a * taken[j] for j, a in pairs) + excess / scale
+            model.addCons(total <= (0.0 if cap is None else cap * (unit / scale)))
+    for made in refused:
+        changes = (
+            1 - swap if was else swap for swap, was in zip(taken, made.tolist(), strict=True)
+        )
+        model.addCons(scip.quicksum(changes) >= 1)
+    status = run(model, deadline)
+    if status == "infeasible":
+        return Choice([], ceiling)
+    if status in ("error", "warned") or model.getStage() < scip.SCIP_STAGE.TRANSFORMED:
+        return Choice([], floor)
+    found = [
+        np.array([model.getSolVal(point, swap) > 0.5 for swap in taken], dtype=bool)
+        for point in model.getSols()[:3]
+    ]
+    return Choice(found, floor + unit * float(np.clip(model.getDualbound(), 0, top)))

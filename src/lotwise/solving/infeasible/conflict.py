@@ -1,0 +1,121 @@
+"""A smallest set of limits and restrictions that cannot hold together: a deletion filter."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import combinations, islice
+
+import numpy as np
+
+from lotwise.program.transforms.rewrite import Rewrite, near_start
+from lotwise.solving.effort import Effort, Goal
+from lotwise.solving.infeasible.feasibility import excess
+from lotwise.solving.investigate import investigate
+from lotwise.solving.kkt import examine_at
+from lotwise.solving.steps import PACKS, Problem
+from lotwise.solving.verdict import Evidence
+from lotwise.tolerances import FEASIBLE, ROUNDING
+
+MAX_SUBSETS = 60  # that are tried in the search for a smaller conflict
+SMALL = 2000  # variables
+PER_TRIAL = 5.0  # seconds
+
+
+@dataclass(frozen=True)
+class Witness:
+    x: np.ndarray
+    keeps: frozenset[str]
+
+
+class Trials:
+    """Every plan that turns up is kept, since it answers for each set of members that it keeps."""
+
+    def __init__(self, problem: Problem, effort: Effort) -> None:
+        self.problem, self.effort = problem, effort
+        self.members = [*dict.fromkeys(problem.limits), *problem.names]
+        self.undecided = False
+        """Whether a trial gave neither a plan nor a proof, so that a smaller conflict may exist."""
+        self._witnesses: list[Witness] = []
+        self._tried: dict[frozenset[str], tuple[Evidence, Rewrite]] = {}
+
+    def know(self, members: Iterable[str], evidence: Evidence, rewrite: Rewrite) -> None:
+        self._tried[frozenset(members)] = evidence, rewrite
+        if evidence.best is not None:
+            x = self.problem.with_links(evidence.presolved.point(evidence.best.x))
+            self._witnesses.append(Witness(x, self._kept_by(x) | frozenset(members)))
+
+    @np.errstate(all="ignore")
+    def _kept_by(self, x: np.ndarray) -> frozenset[str]:
+        problem, program = self.problem, self.problem.program
+        here = examine_at(program, x)
+        # Well inside the tolerance, so that no set passes here which its own trial would refuse.
+        broken = ~(excess(program, here) <= FEASIBLE / 100 * here.point.magnitudes)
+        counts = x / program.step
+        whole = np.abs(counts - np.round(counts)) <= ROUNDING * np.abs(counts)
+        whole &= (np.round(counts) > 0) | ~program.positive
+        failing = {limit.name for limit in problem.compiled.limits if broken[limit.rows].any()}
+        failing |= {name for name, variables in problem.names.items() if not whole[variables].all()}
+        return frozenset(self.members) - failing
+
+    def evidence(self, members: Iterable[str]) -> Evidence:
+        if (key := frozenset(members)) not in self._tried:
+            rewrite = self.problem.under(key)
+            brief = self.effort.within(PER_TRIAL + rewrite.program.size / 5000, goal=Goal.PLAN)
+            self.know(key, investigate(near_start(rewrite.program), brief), rewrite)
+        return self._tried[key][0]
+
+    def plan(self, members: Iterable[str]) -> np.ndarray | None:
+        """A point that keeps these members."""
+        key = frozenset(members)
+        if not any(key <= witness.keeps for witness in self._witnesses):
+            self.evidence(key)
+        return next((witness.x for witness in self._witnesses if key <= witness.keeps), None)
+
+    def blame(self, members: Iterable[str]) -> np.ndarray:
+        """Each row's part in the finding that these members conflict."""
+        evidence, rewrite = self.evidence(members), self._tried[frozenset(members)][1]
+        blame = np.zeros(rewrite.program.rows) if evidence.blame is None else evidence.blame
+        return np.abs(rewrite.multipliers(blame))
+
+    def smallest_conflict(self, conflict: list[str]) -> list[str]:
+        """Within members that conflict. A proven conflict gives way only to another."""
+        proven = self.evidence(conflict).bound == math.inf
+
+        def conflicts(members: list[str]) -> bool:
+            nonlocal proven
+            if set(members) <= set(PACKS) and self.problem.program.size >= SMALL:
+                return False
+            if self.plan(members) is not None or (evidence := self.evidence(members)).escape:
+                return False
+            sure = evidence.bound == math.inf
+            enough = sure or (evidence.in_vain and not (proven or evidence.stepped))
+            self.undecided |= not (enough or evidence.in_vain)
+            proven |= sure
+            return enough
+
+        blame = self.blame(conflict)
+        blamed = {
+            limit.name
+            for limit in self.problem.compiled.limits
+            if blame[limit.rows].max() > 1e-6 * blame.max()
+        }
+        suspects = [name for name in conflict if name in blamed or name in self.problem.names]
+        if blamed and suspects and suspects != conflict and conflicts(suspects):
+            conflict = suspects
+        for name in list(conflict):
+            if (
+                conflicts(rest := [other for other in conflict if other != name])
+                if len(conflict) > 1
+                else False
+            ):
+                conflict = rest
+        smaller = (
+            list(s) for size in range(1, len(conflict)) for s in combinations(self.members, size)
+        )
+        open_sets = (
+            s for s in islice(smaller, 5000) if not any(set(s) <= w.keeps for w in self._witnesses)
+        )
+        for subset in islice(open_sets, MAX_SUBSETS * (self.problem.program.size < SMALL)):
+            if conflicts(subset):
+                return subset
+        return conflict

@@ -1,0 +1,169 @@
+"""Is there any plan? min t subject to g(x) ≤ t·size, whose multipliers may prove a no."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lotwise.program.convexity.curvature import RowFacts
+from lotwise.program.program import Program
+from lotwise.program.transforms.elastic import least_violation
+from lotwise.program.transforms.rewrite import near_start, restricted
+from lotwise.solving.decomposition.prices import dual_for
+from lotwise.solving.effort import Effort
+from lotwise.solving.infeasible.certificate import refutes
+from lotwise.solving.kkt import Candidate, examine_at
+from lotwise.solving.local.refine import LocalSolver
+from lotwise.solving.local.starts import screened
+from lotwise.solving.verdict import Evidence, Source
+from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE
+
+FAR = 1e10  # how far a variable may go in one run, as a factor
+VANISHED = 1e-6  # as a factor on a variable's start
+LONG = 300  # variables from which prices settle the question sooner than Ipopt does
+MORE_STARTS = 4
+PULL = 1e-8  # towards the start, beside the violation
+
+
+@dataclass(frozen=True)
+class Descent:
+    """The least by which some limits must be broken, as far as one descent shows."""
+
+    here: Candidate
+    multipliers: np.ndarray
+    worst: float
+    settled: bool
+    refuted: bool = False
+
+    @property
+    def feasible(self) -> bool:
+        return self.worst <= FEASIBLE
+
+
+def seek_plan(evidence: Evidence, effort: Effort) -> Candidate | None:
+    """A point that keeps the limits. Without one, the evidence gets what was found instead."""
+    core = evidence.core
+    here = examine_at(core, core.complete(core.start))
+    if here.feasible:
+        return here
+    if core.size >= LONG and (decided := _by_prices(evidence)) is not None:
+        return decided if decided.feasible else None
+    every = np.arange(core.rows) > 0
+    every[core.defined_by] = False
+    found = [descend(core, every, here.x, effort.solver, until_refuted=True)]
+    if not (found[0].feasible or found[0].refuted):
+        sound = RowFacts(core, logs=False).sound_rows()
+        if not sound[1:].all() and (sound & every).any():
+            part = restricted(core, sound)
+            convex = descend(
+                part.program, every[part.rows], here.x, effort.solver, until_refuted=True
+            )
+            if convex.refuted:
+                _refuted(evidence, convex.here.x, part.multipliers(convex.multipliers))
+                return None
+        points, _, violation = screened(core, effort.random)
+        order = np.argsort(violation, kind="stable")
+        nearest = np.append(
+            order[:2], effort.random.permutation(order[np.isfinite(violation[order])])
+        )
+        for x in points[nearest[: MORE_STARTS if core.size < 2000 else 1]]:
+            found.append(descend(core, every, x, effort.solver, until_refuted=True))
+            if found[-1].feasible or found[-1].refuted:
+                break
+    last = found[-1]
+    if last.feasible and last.here.feasible:
+        return last.here
+    best = last if last.refuted else min(found, key=lambda one: (not one.settled, one.worst))
+    evidence.miss = evidence.miss or best.here
+    _refuted(evidence, best.here.x, best.multipliers, proven=best.refuted)
+    evidence.in_vain = best.settled and not best.feasible
+    return None
+
+
+def _refuted(
+    evidence: Evidence, x: np.ndarray, multipliers: np.ndarray, *, proven: bool = True
+) -> None:
+    presolved = evidence.presolved
+    point = presolved.source.at(presolved.point(x))
+    weights = presolved.multipliers_at(point, np.append(0.0, multipliers[1:]))
+    evidence.blame = np.nan_to_num(np.abs(weights) * point.magnitudes)
+    if proven:
+        evidence.raise_bound(math.inf, Source.CONVEX)
+
+
+@np.errstate(all="ignore")
+def _by_prices(evidence: Evidence) -> Candidate | None:
+    """Where no plan exists, the dual's prices grow in the direction of a proof. None: undecided."""
+    core = evidence.core
+    if (dual := dual_for(core)) is None:
+        return None
+    result = evidence.prices or dual.solve(core.start)
+    if (here := examine_at(core, result.point.x)).feasible:
+        return here
+    if not result.diverged:
+        return None
+    multipliers = np.append(0.0, result.multipliers[1:])
+    step = dual.blocks.minimize(result.point, multipliers, 1e-9, 60)
+    if not refutes(core, step.point.x, step.multipliers):
+        return None
+    _refuted(evidence, step.point.x, step.multipliers)
+    return here
+
+
+@np.errstate(all="ignore")
+def descend(
+    program: Program,
+    loose: np.ndarray,
+    x: np.ndarray,
+    solver: LocalSolver,
+    *,
+    until_refuted: bool = False,
+) -> Descent:
+    """Minimize t with each `loose` row (a mask) within t × its size, and the other rows kept."""
+    here = examine_at(program, program.complete(x))
+    # A variable that runs off must not make a limit of 0 look large, and so all but met.
+    first = examine_at(program, program.complete(program.start)).row_size
+    empty, floor = program.offset == 0, _floor(program, loose)
+    found = Descent(here, np.zeros(program.rows), np.inf, False)
+    for attempt in range(5):
+        size = np.where(empty, np.fmin(here.row_size, first), np.abs(program.offset))
+        elastic = least_violation(program, loose, size)
+        if not attempt:  # or the barrier alone would place the variables that have room
+            elastic = replace(elastic, program=near_start(elastic.program, PULL / program.size))
+        lower, upper = elastic.program.lower[:-1], elastic.program.upper[:-1]
+        scale = np.where(np.isfinite(here.scale), here.scale, program.typical)
+        least = np.maximum(np.where(program.positive, scale / FAR, -FAR * scale), floor)
+        lower[:], upper[:] = np.clip(least, lower, upper), np.clip(FAR * scale, lower, upper)
+        elastic.program.start[:-1] = np.maximum(scale, program.typical)
+        over = np.nan_to_num(excess(program, here) / size, nan=1.0)[loose].max(initial=0)
+        reached = solver.solve(elastic.program, np.append(here.x, 1.5 * over + 1.1), rounds=1)
+        here = examine_at(program, reached.x[:-1])
+        share = excess(program, here) / np.where(
+            empty, np.fmin(here.row_size, first), here.row_size
+        )
+        worst = float(np.nan_to_num(share, nan=np.inf).max(initial=0))
+        multipliers = elastic.multipliers(reached.multipliers)
+        settled = solver.converged and reached.violation < NEARLY_FEASIBLE
+        refuted = until_refuted and worst > FEASIBLE and refutes(program, here.x, multipliers)
+        found = Descent(here, multipliers, worst, settled or refuted, refuted)
+        # Only a run that ends near where it began was scaled for the place where it ended.
+        steady = abs(np.log(reached.x[-1] / (over + 1))) < 0.1
+        if found.feasible or refuted or (settled and steady and attempt):
+            break
+    return found
+
+
+def excess(program: Program, here: Candidate) -> np.ndarray:
+    """By how much each row is broken."""
+    values = here.point.values
+    return np.append(0.0, np.where(program.equal, np.abs(values), np.maximum(values, 0))[1:])
+
+
+def _floor(program: Program, loose: np.ndarray) -> np.ndarray:
+    """Keeps a lot from meeting a capacity of 0 by shrinking into the rounding error."""
+    layout = program.evaluator
+    entries, sized = loose[layout.jac_row], program.offset[layout.jac_row] != 0
+    held = np.zeros(program.size, dtype=bool)
+    held[layout.jac_col[entries & ~sized]] = True
+    held[layout.jac_col[entries & sized]] = False
+    return np.where(held & program.positive, VANISHED * program.typical, -np.inf)

@@ -1,0 +1,186 @@
+"""The one judge. Searches hand over evidence, and only `judge` turns it into a claim."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lotwise.log import logger
+from lotwise.program.convexity.curvature import Curvature, curvature_of
+from lotwise.program.program import Program
+from lotwise.program.transforms.presolve import Presolved
+from lotwise.solving.kkt import Candidate
+from lotwise.tolerances import CLEARLY_BETTER, CLOSED_GAP, ROUNDING, SAME_OBJECTIVE, WRONG_SIDE
+
+if TYPE_CHECKING:
+    from lotwise.solving.decomposition.prices import DualResult
+
+
+class Source(Enum):
+    """Where a bound is from. The values are those of `solver.bound_from`."""
+
+    CONVEX = "continuous"
+    PRICES = "prices"
+    INTERVALS = "intervals"
+    SCIP = "SCIP"
+
+
+class Stop(Enum):
+    """Why a search gave no proof."""
+
+    TIME = "time ran out"
+    STALLED = "the gap had stopped closing"
+    TOO_LARGE = "the case is too large for a proof"
+    NO_FUNCTION = "SCIP does not have the function"
+    REJECTED = "SCIP does not accept this plan, so its bound could not be trusted"
+    NO_BOUND = "SCIP found no finite bound"
+    WARNED = "SCIP warned of numerical trouble, so its bound was set aside"
+    TOLERANCES = "the solvers' own tolerances allow no closer bound"
+    BEATEN = "a bound came out on the wrong side of this plan, and was set aside"
+
+
+@dataclass(frozen=True)
+class Escape:
+    """Plans that keep every limit, and improve without end as these variables near `towards`."""
+
+    variables: np.ndarray
+    towards: float
+    because: str = ""
+
+
+@dataclass(eq=False)
+class Evidence:
+    """On the presolved core, whose row 0 is minimized."""
+
+    presolved: Presolved
+    best: Candidate | None = None
+    """The best plan that passed the re-check of its limits."""
+    miss: Candidate | None = None
+    """The nearest point that did not."""
+    saddle: Candidate | None = None
+    """A plan at which some feasible direction curves downwards."""
+    escape: Escape | None = None
+    bound: float = -math.inf
+    """∞ once it is shown that no plan exists."""
+    source: Source | None = None
+    in_vain: bool = False
+    """Whether the search for any plan at all converged, and found none."""
+    blame: np.ndarray | None = None
+    """For each row of the source, its part in the finding that no plan exists."""
+    prices: "DualResult | None" = None
+    """Where the dual's prices grew without end."""
+    immovable: float = 0.0
+    """A part of the objective that every choice pays, though it is not written as a constant."""
+    stopped: Stop | None = None
+    detail: str = ""
+    start: str = "cold"
+    nodes: int = 0
+
+    @property
+    def core(self) -> Program:
+        return self.presolved.core
+
+    @cached_property
+    def stepped(self) -> bool:
+        return bool(self.core.step.any())
+
+    @cached_property
+    def curvature(self) -> Curvature:
+        return curvature_of(self.core)
+
+    @property
+    def ceiling(self) -> float:
+        return self.best.objective if self.best else math.inf
+
+    def offer(self, found: Candidate | None) -> None:
+        """Between plans that are as good, a stationary one is preferred."""
+        if found is None or not found.feasible:
+            return
+        best = self.best
+        if best is None or best.optimal == found.optimal or self.stepped:
+            better = found.beats(best, ROUNDING / 10 if self.stepped else SAME_OBJECTIVE)
+        elif found.optimal:
+            better = not best.beats(found, CLEARLY_BETTER)
+        else:
+            better = found.beats(best, CLEARLY_BETTER)
+        if better:
+            self.best, bound, self.bound = found, self.bound, -math.inf
+            self.raise_bound(bound, self.source)
+
+    def raise_bound(self, bound: float, source: Source | None) -> None:
+        if self.best is not None and bound > self.ceiling + WRONG_SIDE * self.size:
+            logger.info("a bound of %g is beaten by a plan at %g", bound, self.ceiling)
+            self.stopped = Stop.BEATEN
+        elif bound > self.bound:
+            self.bound, self.source = bound, source
+
+    @property
+    def size(self) -> float:
+        """What gaps are a share of: the objective without its constant, or with it if smaller."""
+        assert self.best is not None
+        point, scale = self.best.point, self.best.scale
+        layout = point.layout
+        parts = point.parts[layout.part_row == 0]
+        size = min(abs(float(parts.sum()) - self.immovable), abs(self.ceiling))
+        # An objective that cancels to 0, or has its least value there, has no share to take.
+        gross = float(np.abs(parts).sum())
+        floor = [1e-3 * (gross - abs(self.immovable)), 1e-6 * gross]
+        if size <= 1e-3 * gross or gross < 1e-6 * self._at_start:
+            own = np.flatnonzero(layout.hess_row == 0)
+            i, j = layout.hess_i[own], layout.hess_j[own]
+            bends = np.abs(point.hess[own] * scale[i] * scale[j])
+            # Not of a variable that has drifted far, nor of one that sits under a root at 0.
+            usual = ~self.core.at_root(point.x) & (scale <= 10 * self.core.typical)
+            floor.append(1e-6 * float(bends[usual[i] & usual[j]].sum()))
+        return max(size, *filter(math.isfinite, floor)) or 1.0
+
+    @cached_property
+    def _at_start(self) -> float:
+        point = self.core.at(self.core.complete(self.core.start))
+        return float(np.nansum(np.abs(point.parts[point.layout.part_row == 0])))
+
+    @property
+    def gap(self) -> float:
+        return max((self.ceiling - self.bound) / self.size, 0.0) if self.best else math.inf
+
+    def closed(self, gap: float) -> bool:
+        return self.gap <= max(gap, CLOSED_GAP)
+
+    @property
+    def decided(self) -> bool:
+        """Whether there is surely no best plan to look for."""
+        return self.escape is not None or self.bound == math.inf
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: str
+    proof: str | None = None
+    bound: float | None = None
+    """On the minimized objective."""
+    gap: float | None = None
+
+
+def judge(evidence: Evidence, gap: float) -> Verdict:
+    best = evidence.best
+    if evidence.escape is not None:
+        return Verdict("unbounded")
+    if best is None:
+        if evidence.bound == math.inf:
+            by_convexity = evidence.source is Source.CONVEX and not evidence.stepped
+            return Verdict("infeasible", "convex" if by_convexity else "global")
+        if evidence.in_vain and not evidence.stepped:
+            return Verdict("infeasible", "local")
+        return Verdict("failed")
+    if best.optimal and not evidence.stepped and evidence.curvature.convex:
+        return Verdict("optimal", "convex", best.objective, 0.0)
+    known = math.isfinite(evidence.bound)
+    bounded = (min(evidence.bound, best.objective), evidence.gap) if known else (None, None)
+    if evidence.closed(gap):
+        return Verdict("optimal", "global", *bounded)
+    if evidence.stepped or (best.optimal and best is not evidence.saddle):
+        return Verdict("optimal", "local", *bounded)
+    return Verdict("failed")

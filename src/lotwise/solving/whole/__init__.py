@@ -1,1 +1,0 @@
-"""Whole units and packs."""
