@@ -1,5 +1,6 @@
 """Seeded item tables and case files. Each is a folder with items.csv and case.toml."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 SEED = 20
 SUPPLIERS = 200
+CAPITAL = '"sum(unit_cost * quantity) <= money"'
+SERVICE = '[limits]\nservice = "sum(demand * fill_rate) >= target * sum(demand)"\n'
 
 
 def _write(folder: Path, items: pd.DataFrame, model: str, numbers: dict, rules: str = "") -> Path:
@@ -34,43 +37,146 @@ def _catalogue(size: int) -> tuple[pd.DataFrame, pd.Series]:
     return items, np.sqrt(2 * items.demand * items.order_cost / items.holding_cost)
 
 
-def three_limits(folder: Path, size: int) -> Path:
-    """Money, floor space and deliveries. Capacities are the use at prices above 0: all bind."""
-    items, _ = _catalogue(size)
+def _priced_lots(items: pd.DataFrame) -> pd.Series:
+    """The best lots when money, floor space and deliveries cost 0.1, 1.5 and 60 a unit."""
     price = items.holding_cost / 2 + 0.1 * items.unit_cost + 1.5 * items.space
-    lots = np.sqrt(items.demand * (items.order_cost + 60) / price)
+    return np.sqrt(items.demand * (items.order_cost + 60) / price)
+
+
+def _three_limits(
+    folder: Path, items: pd.DataFrame, capital: str = CAPITAL, more: str = "", **given: float | None
+) -> Path:
+    lots = _priced_lots(items)
     numbers = {
         "money": items.unit_cost @ lots,
         "floor_area": items.space @ lots,
         "max_orders": (items.demand / lots).sum(),
     }
-    rules = (
-        "[limits]\n"
-        'capital = "sum(unit_cost * quantity) <= money"\n'
-        'floor = "sum(space * quantity) <= floor_area"\n'
-        'deliveries = "sum(orders) <= max_orders"\n'
-    )
-    return _write(folder, items, "multi_item_eoq", numbers, rules)
+    numbers = {name: value for name, value in (numbers | given).items() if value is not None}
+    rules = "[limits]\n" + (f"capital = {capital}\n" if capital else "")
+    rules += 'floor = "sum(space * quantity) <= floor_area"\n'
+    rules += 'deliveries = "sum(orders) <= max_orders"\n'
+    return _write(folder, items, "multi_item_eoq", numbers, rules + more)
 
 
-def suppliers(folder: Path, size: int) -> Path:
+def three_limits(folder: Path, size: int) -> Path:
+    """Money, floor space and deliveries. Capacities are the use at prices above 0: all bind."""
+    return _three_limits(folder, _catalogue(size)[0])
+
+
+def soft_limit(folder: Path, size: int) -> Path:
+    """More money can be had at half its shadow price, so the limit is passed."""
+    return _three_limits(folder, _catalogue(size)[0], f"{{ rule = {CAPITAL}, penalty = 0.05 }}")
+
+
+def overflow(folder: Path, size: int) -> Path:
+    """The soft limit, written as a cost with one `max`."""
+    costs = '\n[costs]\ninterest = "0.05 * max(0, sum(unit_cost * quantity) - money)"\n'
+    return _three_limits(folder, _catalogue(size)[0], "", costs)
+
+
+def racks(folder: Path, size: int) -> Path:
+    """The three limits, and a `max` for each item: what does not fit its rack costs rent."""
+    items, _ = _catalogue(size)
+    random = np.random.default_rng(SEED + 7)
+    items["rack"] = np.ceil(_priced_lots(items) * random.uniform(0.7, 1.5, size))
+    costs = '\n[costs]\nrent = "sum(2 * space * max(0, quantity - rack))"\n'
+    return _three_limits(folder, items, more=costs)
+
+
+def turns(folder: Path, size: int) -> Path:
+    """The limit on money, written as a ratio of sums."""
+    items, _ = _catalogue(size)
+    least = 2 * (items.unit_cost @ items.demand) / (items.unit_cost @ _priced_lots(items))
+    rule = '"sum(unit_cost * demand) / sum(unit_cost * average_stock) >= min_turns"'
+    return _three_limits(folder, items, rule, min_turns=least, money=None)
+
+
+def conflict(folder: Path, size: int) -> Path:
+    """Too little money for so few deliveries."""
+    items, _ = _catalogue(size)
+    return _three_limits(folder, items, money=0.8 * items.unit_cost @ _priced_lots(items))
+
+
+def packs(folder: Path, size: int) -> Path:
+    """The three limits, with each item in packs of up to a third of its lot."""
+    items, _ = _catalogue(size)
+    sizes = np.array([1, 6, 12, 24, 48, 100])
+    most = np.searchsorted(sizes, _priced_lots(items) / 3).clip(1)
+    items["pack_size"] = sizes[np.random.default_rng(SEED + 8).integers(most)]
+    return _three_limits(folder, items)
+
+
+def suppliers(folder: Path, size: int, count: int = SUPPLIERS, minimum: bool = True) -> Path:
     """The three limits, and besides a credit line per supplier and a minimum order per item."""
-    three_limits(folder, size)
-    items = pd.read_csv(folder / "items.csv")
+    items, _ = _catalogue(size)
     random = np.random.default_rng(SEED + 1)
-    supplier = random.integers(SUPPLIERS, size=size)
-    price = items.holding_cost / 2 + 0.1 * items.unit_cost + 1.5 * items.space
-    lots = np.sqrt(items.demand * (items.order_cost + 60) / price)
-    credit = np.bincount(supplier, items.unit_cost * lots) * random.uniform(0.9, 1.3, SUPPLIERS)
+    supplier, lots = random.integers(count, size=size), _priced_lots(items)
+    credit = np.bincount(supplier, items.unit_cost * lots, count) * random.uniform(0.9, 1.3, count)
     items["supplier"] = [f"S{number:03d}" for number in supplier]
     items["credit_line"] = credit[supplier].round()
-    items["min_order"] = np.ceil(lots * random.uniform(0.3, 1.1, size))
-    items.to_csv(folder / "items.csv", index=False)
-    with (folder / "case.toml").open("a") as case:
-        case.write(
-            'credit = { rule = "sum(unit_cost * quantity) <= credit_line", by = "supplier" }\n'
-        )
-        case.write('minimum = "quantity >= min_order"\n')
+    rules = 'credit = { rule = "sum(unit_cost * quantity) <= credit_line", by = "supplier" }\n'
+    if minimum:
+        items["min_order"] = np.ceil(lots * random.uniform(0.3, 1.1, size))
+        rules += 'minimum = "quantity >= min_order"\n'
+    return _three_limits(folder, items, more=rules)
+
+
+def stock_or_not(folder: Path, size: int) -> Path:
+    """An `extend` file gives each item a binary: stock it, or pay to have it shipped direct."""
+    items, lots = _catalogue(size)
+    random = np.random.default_rng(SEED + 9)
+    items["direct_cost"] = (items.holding_cost * lots * random.uniform(0.9, 2.5, size)).round(2)
+    numbers = {"money": 0.4 * items.unit_cost @ lots}
+    _write(folder, items, "multi_item_eoq", numbers)
+    shutil.copy(Path(__file__).with_name("stock_or_not.py"), folder)
+    case = folder / "case.toml"
+    case.write_text('extend = "stock_or_not.py"\n' + case.read_text())
+    return folder
+
+
+def backorders(folder: Path, size: int) -> Path:
+    """Planned backorders that are cheap enough for a demand-weighted fill rate to bind."""
+    items, _ = _catalogue(size)
+    random = np.random.default_rng(SEED + 10)
+    items["backorder_cost"] = (items.holding_cost * random.uniform(2, 10, size)).round(2)
+    return _write(folder, items, "multi_item_eoq", {"target": 0.95}, SERVICE)
+
+
+def warehouses(folder: Path, size: int) -> Path:
+    """`size` locations, each with a small owned warehouse and two rented ones."""
+    random = np.random.default_rng(SEED + 11)
+    lot = np.repeat(np.ceil(random.lognormal(9, 0.7, size)), 3)
+    owned = np.tile([True, False, False], size)
+    items = pd.DataFrame(
+        {
+            "item": [f"W{number:06d}" for number in range(3 * size)],
+            "location": np.repeat([f"L{number:05d}" for number in range(size)], 3),
+            "holding_cost": random.uniform(5, 20, 3 * size).round(2),
+            "decay_rate": random.uniform(0.02, 0.4, 3 * size).round(3),
+            "lot_size": lot,
+            "shortage_cost": np.repeat(random.uniform(1, 200, size).round(2), 3),
+            "capacity": np.ceil(lot * np.where(owned, random.uniform(0.2, 0.6, 3 * size), 0.7)),
+        }
+    )
+    return _write(folder, items, "multi_warehouse", {})
+
+
+def history(folder: Path, size: int) -> Path:
+    """Demand from 104 weeks of sales, with 50 rows for each item."""
+    items = _catalogue(size)[0].drop(columns="demand")
+    random, rows = np.random.default_rng(SEED + 12), 50 * size
+    rules = '[history]\nfile = "sales.csv"\nitem = "SKU"\ndate = "Date"\nquantity = "Units"\n'
+    _write(folder, items, "multi_item_eoq", {}, rules + 'every = "week"\n')
+    case = folder / "case.toml"
+    case.write_text('period = "year"\n' + case.read_text())
+    days = pd.date_range("2024-01-01", periods=728).strftime("%Y-%m-%d")
+    sales = {
+        "Date": pd.Categorical.from_codes(np.sort(random.integers(len(days), size=rows)), days),
+        "SKU": pd.Categorical.from_codes(random.integers(size, size=rows), items["item"]),
+        "Units": random.integers(1, 20, rows),
+    }
+    pd.DataFrame(sales).to_csv(folder / "sales.csv", index=False)
     return folder
 
 
@@ -104,8 +210,8 @@ def shelf(folder: Path, size: int, seed: int = SEED) -> Path:
     return _write(folder, items, "display_pricing", {"display_capacity": 70 * size})
 
 
-def three_items(folder: Path) -> Path:
-    items, lots = _catalogue(3)
+def budget(folder: Path, size: int) -> Path:
+    items, lots = _catalogue(size)
     return _write(folder, items, "multi_item_eoq", {"budget": 0.6 * items.unit_cost @ lots})
 
 
@@ -191,8 +297,7 @@ def reorder_points(folder: Path, size: int) -> Path:
 def fill_rate(folder: Path, size: int) -> Path:
     """No backorder costs, and one fill rate over the catalogue."""
     items = _uncertain(size).drop(columns="backorder_cost")
-    rules = '[limits]\nservice = "sum(demand * fill_rate) >= target * sum(demand)"\n'
-    return _write(folder, items, "reorder_point", {"target": 0.98}, rules)
+    return _write(folder, items, "reorder_point", {"target": 0.98}, SERVICE)
 
 
 def season(folder: Path, size: int) -> Path:
