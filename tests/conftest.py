@@ -25,6 +25,7 @@ class Ran:
 def cli(capfd, monkeypatch):
     """Runs the command line in this process, at 80 columns."""
     monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr("lotwise.cli.progress.LINE_AFTER", 1e9)  # the same on a slow machine
 
     def call(*arguments):
         capfd.readouterr()

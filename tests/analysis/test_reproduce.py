@@ -86,12 +86,13 @@ def test_several_papers_come_in_the_order_asked(cli):
     assert [paper["paper"] for paper in found] == ["soltan", "vasileva"]
 
 
-def test_bad_input_exits_2_before_any_work(cli, tmp_path):
+def test_bad_input_exits_2_before_any_work(cli, tmp_path, monkeypatch):
     ran = cli("reproduce", "sultan", "zzz")
     assert (ran.code, ran.out) == (2, "")
     assert 'Did you mean "soltan"?' in ran.err and "zzz: no such paper" in ran.err
+    monkeypatch.setattr("lotwise.analysis.reproduce.reproduce", lambda *_, **__: pytest.fail("ran"))
     ran = cli("reproduce", "--out", tmp_path / "x.pdf")
-    assert ran.code == 2 and "[0/" not in ran.err
+    assert ran.code == 2
 
 
 def test_the_chosen_solver_is_the_one_asked_for(cli):

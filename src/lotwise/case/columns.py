@@ -313,14 +313,8 @@ class Columns:
         return self._positions[item]
 
 
-def group_codes(labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Each label's group number, and the groups in order of first appearance."""
-    codes: dict[str, int] = {}
-    numbered = [codes.setdefault(label, len(codes)) for label in labels.tolist()]
-    return np.array(numbered, dtype=np.intp), list(codes)
-
-
 def first_members(group: np.ndarray) -> np.ndarray:
     """The first row of each group. Rows with a negative group number are in none."""
-    codes, first = np.unique(group, return_index=True)
-    return first[codes >= 0]
+    first = np.full(group.max(initial=0) + 2, len(group))  # the last is for the rows in none
+    np.minimum.at(first, np.maximum(group, -1), np.arange(len(group)))
+    return first[:-1][first[:-1] < len(group)]

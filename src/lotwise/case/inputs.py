@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotwise.case.columns import Columns, ReportedError, first_members, group_codes
+from lotwise.case.columns import Columns, ReportedError, first_members
 from lotwise.case.labels import split_groups
 from lotwise.errors import InputError, did_you_mean, nearest
+from lotwise.files.column import factorize
 from lotwise.files.implied import implied
 from lotwise.modelling.declarations import Input
 from lotwise.rules.parse import parse_expression
@@ -208,7 +209,7 @@ def _check_range(columns: Columns, entry: Input, values: np.ndarray) -> None:
 
 def _check_same_within(columns: Columns, entry: Input, values: dict[str, np.ndarray]) -> None:
     labels = values.get(str(entry.same_within), np.full(columns.size, "", dtype=object))
-    group, _ = group_codes(labels)
+    group, _ = factorize(labels.tolist())
     first = first_members(group)[group]
     own = values[entry.name]
     columns.report(

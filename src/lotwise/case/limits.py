@@ -6,11 +6,12 @@ import numpy as np
 
 from lotwise.case.bound import Amount, Choice, Limit
 from lotwise.case.choices import read_values
-from lotwise.case.columns import Columns, ReportedError, first_members, group_codes
+from lotwise.case.columns import Columns, ReportedError, first_members
 from lotwise.case.labels import split_groups
 from lotwise.case.schema import ChoiceEntry, CostEntry, Entry, LimitEntry, ObjectiveEntry
 from lotwise.case.where import select
 from lotwise.errors import InputError, did_you_mean
+from lotwise.files.column import factorize
 from lotwise.modelling.declarations import Result
 from lotwise.rules.parse import (
     MAX_DEPTH,
@@ -316,7 +317,7 @@ class Binder:
         if not by:
             return group, None
         cells = [self._labels(owner, name, members, place) for name in by]
-        group[members], labels = group_codes(_joined(cells))
+        group[members], labels = factorize(_joined(cells).tolist())
         return group, np.array(labels, dtype=object)
 
     def _labels(self, owner: str, by: str, members: np.ndarray, place: str) -> np.ndarray:
@@ -363,7 +364,7 @@ def _joined(columns: list[np.ndarray]) -> np.ndarray:
         return columns[0]
     parts = []
     for cells in columns:
-        codes, labels = group_codes(cells)
+        codes, labels = factorize(cells.tolist())
         quoted = [repr(label) if "," in label else label for label in labels]
         parts.append(np.array(quoted, dtype=object)[codes])
     return np.asarray(sum((", " + part for part in parts[1:]), parts[0]))

@@ -1,4 +1,4 @@
-"""What the commands share: the options that change a case, progress, and output."""
+"""What the commands share: the options that change a case, and output."""
 
 import inspect
 import os
@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lotwise.answer import Answer
+from lotwise.cli.progress import out_of_the_way
 from lotwise.errors import InputError, Problems
-from lotwise.log import stage
+from lotwise.log import progress, stage
 from lotwise.text import printable
 
 if TYPE_CHECKING:
@@ -42,8 +43,6 @@ Global = Annotated[bool, typer.Option("--global", help="Look for a proof that a 
 Gap = Annotated[
     float, typer.Option(metavar="SHARE", help="How near the bound must come for a proof.")
 ]
-Progress = Callable[[int, int, str], None]
-"""Called with the steps done, the steps in all, and what is being done."""
 
 
 def tell(*messages: str, wrap: bool = True) -> None:
@@ -52,41 +51,17 @@ def tell(*messages: str, wrap: bool = True) -> None:
     for message in map(printable, messages):
         if wrap and sys.stderr.isatty():
             message = textwrap.fill(message, width, subsequent_indent="  ", break_on_hyphens=False)
-        print(message, file=sys.stderr)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Progress]:
-    """A bar on a terminal; elsewhere, a line at each tenth of the way."""
-    if not sys.stderr.isatty():
-        tenths = set()
-
-        def line(done: int, total: int, label: str) -> None:
-            if (tenth := 10 * done // max(total, 1)) not in tenths:
-                tenths.add(tenth)
-                tell(f"[{done}/{total}] {label}".rstrip())
-
-        yield line
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeElapsedColumn
-    from rich.progress import Progress as Bar
-
-    text = TextColumn("{task.description}", markup=False)
-    columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), text)
-    with Bar(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda done, total, label: bar.update(
-            task, completed=done, total=total, description=printable(label)
-        )
+        with out_of_the_way():
+            print(message, file=sys.stderr)
 
 
 @contextmanager
 def until_pipe_closes() -> Iterator[None]:
     """A reader that has had enough, such as `head`, changes neither the answer nor its code."""
     try:
-        yield
-        sys.stdout.flush()
+        with out_of_the_way():
+            yield
+            sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
@@ -99,15 +74,20 @@ def deliver(result: Answer, json: bool, out: Path | None, code: int = DONE) -> N
     if out:
         with problems.collect():  # a full disk must not cost the user the answer as well
             output.save(result, out)
-    with stage("print"), until_pipe_closes():
+    with stage("print"):
+        progress(0, 0, "Writing the result")
         if json:
-            sys.stdout.flush()
-            sys.stdout.buffer.write(output.json_bytes(result))
-            sys.stdout.buffer.flush()
+            pieces = output.json_of(result)
+            with until_pipe_closes():
+                sys.stdout.flush()
+                sys.stdout.buffer.writelines(pieces)
+                sys.stdout.buffer.flush()
         else:
             from lotwise.report.formats.terminal import Terminal, print_document
 
-            print_document(output.document_of(result), Terminal(highlight=False))
+            document = output.document_of(result)
+            with until_pipe_closes():
+                print_document(document, Terminal(highlight=False))
     if problems.found:
         tell(*problems.found)
         code = code or BAD_INPUT  # that there is no plan matters more than the file
@@ -167,6 +147,7 @@ class Job:
         tell(*(f"Note: {note}" for note in case.notes))
         if self.out and check_out:
             check_output(self.out, [*case.paths, *also_read])
+        progress(0, 0, "Solving")
         return case
 
     def deliver(self, result: Answer, code: int = DONE) -> None:

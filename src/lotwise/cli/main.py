@@ -1,5 +1,6 @@
 """The `lotwise` command. Nothing heavy is imported until a command runs."""
 
+import gc
 import inspect
 import io
 import os
@@ -16,6 +17,7 @@ import typer
 from lotwise import __version__
 from lotwise.cli import commands
 from lotwise.cli.job import BAD_INPUT, FAILED, INTERRUPTED, tell, with_arguments
+from lotwise.cli.progress import showing_progress
 from lotwise.cli.verbose import Verbose, for_one_run, is_verbose
 from lotwise.errors import InputError, InputNote, SolverError
 from lotwise.log import logger
@@ -57,12 +59,25 @@ def _report(error: BaseException) -> int:
     return FAILED
 
 
+def _import_core() -> None:
+    """What every command needs. Its objects live to the end, so cycles are not sought in them."""
+    if "lotwise.case.case" not in sys.modules:
+        gc.disable()
+        try:
+            import_module("lotwise.case.case")
+            gc.freeze()
+        finally:
+            gc.enable()
+
+
 def _as_command(function: Callable[..., None]) -> Callable[..., None]:
     """Add `-v`, and settle each error before Typer can, since it exits with 1 on several."""
 
     def command(verbose: int, **given: Any) -> None:
         try:
-            function(**given)
+            with showing_progress():
+                _import_core()
+                function(**given)
         except typer.Exit:
             raise
         except (Exception, SystemExit) as error:  # a user's model file may call sys.exit
@@ -121,6 +136,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=SPELL_OUT)  # redirected output on Windows has no ≤ or λ
     code = run()
+    gc.freeze()  # spares a search of every object for cycles on the way out
     if code == INTERRUPTED:
         tell("Stopped.")
     sys.exit(code)

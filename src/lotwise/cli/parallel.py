@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from lotwise.cli.job import progress_bar, tell
+from lotwise.cli.job import tell
+from lotwise.cli.progress import counting_steps
 from lotwise.cli.verbose import is_verbose
 from lotwise.errors import InputError
 
@@ -26,14 +27,14 @@ Scheduler = Annotated[
 def workers(jobs: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]:
     """The `jobs`, `executor` and `progress` arguments for an analysis."""
     if scheduler is None:
-        with progress_bar() as progress:
+        with counting_steps() as progress:
             yield {"jobs": jobs, "progress": progress}
         return
     with _quietly(), _client(scheduler) as client:
         if not (count := len(client.nthreads())):
             tell(f"Note: {scheduler} has no workers yet. Waiting for some; Ctrl-C stops.")
         executor = client.get_executor(pure=False)
-        with progress_bar() as progress:
+        with counting_steps() as progress:
             yield {"jobs": jobs or count or None, "executor": executor, "progress": progress}
 
 

@@ -1,13 +1,13 @@
 """The cells of one column, stored compactly."""
 
 import datetime
+import itertools
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -21,7 +21,9 @@ Mask = NDArray[np.bool_]
 
 SEPARATOR = "\0"
 PERCENT, UNCALCULATED = 1, 2
+LONG = 150_000  # cells, from which Arrow repays its loading
 _SAMPLE = 300
+_PLAIN = f"0123456789+-eE.,{SEPARATOR}".encode()
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +75,39 @@ class Column:
     @cached_property
     def _ends(self) -> NDArray[np.intp]:
         """Where each cell ends in `packed`."""
-        letters = np.frombuffer(self.packed.encode("ascii", "replace"), np.uint8)
-        return np.append(np.flatnonzero(letters == 0), len(letters))[: self.size]
+        letters = np.frombuffer((self.packed + SEPARATOR).encode("ascii", "replace"), np.uint8)
+        return np.flatnonzero(letters == 0)[: self.size]
+
+    @cached_property
+    def plain_numbers(self) -> Floats | None:
+        """The values, if each filled cell is only digits, signs, an exponent and a decimal mark."""
+        if not self.packed.isascii() or self.packed.encode().translate(None, _PLAIN):
+            return None
+        packed = self.packed.replace(",", ".")
+        try:
+            if self.size >= LONG:
+                from lotwise.files import arrow
+
+                values = arrow.floats(packed, self._ends)
+            else:
+                cells = packed.split(SEPARATOR)
+                cells = cells if all(cells) else [cell or "nan" for cell in cells]
+                values = np.fromiter(map(float, cells), float, self.size)
+        except ValueError:
+            return None
+        return None if np.isinf(values).any() else values
+
+    def distinct(self) -> tuple[NDArray[np.intp], list[str]]:
+        """The cells' text, as `factorize` gives it."""
+        if self.stored is not None and not self.has_text:
+            values, first, codes = np.unique(self.stored, return_index=True, return_inverse=True)
+            order = np.argsort(first)
+            return np.argsort(order)[codes], [cell_text(value) for value in values[order].tolist()]
+        if self.stored is None and self.size >= LONG:
+            from lotwise.files import arrow
+
+            return arrow.factorize(self.packed)
+        return factorize(self.text())
 
     def cell(self, index: int) -> str:
         if self.stored is not None and not math.isnan(self.stored[index]):
@@ -88,7 +121,8 @@ class Column:
     def holding(self, parts: Iterable[str]) -> NDArray[np.intp]:
         """The cells whose text, in lower case, holds any of `parts`."""
         lower = self.packed.replace("İ", "I").lower()  # the one letter that would grow
-        found = [part for part in parts if part and part in lower]
+        # A search for one letter is many times quicker, and rules most parts out.
+        found = [part for part in parts if part and all(letter in lower for letter in part)]
         starts = [match.start() for part in found for match in re.finditer(re.escape(part), lower)]
         return np.unique(np.searchsorted(self._ends, starts)) if starts else np.zeros(0, np.intp)
 
@@ -103,7 +137,7 @@ class Column:
         if count and keep[:count].all():
             packed = self.packed[: self._ends[count - 1]]
         else:
-            packed = SEPARATOR.join(compress(self.typed(), keep.tolist()))
+            packed = SEPARATOR.join(itertools.compress(self.typed(), keep.tolist()))
         stored = None if self.stored is None else self.stored[keep]
         return Column(packed, count, stored, None if self.formats is None else self.formats[keep])
 
@@ -196,5 +230,5 @@ def _count_marks(cells: Iterable[str]) -> Counter[str]:
 
 def factorize(cells: list[str]) -> tuple[NDArray[np.intp], list[str]]:
     """Each cell's place among the distinct ones, and those in order of first appearance."""
-    places = {cell: at for at, cell in enumerate(dict.fromkeys(cells))}
+    places: dict[str, int] = defaultdict(itertools.count().__next__)
     return np.fromiter(map(places.__getitem__, cells), np.intp, len(cells)), list(places)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotwise.files.column import SEPARATOR, Column, Floats, Mask
+from lotwise.files.column import Column, Floats, Mask
 from lotwise.files.numbers import (
     MARK_NAMES,
     SETTLE,
@@ -133,18 +133,9 @@ def assumption(column: Column, convention: Convention, dialect: Dialect) -> str 
 
 def _read_plain(column: Column, mark: str) -> Floats | None:
     """The fast route, for a column of nothing but digits, signs, exponents and the mark."""
-    packed = column.packed
-    allowed = f"0123456789+-eE{mark}{SEPARATOR}".encode()
-    if not packed.isascii() or packed.encode().translate(None, allowed):
+    if any(other != mark and other in column.packed for other in MARK_NAMES):
         return None
-    cells = packed.replace(",", ".").split(SEPARATOR)
-    if not all(cells):
-        cells = [cell or "nan" for cell in cells]
-    try:
-        values = np.fromiter(map(float, cells), float, column.size)
-    except ValueError:
-        return None
-    return None if np.isinf(values).any() else values
+    return column.plain_numbers
 
 
 def _each(cells: list[str], read: Callable[[str], float]) -> Floats:

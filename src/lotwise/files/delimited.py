@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import compress, islice, repeat
+from itertools import compress, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +17,13 @@ from lotwise.files.decimals import Dialect
 from lotwise.files.layout import Line
 from lotwise.files.limits import MAX_MESSAGES, check_shape
 from lotwise.files.write import unguard
+from lotwise.log import progress
 
 # On a tie the earlier wins: a comma is far more often part of a cell than the others are.
 _DELIMITERS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
-_BLOCK_CHARACTERS = 250_000
+_BLOCK_CHARACTERS = 50_000
+_SAMPLE_CHARACTERS = 250_000
 _BATCH_ROWS = 500
 
 
@@ -72,8 +74,8 @@ def _read(
     head = _head(_records(text, source, delimiter), source, header_row, last_row)
     header = layout.find_header(source, head, expected, header_row)
     layout.check_last_row(source, header, last_row)
-    check_shape(source, text.count("\n"), len(header.cells))
-    builder = _Builder(source, header, delimiter)
+    check_shape(source, lines := text.count("\n"), len(header.cells))
+    builder = _Builder(source, header, delimiter, lines)
     if '"' in text or last_row:
         records = islice(_records(text, source, delimiter), header.number, last_row)
         while batch := list(islice(records, _BATCH_ROWS)):
@@ -81,7 +83,7 @@ def _read(
     else:
         parts = text.split("\n", header.number)
         for block in _blocks(parts[-1] if len(parts) > header.number else ""):
-            builder.add_lines(block.removesuffix("\n").split("\n"))
+            builder.add_lines(block.removesuffix("\n"))
     columns, rows = builder.finish()
     notes = layout.header_notes(source, head, header) + builder.notes
     if last_row and text.rstrip(f"\n {delimiter}").count("\n") >= last_row:
@@ -93,8 +95,8 @@ def _read(
 class _Builder:
     """Gathers rows into columns, a batch at a time, so that few strings are alive at once."""
 
-    def __init__(self, source: str, header: Line, delimiter: str) -> None:
-        self.source = source
+    def __init__(self, source: str, header: Line, delimiter: str, lines: int) -> None:
+        self.source, self.lines = source, lines
         self.delimiter = delimiter
         self.width = len(header.cells)
         self.named = max(at for at, cell in enumerate(header.cells, 1) if cell)
@@ -107,17 +109,19 @@ class _Builder:
         self.short: dict[int, str] = {}
         self.notes: list[str] = []
 
-    def add_lines(self, lines: list[str]) -> None:
+    def add_lines(self, text: str) -> None:
         """The fast route, for lines with no quotes."""
-        delimiter, width = self.delimiter, self.width
-        if set(map(str.count, lines, repeat(delimiter))) == {width - 1}:
-            joined = delimiter.join(lines)
-            cells = joined.split(delimiter)
-            if not joined.isascii() or any(pad in joined for pad in " \t" if pad != delimiter):
-                cells = list(map(str.strip, cells))
-            self._add_columns([cells[at::width] for at in range(width)])
+        delimiter, width, breaks = self.delimiter, self.width, text.count("\n")
+        # Each line break becomes a cell. They fall in one column if all lines are as wide.
+        cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+        step = width + 1
+        if len(cells) == breaks * step + width and cells[width::step].count("\n") == breaks:
+            columns = [cells[at::step] for at in range(width)]
+            if not text.isascii() or any(pad in text for pad in " \t" if pad != delimiter):
+                columns = [list(map(str.strip, column)) for column in columns]
+            self._add_columns(columns)
         else:
-            self.add_records([line.split(delimiter) for line in lines])
+            self.add_records([line.split(delimiter) for line in text.split("\n")])
 
     def add_records(self, records: list[list[str]]) -> None:
         if set(map(len, records)) != {self.width}:
@@ -165,6 +169,7 @@ class _Builder:
     def _add_columns(self, columns: list[list[str]]) -> None:
         rows = np.arange(self.next_row, self.next_row + len(columns[0]))
         self.next_row += len(rows)
+        progress(self.next_row - 2, self.lines, f"Reading {self.source}")
         if not any(map(all, columns)):
             filled = list(map(any, zip(*columns, strict=True)))
             columns = [list(compress(cells, filled)) for cells in columns]
@@ -235,7 +240,7 @@ def _guess_delimiter(
     text: str, source: str, expected: Collection[str], header_row: int | None
 ) -> str:
     """The sign that gives a header with the expected names, and rows as wide as that header."""
-    sample = text[:_BLOCK_CHARACTERS]
+    sample = text[:_SAMPLE_CHARACTERS]
     present = [sign for sign in _DELIMITERS if sign in sample]
     if len(present) < 2:
         return present[0] if present else ","

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lotwise.errors import InputError
+from lotwise.files.arrow import to_numpy
 from lotwise.files.column import SEPARATOR, Column, cell_text
 from lotwise.files.limits import check_shape
 
@@ -36,7 +37,7 @@ def _column(cells: Any) -> Column:
         cells = cells.cast(pa.string()).cast(pa.float64())  # so that 0.1 stays 0.1
     kind = cells.type
     if pa.types.is_integer(kind) or pa.types.is_floating(kind):
-        stored = cells.cast(pa.float64(), safe=False).to_numpy()
+        stored = to_numpy(cells.cast(pa.float64(), safe=False).combine_chunks(), np.float64, np.nan)
         if not (np.abs(stored) >= (2**53 if pa.types.is_integer(kind) else np.inf)).any():
             return Column(SEPARATOR * (len(stored) - 1), len(stored), stored)
     elif pa.types.is_timestamp(kind):
@@ -51,6 +52,6 @@ def _column(cells: Any) -> Column:
 
 def _text(cells: Any) -> Column:
     """Each distinct text is cleaned once."""
-    coded = cells.fill_null("").combine_chunks().dictionary_encode()
-    texts = np.array(list(map(cell_text, coded.dictionary.to_pylist())), dtype=object)
-    return Column(SEPARATOR.join(texts[coded.indices.to_numpy()].tolist()), len(cells))
+    coded = cells.combine_chunks().dictionary_encode()
+    texts = np.array([*map(cell_text, coded.dictionary.to_pylist()), ""], dtype=object)
+    return Column(SEPARATOR.join(texts[to_numpy(coded.indices, np.int32, -1)].tolist()), len(cells))

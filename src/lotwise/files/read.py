@@ -17,6 +17,7 @@ from lotwise.files.numbers import check_decimal
 from lotwise.files.sift import sift
 from lotwise.files.table import Table, header_key
 from lotwise.files.text import decode, read_bytes
+from lotwise.log import progress
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -42,6 +43,7 @@ def read_table(
     """
     check_decimal(decimal)
     keys, data, source = _keys(expected), read_bytes(path), path.name
+    progress(0, 0, f"Reading {source}")
     if _is_parquet(path, data):
         from lotwise.files.parquet import read_parquet
 
@@ -145,6 +147,7 @@ def _finish(
     whole: bool = False,
     case_keys: bool = True,
 ) -> Table:
+    progress(0, 0, f"Checking {body.source}")
     sifted = sift(body, expected, whole=whole, case_keys=case_keys)
     body = sifted.body
     rows, short, header = body.rows, body.short, body.header

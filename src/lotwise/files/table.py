@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lotwise.errors import InputError
 from lotwise.files import decimals
-from lotwise.files.column import PERCENT, UNCALCULATED, Column, Floats, Mask, cell_text, factorize
+from lotwise.files.column import PERCENT, UNCALCULATED, Column, Floats, Mask, factorize
 from lotwise.files.dates import ORDERS, TIME_OF_DAY, read_dates
 from lotwise.files.decimals import Convention, Dialect
 from lotwise.files.errors import UnsettledError
@@ -131,7 +131,7 @@ class Table:
     def text(self, key: str) -> NDArray[np.object_]:
         """The cells as stripped text, "" where empty."""
         cells = self._columns[key].text()
-        if not "".join(cells).isascii():  # a Mac may store é as e and an accent
+        if not self._columns[key].packed.isascii():  # a Mac may store é as e and an accent
             cells = [unicodedata.normalize("NFC", cell) for cell in cells]
         return np.array(cells, dtype=object)
 
@@ -142,18 +142,12 @@ class Table:
     def codes(self, key: str) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
         """Each cell's place among the distinct texts, and those in order of first appearance."""
         if key not in self._codes:
-            codes, labels = self._distinct(self._columns[key])
-            merged, labels = factorize([unicodedata.normalize("NFC", label) for label in labels])
-            self._codes[key] = merged[codes], np.array(labels, dtype=object)
+            codes, labels = self._columns[key].distinct()
+            if not self._columns[key].packed.isascii():
+                merged, labels = factorize([unicodedata.normalize("NFC", text) for text in labels])
+                codes = merged[codes]
+            self._codes[key] = codes, np.array(labels, dtype=object)
         return self._codes[key]
-
-    @staticmethod
-    def _distinct(column: Column) -> tuple[NDArray[np.intp], list[str]]:
-        if column.stored is None or column.has_text:
-            return factorize(column.text())
-        values, first, codes = np.unique(column.stored, return_index=True, return_inverse=True)
-        order = np.argsort(first)
-        return np.argsort(order)[codes], [cell_text(value) for value in values[order].tolist()]
 
     def dates(self, key: str, order: str | None = None) -> NDArray[np.datetime64]:
         """The cells as days, NaT where empty. `order` is "dmy", "mdy" or "ymd"."""
@@ -162,7 +156,7 @@ class Table:
         column = self._columns[key]
         if ":" in column.packed:
             column = replace(column, packed=TIME_OF_DAY.sub("", column.packed))
-        codes, texts = self._distinct(column)
+        codes, texts = column.distinct()
         found = read_dates(texts, order)
         days = np.array(found.days, dtype="datetime64[D]")
         bad = (np.isnat(days) & np.array(list(map(bool, texts)), dtype=bool))[codes]

@@ -11,12 +11,18 @@ from lotwise.errors import InputError
 
 _FORMULA_START = r"'*[=+\-@\t\r\n]"
 _NEEDS_GUARD = re.compile(_FORMULA_START)
+_ANY_NEEDS_GUARD = re.compile(rf"\0{_FORMULA_START}")
 _GUARD = re.compile(rf"'(?<![^\0]')(?={_FORMULA_START})")
 
 
 def csv_text(cell: str) -> str:
     """A text cell that a spreadsheet will not run as a formula. `unguard` undoes it."""
     return f"'{cell}" if _NEEDS_GUARD.match(cell) else cell
+
+
+def needs_guard(cells: str) -> bool:
+    """Whether `csv_text` would change any of these cells, each of which follows a NUL."""
+    return bool(_ANY_NEEDS_GUARD.search(cells))
 
 
 def unguard(cells: str) -> str:
@@ -36,7 +42,9 @@ def check_target(path: Path, inputs: Iterable[Path] = ()) -> None:
         raise InputError(f"{path}: cannot write the file: {cause}")
 
 
-def write_whole(path: Path, content: bytes | str, *, inputs: Iterable[Path] = ()) -> None:
+def write_whole(
+    path: Path, content: bytes | str | list[bytes], *, inputs: Iterable[Path] = ()
+) -> None:
     """Write `content`, text as UTF-8. On any failure, an older file stays as it was."""
     check_target(path, inputs)
     data = content.encode(errors="replace") if isinstance(content, str) else content
@@ -46,7 +54,7 @@ def write_whole(path: Path, content: bytes | str, *, inputs: Iterable[Path] = ()
         with partial.open("xb") as file:
             with suppress(OSError):  # no older file, or a file system without modes
                 partial.chmod(stat.S_IMODE(target.stat().st_mode))
-            file.write(data)
+            file.writelines(data if isinstance(data, list) else [data])
         partial.replace(target)
     except OSError as error:
         raise InputError(f"{path}: cannot write the file: {error.strerror}.") from None

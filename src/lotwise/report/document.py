@@ -96,10 +96,3 @@ def cell_text(table: Table, column: str, value: Any) -> str:
 def is_text_column(values: Any) -> bool:
     first = next((value for value in values if value is not None), "")
     return isinstance(first, str | bool | np.bool_)
-
-
-def records(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Columns as JSON's list of objects."""
-    lists = [v.tolist() if isinstance(v, np.ndarray) else list(v) for v in columns.values()]
-    keys = list(columns)
-    return [dict(zip(keys, row, strict=True)) for row in zip(*lists, strict=True)]

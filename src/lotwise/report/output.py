@@ -6,15 +6,13 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any
-
-from pydantic_core import to_json as encode
 
 from lotwise.answer import Answer
 from lotwise.errors import InputError
 from lotwise.files.write import check_target, write_whole
-from lotwise.log import stage
+from lotwise.log import progress, stage
 from lotwise.report.document import Document
+from lotwise.report.records import json_pieces
 
 # Each module has render(document) -> bytes, and is imported only when its format is asked for.
 FORMATS = {
@@ -38,18 +36,14 @@ def document_of(result: Answer) -> Document:
     return replace(document, figures=document.figures or figures)
 
 
-def json_bytes(result: Answer) -> bytes:
-    data = _view(result).as_json(result)
-    return encode(data, inf_nan_mode="null", fallback=_plain) + b"\n"
+def json_of(result: Answer) -> list[bytes]:
+    """In pieces, since joining a long plan's would take its memory again."""
+    return [*json_pieces(_view(result).as_json(result)), b"\n"]
 
 
 def to_json(result: Answer) -> str:
     """The text that `--json` prints. It is strict: null, never NaN."""
-    return json_bytes(result).decode()
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else dict(value)
+    return b"".join(json_of(result)).decode()
 
 
 def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -68,10 +62,11 @@ def save(result: Answer, path: str | os.PathLike[str]) -> None:
     """Write a result in one of `FORMATS`: whole or not at all, never over an input."""
     path, inputs = Path(path), inputs_of(result)
     check_output(path, inputs)
+    progress(0, 0, f"Writing {path.name}")
     if writer := FORMATS[path.suffix.lower()]:
         content = import_module(f"lotwise.report.formats.{writer}").render(document_of(result))
     else:
-        content = json_bytes(result)
+        content = json_of(result)
     write_whole(path, content, inputs=inputs)
 
 

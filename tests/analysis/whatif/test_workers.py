@@ -120,5 +120,5 @@ def test_ctrl_c_stops_the_workers_and_leaves_no_file(tmp_path):
         finally:
             process.kill()
     assert process.returncode == 130
-    assert error.splitlines()[1:] == ["Stopped."]
+    assert [line for line in error.splitlines() if not line.startswith("[")] == ["Stopped."]
     assert not list(tmp_path.iterdir())

@@ -105,16 +105,25 @@ def sales_in_rows(
 
     opening, closing = calendar.span(np.array([first, last]))
     count = int(closing - opening) + 1
-    cell = owner[kept] * count + (calendar.span(dates[kept]) - opening)
-    # Only the spans with a sale are held, since items × days can be far more than the rows.
-    cells, which = np.unique(cell, return_inverse=True)
-    totals, seller = np.bincount(which, sold[kept]), cells // count
+    owner, sold = owner[kept], sold[kept]
+    spans = calendar.span(np.arange(first, last + 1)) - opening
+    cells, totals = _add_up(owner * count + spans[(dates[kept] - first).astype(np.intp)], sold)
+    seller = cells // count
     mean = np.bincount(seller, totals, len(names)) / count
-    moved = np.bincount(owner[kept], np.abs(sold[kept]), len(names)) / count
+    moved = np.bincount(owner, np.abs(sold), len(names)) / count
     mean[np.abs(mean) < 1e-12 * moved] = 0  # all returned, but for the rounding of the sum
     silent = count - np.bincount(seller, minlength=len(names))
     squares = np.bincount(seller, (totals - mean[seller]) ** 2, len(names)) + silent * mean**2
     return Sales(table.source, mean, np.sqrt(squares / (count - 1)) if count > 1 else None, notes)
+
+
+def _add_up(cell: np.ndarray, sold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells that have a sale, in order, and the total of each."""
+    if cell.max(initial=0) > 4 * len(cell):  # items × days can be far more than the rows
+        cells, which = np.unique(cell, return_inverse=True)
+        return cells, np.bincount(which, sold)
+    cells = np.flatnonzero(np.bincount(cell))
+    return cells, np.bincount(cell, sold)[cells]
 
 
 def _read(
@@ -178,7 +187,7 @@ def _doubts_about_dates(
 ) -> list[str]:
     """Spans that are counted whole, though the file may not cover them."""
     every, notes = calendar.every, []
-    days = np.unique(dates[inside])
+    days = window[0] + np.flatnonzero(np.bincount((dates[inside] - window[0]).astype(np.intp)))
     gaps, spans = np.diff(days).astype(int), calendar.span(days)
     if len(gaps) > 1 and gaps.min() >= 4 * DAYS[every] and np.ptp(gaps) <= 3:
         notes.append(

@@ -9,6 +9,7 @@ from lotwise.case.labels import near_label
 from lotwise.case.tables.fields import Cells, joint_codes, refuse_error_cells, row_messages
 from lotwise.case.tables.items import ItemTable, Part
 from lotwise.errors import InputError, did_you_mean
+from lotwise.files.column import factorize
 from lotwise.files.numbers import quote
 from lotwise.files.table import Table
 
@@ -20,7 +21,8 @@ def join(items: ItemTable, name: str, other: Table, on: Sequence[tuple[str, str]
     for field in (*ours, *theirs):
         refuse_error_cells(field)
     own_cells, their_cells = ([field.text() for field in side] for side in (ours, theirs))
-    codes = joint_codes(map(_shared_codes, own_cells, their_cells))
+    pairs = zip(own_cells, their_cells, strict=True)
+    codes = joint_codes(factorize([*a.tolist(), *b.tolist()])[0] for a, b in pairs)
     wanted, offered = codes[: len(items)], codes[len(items) :]
     keyed = np.flatnonzero(np.any([cells != "" for cells in their_cells], axis=0))
     row_of = np.full(codes.max() + 1, -1)
@@ -56,12 +58,6 @@ def join(items: ItemTable, name: str, other: Table, on: Sequence[tuple[str, str]
             keys[key] = items.free_key(name, key)
             items = replace(items, fields={**items.fields, keys[key]: Cells(other, key, rows)})
     return replace(items, parts=(*items.parts, Part(name, other, keys)))
-
-
-def _shared_codes(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    cells = [*ours.tolist(), *theirs.tolist()]
-    number = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
-    return np.fromiter(map(number.__getitem__, cells), np.intp, len(cells))
 
 
 def _key(columns: Sequence[np.ndarray], row: int) -> str:

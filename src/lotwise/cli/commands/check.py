@@ -1,15 +1,13 @@
-import sys
-import time
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from lotwise.cli.job import DONE, NO, Job, TimeLimit, progress_bar, takes_case
+from lotwise.cli.job import DONE, NO, Job, TimeLimit, takes_case
+from lotwise.cli.progress import counting_steps
 
 ORDER = 4
-PATIENCE = 2.0  # seconds before progress is worth showing
 
 
 @takes_case
@@ -45,13 +43,7 @@ def command(
     from lotwise.analysis.check import check
 
     case = job.load(*([plan] if plan else []))
-    began = time.monotonic()
-    with progress_bar() if formula else nullcontext() as bar:
-
-        def progress(done: int, total: int, label: str) -> None:
-            if bar and (sys.stderr.isatty() or time.monotonic() - began > PATIENCE):
-                bar(done, total, label)
-
+    with counting_steps() if formula else nullcontext() as progress:
         result = check(
             case,
             plan,

@@ -1,4 +1,5 @@
-from lotwise.cli.job import EXIT_BY_STATUS, Job, progress_bar, takes_case
+from lotwise.cli.job import EXIT_BY_STATUS, Job, takes_case
+from lotwise.cli.progress import counting_steps
 
 ORDER = 3
 
@@ -9,6 +10,6 @@ def command(job: Job) -> None:
     from lotwise.analysis.compare import compare
 
     case = job.load()
-    with progress_bar() as progress:
+    with counting_steps() as progress:
         result = compare(case, solver=job.solver, progress=progress)
     job.deliver(result, EXIT_BY_STATUS[result.solution.status])

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from lotwise.cli.job import Json, deliver
+from lotwise.cli.job import Json, deliver, until_pipe_closes
 from lotwise.errors import InputError
 from lotwise.text import printable
 
@@ -59,4 +59,5 @@ def command(
     with suppress(typer.Exit):
         deliver(created, json, None)
     if not json:  # on one line however long, so that it can be pasted
-        print(f"Next: {printable(next_step(created))}")
+        with until_pipe_closes():
+            print(f"Next: {printable(next_step(created))}")

@@ -2,7 +2,8 @@ from typing import Annotated
 
 import typer
 
-from lotwise.cli.job import Json, Out, Solver, deliver, progress_bar, tell
+from lotwise.cli.job import Json, Out, Solver, deliver, tell
+from lotwise.cli.progress import counting_steps
 
 ORDER = 1
 
@@ -23,7 +24,7 @@ def command(
 
     if out:
         check_output(out, data_folder().glob("*/*.*"))
-    with progress_bar() as progress:
+    with counting_steps() as progress:
         result = reproduce(papers or (), solver=solver, progress=progress)
     if not (papers or json):
         tell("For one paper in full: lotwise reproduce PAPER")

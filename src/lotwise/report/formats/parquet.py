@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lotwise.files.arrow import from_bytes, from_numpy
 from lotwise.report.document import Document, one_table
 
 
@@ -21,14 +22,24 @@ def render(document: Document) -> bytes:
 
 def _array(values: Any) -> Any:
     if not (isinstance(values, np.ndarray) and values.dtype.kind in "fiub"):
-        cells = list(values)
+        cells = values.tolist() if isinstance(values, np.ndarray) else list(values)
         kinds = set(map(type, cells)) - {type(None)}
         if any(issubclass(kind, str) for kind in kinds):
-            return pa.array(cells if kinds == {str} else list(map(_text, cells)), pa.string())
+            return _texts(cells if kinds == {str} else list(map(_text, cells)))
         if kinds and kinds <= {bool, np.bool_}:
-            return pa.array(cells, pa.bool_())
+            return from_numpy(np.array(cells, dtype=bool), _filled(cells))
         values = np.array(cells, dtype=float)
-    return pa.array(values, mask=~np.isfinite(values))
+    return from_numpy(values, np.isfinite(values))
+
+
+def _texts(cells: list[Any]) -> Any:
+    data = [(cell or "").encode(errors="replace") for cell in cells]
+    ends = np.fromiter(map(len, data), np.int64, len(data)).cumsum()
+    return from_bytes(b"".join(data), ends, _filled(cells)).cast(pa.string())
+
+
+def _filled(cells: list[Any]) -> np.ndarray:
+    return np.array([cell is not None for cell in cells], dtype=bool)
 
 
 def _text(cell: Any) -> str | None:

@@ -15,6 +15,7 @@ from xlsxwriter.exceptions import FileCreateError
 
 from lotwise.errors import InputError
 from lotwise.exhibits import Table
+from lotwise.log import progress
 from lotwise.report.document import EXACT, Document, blocks, is_text_column, parts_of
 from lotwise.report.inputs import (
     case_facts,
@@ -80,8 +81,11 @@ def render(document: Document) -> bytes:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             book = _Book(target, folder)
             _summary(book, document, sheets)
+            done, total = 0, sum(len(sheet.rows) * len(sheet.table.columns) for sheet in sheets)
             for sheet in sheets:
-                _table(book, sheet)
+                for cells in _table(book, sheet):
+                    progress(done := done + cells, total, "Writing the workbook")
+            progress(0, 0, "Compressing the workbook")
             book.file.close()
     except (OSError, FileCreateError) as error:
         raise InputError(f"Cannot build the workbook in the temporary folder: {error}.") from None
@@ -211,8 +215,11 @@ def _about(sheet: _Sheet) -> str:
     return printable(" ".join(filter(None, [f"{sheet.title}{which}.", table.note, units_note])))
 
 
-def _table(book: _Book, sheet: _Sheet) -> None:
-    """The header is the first row and nothing follows the table, so any program can read it."""
+def _table(book: _Book, sheet: _Sheet) -> Iterator[int]:
+    """Writes the sheet, and yields the count of cells in each block of it.
+
+    The header is the first row and nothing follows the table, so any program can read it.
+    """
     page, table = book.file.add_worksheet(sheet.name), sheet.table
     writers = []
     for column, (name, values) in enumerate(table.columns.items()):
@@ -233,6 +240,7 @@ def _table(book: _Book, sheet: _Sheet) -> None:
             row += 1
             for write, value in zip(writers, values, strict=True):
                 write(row, value)
+        yield sum(map(len, block))
 
 
 def _column(book: _Book, page: Any, column: int, table: Table, name: str) -> tuple[Any, int]:

@@ -10,7 +10,8 @@ from lotwise.analysis.check.verdict import Check
 from lotwise.analysis.plan.evaluation import NO_VALUE, Violation
 from lotwise.exhibits import Bars, Picture, Table
 from lotwise.report.aim import Aim
-from lotwise.report.document import Document, records
+from lotwise.report.document import Document
+from lotwise.report.records import Records
 from lotwise.report.views.measures import measures_table, own_table
 from lotwise.text import listed, number, percent
 
@@ -36,13 +37,13 @@ def as_json(check: Check) -> dict[str, Any]:
         "beats_solver": check.beats_solver,
         "kkt_residual": check.kkt_residual,
         "eigenvalues": check.eigenvalues,
-        "direction": records(check.direction) if check.direction else None,
+        "direction": Records(check.direction) if check.direction else None,
         "better_objective": check.better.objective if check.better else None,
         "terms": dict(check.terms),
         "totals": dict(check.plan.totals),
         "measures": dict(check.plan.measures),
-        "items": records(check.item_columns),
-        "limits": records(check.limit_columns),
+        "items": Records(check.item_columns),
+        "limits": Records(check.limit_columns),
         "message": " ".join(_sentences(check)),
         "notes": [*check.case.notes, *check.notes],
     }

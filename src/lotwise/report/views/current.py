@@ -7,7 +7,7 @@ import numpy as np
 
 from lotwise.exhibits import Bars, Table
 from lotwise.report.aim import Aim
-from lotwise.report.document import records
+from lotwise.report.records import Records
 from lotwise.solving.solution import Solution
 from lotwise.text import listed, number, percent
 
@@ -29,8 +29,8 @@ def current_json(today: "Current") -> dict[str, Any]:
         "terms": dict(today.terms),
         "totals": dict(today.plan.totals),
         "measures": dict(today.plan.measures),
-        "items": records(today.item_columns),
-        "limits": records(today.plan.limit_columns),
+        "items": Records(today.item_columns),
+        "limits": Records(today.plan.limit_columns),
     }
 
 

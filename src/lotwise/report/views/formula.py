@@ -16,7 +16,8 @@ from lotwise.analysis.check.formula.verdict import (
     Trial,
 )
 from lotwise.exhibits import Chart, Picture, Series, Table
-from lotwise.report.document import Document, records
+from lotwise.report.document import Document
+from lotwise.report.records import Records
 from lotwise.report.views.check import broken, violation_records
 from lotwise.text import listed, number, percent
 
@@ -75,7 +76,7 @@ def _example_json(example: Counterexample | None) -> dict[str, Any] | None:
         "optimum": example.optimum,
         "violations": violation_records(plan.violations) if plan else None,
         "scale": {name: np.asarray(factor).tolist() for name, factor in example.scale.items()},
-        "items": records(example.item_columns),
+        "items": Records(example.item_columns),
     }
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from lotwise.exhibits import Picture, Table
 from lotwise.report.aim import Aim
-from lotwise.report.document import Document, records
+from lotwise.report.document import Document
 from lotwise.report.output import HEADLINE
+from lotwise.report.records import Records
 from lotwise.report.views.current import current_json, current_sentences, side_by_side
 from lotwise.report.views.measures import measures_table, own_sentences, own_table
 from lotwise.solving.solution import Solution
@@ -43,8 +44,8 @@ def as_json(solution: Solution) -> dict[str, Any]:
         "terms": dict(solution.terms),
         "totals": dict(solution.totals),
         "measures": dict(solution.measures),
-        "items": records(solution.item_columns),
-        "limits": records(solution.limit_columns),
+        "items": Records(solution.item_columns),
+        "limits": Records(solution.limit_columns),
         "conflict": list(solution.conflict),
         "moves": [asdict(move) for move in solution.moves],
         "runaway": solution.runaway,

@@ -6,7 +6,7 @@ from typing import Any
 
 from lotwise.analysis.whatif.scenarios import LimitKey, Point
 from lotwise.case.case import Case
-from lotwise.report.document import records
+from lotwise.report.records import Records
 from lotwise.text import listed, number, percent
 
 MOST_SENTENCES = 6
@@ -36,7 +36,7 @@ def point_json(point: Point) -> dict[str, Any]:
         "totals": dict(point.totals),
         "measures": dict(point.measures),
         "limits": [use.cells for use in point.limits.values()],
-        "items": records(point.plan) if point.plan else None,
+        "items": Records(point.plan) if point.plan else None,
         "conflict": list(point.conflict),
         "message": point.message,
     }
