@@ -132,6 +132,7 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     # Threads only slow the small dense steps down, and starting them costs more than a small case.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own keeps what is freed
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=SPELL_OUT)  # redirected output on Windows has no ≤ or λ

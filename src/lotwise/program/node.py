@@ -213,6 +213,11 @@ def take(node: Operand, chosen: Any, memo: dict[int, Node] | None = None) -> Ope
     return memo[id(node)]
 
 
+def at_rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`values[rows]`, but no copy where that is all of them. So it is not to be written to."""
+    return values if len(rows) == len(values) and (rows[1:] > rows[:-1]).all() else values[rows]
+
+
 def summands(node: Operand, factor: Any = 1.0) -> Iterator[tuple[Any, Node | None]]:
     """The formula as a sum of coefficient × node, with None for a constant."""
     whole = Node("add", (node,))

@@ -15,7 +15,7 @@ from lotwise.program.builder import Builder
 from lotwise.program.from_pyomo.kinds import Groups, NotItemwiseError
 from lotwise.program.from_pyomo.parts import is_named, is_strictly_positive, signed_parts
 from lotwise.program.from_pyomo.translate import Translator
-from lotwise.program.node import Column, Node, Operand, Piece, take, variable
+from lotwise.program.node import Column, Node, Operand, Piece, at_rows, take, variable
 
 EACH, ONCE = "each item", "once"
 """How often a part of a sum counts. The name of a text input means once for each of its groups."""
@@ -105,7 +105,7 @@ class Prototype:
             return table.columns[component.local_name][rows]
         if name not in self.case.model.inputs:
             raise NotItemwiseError(f"the Param {name} is not an input")
-        return self.case.columns[name][self.items_of(entry)]
+        return at_rows(self.case.columns[name], self.items_of(entry))
 
     def _is_group_sum(self, expr: Any) -> bool:
         """Whether this is an Expression per group that takes in more items than the one here."""

@@ -13,7 +13,7 @@ from lotwise.case.totals import OwnObjective
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows
-from lotwise.program.node import Column, Node, Piece, call, take, variable
+from lotwise.program.node import Column, Node, Piece, at_rows, call, take, variable
 from lotwise.program.true_values import TrueValues
 from lotwise.rules.evaluate import Scope
 from lotwise.rules.lowering import Extra, Rows
@@ -167,7 +167,7 @@ class _RuleScope(Scope):
         if name in self.case.scalars:
             return np.float64(self.case.scalars[name])
         if self.kind is None or name not in self.case.results:
-            return self.case.columns[name][self.rows]
+            return at_rows(self.case.columns[name], self.rows)
         if len(self.rows) == len(self.kind.members):
             return self.kind.result(name)
         chosen = np.searchsorted(self.kind.members, self.rows)
@@ -189,7 +189,9 @@ class _RuleScope(Scope):
         if body not in self.sums:
             pieces = _RuleScope(self.rules, self.site.members, self.sums).pieces(body)
             size = max(int(group.max()) + 1, 1)
-            self.sums[body] = Column(size, tuple((group[rows], value) for rows, value in pieces))
+            self.sums[body] = Column(
+                size, tuple((at_rows(group, rows), value) for rows, value in pieces)
+            )
         return self.sums[body].pick(group[self.rows])
 
     def call(self, function: str, value: Any) -> Any:
