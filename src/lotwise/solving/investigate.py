@@ -130,11 +130,8 @@ class _Search:
             self._prove()
         if not (evidence.closed(effort.gap) and evidence.best.optimal):
             # Searching block by block covers far more ground than whole starts do.
-            count = int(
-                np.clip(
-                    (300 if self.blocks else 24_000) // core.size, 0 if self.blocks else 3, STARTS
-                )
-            )
+            fewest, most, work = (0, STARTS // 4, 300) if self.blocks else (3, STARTS, 24_000)
+            count = int(np.clip(work // core.size, fewest, most))
             count = effort.starts or (0 if convex else count)
             if (
                 x := better_than(core, effort.random, evidence.best.x, evidence.ceiling)
@@ -173,6 +170,12 @@ class _Search:
             effort = self.effort = replace(effort, aim=min(effort.gap, 1e-10))
         x = self.leads.warm[0] if self.leads.warm else core.start
         self._decompose()
+        if not (evidence.best or evidence.escape):
+            with stage("search for any plan, in fractions"):
+                fractions = seek_plan(evidence, effort)
+            if evidence.decided:
+                return
+            x = fractions.x if fractions and not self.leads.warm else x
         with np.errstate(all="ignore"):
             for way in (np.round, np.floor, np.ceil):
                 if not (evidence.best or evidence.escape):

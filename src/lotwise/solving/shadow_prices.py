@@ -4,8 +4,9 @@ import numpy as np
 
 from lotwise.program.evaluate import Point
 from lotwise.program.program import Program
+from lotwise.tolerances import DEPENDENT, FEASIBLE, TINY
 
-MOST_BINDING = 60
+MAX_BINDING = 60
 
 
 @np.errstate(all="ignore")
@@ -20,7 +21,7 @@ def gains_from_loosening(
     move together with others gets its part of the smallest set of multipliers.
     """
     rows, tangled = np.flatnonzero(binding), np.zeros_like(binding)
-    if not 0 < len(rows) <= MOST_BINDING:
+    if not 0 < len(rows) <= MAX_BINDING:
         return multipliers, tangled
     layout, x = point.layout, point.x
     rank = np.cumsum(binding) - 1
@@ -30,14 +31,15 @@ def gains_from_loosening(
         len(rows), -1
     )
     scale = np.where(x != 0, np.abs(x), program.typical)
-    lengths = np.linalg.norm(normals * scale, axis=1) + 1e-300
+    lengths = np.linalg.norm(normals * scale, axis=1) + TINY
     normals = normals * scale / lengths[:, None]
     at_lower, at_upper = x <= program.lower, x >= program.upper
     inside = normals[:, ~(at_lower | at_upper)]
     if not np.isfinite(normals).all():
         return multipliers, tangled
     strengths, directions = np.linalg.eigh(inside @ inside.T)
-    freedom = directions[:, strengths < 1e-14]
+    freedom = directions[:, strengths < DEPENDENT**2]
+    freedom[np.abs(freedom) < DEPENDENT] = 0.0
     unit = np.abs(multipliers[rows] * lengths).max()
     if not freedom.size or unit == 0:
         return multipliers, tangled
@@ -48,14 +50,16 @@ def gains_from_loosening(
     held = side != 0
     push = np.maximum((side * point.gradient(multipliers) * scale / unit)[held], 0)
     matrix = np.vstack([-freedom[signed], -side[held, None] * (normals[:, held].T @ freedom)])
+    matrix[np.abs(matrix) < DEPENDENT] = 0.0
     gains, room = multipliers.copy(), np.concatenate([now[signed], push])
-    for place in np.flatnonzero(np.abs(freedom).max(axis=1) > 1e-7):
+    for place in np.flatnonzero(freedom.any(axis=1)):
         value, tangled[rows[place]] = now[place] - freedom[place] @ (now @ freedom), True
         for way in (1, -1):
             end = linprog(way * freedom[place], matrix, room, bounds=(None, None))
             if end.status == 0:
                 value = now[place] + way * end.fun
-                tangled[rows[place]] = way < 0 or abs(end.fun) > 1e-7
+                tangled[rows[place]] = way < 0 or abs(end.fun) > DEPENDENT
                 break
-        gains[rows[place]] = 0.0 if abs(value) < 1e-9 else value * unit / lengths[place]
+        is_zero = (value if signed[place] else abs(value)) < FEASIBLE
+        gains[rows[place]] = 0.0 if is_zero else value * unit / lengths[place]
     return gains, tangled

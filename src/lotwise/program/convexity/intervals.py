@@ -238,10 +238,18 @@ def summed(places: np.ndarray, parts: Interval, size: int) -> tuple[np.ndarray, 
 def _row_ends(
     program: Program, terms: Iterable[Term], lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
-    ends = np.zeros((2, program.rows)) + program.offset
+    ends = np.zeros((2, program.rows))
     for term in terms:
         ends += summed(term.rows, enclose(term, box_of(term, lower, upper)).value, program.rows)
     return ends
+
+
+def objective_ends(program: Program, x: np.ndarray, moved: np.ndarray) -> tuple[float, float]:
+    """What the objective's terms in the `moved` variables (a mask) add up to at `x`, whatever
+    rounding has done to them. Far out, a difference of large numbers can be all noise."""
+    parts = (t.only((t.rows == 0) & moved[t.cols].any(axis=1)) for t in program.terms)
+    low, high = _row_ends(program, (part for part in parts if len(part.rows)), x, x)[:, 0]
+    return float(low), float(high)
 
 
 def variable_ranges(program: Program) -> tuple[np.ndarray, np.ndarray]:
@@ -249,9 +257,8 @@ def variable_ranges(program: Program) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = program.lower.copy(), program.upper.copy()
     sums = np.flatnonzero(program.defined_by)
     for _ in range(program.nesting):
-        low, high = _row_ends(program, program.definitions, lower, upper)[
-            :, program.defined_by[sums]
-        ]
+        ends = _row_ends(program, program.definitions, lower, upper) + program.offset
+        low, high = ends[:, program.defined_by[sums]]
         lower[sums] = np.fmax(lower[sums], np.where(low >= 0, 0, -np.inf))
         upper[sums] = np.fmin(upper[sums], np.where(high <= 0, 0, np.inf))
     return lower, upper

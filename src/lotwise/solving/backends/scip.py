@@ -1,5 +1,6 @@
 """SCIP, for bounds and integer programs: silent, on a clock, and stopped by Ctrl-C."""
 
+import ctypes
 import math
 import os
 import re
@@ -7,6 +8,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from queue import SimpleQueue
@@ -50,14 +52,23 @@ SETTINGS = {
     "separating/aggregation/freq": -1,
 }
 
-_TROUBLE = re.compile(r"unresolved numerical trouble|^WARNING|Changing (lower|upper) bound", re.M)
+# A heuristic's failure costs only a plan, and an LP's leaves a weaker bound or ends in an error.
+_TROUBLE = re.compile(r"^WARNING(?!.*(heuristic|sub-?SCIP))|Changing (lower|upper) bound", re.M)
 
 
 class TooLargeError(Exception):
     """The model cannot be handed to SCIP in the time that is left."""
 
 
+@cache
+def _hush_errors() -> None:
+    """SCIP prints its errors past any message handler. They come back as a status too."""
+    with suppress(OSError, AttributeError):  # Windows does not show the symbol
+        ctypes.CDLL(scip.scip.__file__).SCIPmessageSetErrorPrinting(None, None)
+
+
 def new_model() -> Any:
+    _hush_errors()
     model = scip.Model()
     model.hideOutput()
     model.setParams(SETTINGS)

@@ -140,9 +140,15 @@ class BoxSearch:
 
     @np.errstate(all="ignore")
     def search(self, problems: Problems, boxes: Boxes, budget: Budget) -> None:
-        waiting, count = deque([boxes]), len(boxes.problem)
+        waiting, count, began = deque([boxes]), len(boxes.problem), budget.used
         scale, cutoff = self.scale(problems.block, problems.guess), problems.cutoff.copy()
+        review, before = budget.used + 15_000 + 500 * len(cutoff), np.full(len(cutoff), np.nan)
         while waiting and not budget.spent and count < MAX_WAITING:
+            if budget.used > review:
+                review += review - began
+                live, before = _without_stalled(problems, Boxes.joined([*waiting]), cutoff, before)
+                waiting, count = deque([live] * bool(len(live.problem))), len(live.problem)
+                continue
             parts = [waiting.popleft()]
             while waiting and sum(len(part.problem) for part in parts) < BATCH:
                 parts.append(waiting.popleft())
@@ -195,7 +201,7 @@ class BoxSearch:
             boxes.bound = np.where(linear, ends, bound)
         boxes.bound[:, empty] = np.inf
         room = cutoff[problem] - boxes.bound.mean(axis=0)
-        done = empty | (room <= problems.tolerance[problem])
+        done = empty | (room <= problems.tolerance[problem]) | (cutoff[problem] == -np.inf)
 
         lower, upper = _collapsed(found, sides, positive, is_leader)
         if problems.leader is None:
@@ -222,7 +228,10 @@ class BoxSearch:
         slot = _widest(loss, width)
         stuck = (loss.max(axis=0) < 0) | is_leader[slot, np.arange(count)]
         done |= stuck & ~changed & ~gone
+        done |= found.overflows & ~gone
         _record(problems, boxes.only(done))
+        if problems.leader is None:  # no use refining what lies above a box that was given up
+            np.minimum(cutoff, problems.bound[0] + problems.tolerance, out=cutoff)
 
         children = Boxes(problem, lower, upper, boxes.bound)
         again = ~(done | gone) & (stuck | (changed & (live >= FEW)))
@@ -251,13 +260,18 @@ class BoxSearch:
         start = program.complete(program.start)
         blocks, first = Blocks(Structure(alone, structure.block)), np.ones(1)
         stake = blocks.model(alone.at(start), first).stake[structure.block]
-        tilt = np.where(np.isinf(program.upper), -0.03 * stake / program.typical, 0.0)
-        linear = Term.linear(np.zeros(program.size, dtype=np.intp), tilt, np.arange(program.size))
-        tilted = _unconstrained(program, [*convex, linear])
-        blocks = Blocks(Structure(tilted, structure.block))
-        step = blocks.minimize(tilted.at(blocks.inside(start)), first, 1e-4, 30)
-        lost = blocks.held_back(step.point.x)[structure.block]
-        return self.encloser.grid(np.where(lost, start, step.point.x), 0.0)
+        tilt = np.where(np.isinf(program.upper), -stake / program.typical, 0.0)
+        anchor, lost = start, np.ones(program.size, dtype=bool)
+        for share in (3e-2, 1e-3, 3e-5):  # too much, and there is no minimum
+            every = np.arange(program.size)
+            tilted = _unconstrained(program, [*convex, Term.linear(0 * every, share * tilt, every)])
+            blocks = Blocks(Structure(tilted, structure.block))
+            step = blocks.minimize(tilted.at(blocks.inside(start)), first, share / 100, 25)
+            reached = (step.error <= share / 10) & ~blocks.held_back(step.point.x)
+            anchor = np.where(lost & reached[structure.block], step.point.x, anchor)
+            if not (lost := lost & ~reached[structure.block]).any():
+                break
+        return self.encloser.grid(anchor, 0.0)
 
 
 def _unconstrained(program: Program, terms: list[Term]) -> Program:
@@ -271,6 +285,18 @@ def _sizes(found: Estimates) -> np.ndarray:
 def _record(problems: Problems, boxes: Boxes) -> None:
     for side in (0, 1):
         np.minimum.at(problems.bound[side], boxes.problem, boxes.bound[side])
+
+
+def _without_stalled(
+    problems: Problems, live: Boxes, cutoff: np.ndarray, before: np.ndarray
+) -> tuple[Boxes, np.ndarray]:
+    """Give up the problems whose gap twice the work has not narrowed. Also returns each's gap."""
+    least = np.full(len(cutoff), np.inf)
+    np.minimum.at(least, live.problem, live.bound.mean(axis=0))
+    gap = cutoff - least
+    stalled = (gap >= 0.9 * before)[live.problem]
+    _record(problems, live.only(stalled))
+    return live.only(~stalled), gap
 
 
 def _lagrangian(found: Estimates, sides: Sides) -> tuple[np.ndarray, ...]:

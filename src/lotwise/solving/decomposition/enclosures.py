@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotwise.program.convexity.curvature import RowFacts
-from lotwise.program.convexity.intervals import Interval, enclose
+from lotwise.program.convexity.intervals import LARGEST, Interval, enclose
 from lotwise.program.program import Term
 from lotwise.program.structure import Grouping, Structure
 from lotwise.tolerances import OUTWARD_FUNCTION
@@ -54,12 +54,12 @@ class Estimates:
         rows, count = offset.shape
         self.value, self.base, self.low, self.high = (offset.copy() for _ in range(4))
         """At the centre; the underestimator there; and the natural enclosure."""
-        self.size, self.low_size = np.abs(offset), np.abs(offset)
-        """What `value` and `low` add up."""
+        self.size, self.base_size, self.low_size = (np.abs(offset) for _ in range(3))
+        """What `value`, `base` and `low` add up."""
         self.at_lower, self.at_upper, self.least_slope, self.most_slope = np.zeros(
             (4, rows, width, count)
         )
-        self.undefined, self.singular = np.zeros((2, count), dtype=bool)
+        self.undefined, self.singular, self.overflows = np.zeros((3, count), dtype=bool)
 
 
 class Encloser:
@@ -110,8 +110,7 @@ class Encloser:
             mine = slice(None) if element.min() >= 0 else np.flatnonzero(element >= 0)
             if len(element := element[mine]):
                 _add(found, layer, element, mine, sides, touch, is_open)
-        margin = OUTWARD_FUNCTION * np.nan_to_num(found.size, posinf=0)
-        found.base -= margin
+        found.base -= OUTWARD_FUNCTION * found.base_size
         found.low -= OUTWARD_FUNCTION * found.low_size
         return found
 
@@ -165,11 +164,14 @@ def _add(
         found.at_upper[row, j, mine] += np.where(
             flat, 0, at_upper - OUTWARD_FUNCTION * np.abs(at_upper)
         )
-    found.base[row, mine] += np.where(flat, natural, base)
+    found.base[row, mine] += (base := np.where(flat, natural, base))
+    found.base_size[row, mine] += np.abs(base)
     found.value[row, mine] += value
     found.size[row, mine] += np.abs(value)
     found.low[row, mine] += natural
     found.low_size[row, mine] += np.abs(natural)
     found.high[row, mine] += whole.value.high
     found.undefined[mine] |= whole.undefined
+    if not row:  # throughout the box, so that no split can help
+        found.overflows[mine] |= np.maximum(natural, -whole.value.high) > LARGEST**0.9
     found.singular[mine] |= whole.singular

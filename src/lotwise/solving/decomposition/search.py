@@ -277,9 +277,13 @@ class Decomposition:
     def _branch(self, root: Cut, budget: Budget | None, rounds: int) -> None:
         evidence, effort, pool = self.evidence, self.effort, self.pool
         state, gaps = _Branching([root], [], reach=2), []
+        # On trust, a search in steps leaves most of the time to the one that verifies.
+        deadline = effort.deadline - 0.75 * effort.time_limit if evidence.stepped else math.inf
         for done in range(rounds):
             floor = self._total(state.cuts[0])
-            if not math.isfinite(floor) or (budget and budget.spent) or (budget and effort.late):
+            if not math.isfinite(floor) or (
+                budget.spent if budget else time.monotonic() > deadline
+            ):
                 break
             bound, picks = self._pick(state, floor, budget)
             if budget is not None:

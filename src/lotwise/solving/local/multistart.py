@@ -11,6 +11,7 @@ from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.local.starts import draw
 
 GIVE_UP = 3  # starts without a plan, after which a search for any plan is a better use of the time
+STEPS_EACH = 80  # on average. Where Ipopt needs more, it is stalling, and more starts will too
 
 
 def multistart(
@@ -23,9 +24,11 @@ def multistart(
     """Every point reached, optimal or not: from the hints, and from `count` starts more."""
     drawn = draw(program, implied_upper(program), random, max(count - 1, 0))
     found: list[Candidate] = []
+    enough = solver.iterations + STEPS_EACH * (count + len(hints))
     for x in [*hints, *[program.start] * bool(count), *drawn]:
         found.append(solver.solve(program, x, rounds=3))
-        if len(found) >= GIVE_UP and not any(candidate.feasible for candidate in found):
+        in_vain = not any(candidate.feasible for candidate in found)
+        if len(found) >= GIVE_UP and (in_vain or solver.iterations > enough):
             break
     if len(good := [candidate for candidate in found if candidate.optimal]) > 1:
         found += _recombined(program, good, solver)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from lotwise.log import logger, stage
+from lotwise.program.convexity.intervals import objective_ends
 from lotwise.program.program import Program
 from lotwise.solving.decomposition.prices import dual_for
 from lotwise.solving.kkt import Candidate, examine
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.local.unbounded import at_pole, beyond, escaped, pursued
 from lotwise.solving.verdict import Evidence
-from lotwise.tolerances import CLEARLY_BETTER, FEASIBLE, NEARLY_FEASIBLE
+from lotwise.tolerances import CLEARLY_BETTER, FEASIBLE, NEARLY_FEASIBLE, STATIONARY
 
 Warm = tuple[np.ndarray, np.ndarray]
 """A point of the core, with its multipliers."""
@@ -76,7 +77,8 @@ def _finish(evidence: Evidence, stalled: Candidate, solver: LocalSolver) -> None
     evidence.escape = escaped(core, stalled) or pursued(core, stalled, solver)
     if not evidence.escape and stalled.feasible and not evidence.curvature.convex:
         evidence.escape = at_pole(core, stalled) or beyond(core, stalled)
-    if not evidence.escape:
+    low, high = objective_ends(core, stalled.x, np.ones(core.size, dtype=bool))
+    if not evidence.escape and high - low <= STATIONARY * stalled.point.magnitudes[0]:
         logger.info("Ipopt stalled, so an active-set method takes over")
         evidence.offer(finished(core, stalled, solver) or stalled)
 
@@ -95,7 +97,10 @@ def leave_saddles(evidence: Evidence, solver: LocalSolver) -> None:
         from lotwise.solving.local.stationary import shape_of
 
         shape = shape_of(core, best, convex=False)
-        if shape.point != "saddle":
+        # Along a flat direction a walk can gain by the plan's own last digits.
+        if shape.point != "saddle" or (
+            shape.better and not shape.better.beats(best, CLEARLY_BETTER)
+        ):
             return
         evidence.saddle = best
         if shape.better is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lotwise.program.compiled import Runaway
 from lotwise.program.convexity.curvature import implied_upper
-from lotwise.program.convexity.intervals import Interval, enclose, halfway
+from lotwise.program.convexity.intervals import Interval, enclose, halfway, objective_ends
 from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate, examine, examine_at
 from lotwise.solving.local.refine import LocalSolver
@@ -43,13 +43,19 @@ def escaped(program: Program, found: Candidate) -> Escape | None:
     return None
 
 
-def _gain(before: Candidate, after: Candidate) -> float:
+def _gain(program: Program, before: Candidate, after: Candidate) -> float:
     """Term by term, to keep tiny gains. 0 unless `after` keeps the limits and is really better."""
     change = (after.point.parts - before.point.parts)[after.point.layout.part_row == 0]
     if after.violation > FEASIBLE:
         return 0.0
     real = change.sum() < -SAME_OBJECTIVE * np.abs(change).sum() or change.sum() == -np.inf
-    return float(-change.sum()) if real else 0.0
+    moved = before.x != after.x
+    if (
+        not real
+        or objective_ends(program, after.x, moved)[1] >= objective_ends(program, before.x, moved)[0]
+    ):
+        return 0.0
+    return float(-change.sum())
 
 
 def _gains(program: Program, base: Candidate, points: Iterator[np.ndarray]) -> list[float]:
@@ -57,7 +63,7 @@ def _gains(program: Program, base: Candidate, points: Iterator[np.ndarray]) -> l
     gains = []
     for x in points:
         further = examine(program, program.at(program.complete(x)), np.zeros(program.rows))
-        if not (gain := _gain(base, further)):
+        if not (gain := _gain(program, base, further)):
             return []
         gains.append(gain)
         if gain == np.inf:  # past the largest float
@@ -88,7 +94,7 @@ def pursued(program: Program, found: Candidate, solver: LocalSolver) -> Escape |
         low = (lower > program.lower) & (x < np.where(vanishing, 2 * lower, lower / 2))
         if not (reached[-1].feasible and (high | low).any()):
             return None
-    if not all(_gain(before, after) for before, after in pairwise(reached)):
+    if not all(_gain(program, before, after) for before, after in pairwise(reached)):
         return None
     gone = np.flatnonzero(high if high.any() else low)
     return Escape(gone, np.inf if high.any() else 0.0 if vanishing[gone[0]] else -np.inf)
@@ -139,7 +145,7 @@ def _falls_for_ever(program: Program, point: Callable[[float], np.ndarray]) -> b
         for one in found
     ):
         return False
-    first, second = (_gain(before, after) for before, after in pairwise(found))
+    first, second = (_gain(program, before, after) for before, after in pairwise(found))
     return bool(first > 0 and second >= 0.995 * first)
 
 
