@@ -31,8 +31,10 @@ class Term:
         )
 
     def only(self, chosen: np.ndarray) -> "Term":
-        parts = (self.rows, self.coef, self.cols, self.numbers)
-        return self if chosen.all() else Term(self.form, *(part[chosen] for part in parts))
+        if chosen.all():
+            return self
+        parts, kept = (self.rows, self.coef, self.cols, self.numbers), np.flatnonzero(chosen)
+        return Term(self.form, *(part.take(kept, axis=0) for part in parts))
 
 
 @dataclass(frozen=True, eq=False)

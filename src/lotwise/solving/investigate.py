@@ -79,7 +79,8 @@ class _Search:
         self.evidence, self.effort, self.leads = evidence, effort, leads
         self.core, self.solver = evidence.core, effort.solver
         self.blocks: Decomposition | None = None
-        self.decomposed = False
+        self.decomposed = self.tried = False
+        """Whether the blocks have been sought, and whether their bounds have."""
 
     def in_reals(self) -> None:
         evidence, effort, core, solver = self.evidence, self.effort, self.core, self.solver
@@ -132,10 +133,9 @@ class _Search:
             # Searching block by block covers far more ground than whole starts do.
             fewest, most, work = (0, STARTS // 4, 300) if self.blocks else (3, STARTS, 24_000)
             count = int(np.clip(work // core.size, fewest, most))
+            clearly_better = evidence.ceiling - WRONG_SIDE * evidence.size
             count = effort.starts or (0 if convex else count)
-            if (
-                x := better_than(core, effort.random, evidence.best.x, evidence.ceiling)
-            ) is not None:
+            if (x := better_than(core, effort.random, evidence.best.x, clearly_better)) is not None:
                 hints = [*hints, x]
             with stage("multistart"):
                 conclude(evidence, multistart(core, solver, effort.random, count, hints), solver)
@@ -215,7 +215,7 @@ class _Search:
             return
         if not self.decomposed:
             self._decompose()
-        if self.blocks and (wanted or lacking or self.blocks.promising):
+        if self.blocks and not self.tried and (wanted or lacking or self.blocks.promising):
             # SCIP keeps a share of the time only where it could put it to use.
             deadline = effort.deadline - effort.time_limit / 3 * (by_scip and core.size <= 60)
             boxes = math.inf if wanted else CHEAP_BOXES
@@ -224,8 +224,7 @@ class _Search:
                     self.blocks.prove(Budget(boxes, deadline))
                 except NotSeparableError as reason:
                     logger.info("no bound by blocks: %s", reason)
-            if not wanted:
-                self.blocks = None  # its one cheap try is over
+            self.tried = True
         finished = (
             evidence.decided or evidence.closed(effort.gap) or (evidence.best and effort.any_plan)
         )

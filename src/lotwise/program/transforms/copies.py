@@ -24,6 +24,26 @@ class Copier:
         block, count = self.structure.block, self.structure.count
         return [Grouping(block[term.cols[:, 0]], count) for term in self.source.terms]
 
+    def _gathered(self, blocks: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each term, the elements of these blocks, and the copy that each goes to."""
+        if not (np.diff(blocks) > 0).all():
+            yield from (elements.gather(blocks)[:2] for elements in self.elements)
+            return
+        # With no block twice, one pass does it, and nothing needs sorting.
+        copy = np.full(self.structure.count, -1)
+        copy[blocks] = np.arange(len(blocks))
+        copy = copy[self.structure.block]
+        for term in self.source.terms:
+            chosen = np.flatnonzero((copy >= 0).take(term.cols[:, 0]))
+            yield chosen, copy[term.cols[chosen, 0]]
+
+    def part(self, blocks: np.ndarray) -> tuple[Rewrite, Structure]:
+        """Copies of these blocks, with the shared rows and the hubs still known as such."""
+        rewrite, structure = self.copies(blocks), self.structure
+        common = np.arange(len(structure.shared) + 1)
+        hubs = np.flatnonzero(np.isin(rewrite.cols, structure.hubs))
+        return rewrite, Structure(rewrite.program, rewrite.program.owner, common, hubs)
+
     def copies(self, blocks: np.ndarray) -> Rewrite:
         """Copy k is of `blocks[k]`, and k is its variables' `owner`.
 
@@ -42,12 +62,12 @@ class Copier:
             )
 
         def terms() -> Iterator[Term]:
-            for term, elements in zip(source.terms, self.elements, strict=True):
-                chosen, copy, _ = elements.gather(blocks)
+            for term, (chosen, copy) in zip(source.terms, self._gathered(blocks), strict=True):
                 if len(chosen):
-                    slots = first_col[copy, None] + self.variables.slot[term.cols[chosen]]
+                    cols, numbers = (a.take(chosen, axis=0) for a in (term.cols, term.numbers))
+                    slots = first_col[copy, None] + self.variables.slot.take(cols)
                     rows = row_in(copy, term.rows[chosen])
-                    yield Term(term.form, rows, term.coef[chosen], slots, term.numbers[chosen])
+                    yield Term(term.form, rows, term.coef[chosen], slots, numbers)
 
         rows = np.concatenate([common, own])
         fields = {name: getattr(source, name)[cols] for name in VARIABLE_FIELDS}

@@ -40,15 +40,18 @@ def fixing(
     """
     free = np.flatnonzero(~fixed)
     number = np.cumsum(~fixed) - 1
+    # Free, fixed, or fixed at one of a binary's values, which make whole terms vanish.
+    state = fixed * (1 + (x == 0) + 2 * (x == 1))
     builder, terms = Builder(), []
     none = np.empty(0, dtype=np.intp)
     constants = [(none, none, np.empty(0))]
     for term in program.terms:
-        known = fixed[term.cols]
-        untouched = ~known.any(axis=1) & (not throughout)
+        untouched = np.full(len(term.rows), not throughout)
+        for cols in term.cols.T:
+            untouched &= ~fixed.take(cols)
         if len((rest := term.only(untouched)).rows):
             terms.append(replace(rest, cols=number[rest.cols]))
-        for part in _by_pattern(term.only(~untouched), fixed, x):
+        for part in _by_pattern(term.only(~untouched), state):
             leaves = [x[cols] if fixed[cols[0]] else variable(number[cols]) for cols in part.cols.T]
             positive = {
                 leaf
@@ -81,15 +84,14 @@ def holding(program: Program, held: np.ndarray, x: np.ndarray) -> Program:
     return replace(program, terms=terms, lower=lower, upper=upper, **changes)
 
 
-def _by_pattern(term: Term, fixed: np.ndarray, x: np.ndarray) -> list[Term]:
-    """The elements, by which of their slots are fixed, and which at 0 or 1: a binary's values."""
-    values = x[term.cols]
-    known, parts = fixed[term.cols] * np.where((values == 0) | (values == 1), 2 + values, 1), []
-    while len(term.rows):
-        alike = (known == known[0]).all(axis=1)
-        parts.append(term.only(alike))
-        term, known = term.only(~alike), known[~alike]
-    return parts
+def _by_pattern(term: Term, state: np.ndarray) -> list[Term]:
+    """The elements, by the state of each of their slots."""
+    pattern = np.zeros(len(term.rows), dtype=np.intp)
+    for slot, cols in enumerate(term.cols.T):
+        pattern = 4 * pattern + state.take(cols)
+        if slot % 4 == 3:
+            pattern = np.unique(pattern, return_inverse=True)[1]
+    return [term.only(pattern == one) for one in np.flatnonzero(np.bincount(pattern))]
 
 
 class _Simplifier:

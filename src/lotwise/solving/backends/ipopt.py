@@ -92,7 +92,19 @@ class _Callback(ca.Callback):
 def _pattern(rows: np.ndarray, cols: np.ndarray, shape: tuple[int, int]) -> tuple[Any, np.ndarray]:
     """A CasADi sparsity, and the nonzero to which each entry adds."""
     height = max(shape[0], 1)
-    keys, places = np.unique(cols * height + rows, return_inverse=True)
+    cells = cols * height + rows
+    if (
+        0 < shape[0] * shape[1] <= len(cells)
+        and np.bincount(cells, minlength=shape[0] * shape[1]).all()
+    ):
+        return ca.Sparsity.dense(*shape), cells
+    if (
+        shape[0] == shape[1]
+        and np.array_equal(rows, cols)
+        and np.bincount(rows, minlength=height).all()
+    ):
+        return ca.Sparsity.diag(height), rows
+    keys, places = np.unique(cells, return_inverse=True)
     starts = np.searchsorted(keys, np.arange(shape[1] + 1) * height)
     return ca.Sparsity(*shape, starts.tolist(), (keys % height).tolist()), places
 

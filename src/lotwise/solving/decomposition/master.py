@@ -167,8 +167,9 @@ class Master:
             move, tau = at - prices, heat * spread
             regret = swaps.regret + swaps.change @ move
             least = np.minimum(np.minimum.reduceat(regret, firsts), 0)
-            odds = np.exp((least[swaps.block] - regret) / tau[swaps.block])
-            total = np.add.reduceat(odds, firsts) + np.exp(least / tau)
+            # Clipped, since exp is many times slower where it underflows.
+            odds = np.exp(np.maximum((least[swaps.block] - regret) / tau[swaps.block], -60))
+            total = np.add.reduceat(odds, firsts) + np.exp(np.maximum(least / tau, -60))
             true = excess @ move - move @ (matrix @ move) / 2 + least.sum()
             true += self.hubs.least(at).sum()
             shares = odds / total[swaps.block]

@@ -4,20 +4,25 @@ A block's own rows enter by an augmented Lagrangian, and its bounds by stopping 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from lotwise.program.evaluate import Point, tally
 from lotwise.program.structure import Structure
+from lotwise.program.transforms.copies import Copier
 from lotwise.tolerances import TINY
 
 MAX_WIDTH = 12  # variables in a block
 FAR = 1e12  # how far a variable may go from its start, as a factor
+MANY = 2000  # blocks
 PENALTY = 1e3
 SOFT_PENALTY = 20.0  # on a curved row, while the block is far from its answer: a stiff one creeps
 LARGEST_STEP = 2.0
 LARGEST_EXCESS = 0.2  # of an own row, in its reach. The penalty alone lets a gainful block escape
 USABLE = 1e-3  # a block this near to its own rows has a merit worth comparing
+
+Priced = tuple[np.ndarray, np.ndarray]
 
 
 class NotSeparableError(Exception):
@@ -64,9 +69,8 @@ class Blocks:
         if self.width > MAX_WIDTH:
             raise NotSeparableError(f"a block has {self.width:,} variables")
         layout = program.evaluator
-        order = np.argsort(owner, kind="stable")
-        self.slot = np.empty_like(owner)
-        self.slot[order] = np.arange(program.size) - np.repeat(np.cumsum(counts) - counts, counts)
+        self._in_order = self.width == 1 and bool((np.diff(owner) > 0).all())
+        self.slot = 0 * owner if self._in_order else self.copier.variables.slot
         self.cell = self.slot * self.count + owner
         self.part_block, self.is_own = structure.part_block, structure.is_own
         self.own, self.shared = structure.own, structure.shared
@@ -75,11 +79,14 @@ class Blocks:
         self._own_jac = np.flatnonzero(self.is_own[layout.jac_row])
         rank = (np.cumsum(self.is_own) - 1)[layout.jac_row[self._own_jac]]
         self._own_cell = self.slot[layout.jac_col[self._own_jac]] * len(self.own) + rank
-        self._jac_cell = self.cell[layout.jac_col]
-        i, j = self.slot[layout.hess_i], self.slot[layout.hess_j]
-        pair = np.maximum(i, j) * self.width + np.minimum(i, j)
-        self._hess_cell = pair * self.count + owner[layout.hess_i]
+        self._jac_cell, self._hess_cell = layout.jac_col, layout.hess_i
+        if not self._in_order:
+            i, j = self.slot[layout.hess_i], self.slot[layout.hess_j]
+            pair = np.maximum(i, j) * self.width + np.minimum(i, j)
+            self._jac_cell = self.cell[layout.jac_col]
+            self._hess_cell = pair * self.count + owner[layout.hess_i]
         self.positive = self.grid(program.positive, False)
+        self._all_positive = bool(self.positive.all())
         self.typical = self.grid(program.typical, 1.0)
         reach = FAR * program.typical
         floor = np.where(program.positive, program.typical / FAR, -reach)
@@ -96,12 +103,14 @@ class Blocks:
         return np.bincount(self.structure.block[held], minlength=self.count) > 0
 
     def grid(self, values: np.ndarray, padding: float) -> np.ndarray:
+        if self._in_order:
+            return values[None]
         laid = np.full(self.width * self.count, padding, dtype=values.dtype)
         laid[self.cell] = values
         return laid.reshape(self.width, self.count)
 
     def flat(self, grid: np.ndarray) -> np.ndarray:
-        return grid.ravel()[self.cell]
+        return grid[0] if self._in_order else grid.ravel()[self.cell]
 
     def inside(self, x: np.ndarray) -> np.ndarray:
         return np.clip(x, self.flat(self.lower), self.flat(self.upper))
@@ -119,29 +128,46 @@ class Blocks:
         `floor`. `multipliers` prices the shared rows, and holds a guess for the blocks' own."""
         radius = np.ones(self.count)
         step = self.model(point, multipliers)
-        for _ in range(steps):
+        for done in range(steps):
             # A block that is already close steps too, since that costs nothing more.
             moving = (step.error > 1e-14) & (radius > 1e-12)
-            if not (step.error[moving] > tolerance).any() or step.merit.sum() < floor:
+            unfinished = moving & (step.error > tolerance)
+            if not unfinished.any() or step.merit.sum() < floor:
                 break
+            if done and self.count > MANY and unfinished.mean() < 0.25:
+                return self._finish_alone(step, np.flatnonzero(unfinished), tolerance, steps - done)
             x, length, share = self._advance(step, radius, moving)
             trial = self.program.at(self.flat(x))
-            merit, _ = self._merit(trial, step.multipliers, step.penalty)
+            priced: Priced | None = self._priced(trial, step.multipliers)
+            assert priced is not None
+            merit = priced[0] + self._penalties(trial, step.multipliers, step.penalty)
             accepted = merit <= step.merit + 1e-13 * step.stake
-            before, after = (self._excess(point) for point in (step.point, trial))
-            escaping = after > np.maximum(before, LARGEST_EXCESS * step.reach)
-            accepted[self.own_block[escaping]] = False
+            multipliers = step.multipliers.copy()
+            if len(self.own):
+                before, after = (self._excess(point) for point in (step.point, trial))
+                escaping = after > np.maximum(before, LARGEST_EXCESS * step.reach)
+                accepted[self.own_block[escaping]] = False
+                pull = step.penalty * step.point.values[self.own] * (escaping & (before > 0))
+                settled = (moving & accepted & (share == 1))[self.own_block]
+                multipliers[self.own] = np.where(settled, step.prices, multipliers[self.own] + pull)
             radius = np.where(accepted, np.minimum(3 * radius, LARGEST_STEP), length * share / 4)
             if (rejected := moving & ~accepted).any():
-                trial = self._splice(trial, step.point, rejected)
-            multipliers = step.multipliers.copy()
-            settled = (moving & accepted & (share == 1))[self.own_block]
-            raised = multipliers[self.own] + escaping * step.penalty * step.point.values[
-                self.own
-            ] * (before > 0)
-            multipliers[self.own] = np.where(settled, step.prices, raised)
-            step = self.model(trial, multipliers, step.error)
+                trial, priced = self._splice(trial, step.point, rejected), None
+            step = self.model(trial, multipliers, step.error, priced)
         return step
+
+    @cached_property
+    def copier(self) -> Copier:
+        return Copier(self.structure)
+
+    def _finish_alone(self, step: Step, blocks: np.ndarray, tolerance: float, steps: int) -> Step:
+        """The few blocks that need more steps take them without the rest."""
+        part, structure = self.copier.part(blocks)
+        x, multipliers = step.point.x.copy(), step.multipliers.copy()
+        start = part.program.at(x[part.cols])
+        found = Blocks(structure).minimize(start, multipliers[part.rows], tolerance, steps)
+        x[part.cols], multipliers[part.rows] = found.point.x, found.multipliers
+        return self.model(self.program.at(x), multipliers)
 
     def _excess(self, point: Point) -> np.ndarray:
         values = point.values[self.own]
@@ -182,32 +208,48 @@ class Blocks:
             np.where(kept[layout.hess_i], old.hess, new.hess),
         )
 
-    def _merit(
-        self, point: Point, multipliers: np.ndarray, penalty: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        priced = point.parts * np.where(self.is_own, 0, multipliers)[point.layout.part_row]
-        merit = tally(self.part_block, priced, self.count)
-        if penalty is not None and len(self.own):
-            price, excess = multipliers[self.own], point.values[self.own]
-            excess = np.where(
-                self.program.equal[self.own], excess, np.maximum(excess, -price / penalty)
-            )
-            merit += tally(self.own_block, excess * (price + penalty * excess / 2), self.count)
-        return merit, priced
+    def _priced(self, point: Point, multipliers: np.ndarray) -> Priced:
+        """Each block's terms at the shared prices, added up as they are and by size."""
+        parts = np.where(self.is_own, 0, multipliers).take(point.layout.part_row)
+        parts *= point.parts
+        merit = tally(self.part_block, parts, self.count)
+        return merit, tally(self.part_block, np.abs(parts, out=parts), self.count) + TINY
 
-    def model(self, point: Point, multipliers: np.ndarray, error: np.ndarray | None = None) -> Step:
+    def _penalties(
+        self, point: Point, multipliers: np.ndarray, penalty: np.ndarray
+    ) -> np.ndarray | float:
+        if not len(self.own):
+            return 0.0
+        price, excess = multipliers[self.own], point.values[self.own]
+        excess = np.where(
+            self.program.equal[self.own], excess, np.maximum(excess, -price / penalty)
+        )
+        return tally(self.own_block, excess * (price + penalty * excess / 2), self.count)
+
+    def model(
+        self,
+        point: Point,
+        multipliers: np.ndarray,
+        error: np.ndarray | None = None,
+        priced: Priced | None = None,
+    ) -> Step:
         layout, width, count, own = point.layout, self.width, self.count, self.own
         x = self.grid(point.x, 0.0)
-        merit, priced = self._merit(point, multipliers, None)
-        stake = tally(self.part_block, np.abs(priced), count) + TINY
-        scale = np.where(self.positive, x, np.maximum(np.abs(x), self._floor(x)))
-        pulls = point.jac * multipliers[layout.jac_row]
+        merit, stake = priced or self._priced(point, multipliers)
+        scale = (
+            x
+            if self._all_positive
+            else np.where(self.positive, x, np.maximum(np.abs(x), self._floor(x)))
+        )
+        pulls = multipliers.take(layout.jac_row)
+        pulls *= point.jac
         gradient = tally(self._jac_cell, pulls, width * count).reshape(width, count) * scale
-        hess = point.hess * multipliers[layout.hess_row]
+        hess = point.hess * multipliers.take(layout.hess_row)
         hessian = tally(self._hess_cell, hess, width * width * count).reshape(width, width, count)
         hessian *= scale[:, None] * scale[None, :]
 
-        price, excess, equal = multipliers[own], point.values[own], self.program.equal[own]
+        price, equal = multipliers[own], self.program.equal[own]
+        excess = point.values[own] if len(own) else price
         normals = tally(self._own_cell, point.jac[self._own_jac], width * len(own))
         normals = normals.reshape(width, len(own)) * scale[:, self.own_block]
         reach = np.abs(normals).sum(axis=0) + np.abs(excess) + TINY
@@ -216,8 +258,7 @@ class Blocks:
             soft = np.clip(1 / error[self.own_block], SOFT_PENALTY, PENALTY)
             stiffness = np.where(self._curved, soft, PENALTY)
         penalty = stiffness * np.maximum(stake[self.own_block] / reach, np.abs(price)) / reach
-        if len(own):
-            merit, _ = self._merit(point, multipliers, penalty)
+        merit = merit + self._penalties(point, multipliers, penalty)
         active = equal | (price + penalty * excess > 0)
 
         at_lower, at_upper = x <= self.lower, x >= self.upper

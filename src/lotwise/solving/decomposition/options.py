@@ -103,9 +103,12 @@ class Options:
     def total(self, of_blocks: np.ndarray) -> np.ndarray:
         return tally(self.option_of, of_blocks, self.count)
 
+    @property
+    def constants(self) -> Any:
+        return self._cells[2]
+
     def constant(self, prices: np.ndarray) -> np.ndarray:
-        option, row, value = self._constants
-        return tally(option, np.where(prices[row] != 0, value * prices[row], 0), self.count)
+        return np.asarray(self.constants @ prices[: len(self.common)])
 
     @np.errstate(all="ignore")
     def merit(self, step: Step) -> np.ndarray:
@@ -119,17 +122,36 @@ class Options:
 
     def table(self, parts: np.ndarray) -> Any:
         """[option, objective or shared row], from a value for each element of the program."""
-        layout, (option, row, value) = self.program.evaluator, self._constants
-        common = len(self.common)
-        shared = layout.part_row < common
-        option = np.concatenate([option, self.program.owner[layout.part_col[shared]]])
-        row = np.concatenate([row, layout.part_row[shared]])
-        value = np.where(self.void[option], 0, np.concatenate([value, parts[shared]]))
+        entries, cells, constants = self._cells
+        values, common = parts.take(entries), len(self.common)
         if common <= MAX_DENSE_COLUMNS:
-            return tally(option * common + row, value, self.count * common).reshape(-1, common)
+            return tally(cells, values, self.count * common).reshape(-1, common) + constants
         from scipy.sparse import csr_array
 
-        return csr_array((value, (option, row)), shape=(self.count, common))
+        return csr_array((values, np.divmod(cells, common)), shape=(self.count, common)) + constants
+
+    @cached_property
+    def _cells(self) -> tuple[np.ndarray, np.ndarray, Any]:
+        """The elements that a table holds, the cell of each, and the table of constants."""
+        layout, common = self.program.evaluator, len(self.common)
+        owner = self.program.owner[layout.part_col]
+        entries = np.flatnonzero((layout.part_row < common) & ~self.void[owner])
+        option, row, value = self._constants
+        value = np.where(self.void[option], 0, value)
+        if common <= MAX_DENSE_COLUMNS:
+            constants = tally(option * common + row, value, self.count * common).reshape(-1, common)
+        else:
+            from scipy.sparse import csr_array
+
+            constants = csr_array((value, (option, row)), shape=(self.count, common))
+        return entries, owner[entries] * common + layout.part_row[entries], constants
+
+    def uses(self, step: Step) -> Any:
+        """The table of what each option costs and uses at this step."""
+        parts = step.point.parts
+        return self.table(
+            parts if np.isfinite(parts.sum()) else np.nan_to_num(parts, posinf=0, neginf=0)
+        )
 
     @cached_property
     def ranges(self) -> tuple[Any, Any]:
@@ -167,8 +189,7 @@ class Allowed:
 
     @np.errstate(all="ignore")
     def natural_prices(self, step: Step) -> np.ndarray:
-        sizes = self.options.table(np.nan_to_num(step.point.parts, posinf=0, neginf=0))
-        sizes = abs(sizes[np.flatnonzero(self.mask)])
+        sizes = abs(self.options.uses(step)[np.flatnonzero(self.mask)])
         cost, use = sizes @ np.eye(1, sizes.shape[1])[0], sizes[:, 1:]
         natural = ((use != 0).T @ cost) / (use.T @ np.ones(len(cost)))
         return np.where(np.isfinite(natural) & (natural > 0), natural, 1.0)
@@ -179,10 +200,9 @@ class Allowed:
         best, block = self.best(merit), options.parts.block
         chosen = np.zeros(options.count, dtype=bool)
         chosen[best] = True
-        option, row, value = options._constants
-        fixed_use = tally(row, np.where(chosen[option], value, 0), len(options.common))[1:]
+        fixed_use = (chosen.astype(float) @ options.constants)[1:]
         others = np.flatnonzero(~chosen & np.isfinite(merit))
-        use = options.table(np.nan_to_num(step.point.parts, posinf=0, neginf=0))[:, 1:]
+        use = options.uses(step)[:, 1:]
         change, regret = (
             use[others] - use[best[block[others]]],
             merit[others] - merit[best[block[others]]],

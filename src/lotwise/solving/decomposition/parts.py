@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from lotwise.program.evaluate import LINEAR, tally
+from lotwise.program.structure import Structure
 from lotwise.program.transforms.copies import Copier
+from lotwise.program.transforms.rewrite import without_objective
 from lotwise.solving.decomposition.newton import NotSeparableError
-from lotwise.tolerances import ROUNDING
+from lotwise.tolerances import FEASIBLE, ROUNDING
 
 MAX_VALUES = 4  # a whole number with no more values than this is listed out from the start
 MAX_PER_BLOCK = 600
@@ -102,13 +104,13 @@ class Parts:
 
 def listed_out(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
     """Every combination of the `listed` variables (a mask) that the blocks' linear rows allow."""
-    step = copier.source.step
+    step, rules = copier.source.step, _plain_rules(copier, listed) if listed.any() else copier
     while (slot := parts.first_of(listed[parts.cols] & (parts.lower < parts.upper))).max() >= 0:
         chosen = np.flatnonzero(slot >= 0)
         cell = parts.first[chosen] + slot[chosen]
         size = step[parts.cols[cell], None]
         values = (np.round(parts.lower[cell, None] / size) + np.arange(MAX_VALUES)) * size
-        parts = _propagated(copier, parts.split(chosen, slot[chosen], values, values)[0], listed)
+        parts = _allowed(rules, parts.split(chosen, slot[chosen], values, values)[0])
         if not len(parts):
             break
         if np.bincount(parts.block).max() > MAX_PER_BLOCK or len(parts.x) > MAX_CELLS:
@@ -116,23 +118,25 @@ def listed_out(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
     return parts
 
 
-def _propagated(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
-    """Without the parts that break a linear row in listed variables alone, as `sum(y) == 1` is."""
+def _plain_rules(copier: Copier, listed: np.ndarray) -> Copier:
+    """The blocks' linear rows in listed variables alone, such as `sum(tier) == 1`."""
     program, structure = copier.source, copier.structure
     plain = structure.is_own.copy()
     for term in program.terms:
         plain[term.rows[(term.form != LINEAR) | ~listed[term.cols[:, 0]]]] = False
-    own, holder, first_row = copier.own_rows.gather(parts.block)
+    return Copier(Structure(without_objective(program.keep_rows(plain)), structure.block))
+
+
+def _allowed(rules: Copier, parts: Parts) -> Parts:
+    program = rules.source
+    own, holder, first_row = rules.own_rows.gather(parts.block)
     ends = np.zeros((2, len(own))) + program.offset[own]
-    for term, elements in zip(program.terms, copier.elements, strict=True):
-        if term.form == LINEAR and plain[term.rows].any():
-            chosen, part, _ = elements.gather(parts.block)
-            wanted = plain[term.rows[chosen]]
-            chosen, part = chosen[wanted], part[wanted]
-            cell = parts.first[part] + copier.variables.slot[term.cols[chosen, 0]]
-            row = first_row[part] + copier.own_rows.slot[term.rows[chosen]]
-            sides = term.coef[chosen] * parts.lower[cell], term.coef[chosen] * parts.upper[cell]
-            ends += [tally(row, pick(*sides), len(own)) for pick in (np.minimum, np.maximum)]
-    noise = 1e-9 * (np.abs(ends).sum(axis=0) + np.abs(program.offset[own]))
-    broken = plain[own] & ((ends[0] > noise) | (program.equal[own] & (ends[1] < -noise)))
+    for term, elements in zip(program.terms, rules.elements, strict=True):
+        chosen, part, _ = elements.gather(parts.block)
+        cell = parts.first[part] + rules.variables.slot[term.cols[:, 0]][chosen]
+        row = first_row[part] + rules.own_rows.slot[term.rows][chosen]
+        sides = term.coef[chosen] * parts.lower[cell], term.coef[chosen] * parts.upper[cell]
+        ends += [tally(row, pick(*sides), len(own)) for pick in (np.minimum, np.maximum)]
+    noise = FEASIBLE * (np.abs(ends).sum(axis=0) + np.abs(program.offset[own]))
+    broken = (ends[0] > noise) | (program.equal[own] & (ends[1] < -noise))
     return parts.take(np.flatnonzero(np.bincount(holder[broken], minlength=len(parts)) == 0))

@@ -18,8 +18,10 @@ from lotwise.solving.decomposition.newton import Blocks, NotSeparableError, Step
 from lotwise.tolerances import DUAL_ACCURACY, FEASIBLE, TINY
 
 MAX_PRICE_RATIO = 1e14  # a price this many times its natural size suggests that no plan exists
+HIGH_PRICE_RATIO = 1e3  # and so does this one, once a ninefold rise no longer brings the use down
 MAX_RADIUS = 8.0  # how far a price may move in one round, as a multiple of itself
 WARM_RADIUS = 0.1
+SAMPLE = 4000  # blocks
 MAX_COUPLING = 2e7  # entries of the Newton matrix on the prices
 
 
@@ -104,16 +106,26 @@ class Dual:
         natural = self._natural_prices(point)
         if multipliers is None:
             multipliers = self._first_multipliers(natural)
+            if sample := self._sample(point):
+                multipliers[shared] = sample.multipliers[1 : len(shared) + 1]
         step = blocks.minimize(point, multipliers, 1e-2 if len(shared) else DUAL_ACCURACY, 100)
-        radius = MAX_RADIUS
+        radius, before = MAX_RADIUS, np.inf
         for _ in range(rounds if len(shared) else 0):
             prices = step.multipliers[shared]
             excess, matrix = self._sensitivity(step, 1.0)
             error = self._unmet(step, excess, z)
             if not np.isfinite(error) or radius < 1e-9:
                 break
-            if (np.abs(prices) > MAX_PRICE_RATIO * natural).any():
+            ratio = (np.abs(prices) / natural).max()
+            left = prices @ (excess + hubs.use(z)) / (np.abs(prices) @ (1 / natural) + TINY)
+            unmoved = (
+                ratio > HIGH_PRICE_RATIO
+                and radius == MAX_RADIUS
+                and 0 < 0.99 * before < left < 1.01 * before
+            )
+            if ratio > MAX_PRICE_RATIO or (unmoved and error > 1e-4):
                 return DualResult(step.point, step.multipliers, False, diverged=True)
+            before = left
             matrix = self._damped(step, matrix, excess + hubs.use(z), natural, radius)
             proposal = self.master.propose(prices, z, excess, matrix)
             if max(error, step.error.max()) <= DUAL_ACCURACY**0.5 / 10:
@@ -143,9 +155,12 @@ class Dual:
 
     @np.errstate(all="ignore")
     def choose(
-        self, choices: Choices, step: Step, within: float, cutoff: float, *, cold: bool
+        self, choices: Choices, step: Step, within: float, cutoff: float, *, cold: bool, sharp: bool
     ) -> Mixture:
-        """To `within` of the top, or until the value passes `cutoff`, for blocks with options."""
+        """To `within` of the top, or until the value passes `cutoff`, for blocks with options.
+
+        With `sharp`, the prices are so near the top that only a few blocks are left undecided.
+        """
         blocks, shared, hubs = self.blocks, self.shared, self.hubs
         natural, z = choices.natural_prices(step), np.clip(0.0, hubs.lower, hubs.upper)
         tolerance = float(np.clip(np.sqrt(within / step.stake.sum()) / 4, 1e-7, 1e-2))
@@ -167,11 +182,12 @@ class Dual:
                 proposal = self.master.propose(prices, z, excess, matrix)
             else:
                 proposal = self.master.propose_with(
-                    picked.swaps, prices, z, excess, matrix, reach, within / 2
+                    picked.swaps, prices, z, excess, matrix, reach, within / (2000 if sharp else 2)
                 )
             shares = proposal.shares
             moved = (np.abs(proposal.prices - prices) / np.maximum(np.abs(prices), natural)).max()
-            if not proposal.gain > within / 2 and (moved < radius / 10 or failed):
+            last = not proposal.gain > within / 2 and (moved < radius / 10 or failed)
+            if last and not sharp:
                 break
             trial = blocks.minimize(step.point, self._with(step, proposal), tolerance, 30)
             trial = blocks.without_losses(trial, step)
@@ -180,7 +196,24 @@ class Dual:
                 radius = min(4 * radius, MAX_RADIUS)
             else:
                 radius, failed = _narrowed(radius, prices, proposal, natural), True
+            if last:
+                break
         return Mixture(step, value, picked, shares, diverged)
+
+    def _sample(self, point: Point) -> DualResult | None:
+        """Prices found on some of the blocks, with their share of each limit, nearly suit all."""
+        blocks, layout, shared = self.blocks, point.layout, self.shared
+        if blocks.count < 5 * SAMPLE or not 0 < len(shared) <= SAMPLE // 100:
+            return None
+        chosen = np.random.default_rng(0).uniform(size=blocks.count) < SAMPLE / blocks.count
+        chosen[blocks.structure.block[self.hubs.cols]] = True
+        part, structure = blocks.copier.part(np.flatnonzero(chosen))
+        x, rows = point.x[part.cols], slice(1, len(shared) + 1)
+        use = layout.by_row(np.abs(point.parts))[shared]
+        taken = part.program.evaluator.by_row(np.abs(part.program.at(x).parts))[rows]
+        part.program.offset[rows] *= taken / (use + TINY)
+        found = Dual(Blocks(structure)).solve(x)
+        return found if found.converged or found.diverged else None
 
     def _first_multipliers(self, natural: np.ndarray) -> np.ndarray:
         """Not 0: a block that only a limit holds back would run away before it had a price."""

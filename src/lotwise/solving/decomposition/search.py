@@ -31,6 +31,7 @@ Settle = Callable[[np.ndarray, np.ndarray], bool]
 """Offers the evidence the best plan near a point with its multipliers, its whole numbers kept."""
 MAX_SWAPS = 2000
 MAX_CUTS = 400
+MANY = 200  # blocks
 STALL = 12  # rounds in which the gap must shrink by a fifth, unless all the time is to be used
 
 
@@ -55,6 +56,7 @@ class Decomposition:
         self.estimate = -math.inf
         """The dual's value by the plans found. It is a bound only once it is verified."""
         self.size = 0.0
+        self.sharp = False
         self.root: Mixture | None = None
         self.found_more = False
         """Whether the last cut's search came upon a better plan for some block."""
@@ -76,6 +78,14 @@ class Decomposition:
         if self.root is not None and not self.root.diverged:
             with stage("plan"):
                 self._offer(self._rounded(self.root), self.root.step)
+            if (
+                not (self.sharp or self._settled(self.estimate))
+                and self.pool.structure.count > MANY
+            ):
+                self.sharp = True
+                self.root = self._best_prices()
+                if self.root is not None:
+                    self._offer(self._rounded(self.root), self.root.step)
         if self.root is not None and not self.pool.convex and not self._settled(self.estimate):
             pool = self.pool
             step = self._at(self.prices, 1e-4)
@@ -149,7 +159,9 @@ class Decomposition:
                 float(stakes.sum() + fixed) * pool.structure.count / max(len(stakes), 1) or 1.0
             )
         within = self._allowance() / 10 + TINY
-        mixture = pool.options.dual.choose(allowed, step, within, cutoff, cold=self.cold)
+        mixture = pool.options.dual.choose(
+            allowed, step, within, cutoff, cold=self.cold, sharp=self.sharp
+        )
         self.cold = False
         pool.keep(mixture.step)
         return mixture
@@ -163,7 +175,7 @@ class Decomposition:
             lacking = mixture.value == -math.inf
             if not (mixture.diverged or lacking):
                 self.prices, self.estimate = held, mixture.value
-            used = np.flatnonzero(self._shares(mixture) > 1e-3)
+            used = np.flatnonzero(self._shares(mixture) > 0.05)
             loose = used[pool.relaxed()[used] >= 0]
             far = pool.options.total(pool.options.dual.blocks.held_back(step.point.x)) > 0
             if len(loose) and not (mixture.diverged or lacking or far[loose].any()):
@@ -334,9 +346,7 @@ class Decomposition:
         complete &= bool(evidence.best or state.relaxed_too or not loose[swaps].any())
         if not complete:
             pure = swaps[~loose[swaps]]
-            use = pool.options.table(
-                np.nan_to_num(self._at(self.prices, 1e-3).point.parts, posinf=0, neginf=0)
-            )[:, 1:]
+            use = pool.options.uses(self._at(self.prices, 1e-3))[:, 1:]
             change = use[plan[pure]] - use[plan[base[block[pure]]]]
             swaps = pure[repair.fewest(change, regret[pure], most)]
         left_out = state.alive.copy()

@@ -1,0 +1,15 @@
+"""A few seeds of each kind. `make soak` runs thousands, and replays any one of these."""
+
+import pytest
+
+from soak.kinds import KINDS
+from soak.properties import hunt
+
+SEEDS = [(kind, seed) for kind in KINDS for seed in range(1 if kind == "long" else 3)]
+ONCE_WRONG = [("conflict", 7), ("conflict", 43), ("twins", 49), ("uncertain", 3), ("runaway", 3)]
+
+
+@pytest.mark.parametrize(("kind", "seed"), SEEDS + ONCE_WRONG)
+def test_no_wrong_claim_and_no_failure(kind, seed):
+    this = hunt(seed, kind)
+    assert not this.found("wrong") + this.found("failed")
