@@ -171,9 +171,9 @@ class Allowed:
     options: Options
     mask: np.ndarray
 
-    @cached_property
+    @property
     def firsts(self) -> np.ndarray:
-        return np.flatnonzero(np.diff(self.options.parts.block, prepend=-1))
+        return self.options.parts.first_of_block
 
     def merits(self, step: Step) -> np.ndarray:
         return np.where(self.mask, self.options.merit(step), np.inf)

@@ -46,6 +46,11 @@ class Parts:
         return np.asarray(np.cumsum(self.sizes) - self.sizes)
 
     @cached_property
+    def first_of_block(self) -> np.ndarray:
+        """Each block's first part, where the parts are in the order of their blocks."""
+        return np.flatnonzero(np.diff(self.block, prepend=-1))
+
+    @cached_property
     def part(self) -> np.ndarray:
         """Each cell's."""
         return np.repeat(np.arange(len(self)), self.sizes)

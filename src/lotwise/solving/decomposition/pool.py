@@ -46,6 +46,7 @@ class Pool:
         self.regions = listed_out(self.copier, Parts.whole(self.copier, x), few)
         self.empty = len(np.unique(self.regions.block)) < structure.count
         """Whether some block is shown to have no plan."""
+        self.immovable, self.convex = 0.0, True
         if self.empty:
             return
         self._set(self._as_plans(self.regions), np.arange(len(self.regions)))
@@ -67,7 +68,7 @@ class Pool:
         constant = np.where(
             options.void, np.nan, options.constant(np.eye(1, len(options.common))[0])
         )
-        firsts = np.flatnonzero(np.diff(self.regions.block, prepend=-1))
+        firsts = self.regions.first_of_block
         least, most = np.fmin.reduceat(constant, firsts), np.fmax.reduceat(constant, firsts)
         return float(np.nansum((np.maximum(least, 0) + np.minimum(most, 0))[~self.led]))
 
@@ -142,7 +143,7 @@ class Pool:
         """The plans whose merit is a lower bound on their region's."""
         options = self.options
         loose = (step.error > STATIONARY) | (step.unmet > 10 * FEASIBLE) | ~np.isfinite(step.merit)
-        loose |= options.dual.blocks.held_back(step.point.x)
+        loose |= ~np.isfinite(step.gain) | options.dual.blocks.held_back(step.point.x)
         convex = options.convex(step.multipliers) & (options.total(loose) == 0)
         return np.asarray((convex | options.void) & ~self.led[self.plans.block])
 
@@ -150,12 +151,11 @@ class Pool:
     def explore(
         self,
         step: Step,
-        wanted: np.ndarray,
         random: np.random.Generator,
         starts: int,
         factor: float = 1.0,
     ) -> bool:
-        """Look for better plans in the `wanted` regions (a mask), at the prices times `factor`."""
+        """Look for better plans where a region is not convex, at the prices times `factor`."""
         options = self.options
         prices = step.multipliers[: len(options.common)] * factor
         prices[0] = step.multipliers[0]
@@ -164,13 +164,11 @@ class Pool:
         estimate, best = self.by_region(options.merit(step))
         margin = (CLEARLY_BETTER * options.total(step.stake + step.gain / CLEARLY_BETTER))[best]
         led = self.led[self.regions.block]
-        doubtful = wanted & (
-            np.bincount(self.region_of, options.convex(prices) | options.void) == 0
-        )
+        doubtful = np.bincount(self.region_of, options.convex(prices) | options.void) == 0
         found = []
         if len(regions := np.flatnonzero(doubtful & ~led)):
             found.append(self._from_starts(regions, prices, random, starts))
-        if len(regions := np.flatnonzero(wanted & led)):
+        if len(regions := np.flatnonzero(led)):
             found.append(self._around_leaders(regions, best[regions], prices, margin[regions]))
         better = False
         for regions, parts, merit in found:

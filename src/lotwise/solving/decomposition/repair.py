@@ -16,13 +16,6 @@ from lotwise.tolerances import TINY
 
 
 @dataclass(frozen=True)
-class Cut:
-    values: np.ndarray
-    """For each region. −∞ where nothing is known."""
-    constant: float
-
-
-@dataclass(frozen=True)
 class Rows:
     """excess + Σ change[swap] ≤ 0 over the swaps that are made, for each column."""
 
@@ -55,6 +48,7 @@ def choose(
     costs: Rows,
     limits: Rows,
     refused: list[np.ndarray],
+    *,
     span: tuple[float, float],
     within: float,
     nodes: int,

@@ -1,0 +1,257 @@
+"""Closing the gap that prices leave: pick a region for each block, solve there, cut, and split."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lotwise.log import logger
+from lotwise.solving.decomposition import repair
+from lotwise.solving.decomposition.boxes import Budget
+from lotwise.solving.decomposition.prices import Mixture
+from lotwise.solving.decomposition.relaxation import Cut, Relaxation
+from lotwise.solving.decomposition.repair import Rows
+from lotwise.solving.verdict import Stop
+from lotwise.tolerances import ROUNDING, TINY
+
+MAX_SWAPS = 2000
+MAX_CUTS = 400
+MAX_PEELS = 3
+STALL = 12  # rounds in which the gap must shrink by a fifth, unless all the time is to be used
+TRIES = 8  # rounds without any plan
+
+
+class Branching:
+    """With no `budget` it runs on trust: it finds plans, and reports no bound."""
+
+    def __init__(self, relaxation: Relaxation, root: Cut, budget: Budget | None) -> None:
+        self.relaxation, self.budget = relaxation, budget
+        self.pool, self.evidence, self.effort = (
+            relaxation.pool,
+            relaxation.evidence,
+            relaxation.effort,
+        )
+        self.cuts = [root]
+        """The first is at the dual's best prices."""
+        self.refused: list[tuple[np.ndarray, float]] = []
+        """Picks that are done with, each with a bound on its plans."""
+        self.alive = relaxation.every
+        """The regions that a better plan could be in."""
+        self.peels, self.most, self.relaxed_too = 0, 300, False
+        self.has_equality = bool(self.pool.program.equal[relaxation.common].any())
+
+    @property
+    def floor(self) -> float:
+        return self.relaxation.total(self.cuts[0])
+
+    def run(self, rounds: int, deadline: float) -> None:
+        evidence, effort, budget, gaps = self.evidence, self.effort, self.budget, []
+        for done in range(rounds):
+            if (
+                not math.isfinite(self.floor)
+                or time.monotonic() > deadline
+                or (budget and budget.spent)
+            ):
+                break
+            bound, picks = self._pick()
+            if budget is not None:
+                evidence.raise_bound(bound, self.relaxation.source)
+                effort.tell(evidence)
+            if self.relaxation.settled(bound) or picks == []:
+                break
+            any(self._learn_from(regions) for regions in picks or ())
+            evidence.nodes += 1
+            gaps.append(evidence.ceiling - max(bound, evidence.bound))
+            stalled = done >= STALL and not gaps[-1] < 0.8 * gaps[-1 - STALL]
+            stalled &= evidence.closed(effort.gap) or not effort.patient
+            if stalled or len(self.cuts) > MAX_CUTS or (done >= TRIES and not evidence.best):
+                evidence.stopped = Stop.STALLED
+                break
+        logger.info("branching: %d cuts over %d regions", len(self.cuts), len(self.pool.regions))
+
+    @np.errstate(all="ignore")
+    def _pick(self) -> tuple[float, list[np.ndarray] | None]:
+        """A bound, and picks of regions that might beat the best plan. None: ask again."""
+        evidence, pool, floor, values = self.evidence, self.pool, self.floor, self.cuts[0].values
+        block = pool.regions.block
+        regret = values - self.relaxation.least(values)[block]
+        self.alive = alive = np.isfinite(regret) & (regret <= evidence.ceiling - floor)
+        plan = np.flatnonzero(np.diff(pool.region_of, prepend=-1))
+        loose, many = pool.relaxed()[plan] >= 0, int(alive.sum()) - pool.structure.count
+        wide, reach = np.flatnonzero(alive & loose), 2 << self.peels
+        if len(wide) and self.peels < MAX_PEELS and many + 2 * reach * len(wide) <= MAX_SWAPS:
+            self.peels += 1
+            self._inherit(pool.peel(plan[wide], reach))
+            return floor, None
+
+        ranked = np.lexsort((loose, np.where(loose & (many > MAX_SWAPS), np.inf, regret), block))
+        base = ranked[np.diff(block[ranked], prepend=-1) > 0]
+        others = alive.copy()
+        others[base] = False
+        swaps, pure = np.flatnonzero(others), np.flatnonzero(others & ~loose)
+        most = min(self.most + 10 * len(self.relaxation.common), MAX_SWAPS)
+        # A relaxed region may take any amount of a limit. For a first plan, try without them.
+        complete = len(swaps) <= most and bool(
+            evidence.best or self.relaxed_too or len(pure) == len(swaps)
+        )
+        if not complete:
+            use = pool.options.uses(self.relaxation.at(self.relaxation.prices, 1e-3))[:, 1:]
+            change = use[plan[pure]] - use[plan[base[block[pure]]]]
+            swaps = pure[repair.fewest(change, regret[pure], most)]
+        others[swaps] = False
+
+        choice = self._choose(plan, base, swaps, thorough=complete and not self.has_equality)
+        beyond = floor + regret[others].min(initial=math.inf)
+        bound = min(choice.bound, beyond, *(value for _, value in self.refused), evidence.ceiling)
+        if not complete and (not choice.swaps or self.relaxation.settled(choice.bound)):
+            exhausted = most >= min(MAX_SWAPS, len(pure))
+            more = not (exhausted and (self.relaxed_too or self.has_equality))
+            self.most, self.relaxed_too = 3 * self.most, self.relaxed_too or exhausted
+            return bound, None if more else []
+        picks = [base.copy() for _ in choice.swaps]
+        for regions, made in zip(picks, choice.swaps, strict=True):
+            regions[block[swaps[made]]] = swaps[made]
+        return bound, picks
+
+    def _choose(
+        self, plan: np.ndarray, base: np.ndarray, swaps: np.ndarray, *, thorough: bool
+    ) -> repair.Choice:
+        evidence, effort, block = self.evidence, self.effort, self.pool.regions.block[swaps]
+        limits, cheapest = self._ranges(plan[base], plan[swaps], plan[base[block]])
+        sums = (
+            np.append(cut.of(base), cut.values[swaps] - cut.values[base[block]])
+            for cut in self.cuts
+        )
+        cuts = np.array([*sums, cheapest])
+        cuts = cuts[np.isfinite(cuts[:, 0]) & (cuts[:, 1:] > -np.inf).all(axis=1)]
+        top = 1e3 * (np.abs(cuts[np.isfinite(cuts)]).sum() + 1)
+        costs = Rows(cuts[:, 0], np.minimum(cuts[:, 1:], top).T)
+        known = np.concatenate([base, swaps])
+        refused = [
+            np.isin(swaps, regions) for regions, _ in self.refused if np.isin(regions, known).all()
+        ]
+        if not len(swaps):
+            if refused or (limits.excess > 0).any():
+                return repair.Choice([], math.inf)
+            return repair.Choice(
+                [np.zeros(0, dtype=bool)], float(costs.excess.max(initial=self.floor))
+            )
+        first_will_do = effort.any_plan and not evidence.best
+        return repair.choose(
+            block,
+            costs,
+            limits,
+            refused,
+            span=(self.floor, evidence.ceiling),
+            within=math.inf
+            if first_will_do
+            else self.relaxation.allowance(self.relaxation.aim) / 2,
+            nodes=30_000 if thorough and evidence.best else 300,
+            deadline=min(effort.deadline, time.monotonic() + effort.time_limit / 4),
+        )
+
+    def _ranges(
+        self, base: np.ndarray, new: np.ndarray, old: np.ndarray
+    ) -> tuple[Rows, np.ndarray]:
+        """What these plans' regions take of each limit, and what they cost, at the least.
+
+        For a number of packs or an allowed cycle that is all there is to know.
+        """
+        from scipy.sparse import csr_array, hstack
+
+        pool, offset = self.pool, self.relaxation.offset
+        equal, cheapest = pool.program.equal[self.relaxation.common], np.full(1 + len(new), -np.inf)
+        if pool.led.any():  # there a plan is one point of its region
+            return Rows(np.zeros(0), np.zeros((len(new), 0))), cheapest
+        columns: list[Any] = []
+        excess = []
+        for ends, sign in zip(pool.options.ranges, (1, -1), strict=True):
+            table, ones = csr_array(ends) * sign, np.ones(len(base))
+            start, change = table[base], table[new] - table[old]
+            total, size = start.T @ ones + sign * offset, abs(start).T @ ones + np.abs(offset)
+            known = np.isfinite(total + abs(change).T @ np.ones(len(new)))
+            if sign > 0 and known[0]:
+                cheapest = np.append(total[0], change[:, [0]].toarray())
+            known[0] = False
+            wanted = np.flatnonzero(known & (equal | (sign > 0)))
+            columns.append(change[:, wanted])
+            excess.append((total - 100 * ROUNDING * size)[wanted])
+        return Rows(np.concatenate(excess), hstack(columns)), cheapest
+
+    def _learn_from(self, regions: np.ndarray) -> bool:
+        """Solve within these regions. False if they could only be refused."""
+        evidence, pool, relaxation = self.evidence, self.pool, self.relaxation
+        mask = np.isin(np.arange(len(pool.regions)), regions)
+        mixture = relaxation.within(mask, 2 * evidence.ceiling - self.floor)
+        prices = relaxation.prices_of(mixture)
+        if mixture.diverged:
+            empty, found_more = relaxation.refutation(prices, mask, self.budget)
+            self.refused += [(regions, math.inf if empty else self.floor)] * (not found_more)
+            return found_more
+        hopeful = mixture.value > -math.inf
+        if hopeful and mixture.value < evidence.ceiling - 1e-3 * relaxation.allowance(
+            relaxation.aim
+        ):
+            relaxation.offer(mixture)
+        loose = mixture.picked.best[pool.relaxed()[mixture.picked.best] >= 0]
+        split = self._undecided(mixture) if hopeful else None
+        slack = relaxation.slack(abs(mixture.value - evidence.ceiling) / 4)
+        self.cuts.append(cut := relaxation.cut(prices, self.alive, self.budget, slack))
+        if cut.found_more:
+            return True
+        if relaxation.settled(cut.of(regions)) or not hopeful or (split is None and not len(loose)):
+            self.refused.append((regions, max(cut.of(regions), self.floor)))
+            return False
+        self._inherit(pool.split(*split) if split and not len(loose) else pool.peel(loose, 2))
+        return True
+
+    def _undecided(self, mixture: Mixture) -> tuple[np.ndarray, ...] | None:
+        """Where to split the region whose two best plans differ most in what they use."""
+        pool, picked, common = self.pool, mixture.picked, len(self.relaxation.common)
+        if picked.swaps is None or mixture.shares is None:
+            return None
+        prices = mixture.step.multipliers.copy()
+        prices[0], prices[common:] = 0.0, 0.0
+        moved = abs(picked.swaps.change) @ np.abs(prices[1:common])
+        if not (doubt := mixture.shares * (1 - mixture.shares) * moved).max() > 0:
+            return None
+        other = int(picked.others[np.argmax(doubt)])
+        block = pool.plans.block[other]
+        pair = np.array([picked.best[block], other])
+        cells = pool.plans.cells(pair).reshape(2, -1)
+        x, step = pool.plans.x[cells], pool.program.step[pool.plans.cols[cells[0]]]
+        apart = np.abs(x[1] - x[0])
+        score = apart / (np.abs(x).sum(axis=0) + TINY)
+        if (step * apart).any():
+            score *= step > 0
+        elif not pool.led[block]:
+            slopes, free = np.zeros(len(pool.plans.x)), pool.options.cells
+            slopes[free] = mixture.step.point.gradient(prices)[: len(free)]
+            score = np.nan_to_num(apart * np.abs(slopes[cells]).min(axis=0)) + TINY * score
+        if not apart[slot := int(np.argmax(score))] > 0:
+            return None
+        shares = self.relaxation.shares(mixture)[pair]
+        at = (
+            x[0, slot]
+            + np.clip(shares[1] / (shares.sum() + TINY), 0.05, 0.95) * (x[1] - x[0])[slot]
+        )
+        at = np.floor(at / step[slot]) * step[slot] if step[slot] else at
+        lower, upper = np.array([[-np.inf, at + step[slot]]]), np.array([[at, np.inf]])
+        return pool.region_of[[other]], np.array([slot]), lower, upper
+
+    def _inherit(self, parent: np.ndarray) -> None:
+        """A region's bounds hold for its heirs. At the best prices they get their own."""
+        relaxation, heirs = self.relaxation, np.bincount(parent)[parent] > 1
+        self.cuts = [replace(cut, values=cut.values[parent]) for cut in self.cuts]
+        renumbered = ((np.searchsorted(parent, regions), value) for regions, value in self.refused)
+        self.refused = [
+            (regions, value) for regions, value in renumbered if not heirs[regions].any()
+        ]
+        root, gap = self.cuts[0], self.evidence.ceiling - self.floor
+        slack = relaxation.slack(gap / 10) / self.pool.structure.count
+        own = relaxation.cut(relaxation.prices, heirs, self.budget, slack, gap).values
+        self.cuts[0] = replace(
+            root, values=np.where(heirs, np.maximum(root.values, own), root.values)
+        )

@@ -1,0 +1,218 @@
+"""The Lagrangian relaxation of a pool of regions: its best prices, its plans, and its cuts."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotwise.solving.decomposition.boxes import Budget
+from lotwise.solving.decomposition.newton import Step
+from lotwise.solving.decomposition.options import Allowed
+from lotwise.solving.decomposition.pool import Pool
+from lotwise.solving.decomposition.prices import Mixture
+from lotwise.solving.effort import Effort
+from lotwise.solving.verdict import Evidence, Source
+from lotwise.tolerances import CERTAIN_EXCESS, CLOSED_GAP, TINY
+
+Settle = Callable[[np.ndarray, np.ndarray], bool]
+"""Offers the evidence the best plan near a point with its multipliers, its whole numbers kept."""
+MAX_ROUNDS = 60
+MAX_EXPLORATIONS = 6
+
+
+@dataclass(frozen=True)
+class Cut:
+    """At some prices, a plan costs at least `constant` plus the `values` of its regions."""
+
+    values: np.ndarray
+    """−∞ where nothing is known."""
+    constant: float
+    found_more: bool = False
+    """Whether the search for these bounds came upon a better plan for some block."""
+
+    def of(self, regions: np.ndarray) -> float:
+        return float(
+            np.nan_to_num(
+                self.values[regions].sum() + self.constant, False, -np.inf, np.inf, -np.inf
+            )
+        )
+
+
+class Relaxation:
+    """Prices are those of the objective and then of the shared rows."""
+
+    def __init__(
+        self,
+        pool: Pool,
+        evidence: Evidence,
+        effort: Effort,
+        settle: Settle,
+        multipliers: np.ndarray | None,
+    ) -> None:
+        self.pool, self.evidence, self.effort, self.settle = pool, evidence, effort, settle
+        self.common = np.append(0, pool.structure.shared)
+        self.offset = pool.program.offset[self.common]
+        self.cold = multipliers is None
+        self.prices = (
+            np.eye(1, len(self.common))[0] if multipliers is None else multipliers[self.common]
+        )
+        """The best so far."""
+        self.estimate = -math.inf
+        """The dual's value there by the plans found. It is a bound only once it is verified."""
+        self.aim = max(effort.aim, CLOSED_GAP / 1000)
+        self.sharp = False
+        self._size = 0.0
+
+    @property
+    def source(self) -> Source:
+        return Source.PRICES if self.pool.convex else Source.INTERVALS
+
+    @property
+    def every(self) -> np.ndarray:
+        return np.ones(len(self.pool.regions), dtype=bool)
+
+    def allowance(self, share: float) -> float:
+        """A gap, in the objective's own units."""
+        return min(share, 1e-2) * (self.evidence.size if self.evidence.best else self._size)
+
+    def slack(self, distance: float) -> float:
+        """What a verified bound may lose, when the dual is this far from the best plan anyway."""
+        asked = 0.45 * self.allowance(max(self.effort.gap, CLOSED_GAP))
+        return max(asked, distance if math.isfinite(distance) else 0.0)
+
+    def settled(self, bound: float) -> bool:
+        """Whether this bound would end the search."""
+        evidence = self.evidence
+        if evidence.escape or bound == math.inf or (evidence.best and self.effort.any_plan):
+            return True
+        return evidence.best is not None and evidence.ceiling - bound <= self.allowance(self.aim)
+
+    def at(self, prices: np.ndarray, tolerance: float) -> Step:
+        """Every plan at its best under these prices."""
+        options = self.pool.options
+        step = options.start(prices)
+        step = options.dual.blocks.minimize(step.point, step.multipliers, tolerance, 60)
+        self.pool.keep(step)
+        return step
+
+    def within(self, regions: np.ndarray, cutoff: float = math.inf) -> Mixture:
+        """The dual's optimum when the blocks keep to these regions (a mask)."""
+        pool, options = self.pool, self.pool.options
+        step = options.start(self.prices)
+        allowed = Allowed(options, regions[pool.region_of] & ~options.void)
+        if not self._size:
+            stakes = np.nan_to_num(options.total(step.stake), posinf=0)[allowed.mask]
+            stakes = (
+                stakes if stakes.sum() > 1e-200 else options.constant(self.prices)[allowed.mask]
+            )
+            self._size = (
+                float(np.abs(stakes).sum()) * pool.structure.count / max(len(stakes), 1) or 1.0
+            )
+        error = self.allowance(self.aim) / 10 + TINY
+        mixture = options.dual.choose(
+            allowed, step, error, cutoff, cold=self.cold, sharp=self.sharp
+        )
+        self.cold = False
+        pool.keep(mixture.step)
+        return mixture
+
+    def prices_of(self, mixture: Mixture) -> np.ndarray:
+        """Where they diverged, the direction in which they did."""
+        prices = mixture.step.multipliers[: len(self.common)]
+        return np.append(0.0, prices[1:] / np.abs(prices[1:]).max()) if mixture.diverged else prices
+
+    def best_prices(self) -> Mixture | None:
+        """Prices at which no region is seen to hide a better plan: column generation.
+
+        None if a block has no plan in sight.
+        """
+        pool, effort, explored = self.pool, self.effort, 0
+        for rounds_left in range(MAX_ROUNDS, -1, -1):
+            mixture = self.within(self.every)
+            step, lacking = mixture.step, mixture.value == -math.inf
+            sound = not (mixture.diverged or lacking)
+            if sound:
+                self.prices, self.estimate = self.prices_of(mixture), mixture.value
+            if not rounds_left:
+                break
+            loose = np.flatnonzero((self.shares(mixture) > 0.05) & (pool.relaxed() >= 0))
+            far = pool.options.total(pool.options.dual.blocks.held_back(step.point.x)) > 0
+            if sound and len(loose) and not far[loose].any():
+                pool.peel(loose, 1)
+                continue
+            # With nothing shared, a second look would be at the same prices.
+            most = MAX_EXPLORATIONS if lacking or len(self.common) > 1 else 1
+            explored += 1
+            if pool.convex or explored > most or not pool.explore(step, effort.random, effort.each):
+                break
+        return None if lacking else mixture
+
+    def shares(self, mixture: Mixture) -> np.ndarray:
+        """Of each plan in the mixture that meets the limits."""
+        picked, block = mixture.picked, self.pool.plans.block
+        shares = np.zeros(len(block))
+        if mixture.shares is not None:
+            shares[picked.others] = mixture.shares
+        shares[picked.best] = 1 - np.bincount(block, shares)
+        return shares
+
+    def offer(self, mixture: Mixture) -> None:
+        """Round to one plan a block. Many like blocks take turns, so that their shares hold."""
+        shares, block = self.shares(mixture), self.pool.plans.block
+        plans = Allowed(self.pool.options, shares >= 0).best(-shares)
+        mixed = np.bincount(block, (shares > 1e-6) & (shares < 1 - 1e-6)) > 0
+        if mixed.sum() > 2 * len(self.common):
+            turn = (0.5 + np.cumsum(mixed) * (math.sqrt(5) - 1) / 2) % 1
+            wanted = np.arange(len(mixed)) + np.clip(turn, 1e-4, 1 - 1e-4)
+            drawn = np.minimum(np.searchsorted(np.cumsum(shares), wanted), len(block) - 1)
+            plans = np.where(mixed, drawn, plans)
+        multipliers = np.zeros(self.evidence.core.rows)
+        multipliers[self.common] = self.prices_of(mixture)
+        self.settle(self.pool.point(plans), multipliers)
+
+    def cut(
+        self,
+        prices: np.ndarray,
+        wanted: np.ndarray,
+        budget: Budget | None,
+        slack: float = 0.0,
+        reach: float = math.inf,
+    ) -> Cut:
+        """The `wanted` regions' bounds, as far as `reach` above their block's best. With no
+        `budget`, the plans in hand stand in for the bounds."""
+        pool = self.pool
+        step, options = self.at(prices, 1e-7), pool.options
+        values, found_more = pool.by_region(options.merit(step))[0], False
+        hubs = pool.region_of[options.program.owner[options.structure.hubs]]
+        if budget is not None:
+            searched = wanted.copy()
+            searched[hubs] = False
+            cutoff = self.least(values)[pool.regions.block] + reach
+            values, found_more = pool.bounds(step, searched, cutoff, slack, budget)
+        values[hubs] = options.dual.hubs.least(prices[1:], prices[0])
+        return Cut(values, float(prices @ self.offset), found_more)
+
+    def least(self, values: np.ndarray) -> np.ndarray:
+        """By block."""
+        return np.asarray(np.minimum.reduceat(values, self.pool.regions.first_of_block))
+
+    def total(self, cut: Cut) -> float:
+        """The Lagrangian bound."""
+        least = self.least(cut.values)
+        return math.inf if (least == math.inf).any() else float(least.sum() + cut.constant)
+
+    def refutation(
+        self, prices: np.ndarray, regions: np.ndarray, budget: Budget | None
+    ) -> tuple[bool, bool]:
+        """Whether the least priced use within these regions (a mask) exceeds the priced capacity,
+        so that they hold no plan; and whether a plan that uses less turned up."""
+        size = float(np.abs(prices) @ np.abs(self.offset))
+
+        def excess(cut: Cut) -> float:
+            return self.total(Cut(np.where(regions, cut.values, np.inf), cut.constant))
+
+        seen = excess(cut := self.cut(prices, regions, None))
+        if budget is not None and seen > CERTAIN_EXCESS * size:
+            cut = self.cut(prices, regions, budget, min(seen, size or 1) / 2)
+        return excess(cut) > CERTAIN_EXCESS * size, cut.found_more
