@@ -13,6 +13,7 @@ import numpy as np
 from lotwise.log import logger, stage
 from lotwise.program.compiled import Runaway
 from lotwise.program.program import Program
+from lotwise.program.transforms.fixing import without_constant_sums
 from lotwise.program.transforms.presolve import presolve
 from lotwise.solving.decomposition.newton import NotSeparableError
 from lotwise.solving.effort import STARTS, Effort, Goal
@@ -20,7 +21,7 @@ from lotwise.solving.infeasible.feasibility import seek_plan
 from lotwise.solving.kkt import examine, examine_at
 from lotwise.solving.local.multistart import multistart
 from lotwise.solving.local.optimum import Warm, conclude, convex_optimum, leave_saddles
-from lotwise.solving.local.starts import better_than, start_with_values
+from lotwise.solving.local.starts import better_than, screened, start_with_values
 from lotwise.solving.local.unbounded import at_pole, escaped, look_far
 from lotwise.solving.verdict import Evidence, Source, Stop
 from lotwise.tolerances import CLEARLY_BETTER, WRONG_SIDE
@@ -48,6 +49,7 @@ class Leads:
 
 def investigate(program: Program, effort: Effort, leads: Leads | None = None) -> Evidence:
     with stage("presolve"):
+        program = without_constant_sums(program)
         if (start := start_with_values(program)) is not None:
             program = replace(program, start=start)
         evidence = Evidence(presolve(program))
@@ -70,7 +72,7 @@ def investigate(program: Program, effort: Effort, leads: Leads | None = None) ->
             if escape.variables[0] in hint.variables[hint.weight > 0]
         )
         if escape.towards > 0 and (hint := next(warned, None)):
-            evidence.escape = replace(escape, because=hint.because)
+            evidence.runaway = replace(escape, because=hint.because)
     return evidence
 
 
@@ -102,7 +104,7 @@ class _Search:
                     self._decompose()
                 if not self.blocks:
                     conclude(evidence, [solver.solve(core, core.start, rounds=3)], solver)
-        if not (evidence.best or evidence.escape):
+        if not (evidence.best or evidence.decided):
             with stage("search for any plan"):
                 evidence.offer(seek_plan(evidence, effort))
             if evidence.best and not effort.any_plan:
@@ -111,7 +113,7 @@ class _Search:
             return
         if evidence.best and not (convex and evidence.best.optimal):
             self._improve(hints, convex)
-        if not (evidence.decided or (convex and evidence.best and evidence.best.optimal)):
+        if not (evidence.escape or (convex and evidence.best and evidence.best.optimal)):
             before = evidence.best
             self._prove()
             if evidence.best is not before and not evidence.closed(effort.gap):
@@ -123,9 +125,11 @@ class _Search:
         assert evidence.best is not None
         if effort.goal is Goal.OPTIMUM and not evidence.best.optimal:
             conclude(evidence, [solver.solve(core, evidence.best.x)], solver)
-        if evidence.escape or (effort.goal is Goal.OPTIMUM and evidence.best.optimal):
+        if evidence.decided or (
+            effort.goal is Goal.OPTIMUM and (evidence.best.optimal or evidence.escape)
+        ):
             return
-        if core.size <= SMALL and not convex:
+        if core.size <= SMALL and not (convex or evidence.escape):
             self._decompose()
         if self.blocks and self.blocks.promising and evidence.best.optimal and not effort.patient:
             self._prove()
@@ -157,10 +161,13 @@ class _Search:
 
     def _look_far(self) -> None:
         evidence, leads = self.evidence, self.leads
-        if evidence.best and not evidence.escape:
-            evidence.escape = at_pole(self.core, evidence.best) or look_far(
-                self.core, evidence.best, self.solver, leads.families, leads.runaways
-            )
+        if not evidence.best or evidence.escape:
+            return
+        core, base = self.core, evidence.best
+        if not (base.optimal or evidence.stepped):  # it may itself be far out
+            base = start if (start := examine_at(core, core.complete(core.start))).feasible else base
+        escape = at_pole(core, base) or look_far(core, base, self.solver, leads.families, leads.runaways)
+        evidence.follow(escape)
 
     def in_steps(self) -> None:
         evidence, effort, core = self.evidence, self.effort, self.core
@@ -178,12 +185,22 @@ class _Search:
             x = fractions.x if fractions and not self.leads.warm else x
         with np.errstate(all="ignore"):
             for way in (np.round, np.floor, np.ceil):
-                if not (evidence.best or evidence.escape):
+                if self._wants_a_plan:
                     self._settle(np.where(core.integer, way(x / core.step) * core.step, x), None)
+        if self._wants_a_plan:
+            points, _, violation = screened(core, effort.random)
+            for x in points[np.argsort(violation, kind="stable")[:3]]:
+                self._settle(x, None)
         if not (effort.any_plan or (self.blocks and self.blocks.pool.convex)):
             self._look_far()
-        if not (evidence.decided or (evidence.best and effort.any_plan)):
+        if not (evidence.escape or (evidence.best and effort.any_plan)):
             self._prove()
+
+    @property
+    def _wants_a_plan(self) -> bool:
+        """There is none yet, or only a runaway that an ordinary plan might beat."""
+        evidence = self.evidence
+        return not evidence.decided and (evidence.best is None or evidence.escape is not None)
 
     def _decompose(self) -> None:
         from lotwise.solving.decomposition.search import Decomposition
@@ -267,5 +284,5 @@ class _Search:
 
         plan, escape, none = with_steps_fixed(core, x, multipliers, solver)
         evidence.offer(plan)
-        evidence.escape = evidence.escape or escape or (escaped(core, plan) if plan else None)
+        evidence.follow(escape or (escaped(core, plan) if plan else None))
         return none

@@ -48,6 +48,8 @@ class Escape:
 
     variables: np.ndarray
     towards: float
+    limit: float = -math.inf
+    """What the objective tends to. Where that is finite, a plan elsewhere may still beat it."""
     because: str = ""
 
 
@@ -62,7 +64,8 @@ class Evidence:
     """The nearest point that did not."""
     saddle: Candidate | None = None
     """A plan at which some feasible direction curves downwards."""
-    escape: Escape | None = None
+    runaway: Escape | None = None
+    """The one that leads lowest."""
     bound: float = -math.inf
     """∞ once it is shown that no plan exists."""
     source: Source | None = None
@@ -110,6 +113,17 @@ class Evidence:
             self.best, bound, self.bound = found, self.bound, -math.inf
             self.raise_bound(bound, self.source)
 
+    def follow(self, escape: Escape | None) -> None:
+        if escape is not None and (self.runaway is None or escape.limit < self.runaway.limit):
+            self.runaway = escape
+
+    @property
+    def escape(self) -> Escape | None:
+        """The runaway, unless a plan beats all that it leads to."""
+        runaway, best = self.runaway, self.best
+        beaten = runaway and best and best.objective < runaway.limit - CLEARLY_BETTER * self.size
+        return None if beaten else runaway
+
     def raise_bound(self, bound: float, source: Source | None) -> None:
         if self.best is not None and bound > self.ceiling + WRONG_SIDE * self.size:
             logger.info("a bound of %g is beaten by a plan at %g", bound, self.ceiling)
@@ -152,7 +166,9 @@ class Evidence:
     @property
     def decided(self) -> bool:
         """Whether there is surely no best plan to look for."""
-        return self.escape is not None or self.bound == math.inf
+        if (escape := self.escape) is not None:
+            return escape.limit == -math.inf or (self.curvature.convex and not self.stepped)
+        return self.bound == math.inf
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from lotwise.program.builder import Builder
 from lotwise.program.evaluate import tally
 from lotwise.program.node import Node, Operand, call, variable
 from lotwise.program.program import VARIABLE_FIELDS, Program, Term
-from lotwise.program.transforms.rewrite import Rewrite
+from lotwise.program.transforms.rewrite import Rewrite, retired
 from lotwise.tolerances import ROUNDING
 
 Monomial: TypeAlias = frozenset[tuple[Node, float]]
@@ -82,6 +82,19 @@ def holding(program: Program, held: np.ndarray, x: np.ndarray) -> Program:
     lower, upper = np.where(held, x, program.lower), np.where(held, x, program.upper)
     changes = {"offset": fixed.program.offset, "step": program.step * ~held}
     return replace(program, terms=terms, lower=lower, upper=upper, **changes)
+
+
+def without_constant_sums(program: Program) -> Program:
+    """A group's sum may hold no variable at all. Under a root, a 0 would have no derivative."""
+    entries = np.zeros(program.rows, dtype=np.intp)
+    for term in program.definitions:
+        entries += np.bincount(term.rows, minlength=program.rows)
+    if not (constant := (program.defined_by > 0) & (entries[program.defined_by] == 0)).any():
+        return program
+    held = holding(program, constant, np.where(constant, program.offset[program.defined_by], 0))
+    return retired(
+        replace(held, start=np.where(constant, held.lower, held.start)), np.flatnonzero(constant)
+    )
 
 
 def _by_pattern(term: Term, state: np.ndarray) -> list[Term]:

@@ -19,6 +19,8 @@ from lotwise.tolerances import ROUNDING, TINY
 MAX_SWAPS = 2000
 MAX_CUTS = 400
 MAX_PEELS = 3
+MAX_EXPLORED = 500  # variables
+MAX_VISITS = 6
 STALL = 12  # rounds in which the gap must shrink by a fifth, unless all the time is to be used
 TRIES = 8  # rounds without any plan
 
@@ -39,6 +41,8 @@ class Branching:
         """Picks that are done with, each with a bound on its plans."""
         self.alive = relaxation.every
         """The regions that a better plan could be in."""
+        self.visits: dict[bytes, list[np.ndarray]] = {}
+        """The prices at which each pick has been left open."""
         self.peels, self.most, self.relaxed_too = 0, 300, False
         self.has_equality = bool(self.pool.program.equal[relaxation.common].any())
 
@@ -59,7 +63,7 @@ class Branching:
             if budget is not None:
                 evidence.raise_bound(bound, self.relaxation.source)
                 effort.tell(evidence)
-            if self.relaxation.settled(bound) or picks == []:
+            if self.relaxation.settled(bound) or picks == [] or evidence.stopped is Stop.BEATEN:
                 break
             any(self._learn_from(regions) for regions in picks or ())
             evidence.nodes += 1
@@ -78,12 +82,12 @@ class Branching:
         block = pool.regions.block
         regret = values - self.relaxation.least(values)[block]
         self.alive = alive = np.isfinite(regret) & (regret <= evidence.ceiling - floor)
-        plan = np.flatnonzero(np.diff(pool.region_of, prepend=-1))
+        plan = pool.first_plans
         loose, many = pool.relaxed()[plan] >= 0, int(alive.sum()) - pool.structure.count
         wide, reach = np.flatnonzero(alive & loose), 2 << self.peels
         if len(wide) and self.peels < MAX_PEELS and many + 2 * reach * len(wide) <= MAX_SWAPS:
             self.peels += 1
-            self._inherit(pool.peel(plan[wide], reach))
+            self._inherit(pool.peel(wide, reach))
             return floor, None
 
         ranked = np.lexsort((loose, np.where(loose & (many > MAX_SWAPS), np.inf, regret), block))
@@ -184,7 +188,11 @@ class Branching:
         """Solve within these regions. False if they could only be refused."""
         evidence, pool, relaxation = self.evidence, self.pool, self.relaxation
         mask = np.isin(np.arange(len(pool.regions)), regions)
-        mixture = relaxation.within(mask, 2 * evidence.ceiling - self.floor)
+        # A plan found at some prices may slide out of its basin at others, so go on from there.
+        before = self.visits.setdefault(regions.tobytes(), [])
+        mixture = relaxation.within(
+            mask, 2 * evidence.ceiling - self.floor, before[-1] if before else None
+        )
         prices = relaxation.prices_of(mixture)
         if mixture.diverged:
             empty, found_more = relaxation.refutation(prices, mask, self.budget)
@@ -195,17 +203,34 @@ class Branching:
             relaxation.aim
         ):
             relaxation.offer(mixture)
-        loose = mixture.picked.best[pool.relaxed()[mixture.picked.best] >= 0]
+        best = mixture.picked.best
+        loose = pool.region_of[best[pool.relaxed()[best] >= 0]]
         split = self._undecided(mixture) if hopeful else None
         slack = relaxation.slack(abs(mixture.value - evidence.ceiling) / 4)
         self.cuts.append(cut := relaxation.cut(prices, self.alive, self.budget, slack))
-        if cut.found_more:
-            return True
-        if relaxation.settled(cut.of(regions)) or not hopeful or (split is None and not len(loose)):
-            self.refused.append((regions, max(cut.of(regions), self.floor)))
+        value = cut.of(regions)
+        if self.budget is None and relaxation.settled(value) and self._hides_more(prices):
+            self.cuts[-1] = cut = relaxation.cut(prices, self.alive, None)
+            value = cut.of(regions)
+        if not relaxation.settled(value) and hopeful:
+            if len(loose):
+                self._inherit(pool.peel(loose, 2))
+                return True
+            if split is not None and not relaxation.settled(mixture.value):
+                self._inherit(pool.split(*split))
+                return True
+            before.append(prices)
+            if len(before) < MAX_VISITS and value < mixture.value - 2 * slack:
+                return True  # the cut came upon better plans, so these were not the best prices
+        self.refused.append((regions, max(value, self.floor)))
+        return False
+
+    def _hides_more(self, prices: np.ndarray) -> bool:
+        """On trust, a pick is given up only once new starts at its prices have found nothing."""
+        effort, pool = self.effort, self.pool
+        if pool.plans.x.size > MAX_EXPLORED or self.evidence.stepped:
             return False
-        self._inherit(pool.split(*split) if split and not len(loose) else pool.peel(loose, 2))
-        return True
+        return pool.explore(self.relaxation.at(prices, 1e-4), effort.random, effort.each // 2 + 1)
 
     def _undecided(self, mixture: Mixture) -> tuple[np.ndarray, ...] | None:
         """Where to split the region whose two best plans differ most in what they use."""
@@ -244,6 +269,7 @@ class Branching:
     def _inherit(self, parent: np.ndarray) -> None:
         """A region's bounds hold for its heirs. At the best prices they get their own."""
         relaxation, heirs = self.relaxation, np.bincount(parent)[parent] > 1
+        self.visits.clear()
         self.cuts = [replace(cut, values=cut.values[parent]) for cut in self.cuts]
         renumbered = ((np.searchsorted(parent, regions), value) for regions, value in self.refused)
         self.refused = [

@@ -47,6 +47,8 @@ class Step:
     move: np.ndarray
     gain: np.ndarray
     """Twice the fall in merit that the model expects."""
+    residual: np.ndarray
+    """The fall that its slope alone promises, over a move of each variable's own size."""
     prices: np.ndarray
     """The multipliers of the blocks' own rows after the step."""
     error: np.ndarray
@@ -135,7 +137,7 @@ class Blocks:
             if not unfinished.any() or step.merit.sum() < floor:
                 break
             if done and self.count > MANY and unfinished.mean() < 0.25:
-                return self._finish_alone(step, np.flatnonzero(unfinished), tolerance, steps - done)
+                return self._finish_alone(step, np.flatnonzero(unfinished), tolerance / 10, steps - done)
             x, length, share = self._advance(step, radius, moving)
             trial = self.program.at(self.flat(x))
             priced: Priced | None = self._priced(trial, step.multipliers)
@@ -311,6 +313,7 @@ class Blocks:
             logs,
             np.nan_to_num(move),
             gain,
+            np.abs(slope * free).sum(axis=0),
             prices,
             error,
             factors,

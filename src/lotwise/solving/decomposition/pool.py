@@ -23,6 +23,7 @@ from lotwise.solving.decomposition.parts import MAX_VALUES, Parts, listed_out
 from lotwise.solving.local.starts import draw
 from lotwise.tolerances import CLEARLY_BETTER, FEASIBLE, STATIONARY
 
+REACH = 10.0  # in sizes of a variable: how far from a converged point the minimum could be
 BATCH = 60_000  # variables, over all the starts that are tried at once
 
 
@@ -76,6 +77,8 @@ class Pool:
         order = np.argsort(region_of, kind="stable")
         self.plans, self.region_of = plans.take(order), region_of[order]
         self.options = Options(self.copier, self.plans)
+        self.merit = np.zeros(len(plans))
+        """Of each plan, at the last prices."""
 
     def _as_plans(self, parts: Parts) -> Parts:
         """Under a leader a plan's whole numbers are fixed, and so is a leader of real followers."""
@@ -91,6 +94,7 @@ class Pool:
 
     def keep(self, step: Step) -> None:
         self.plans = self.options.parts = self.options.reached(step)
+        self.merit = self.options.merit(step)
 
     def relaxed(self) -> np.ndarray:
         """For each plan, the slot of a whole number that it leaves open, or −1."""
@@ -99,8 +103,7 @@ class Pool:
 
     def by_region(self, merit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each region's least merit, and the plan that has it."""
-        firsts = np.flatnonzero(np.diff(self.region_of, prepend=-1))
-        least = np.minimum.reduceat(merit, firsts)
+        least = np.minimum.reduceat(merit, self.first_plans)
         best = np.flatnonzero(merit == least[self.region_of])
         return least, best[np.diff(self.region_of[best], prepend=-1) > 0]
 
@@ -110,16 +113,21 @@ class Pool:
         x[self.plans.cols[cells]] = self.plans.x[cells]
         return x
 
-    def peel(self, chosen: np.ndarray, reach: int) -> np.ndarray:
-        """Give `reach` whole numbers on each side of these relaxed plans regions of their own."""
-        chosen = chosen[np.unique(self.region_of[chosen], return_index=True)[1]]
+    @property
+    def first_plans(self) -> np.ndarray:
+        """Each region's."""
+        return np.flatnonzero(np.diff(self.region_of, prepend=-1))
+
+    def peel(self, regions: np.ndarray, reach: int) -> np.ndarray:
+        """Give regions of their own to `reach` whole numbers on each side of each region's best."""
+        chosen = self.by_region(self.merit)[1][regions]
         slot = self.relaxed()[chosen]
         cell = self.plans.first[chosen] + slot
         step = self.program.step[self.plans.cols[cell], None]
         counts = np.floor(self.plans.x[cell, None] / step + 1e-9) + np.arange(-reach, reach + 2)
         lower, upper = counts * step, counts * step
         lower[:, 0], upper[:, -1] = -np.inf, np.inf
-        return self.split(self.region_of[chosen], slot, lower, upper)
+        return self.split(regions, slot, lower, upper)
 
     def split(
         self, regions: np.ndarray, slot: np.ndarray, lower: np.ndarray, upper: np.ndarray
@@ -143,7 +151,9 @@ class Pool:
         """The plans whose merit is a lower bound on their region's."""
         options = self.options
         loose = (step.error > STATIONARY) | (step.unmet > 10 * FEASIBLE) | ~np.isfinite(step.merit)
-        loose |= ~np.isfinite(step.gain) | options.dual.blocks.held_back(step.point.x)
+        loose |= ~np.isfinite(step.gain + step.residual) | options.dual.blocks.held_back(
+            step.point.x
+        )
         convex = options.convex(step.multipliers) & (options.total(loose) == 0)
         return np.asarray((convex | options.void) & ~self.led[self.plans.block])
 
@@ -245,9 +255,9 @@ class Pool:
         options, prices = self.options, step.multipliers[: len(self.options.common)]
         merit = options.merit(step)
         estimate, best = self.by_region(merit)
-        certain = np.where(
-            self.sure(step), merit - options.total(np.nan_to_num(step.gain)), -np.inf
-        )
+        # A convex function lies above its tangent, however flat it is in some direction.
+        doubt = options.total(np.nan_to_num(step.gain + REACH * step.residual))
+        certain = np.where(self.sure(step), merit - doubt, -np.inf)
         bound = -self.by_region(-np.where(options.void & self.sure(step), np.inf, certain))[0]
         stake = np.nan_to_num(options.total(step.stake)[best], posinf=0)
         regions = np.flatnonzero(wanted & (bound == -np.inf))

@@ -15,7 +15,7 @@ from lotwise.program.program import Program
 from lotwise.program.structure import Structure
 from lotwise.solving.decomposition.master import MAX_DENSE_ROWS, Hubs, Master, Proposal, Swaps
 from lotwise.solving.decomposition.newton import Blocks, NotSeparableError, Step, forward
-from lotwise.tolerances import DUAL_ACCURACY, FEASIBLE, TINY
+from lotwise.tolerances import DUAL_ACCURACY, FEASIBLE, ROUNDING, TINY
 
 MAX_PRICE_RATIO = 1e14  # a price this many times its natural size suggests that no plan exists
 HIGH_PRICE_RATIO = 1e3  # and so does this one, once a ninefold rise no longer brings the use down
@@ -135,7 +135,8 @@ class Dual:
                     break
                 continue
             tolerance = max(min(0.1, error) ** 2, DUAL_ACCURACY)
-            worst = self._value(step, step.merit.sum() - step.gain.sum() - 1e-12 * step.stake.sum())
+            noise = ROUNDING * (step.stake.sum() + abs(self.program.offset[0]) / 100)
+            worst = self._value(step, step.merit.sum() - step.gain.sum() - noise)
             floor = worst - self._constant(proposal.prices)
             trial = blocks.minimize(step.point, self._with(step, proposal), tolerance, 40, floor)
             if self._value(trial, trial.merit.sum()) >= worst:
@@ -235,7 +236,8 @@ class Dual:
         return np.where(np.isfinite(natural) & (natural > 0), natural, 1.0)
 
     def _constant(self, prices: np.ndarray) -> float:
-        return float(prices @ self.program.offset[self.shared] + self.hubs.least(prices).sum())
+        offset = self.program.offset
+        return float(offset[0] + prices @ offset[self.shared] + self.hubs.least(prices).sum())
 
     def _value(self, step: Step, merit: float) -> float:
         return float(merit + self._constant(step.multipliers[self.shared]))

@@ -32,11 +32,8 @@ class Cut:
     """Whether the search for these bounds came upon a better plan for some block."""
 
     def of(self, regions: np.ndarray) -> float:
-        return float(
-            np.nan_to_num(
-                self.values[regions].sum() + self.constant, False, -np.inf, np.inf, -np.inf
-            )
-        )
+        total = float(self.values[regions].sum() + self.constant)
+        return -math.inf if math.isnan(total) else total
 
 
 class Relaxation:
@@ -96,10 +93,12 @@ class Relaxation:
         self.pool.keep(step)
         return step
 
-    def within(self, regions: np.ndarray, cutoff: float = math.inf) -> Mixture:
+    def within(
+        self, regions: np.ndarray, cutoff: float = math.inf, start: np.ndarray | None = None
+    ) -> Mixture:
         """The dual's optimum when the blocks keep to these regions (a mask)."""
         pool, options = self.pool, self.pool.options
-        step = options.start(self.prices)
+        step = options.start(self.prices if start is None else start)
         allowed = Allowed(options, regions[pool.region_of] & ~options.void)
         if not self._size:
             stakes = np.nan_to_num(options.total(step.stake), posinf=0)[allowed.mask]
@@ -139,7 +138,7 @@ class Relaxation:
             loose = np.flatnonzero((self.shares(mixture) > 0.05) & (pool.relaxed() >= 0))
             far = pool.options.total(pool.options.dual.blocks.held_back(step.point.x)) > 0
             if sound and len(loose) and not far[loose].any():
-                pool.peel(loose, 1)
+                pool.peel(np.unique(pool.region_of[loose]), 1)
                 continue
             # With nothing shared, a second look would be at the same prices.
             most = MAX_EXPLORATIONS if lacking or len(self.common) > 1 else 1
@@ -182,7 +181,7 @@ class Relaxation:
         """The `wanted` regions' bounds, as far as `reach` above their block's best. With no
         `budget`, the plans in hand stand in for the bounds."""
         pool = self.pool
-        step, options = self.at(prices, 1e-7), pool.options
+        step, options = self.at(prices, 1e-9), pool.options
         values, found_more = pool.by_region(options.merit(step))[0], False
         hubs = pool.region_of[options.program.owner[options.structure.hubs]]
         if budget is not None:

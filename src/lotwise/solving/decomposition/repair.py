@@ -103,6 +103,7 @@ def choose(
         return Choice([], floor)
     found = [
         np.array([model.getSolVal(point, swap) > 0.5 for swap in taken], dtype=bool)
-        for point in model.getSols()[:3]
+        for point in model.getSols()[:4]
     ]
+    found = list({made.tobytes(): made for made in found}.values())
     return Choice(found, floor + unit * float(np.clip(model.getDualbound(), 0, top)))

@@ -75,7 +75,7 @@ class Decomposition:
             return
         # Where scale pays, who takes what is left of a limit shows only at a lower price.
         pool.explore(relaxation.at(relaxation.prices, 1e-4), effort.random, effort.each, 0.8)
-        rounds, deadline = 6, math.inf
+        rounds, deadline = 10, math.inf
         if self.evidence.stepped:  # most of the time is left to the search that verifies
             rounds, deadline = 30, effort.deadline - 0.75 * effort.time_limit
         with stage("repair"):
@@ -93,7 +93,7 @@ class Decomposition:
             relaxation.aim = max(self.effort.gap, CLOSED_GAP)
         with stage("bound"):
             root = self._verified_root(budget)
-        if root is not None and not relaxation.settled(evidence.bound):
+        if root and not (relaxation.settled(evidence.bound) or evidence.stopped is Stop.BEATEN):
             with stage("branching"):
                 Branching(relaxation, root, budget).run(10_000, budget.deadline)
         if budget.spent:

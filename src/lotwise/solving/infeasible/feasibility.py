@@ -129,7 +129,9 @@ def descend(
         size = np.where(empty, np.fmin(here.row_size, first), np.abs(program.offset))
         elastic = least_violation(program, loose, size)
         if not attempt:  # or the barrier alone would place the variables that have room
-            elastic = replace(elastic, program=near_start(elastic.program, PULL / program.size))
+            elastic = replace(
+                elastic, program=near_start(elastic.program, PULL / (program.size + 1))
+            )
         lower, upper = elastic.program.lower[:-1], elastic.program.upper[:-1]
         scale = np.where(np.isfinite(here.scale), here.scale, program.typical)
         least = np.maximum(np.where(program.positive, scale / FAR, -FAR * scale), floor)

@@ -39,12 +39,11 @@ def with_steps_fixed(
         conclude(rest, found, solver)
     elif core.size:
         rest.offer(examine_at(core, warm[0]))
-    if rest.escape:
-        return None, replace(rest.escape, variables=fixed.cols[rest.escape.variables]), False
+    escape = rest.escape and replace(rest.escape, variables=fixed.cols[rest.escape.variables])
     if rest.best:
         free = rest.presolved.point(rest.best.x)
         prices = rest.presolved.multipliers_at(fixed.program.at(free), rest.best.multipliers)
         points.append((fixed.point(free, x), prices))
     points.append((x, np.zeros(program.rows)))
     checked = (examine(held, held.at(point), prices) for point, prices in points)
-    return next((plan for plan in checked if plan.feasible), None), None, False
+    return next((plan for plan in checked if plan.feasible), None), escape, False

@@ -62,11 +62,14 @@ def conclude(evidence: Evidence, found: list[Candidate], solver: LocalSolver) ->
     stalled = [c for c in found if c.violation < near and not c.optimal]
     for candidate in sorted(stalled, key=lambda c: c.objective)[: 1 if core.size > 2000 else 3]:
         best = evidence.best
-        if evidence.escape or (best and best.optimal and not candidate.beats(best, CLEARLY_BETTER)):
+        beaten = (
+            best and (best.optimal or evidence.escape) and not candidate.beats(best, CLEARLY_BETTER)
+        )
+        if beaten or evidence.decided:
             break
         _finish(evidence, candidate, solver)
     if evidence.best and not evidence.escape:
-        evidence.escape = escaped(core, evidence.best)
+        evidence.follow(escaped(core, evidence.best))
     evidence.miss = min(filter(None, [*found, evidence.miss]), key=_distance, default=None)
 
 
@@ -74,11 +77,14 @@ def _finish(evidence: Evidence, stalled: Candidate, solver: LocalSolver) -> None
     from lotwise.solving.local.degenerate import finished
 
     core = evidence.core
-    evidence.escape = escaped(core, stalled) or pursued(core, stalled, solver)
-    if not evidence.escape and stalled.feasible and not evidence.curvature.convex:
-        evidence.escape = at_pole(core, stalled) or beyond(core, stalled)
+    escape = escaped(core, stalled) or pursued(core, stalled, solver)
+    if not escape and stalled.feasible and not evidence.curvature.convex:
+        escape = at_pole(core, stalled) or beyond(core, stalled)
     low, high = objective_ends(core, stalled.x, np.ones(core.size, dtype=bool))
-    if not evidence.escape and high - low <= STATIONARY * stalled.point.magnitudes[0]:
+    if escape:
+        evidence.follow(escape)
+        evidence.offer(stalled)
+    elif high - low <= STATIONARY * stalled.point.magnitudes[0]:
         logger.info("Ipopt stalled, so an active-set method takes over")
         evidence.offer(finished(core, stalled, solver) or stalled)
 

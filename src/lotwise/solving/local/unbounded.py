@@ -18,6 +18,7 @@ from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE, SAME_OBJECTIVE
 # one that has stopped may only have lost its last digits.
 ESCAPED, SUSPECT = 1e7, 1e3
 PROBES = (1e3, 1e6, 1e9)
+FURTHER = (3, 6, 12, 24, 48)
 NEAR_POLE = (1e-6, 1e-9, 1e-12)
 
 
@@ -37,10 +38,30 @@ def escaped(program: Program, found: Candidate) -> Escape | None:
             with_item &= (factor > 1) | ~program.integer
             for moved in (gone, gone | with_item):
                 points = (np.where(moved, found.x * factor**k, found.x) for k in (1, 2, 3))
-                if _gains(program, found, points):
+                further = (np.where(moved, found.x * factor**k, found.x) for k in FURTHER)
+                if (gains := _gains(program, found, points)) and not _turns_back(program, further):
                     first = np.flatnonzero(gone)[np.argsort(~program.positive[gone], kind="stable")]
-                    return Escape(first, np.sign(found.x[first[0]]) * np.inf if factor > 1 else 0.0)
+                    return Escape(
+                        first,
+                        np.sign(found.x[first[0]]) * np.inf if factor > 1 else 0.0,
+                        _limit(found, gains),
+                    )
     return None
+
+
+def _limit(first: Candidate, gains: list[float]) -> float:
+    """Of the objective, from what it gains at steps of one factor: a geometric series."""
+    if not gains[-1] < 0.99 * gains[-2]:
+        return -np.inf
+    return first.objective - sum(gains) - gains[-1] / (gains[-2] / gains[-1] - 1)
+
+
+def _turns_back(program: Program, points: Iterator[np.ndarray]) -> bool:
+    """Whether a limit bites or the objective worsens, anywhere that floats still reach."""
+    found = [examine_at(program, program.complete(x)) for x in points]
+    found = [one for one in found if np.isfinite(one.point.parts).all()]
+    broken = any(one.violation > NEARLY_FEASIBLE for one in found)
+    return broken or any(_gain(program, after, before) for before, after in pairwise(found))
 
 
 def _gain(program: Program, before: Candidate, after: Candidate) -> float:
@@ -94,10 +115,11 @@ def pursued(program: Program, found: Candidate, solver: LocalSolver) -> Escape |
         low = (lower > program.lower) & (x < np.where(vanishing, 2 * lower, lower / 2))
         if not (reached[-1].feasible and (high | low).any()):
             return None
-    if not all(_gain(program, before, after) for before, after in pairwise(reached)):
+    if not all(gains := [_gain(program, before, after) for before, after in pairwise(reached)]):
         return None
     gone = np.flatnonzero(high if high.any() else low)
-    return Escape(gone, np.inf if high.any() else 0.0 if vanishing[gone[0]] else -np.inf)
+    towards = np.inf if high.any() else 0.0 if vanishing[gone[0]] else -np.inf
+    return Escape(gone, towards, _limit(reached[0], gains))
 
 
 @np.errstate(all="ignore")
