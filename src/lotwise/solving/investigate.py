@@ -165,8 +165,12 @@ class _Search:
             return
         core, base = self.core, evidence.best
         if not (base.optimal or evidence.stepped):  # it may itself be far out
-            base = start if (start := examine_at(core, core.complete(core.start))).feasible else base
-        escape = at_pole(core, base) or look_far(core, base, self.solver, leads.families, leads.runaways)
+            base = (
+                start if (start := examine_at(core, core.complete(core.start))).feasible else base
+            )
+        escape = at_pole(core, base) or look_far(
+            core, base, self.solver, leads.families, leads.runaways
+        )
         evidence.follow(escape)
 
     def in_steps(self) -> None:

@@ -137,7 +137,9 @@ class Blocks:
             if not unfinished.any() or step.merit.sum() < floor:
                 break
             if done and self.count > MANY and unfinished.mean() < 0.25:
-                return self._finish_alone(step, np.flatnonzero(unfinished), tolerance / 10, steps - done)
+                return self._finish_alone(
+                    step, np.flatnonzero(unfinished), tolerance / 10, steps - done
+                )
             x, length, share = self._advance(step, radius, moving)
             trial = self.program.at(self.flat(x))
             priced: Priced | None = self._priced(trial, step.multipliers)

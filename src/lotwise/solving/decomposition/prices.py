@@ -109,7 +109,7 @@ class Dual:
             if sample := self._sample(point):
                 multipliers[shared] = sample.multipliers[1 : len(shared) + 1]
         step = blocks.minimize(point, multipliers, 1e-2 if len(shared) else DUAL_ACCURACY, 100)
-        radius, before = MAX_RADIUS, np.inf
+        radius, before, last_digits = MAX_RADIUS, np.inf, DUAL_ACCURACY
         for _ in range(rounds if len(shared) else 0):
             prices = step.multipliers[shared]
             excess, matrix = self._sensitivity(step, 1.0)
@@ -129,8 +129,9 @@ class Dual:
             matrix = self._damped(step, matrix, excess + hubs.use(z), natural, radius)
             proposal = self.master.propose(prices, z, excess, matrix)
             if max(error, step.error.max()) <= DUAL_ACCURACY**0.5 / 10:
-                step = blocks.minimize(step.point, self._with(step, proposal), DUAL_ACCURACY, 30)
-                z = proposal.z
+                step = blocks.minimize(step.point, self._with(step, proposal), last_digits, 30)
+                # What each block has left over adds up in a shared row, so go on more finely.
+                z, last_digits = proposal.z, max(last_digits / 10, DUAL_ACCURACY / 100)
                 if self._unmet(step, step.point.values[shared], z) <= DUAL_ACCURACY / 10:
                     break
                 continue
