@@ -1,5 +1,6 @@
 """The `lotwise` command. Nothing heavy is imported until a command runs."""
 
+import ctypes
 import gc
 import inspect
 import io
@@ -129,10 +130,19 @@ def run(arguments: list[str] | None = None) -> int:
     return 0
 
 
+def _keep_freed_memory() -> None:
+    """glibc gives each large array back to the system, and the next one faults it all in again."""
+    trim_threshold, mmap_threshold = -1, -3
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(mmap_threshold, 2**25)
+        mallopt(trim_threshold, 2**30)
+
+
 def main() -> None:
     # Threads only slow the small dense steps down, and starting them costs more than a small case.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own keeps what is freed
+    _keep_freed_memory()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=SPELL_OUT)  # redirected output on Windows has no ≤ or λ

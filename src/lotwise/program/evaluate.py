@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from lotwise.program.program import Term
 
 LINEAR = ("x", 0)
+MAX_KEPT = 200_000  # entries, beyond which a new workspace is cheaper than copies out of one
 
 
 def instantiate(form: tuple, x: Any, p: Any, call: Callable[[str, Any], Any]) -> Any:
@@ -106,8 +107,10 @@ class Evaluator:
         pairs = list(zip(curved, kernels, strict=True))
         self.part_row = _join([term.rows for term in terms])
         self.part_col = _join([term.cols[:, 0] for term in terms])
-        self.jac_row = _join([np.repeat(term.rows, term.cols.shape[1]) for term in terms])
-        self.jac_col = _join([term.cols.ravel() for term in terms])
+        self.jac_row, self.jac_col = self.part_row, self.part_col
+        if any(term.cols.shape[1] > 1 for term in terms):
+            self.jac_row = _join([np.repeat(term.rows, term.cols.shape[1]) for term in terms])
+            self.jac_col = _join([term.cols.ravel() for term in terms])
         self.hess_row = _join([np.repeat(term.rows, len(i)) for term, (_, i, _) in pairs])
         first = _join([term.cols[:, i].ravel() for term, (_, i, _) in pairs])
         second = _join([term.cols[:, j].ravel() for term, (_, _, j) in pairs])
@@ -119,33 +122,37 @@ class Evaluator:
         self.linear_coef = _join([term.coef for term in straight]).astype(float)
         self.curved_slopes = len(self.jac_col) - len(self.linear_coef)
         self._curved_parts = len(self.part_row) - len(self.linear_coef)
-        self._inputs = np.empty(len(self.jac_col))
-        self._outputs = [np.empty(len(a)) for a in (self.part_row, self.jac_row, self.hess_row)]
-        self._outputs[1][self.curved_slopes :] = self.linear_coef
-        self._runs = []
-        begin = np.zeros(3, dtype=int)
-        for term, (kernel, slots, _) in pairs:
+        self._pairs = pairs
+        self._kept = self._workspace() if len(self.jac_col) < MAX_KEPT else None
+
+    def _workspace(self) -> tuple[np.ndarray, list[np.ndarray], list[Callable]]:
+        """Room for the variables' values and for the results, and the calls that fill it."""
+        inputs = np.empty(len(self.jac_col))
+        results = [np.empty(len(a)) for a in (self.part_row, self.jac_row, self.hess_row)]
+        results[1][self.curved_slopes :] = self.linear_coef
+        runs, begin = [], np.zeros(3, dtype=int)
+        for term, (kernel, slots, _) in self._pairs:
             count, widths = len(term.rows), np.array([1, term.cols.shape[1], len(slots)])
             end = begin + count * widths
-            places = zip(self._outputs, begin, end, widths, strict=True)
+            places = zip(results, begin, end, widths, strict=True)
             outputs = [array[a:b].reshape(count, width) for array, a, b, width in places]
-            variables = self._inputs[begin[1] : end[1]].reshape(count, -1)
+            variables = inputs[begin[1] : end[1]].reshape(count, -1)
             data = map(np.ascontiguousarray, (term.numbers, term.coef[:, None]))
-            self._runs.append(bind(kernel, [variables, *data], outputs))
+            runs.append(bind(kernel, [variables, *data], outputs))
             begin = end
+        return inputs, results, runs
 
     @cached_property
     def in_objective(self) -> np.ndarray:
         return np.bincount(self.jac_col[self.jac_row == 0], minlength=self.size) > 0
 
     def at(self, x: np.ndarray) -> Point:
-        x.take(self.jac_col, out=self._inputs, mode="clip")
-        for run in self._runs:
+        inputs, results, runs = self._kept or self._workspace()
+        x.take(self.jac_col, out=inputs, mode="clip")
+        for run in runs:
             run()
-        parts, jac, hess = (array.copy() for array in self._outputs)
-        np.multiply(
-            self.linear_coef, self._inputs[self.curved_slopes :], out=parts[self._curved_parts :]
-        )
+        parts, jac, hess = [array.copy() for array in results] if self._kept else results
+        np.multiply(self.linear_coef, inputs[self.curved_slopes :], out=parts[self._curved_parts :])
         hess[self._twice] *= 2
         return Point(self, x.copy(), parts, jac, hess)
 

@@ -122,7 +122,8 @@ class Structure:
     @cached_property
     def part_block(self) -> np.ndarray:
         """The block of each element of each term, in the evaluator's order."""
-        return np.asarray(self.block[self.program.evaluator.part_col])
+        cols = self.program.evaluator.part_col
+        return cols if np.array_equal(self.block, np.arange(len(self.block))) else self.block[cols]
 
     @cached_property
     def row_block(self) -> np.ndarray:

@@ -109,6 +109,7 @@ class Dual:
             if sample := self._sample(point):
                 multipliers[shared] = sample.multipliers[1 : len(shared) + 1]
         step = blocks.minimize(point, multipliers, 1e-2 if len(shared) else DUAL_ACCURACY, 100)
+        del point  # on a million items, each point holds 100 MB
         radius, before, last_digits = MAX_RADIUS, np.inf, DUAL_ACCURACY
         for _ in range(rounds if len(shared) else 0):
             prices = step.multipliers[shared]
