@@ -71,9 +71,15 @@ def test_the_page_holds_every_paper_in_full(everything):
         assert listed >= len(report.claims)
 
 
+def test_progress_names_the_paper():
+    steps = []
+    lotwise.reproduce(["vasileva"], progress=lambda *step: steps.append(step))
+    assert steps[0][:2] == (0, 1) and "Vasileva" in steps[0][2]
+
+
 def test_one_paper_shows_every_printed_number(cli, tmp_path):
     ran = cli("reproduce", "vasileva", "--out", tmp_path / "claims.csv")
-    assert ran.code == 0 and "Vasileva" in ran.err
+    assert ran.code == 0
     with (tmp_path / "claims.csv").open(encoding="utf-8-sig") as file:
         claims = list(csv.DictReader(file))
     words = " ".join(ran.out.split())

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lotwise.cli.job import Json, Out, Solver, deliver, tell
+from lotwise.cli.job import Json, Out, Solver, deliver
 from lotwise.cli.progress import counting_steps
 
 ORDER = 1
@@ -26,6 +26,4 @@ def command(
         check_output(out, data_folder().glob("*/*.*"))
     with counting_steps() as progress:
         result = reproduce(papers or (), solver=solver, progress=progress)
-    if not (papers or json):
-        tell("For one paper in full: lotwise reproduce PAPER")
     deliver(result, json, out)
