@@ -90,7 +90,9 @@ def cell_text(table: Table, column: str, value: Any) -> str:
         return percent(float(value))
     if table.digits >= EXACT and np.isfinite(value):
         return f"{float(value) + 0.0:,.15g}"
-    return number(float(value), table.digits)
+    value = float(value)
+    in_cents = abs(round(value, 2) - value) < 1e-12 * abs(value)  # a price of 129.99 is not 130
+    return number(value, max(table.digits, 6 * in_cents))
 
 
 def is_text_column(values: Any) -> bool:

@@ -44,7 +44,7 @@ def awkward_page(awkward):
 def test_answer_then_pictures_then_tables_then_inputs(cli, tmp_path):
     assert cli("solve", "soltan", "--out", tmp_path / "r.html").code == 0
     html = (tmp_path / "r.html").read_text(encoding="utf-8")
-    marks = ["4,891.29", "<svg", "83.3902", "holding_rate", "bound_relax_factor", "casadi <code>"]
+    marks = ["4,891.29", "<svg", "83.39", "holding_rate", "bound_relax_factor", "casadi <code>"]
     places = [html.index(mark) for mark in marks]
     assert places == sorted(places)
 

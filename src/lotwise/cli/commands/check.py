@@ -35,7 +35,7 @@ def command(
     ] = None,
     seed: Annotated[int, typer.Option(help="Seeds the variations and the solver's starts.")] = 0,
     global_: Annotated[
-        bool, typer.Option("--global", help="Prove the optimum, with a bound from SCIP.")
+        bool, typer.Option("--global", help="Look for a proof of the optimum.")
     ] = False,
     time_limit: TimeLimit = 60.0,
 ) -> None:

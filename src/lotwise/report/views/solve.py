@@ -190,6 +190,7 @@ def plan_table(solution: Solution) -> Table:
         "Plan",
         case.period.with_days(solution.item_columns) if case else solution.item_columns,
         units=case.units if case else {},
+        digits=4,
         importance=item_stakes(solution),
         ranked_by="stake in the objective",
     )
