@@ -80,8 +80,8 @@ INPUTS = (
         "costo|coste|custo unitario, precio|preço|costo|coste|custo compra|adquisición|aquisição, "
         "precio|preço costo|coste|custo",
         possible_headers="unit price, Stückpreis, Einzelpreis, prix|precio|preço unitario, cost, "
-        "price, unit value, Kosten, Preis, coût, prix, costo, coste, custo, precio, preço, "
-        "valor unitario",
+        "price, list price, unit value, Kosten, Preis, coût, prix, costo, coste, custo, "
+        "precio, preço, valor unitario",
     ),
     Input(
         "holding_rate",

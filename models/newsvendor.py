@@ -42,6 +42,7 @@ RESULTS = (
     Result("shortage", "units", at_least=0),
 )
 ITEMWISE = True
+PERIOD = "the season"
 NEAR = 1e-6  # of the demand: with no spread, an order that is short by less than this is not short
 
 

@@ -128,3 +128,10 @@ def test_a_sixth_paper_needs_only_its_own_files(cli, tmp_path, monkeypatch):
     assert paper["comparisons"][0]["gap"] == pytest.approx(30 / 24 - 1)
     assert paper["inferred"] == [{"input": "demand", "case": "dozen", "why": "A guess."}]
     assert compared.methods["method"].tolist() == ["a dozen"]
+
+
+def test_every_headline_optimum_is_proven(everything):
+    for report in everything.papers:
+        name, solved = report.headline.rerun.case, report.paper.solutions.items()
+        proofs = {found.proof for case, found in solved if case.name == name}
+        assert proofs and proofs <= {"convex", "global"}, name

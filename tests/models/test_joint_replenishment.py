@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import random_case
 
@@ -116,3 +117,14 @@ def test_show_states_the_maths_for_every_supplier():
     text = lotwise.show("workshop").text
     assert "deliveries = Σ{g∈G1} delivery_cost[g]/delivery_cycle[g]" in text
     assert "base_cycle[i] = delivery_cycle[supplier(i)]" in text
+
+
+def test_the_items_savings_add_up_with_what_their_deliveries_save():
+    items = {"item": list("ABC"), "supplier": list("NNS"), "demand": [1200, 2400, 600]}
+    items |= {"today": [10, 20, 5], "delivery_cost": [90, 90, 50]}
+    case = {"model": "joint_replenishment", "items": pd.DataFrame(items)}
+    case |= {"parameters": {"order_cost": 1, "holding_cost": 2}, "current": {"quantity": "today"}}
+    today = lotwise.solve(case).current
+    assert today.items["saving"].sum() == pytest.approx(today.saving)
+    alone = 51 * 600 / 5 + 5 - (2 * 51 * 600 * 2) ** 0.5
+    assert today.items["saving"].iloc[2] == pytest.approx(alone)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ParamSpec
 
 import numpy as np
 
-from lotwise.analysis.plan.cells import read_cells
+from lotwise.analysis.plan.cells import LABEL, read_cells
 from lotwise.analysis.plan.evaluation import (
     Evaluation,
     Violation,
@@ -109,7 +109,7 @@ def why_no_plan(case: Case) -> str:
         with solving.ONE_AT_A_TIME:
             _decisions(case, compiled_of(case))
     except InputError as error:
-        return error.problems[0]
+        return error.problems[0].removeprefix(f"{LABEL}: ")
     return ""
 
 

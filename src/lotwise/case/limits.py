@@ -12,6 +12,7 @@ from lotwise.case.schema import ChoiceEntry, CostEntry, Entry, LimitEntry, Objec
 from lotwise.case.where import select
 from lotwise.errors import InputError, did_you_mean
 from lotwise.files.column import factorize
+from lotwise.files.implied import DAYS
 from lotwise.modelling.declarations import Result
 from lotwise.rules.parse import (
     MAX_DEPTH,
@@ -185,6 +186,9 @@ class Binder:
                     f'"{name}" is a measure, which is only reported. To use it in a rule, '
                     "define it under [derived] too."
                 )
+            elif name == "cycle_days" and (period := columns.time.period):
+                days = f"{DAYS[period]:.6g} * cycle_time"
+                unknown.append(f'"{name}" is only reported. In a rule, write {days}.')
             else:
                 known = [*self.results, *columns.known()]
                 unknown.append(f'unknown name "{name}".{did_you_mean(name, known)}')

@@ -1,22 +1,28 @@
-"""The notes that a model file's own `doubts(data)` has on a case's inputs."""
+"""Notes on a case's inputs: the model file's own `doubts(data)`, and times too long to be true."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lotwise.case.columns import Columns
+from lotwise.files.implied import DAYS
 from lotwise.files.numbers import quote
+from lotwise.modelling import Doubt
 
 if TYPE_CHECKING:
     from lotwise.case.case import Case
 
+LONGEST = 3  # years
+
 
 def model_notes(case: "Case", columns: Columns) -> tuple[str, ...]:
-    module, notes = case.model.module, []
-    if not (hasattr(module, "doubts") and len(case.items)):
+    if not len(case.items):
         return ()
+    module, notes, doubts = case.model.module, [], list(_too_long(case))
     with case.model.script.blamed():
-        for name, doubted, cause in module.doubts(case.data()):
+        doubts += module.doubts(case.data()) if hasattr(module, "doubts") else ()
+        for name, doubted, cause in doubts:
             if len(found := np.flatnonzero(doubted)):
                 row = int(np.flatnonzero(case.active)[found[0]])
                 place = f"Item {quote(case.items[found[0]])}"
@@ -25,3 +31,11 @@ def model_notes(case: "Case", columns: Columns) -> tuple[str, ...]:
                 more = f" {len(found):,} items are like this." * (len(found) > 1)
                 notes.append(f"{place}: {cause}{more}")
     return tuple(notes)
+
+
+def _too_long(case: "Case") -> Iterator[Doubt]:
+    for name, entry in case.model.inputs.items():
+        if case.period.name and entry.time_power == 1 and name in case.columns:
+            years = case.columns[name] * DAYS[case.period.name] / DAYS["year"]
+            cause = f"{name} comes to more than {LONGEST} years. Is its unit in [time_units]?"
+            yield Doubt(name, years > LONGEST, cause)

@@ -202,6 +202,12 @@ def _as_header(value: Any) -> str:
     return str(value)
 
 
+def _as_sheet(value: Any) -> Any:
+    if value == "?":  # no sheet can have this name
+        raise InputError("this is still blank. Give the name of the sheet.")
+    return value
+
+
 def _as_headers(value: Any) -> list[str]:
     if not (value and isinstance(value, list | tuple)):
         blank = "this is still blank. It " * _is_blank(value)
@@ -240,7 +246,7 @@ Way = Annotated[str, BeforeValidator(_one_of(("sum", "mean", "min", "max", "firs
 class Reading(_Strict):
     """The keys that say how to read a table."""
 
-    sheet: str | int | None = None
+    sheet: Annotated[str | int | None, BeforeValidator(_as_sheet)] = None
     header_row: int | None = None
     last_row: int | None = None
     decimal: str | None = None

@@ -59,6 +59,11 @@ class ModelFile:
         """The text input whose groups all have the same maths, joined only by sums."""
         return getattr(self.module, "GROUPWISE", None)
 
+    @property
+    def period_means(self) -> str | None:
+        """What one period is, where its length changes the plan and not just the units."""
+        return getattr(self.module, "PERIOD", None)
+
     def share_for(self, name: str) -> str | None:
         """The input that gives this one as a share of something, as a rate gives a cost."""
         inputs = self.inputs

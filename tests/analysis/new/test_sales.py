@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 COSTS = {"order_cost": 30, "holding_rate": 0.25}
@@ -131,3 +132,62 @@ def test_a_total_of_some_months_gives_way_to_those_months(start):
 def test_costs_that_differ_widely_between_rows_are_a_question(start):
     table = "Code,Store,Demand,Unit cost\nA,North,1,4\nA,South,1,9\n"
     assert start(table, **COSTS).inputs("max")["unit_cost"] == [9]
+
+
+def weekdays(first, last):
+    days = np.arange(first, last, dtype="datetime64[D]")
+    return [str(day) for day in days[np.is_busday(days)]]
+
+
+def test_closed_weekends_are_no_spread_in_demand(start):
+    dates = weekdays("2025-01-01", "2025-04-02")  # from a Wednesday to a Tuesday
+    table = log("Date,Product,Units sold,Lead time (days)", dates)
+    started = start(table, order_cost=30, holding_cost=1, backorder_cost=9)
+    columns = started.case().columns
+    assert columns["demand"] == pytest.approx(np.array([2, 6]) * 5 * 365 / 7)
+    assert columns["demand_sd"] == pytest.approx([0, 0], abs=1e-9)
+
+
+def test_two_sheets_of_sales_are_a_question(start):
+    def sales(year, sold):
+        rows = [[f"{year}-03-0{day}", name, sold] for day in (1, 2, 3) for name in "AB"]
+        return [["Date", "SKU", "Units sold"], *rows]
+
+    items = [["SKU", "Unit cost"], ["A", 4], ["B", 5]]
+    started = start({"Old": sales(2024, 1), "Items": items, "New": sales(2025, 2)}, **COSTS)
+    assert started.blanks == {"history.sheet"}
+    assert started.inputs("New")["demand"] == [730, 730]
+
+
+SEASON = {"model": "newsvendor", "shortage_cost": 9, "leftover_cost": 1}
+
+
+def test_a_forecast_is_for_the_season(start):
+    started = start("Item,Forecast,demand_sd,Unit cost\nTrees,400,80,5\n", **SEASON)
+    assert not {"period", "time_units"} & started.keys.keys()
+    assert started.inputs(*["Forecast"] * len(started.blanks))["demand"] == [400]
+
+
+@pytest.mark.parametrize(("season", "weeks"), [("week", 1), ("quarter", 365 / 4 / 7)])
+def test_a_weekly_demand_leaves_the_length_of_the_season_open(start, season, weeks):
+    table = "Item,Weekly demand,Weekly std dev,Unit cost\nTrees,40,8,5\n"
+    started = start(table, **SEASON)
+    assert started.blanks == {"period"}
+    inputs = started.inputs(season)
+    assert (inputs["demand"], inputs["demand_sd"]) == ([40 * weeks], [8 * weeks**0.5])
+
+
+def test_the_advice_on_working_days_gives_the_right_lead_time(start):
+    table = "Item,Annual demand,Annual std dev,Lead time (working days)\nA,900,50,10\n"
+    started = start(table, order_cost=30, holding_cost=1, backorder_cost=9)
+    (blank,) = started.created.plan.draft.blanks
+    case = started.case(blank.advice.split('"')[-2])
+    assert 365 * case.columns["lead_time"] == pytest.approx([14], rel=0.01)
+    (note,) = case.change(scale={"lead_time": 100}).notes
+    assert "more than 3 years" in note
+
+
+@pytest.mark.parametrize("header", ["Price 500+", "Cost from 500"])
+def test_price_breaks_across_the_columns_are_pointed_out(start, header):
+    started = start(f"Item,Annual demand,Unit cost,{header}\nA,900,5,4.5\n", **COSTS)
+    assert any("price breaks" in told for told in started.created.plan.draft.told)

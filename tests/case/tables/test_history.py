@@ -154,3 +154,25 @@ def test_demand_from_a_history_can_be_changed_and_is_never_overwritten(cli, fold
     assert lotwise.load(path, history=frame).columns["demand"].tolist() == approx([12, 4])
     assert cli("solve", path, "--out", path / "sales.csv").code == 2
     assert (path / "sales.csv").read_text() == SALES
+
+
+@pytest.mark.parametrize(
+    ("sold", "said"),
+    [
+        ([0] * 8 + [5, 6, 4, 7], "no sale in the first 8 of the 12 months"),
+        ([5, 6, 4, 7, 5, 6, 4, 7] + [0] * 4, "no sale in the last 4 of the 12 months"),
+        ([0, 0, 0, 0, 2, 0, 0, 1, 0, 0, 0, 3], None),  # a slow mover
+    ],
+)
+@pytest.mark.parametrize("in_rows", [True, False])
+def test_an_item_that_began_late_or_stopped_early_gets_a_note(sold, said, in_rows):
+    months = [f"2025-{month:02}-01" for month in range(1, 13)]
+    wide = pd.DataFrame([["Old", *[3] * 12], ["Odd", *sold]], columns=["item", *months])
+    case = {"model": "multi_item_eoq", "period": "year", "items": wide}
+    case["parameters"] = {"order_cost": 10, "holding_cost": 1}
+    case["history"] = {"columns": months, "every": "month"}
+    if in_rows:
+        case["items"] = wide.melt("item", var_name="date", value_name="quantity")
+        case["history"] = {"every": "month"}
+    notes = [note for note in lotwise.load(case).notes if "no sale" in note]
+    assert [f'"Odd" has {said}' in note for note in notes] == [True] * bool(said)

@@ -39,9 +39,8 @@ class Blank:
     @property
     def name(self) -> str:
         """An input's own name, or else as in "time_units.demand"."""
-        return (
-            self.key if self.section in ("columns", "parameters") else f"{self.section}.{self.key}"
-        )
+        own = self.section in ("", "columns", "parameters")
+        return self.key if own else f"{self.section}.{self.key}"
 
 
 @dataclass

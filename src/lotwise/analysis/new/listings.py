@@ -1,17 +1,21 @@
 """A sheet with many rows per item that a model asks for, such as price breaks."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lotwise.analysis.new.draft import Draft
-from lotwise.analysis.new.headers import rank_of
-from lotwise.analysis.new.headings import Heading, varies
+from lotwise.analysis.new.headers import MONEY, rank_of
+from lotwise.analysis.new.headings import Heading, either, varies
 from lotwise.analysis.new.words import vocabulary, words_of
+from lotwise.files.numbers import quote
+from lotwise.files.table import Table
 from lotwise.modelling.declarations import Rows
 
 _STEPS = "break, discount, tier, Staffel, Rabatt, Staffelpreis, remise, palier, descuento, desconto"
+_THRESHOLD = re.compile(r"\d ?\+|(?:[>≥]=?|\b(?:from|over|ab|dès|desde)) ?\d")
 _SOURCES = "supplier, vendor, Lieferant, fournisseur, proveedor, fornecedor"
 
 
@@ -53,3 +57,18 @@ def add_listed(draft: Draft, listed: Listed) -> None:
     columns = {name: heading.header for name, heading in listed.columns.items()}
     draft.add(section, "columns", {"item": listed.item.header, **columns})
     draft.tell(f"The {listed.declared.name.replace('_', ' ')} are in {table.source}.")
+
+
+def point_to_steps(draft: Draft, headings: Sequence[Heading], idle: Sequence[Table]) -> None:
+    """Prices that fall with the quantity, in a layout that no model reads."""
+    across = [h for h in headings if h.mentions(MONEY) and _THRESHOLD.search(h.header.lower())]
+    places = [either(across[:1])] if across else []
+    for table in idle:
+        texts = (table.sheet or "", *table.headers.values())
+        if any(vocabulary(_STEPS).within(words_of(text)) for text in texts):
+            places.append(f"The sheet {quote(str(table.sheet))}")
+    if places and not draft.model.tables:
+        draft.tell(
+            f"{places[0]} may hold price breaks, which this case leaves out. To use them, give a "
+            "sheet with a row for each break: the item, the least quantity and the price."
+        )

@@ -16,12 +16,12 @@ from lotwise.analysis.new.headers import (
     stand_ins,
 )
 from lotwise.analysis.new.headings import either
-from lotwise.analysis.new.listings import add_listed
+from lotwise.analysis.new.listings import add_listed, point_to_steps
 from lotwise.analysis.new.plan import Plan
 from lotwise.analysis.new.repeats import add_combine
 from lotwise.analysis.new.results import add_floors, add_today, floor_name
 from lotwise.analysis.new.sales import Log, add_across, add_log
-from lotwise.analysis.new.sheets import read_book
+from lotwise.analysis.new.sheets import Sheet, read_book
 from lotwise.analysis.new.units import Units, time_hint
 from lotwise.case.locate import CASE_FILE
 from lotwise.case.schema import READING_KEYS, as_number, as_time_unit, validate
@@ -89,7 +89,7 @@ class Writer:
         for steps in self.fit.listed:
             add_listed(draft, steps)
         if isinstance(sales, Log):
-            add_log(draft, sales, self.own.table)
+            add_log(draft, sales, self.own.table, self.book.logs[1:])
         elif sales:
             add_across(draft, sales, {h: self.chosen.written(h) for h in sales.headings})
         elif log := self.book.log:
@@ -98,6 +98,7 @@ class Writer:
         self._add_units(blanks)
         self._add_settings()
         self._add_blanks(blanks)
+        point_to_steps(draft, self.book.items.headings, [s.table for s in self._idle_sheets()])
         floors = add_floors(draft, self.chosen, self.floors)
         today, problems = add_today(draft, self.chosen, copies)
         inputs = self.model.inputs.values()
@@ -137,12 +138,15 @@ class Writer:
             self.draft.add(section, "on", ours if alike else {ours: join.theirs.header})
             sheet = quote(str(join.sheet.table.sheet))
             self.draft.tell(f"The sheet {sheet} joins the items on {either([join.ours])}.")
-        read = [*(join.sheet.table for join in self.joins), self.book.log and self.book.log.table]
-        read += [listed.item.table for listed in self.fit.listed]
-        if idle := [quote(str(s.table.sheet)) for s in self.book.others if s.table not in read]:
+        if idle := [quote(str(sheet.table.sheet)) for sheet in self._idle_sheets()]:
             self.draft.tell(
                 f"Nothing is read from the sheet{'s' * (len(idle) > 1)} {listed(idle)}."
             )
+
+    def _idle_sheets(self) -> list[Sheet]:
+        read = [*(join.sheet.table for join in self.joins), *(log.table for log in self.book.logs)]
+        read += [listed.item.table for listed in self.fit.listed]
+        return [sheet for sheet in self.book.others if sheet.table not in read]
 
     def _add_units(self, blanks: list[str]) -> None:
         sales, covered = self.fit.sales, None

@@ -1,5 +1,6 @@
 """`[history]` for a new case: a log of sales, or months across the columns."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,10 +9,11 @@ import numpy as np
 from lotwise.analysis.new.draft import Draft, toml_value
 from lotwise.analysis.new.headers import listings, shipped_inputs, spare_words
 from lotwise.analysis.new.headings import Heading, either, varies
-from lotwise.analysis.new.spans import DATES, Series, holds_dates, spacing
+from lotwise.analysis.new.spans import DATES, SPANS, Series, holds_dates, spacing, whole_weeks
 from lotwise.analysis.new.words import QUANTITY, UNIT, vocabulary, words_of
 from lotwise.errors import InputError
 from lotwise.files.errors import UnsettledError
+from lotwise.files.numbers import quote
 from lotwise.files.table import Table
 from lotwise.modelling.declarations import Input
 
@@ -29,7 +31,6 @@ _MOVEMENT = (
     "type mouvement, tipo, tipo movimiento|movimento"
 )
 ROWS_PER_ITEM = 1.5  # fewer are a list of items, some of them twice
-SPANS = '"day", "week", "month", "quarter" or "year"'
 
 
 def _demand() -> Input:
@@ -123,8 +124,12 @@ def _spacings(date: Heading) -> dict[str | None, str]:
         return {None: "day"}
 
 
-def add_log(draft: Draft, log: Log, own: Table) -> None:
-    if log.table is not own:
+def add_log(draft: Draft, log: Log, own: Table, rivals: Sequence[Log]) -> None:
+    if rivals:
+        sheets = " or ".join(quote(str(one.table.sheet)) for one in (log, *rivals))
+        advice = f"several sheets hold sales. Write {sheets}, or put all the rows on one sheet"
+        draft.ask("history", "sheet", log.table.sheet, advice)
+    elif log.table is not own:
         draft.add("history", "sheet", log.table.sheet)
     if log.table is not own or "item" in own.headers:  # else the sales go by the items' own column
         draft.add("history", "item", log.item.header)
@@ -146,9 +151,24 @@ def add_log(draft: Draft, log: Log, own: Table) -> None:
         draft.ask("history", "date_order", "dmy", advice)
     if len(units := set(spacings.values())) > 1:
         draft.ask("history", "every", "day", f"the time that one date stands for: {SPANS}")
+    elif units == {"day"} and "demand_sd" in draft.model.inputs and (weeks := _open_weeks(date)):
+        # By the day, each closed Sunday would count as a swing in demand.
+        draft.add("history", "every", "week", "since some weekdays have no sales")
+        for key, day in zip(("from", "to"), weeks, strict=True):
+            draft.add("history", key, day, "whole weeks only")
+        draft.tell("Sales are added up by the week, since some weekdays have none.")
     else:
         draft.add("history", "every", units.pop(), "sales are added up in spans of this length")
-    draft.tell(f"Demand comes from the {len(log.table):,} rows of sales in {log.table.source}.")
+    if not rivals:
+        rows = f"{len(log.table):,} rows of sales in {log.table.source}"
+        draft.tell(f"Demand comes from the {rows}.")
+
+
+def _open_weeks(date: Heading) -> tuple[datetime.date, datetime.date] | None:
+    try:
+        return whole_weeks(date.table.dates(date.key))
+    except InputError:  # asked about, or listed when the case is tried
+        return None
 
 
 @dataclass(frozen=True)

@@ -102,13 +102,18 @@ class Book:
     others: Sequence[Sheet]
 
     @cached_property
-    def log(self) -> Log | None:
+    def logs(self) -> list[Log]:
+        """The sheets that are equally likely to hold the items' sales."""
         if self.items.log or not self.items.names:
-            return self.items.log
+            return [self.items.log] if self.items.log else []
         known = self.items.names.heading
         logs = (sheet.log for sheet in self.others if sheet.log)
         sold = [log for log in logs if _overlap(log.item, known) or _overlap(known, log.item)]
-        return min(sold, key=lambda log: bool(log.doubt), default=None)
+        return [log for log in sold if not log.doubt] or sold
+
+    @property
+    def log(self) -> Log | None:
+        return next(iter(self.logs), None)
 
     @cached_property
     def listed(self) -> list[Listed]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
@@ -21,6 +22,8 @@ DATES = (
 _LETTERS = {"d": "day", "w": "week", "kw": "week", "cw": "week", "sem": "week", "m": "month"}
 _LETTERS |= {"q": "quarter", "t": "", "p": "", "period": ""}
 FEWEST_SPANS = 3
+FEWEST_WEEKS = 8
+SPANS = '"day", "week", "month", "quarter" or "year"'
 
 
 def holds_dates(heading: Heading) -> bool:
@@ -47,6 +50,18 @@ def spacing(days: np.ndarray) -> str:
         if len(gaps) and apart and np.median(gaps) >= 0.85 * DAYS[unit]:
             return unit
     return "day"
+
+
+def whole_weeks(days: np.ndarray) -> tuple[date, date] | None:
+    """The first Monday and the last Sunday of full weeks, if some weekday never has a sale."""
+    days, calendar = np.unique(days[~np.isnat(days)]), Calendar("week")
+    weeks = calendar.span(days)
+    weekdays = (days - calendar.start(weeks)).astype(int)
+    if len(np.unique(weeks)) < FEWEST_WEEKS or len(np.unique(weekdays)) == DAYS["week"]:
+        return None
+    first = weeks[0] + (weekdays[0] > weekdays.min())
+    past = weeks[-1] + (weekdays[-1] == weekdays.max())
+    return calendar.start(first).item(), (calendar.start(past) - 1).item()
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from lotwise.analysis.new.draft import Draft
 from lotwise.analysis.new.headers import Match, amount_for, driver_of, inputs_of
 from lotwise.analysis.new.headings import Heading, either
 from lotwise.analysis.new.repeats import Covered
+from lotwise.analysis.new.spans import SPANS
 from lotwise.files.dates import MONTHS
 from lotwise.files.implied import DAYS, Implied, dissect, fold, implied
 from lotwise.files.numbers import quote
@@ -37,6 +38,7 @@ class Units:
     """Words elsewhere on the sheet that name a unit of time."""
     reads: dict[str, list[str]] = field(default_factory=dict)
     """For each input, how its figures are read."""
+    open_period: bool = False
 
     def __post_init__(self) -> None:
         self.inputs = inputs_of(self.draft.model)
@@ -45,8 +47,13 @@ class Units:
     def add(self) -> None:
         timed = [name for name in (*self.matches, *self.typed) if self.inputs[name].time_power]
         says = {name: self._says(name) for name in timed}
-        period = self._period(says)
-        if period:
+        period, meant = self._period(says), self.draft.model.period_means
+        if meant and "period" not in self.given:
+            period = period if self.counted or any(says.values()) else None
+            if period:
+                self.draft.ask("", "period", period, f"how long {meant} is: {SPANS}")
+                self.open_period = True
+        elif period:
             self.draft.add("", "period", period, "results are per this unit of time")
         else:
             self.draft.add("", "period", "year", "the unit of time of every rate", on=False)
@@ -117,7 +124,7 @@ class Units:
             self.draft.ask("time_units", name, "day" if length else like or period, advice + hint)
             return
         self.reads.setdefault(name, []).append(f"in {unit}s" if length else f"per {unit}")
-        if unit != period:
+        if unit != period or self.open_period:
             self.draft.add("time_units", name, unit + "s" * length)
 
     def _is_yearly_share(self, entry: Input) -> bool:
@@ -146,13 +153,11 @@ class Units:
                 return draft.ask("derived", name, f"{name} / 100", advice)
             formula += " / 100" * whole
             reads += ["a percentage"] * found.percent
-        if entry.time_power and found.odd_span:
+        if entry.time_power and found.odd_span and period:
             if not (found.span_days and entry.time_power == -1):
-                advice = (
-                    f"{either(headings[:1])} is for no whole day, week, month or year. Turn it "
-                )
-                advice += f'into a figure for a {period}, as in "250 * {name}"'
-                return draft.ask("derived", name, name, advice)
+                advice = f"{either(headings[:1])} does not go by calendar days, weeks or months. "
+                advice += f"Convert it to {period}s. From working days, five a week, that is "
+                return draft.ask("derived", name, name, advice + _from_working_days(entry, period))
             formula += f" * {DAYS[str(period)]:.6g} / {found.span_days:.6g}"
             reads.append(f"for {found.span_days:.4g} days")
         if formula != name:
@@ -163,6 +168,12 @@ class Units:
                 f"{either(headings[:1])} is {', '.join(reads) or 'in percent'}",
             )
         return None
+
+
+def _from_working_days(entry: Input, period: str | None) -> str:
+    days, power = f"{DAYS[str(period)] * 5 / 7:.3g}", entry.time_power
+    factor = days if abs(power) == 1 else f"sqrt({days})"
+    return quote(f"{entry.name} {'/' if power > 0 else '*'} {factor}")
 
 
 def _is_open(match: Match) -> bool:

@@ -38,6 +38,8 @@ class Violation:
     amount: float
     share: float = field(default=0.0, compare=False)
     """`amount` against the size of what is limited."""
+    fractional: bool = field(default=False, compare=False)
+    """Whether it is of a variable that must be whole."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +163,7 @@ def _broken_bounds(compiled: Compiled, here: Candidate) -> list[Violation]:
                 item = str(compiled.items[program.owner[j]]) if program.owner[j] >= 0 else None
                 rule = f"{name} {sign} {bound[j]:.12g}" if sign else f"{name} is whole"
                 amount = float(abs(x[j] - bound[j]))
-                found.append(Violation(rule, item, amount, float(amount / scale[j])))
+                found.append(Violation(rule, item, amount, float(amount / scale[j]), not sign))
     return found
 
 

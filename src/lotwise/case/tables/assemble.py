@@ -221,7 +221,8 @@ class Assembly:
             keys = [self._own_key(items, header, "history.columns") for header in entry.columns]
             if len(set(keys)) < len(keys):
                 raise InputError(f"{self.label}, history.columns: one column is listed twice.")
-            sales, counted = sales_in_columns(items, keys), [items.implied(key) for key in keys]
+            sales = sales_in_columns(items, keys, names, entry.every)
+            counted = [items.implied(key) for key in keys]
         else:
             found = self._log_keys(log, entry, items)
             sales, counted = sales_in_rows(log, found, entry, names), [log.implied(found[2])]

@@ -18,6 +18,7 @@ from lotwise.text import listed
 MONTHS = {"month": 1, "quarter": 3, "year": 12}
 FIRST_MONDAY = np.datetime64("1970-01-05")
 LONG_SILENCE = 366  # days with no sale of any item, past which a date is likely mistyped
+UNLIKELY = 1e-3  # the chance below which an item's own silence is no accident
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ def with_demand(items: ItemTable, names: np.ndarray, sales: Sales, every: str) -
     return items.noting(*sales.notes)
 
 
-def sales_in_columns(items: ItemTable, keys: list[str]) -> Sales:
+def sales_in_columns(items: ItemTable, keys: list[str], names: np.ndarray, every: str) -> Sales:
     """Each of these columns is one span. Rows of one item add up, unless `[combine]` says."""
     problems, spans, notes = Problems(), [], []
     for key in keys:
@@ -76,9 +77,11 @@ def sales_in_columns(items: ItemTable, keys: list[str]) -> Sales:
         row, column = empty[0]
         more = f" {len(empty):,} cells are like this." * (len(empty) > 1)
         notes.append(f"{items.place(row, keys[column])}: is empty, and counts as no sales.{more}")
-    sold = np.nan_to_num(spans)
+    sold, source = np.nan_to_num(spans), items.fields[keys[0]].source
+    seller, span = np.nonzero(sold.T)
+    notes += _silent_ends(source, names, seller, span, len(keys), every)
     deviation = sold.std(axis=0, ddof=1) if len(keys) > 1 else None
-    return Sales(items.fields[keys[0]].source, sold.mean(axis=0), deviation, notes)
+    return Sales(source, sold.mean(axis=0), deviation, notes)
 
 
 def sales_in_rows(
@@ -108,13 +111,39 @@ def sales_in_rows(
     owner, sold = owner[kept], sold[kept]
     spans = calendar.span(np.arange(first, last + 1)) - opening
     cells, totals = _add_up(owner * count + spans[(dates[kept] - first).astype(np.intp)], sold)
-    seller = cells // count
+    seller, span = np.divmod(cells, count)
+    some = totals != 0
+    notes += _silent_ends(table.source, names, seller[some], span[some], count, entry.every)
     mean = np.bincount(seller, totals, len(names)) / count
     moved = np.bincount(owner, np.abs(sold), len(names)) / count
     mean[np.abs(mean) < 1e-12 * moved] = 0  # all returned, but for the rounding of the sum
     silent = count - np.bincount(seller, minlength=len(names))
     squares = np.bincount(seller, (totals - mean[seller]) ** 2, len(names)) + silent * mean**2
     return Sales(table.source, mean, np.sqrt(squares / (count - 1)) if count > 1 else None, notes)
+
+
+def _silent_ends(
+    source: str, names: np.ndarray, seller: np.ndarray, span: np.ndarray, count: int, every: str
+) -> list[str]:
+    """Items that began late or stopped early. `seller` and `span` list the sales, in order."""
+    starts = np.flatnonzero(np.diff(seller, prepend=-1))
+    busy = np.diff(starts, append=len(seller))
+    first, last = span[starts], span[starts + busy - 1]
+    quiet = 1 - busy / (last - first + 2)  # the chance of a span with no sale, in between
+    notes = []
+    for end, silence, effect in (
+        ("first", first, "too low for an item that is new"),
+        ("last", count - 1 - last, "wrong for an item that is no longer sold, or was out of stock"),
+    ):
+        if len(found := np.flatnonzero((silence >= count / 5) & (quiet**silence < UNLIKELY))):
+            worst = found[np.argmax(silence[found])]
+            more = f" {len(found):,} items are like this." * (len(found) > 1)
+            notes.append(
+                f"{source}: {quote(names[seller[starts[worst]]])} has no sale in the {end} "
+                f"{silence[worst]:,} of the {count:,} {every}s. Demand is the mean over them all, "
+                f"which is {effect}.{more}"
+            )
+    return notes
 
 
 def _add_up(cell: np.ndarray, sold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -24,7 +24,7 @@ from lotwise.text import printable
 
 PAGE_ROWS = 50
 NOTEBOOK_ROWS = 30
-PRINTED_WIDTH = 135  # letters across a printed page; a wider table is split
+PRINTED_WIDTH = 115  # letters across a page; a wider table is split
 WRAP_TEXT_AT = 20
 MOST_PADDING = 7.5
 LONGEST_TITLE = 90

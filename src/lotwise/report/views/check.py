@@ -89,7 +89,7 @@ def broken(violations: Sequence[Violation]) -> str:
     """ "investment by 20, and stock >= 0 (B) by 3", the worst first."""
     worst = sorted(violations, key=lambda v: -np.nan_to_num(v.share, nan=np.inf))[:3]
     parts = [
-        v.name
+        (f"the rule that {v.name}" if v.fractional else v.name)
         + ("" if v.group is None else f" (for {v.group})")
         + (f" by {number(v.amount, 4)}" if 0 < v.amount < np.inf else "")
         for v in worst

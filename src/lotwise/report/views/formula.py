@@ -136,6 +136,7 @@ def _sentences(check: FormulaCheck) -> list[str]:
         if example and example is not check.grades[0].worst_error:
             lead.append(f"Counterexample, {_where(check, example)}: {_miss(example)}.")
         lead += _example_plan(check, example) if example else []
+        lead.append(f"The formula: {check.grades[0].formula}")
     skipped = Counter(t.status for t in check.trials if t.status not in ("holds", "fails"))
     if skipped:
         kinds = listed([f"{count} {status}" for status, count in skipped.items()])

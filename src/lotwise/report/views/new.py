@@ -59,7 +59,8 @@ def document(created: NewCase) -> Document:
     if plan.draft.blanks:
         closing.append(f'Replace each "?" in {created.path}:')
         closing += [
-            f"- [{blank.section}] {blank.key}: {blank.advice}" for blank in plan.draft.blanks
+            f"- {f'[{blank.section}] ' * bool(blank.section)}{blank.key}: {blank.advice}"
+            for blank in plan.draft.blanks
         ]
     lead += plan.draft.told
     return Document("New case", lead, [Table.of_rows("Columns", rows)], closing=closing)

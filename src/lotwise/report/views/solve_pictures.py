@@ -57,7 +57,8 @@ def _limits(limits: Mapping[str, np.ndarray]) -> Iterator[Bars]:
             mark=("capacity", 100),
             caption=f"{rest} {floors}".strip(),
         )
-    if not as_share.all():
+    # A floor of 0 that nothing touches, beside limits that matter, is no news.
+    if not (as_share | (as_share.any() & (capacity == 0) & ~limits["binding"][shown])).all():
         rows, rest = shown[~as_share], "" if as_share.any() else rest
         bounds = capacity[~as_share]
         # On an axis of its own, the solver's last digits would make a full-length bar.

@@ -15,6 +15,7 @@ from lotwise.report.aim import Aim
 from lotwise.report.document import Document
 from lotwise.report.views import whatif as words
 from lotwise.text import listed, number
+from lotwise.tolerances import CLEARLY_BETTER
 
 Along = Callable[[Sequence[Point]], Any]
 """A figure for each point of a line."""
@@ -134,9 +135,12 @@ def _against(sweep: Sweep, method: str) -> str:
     if not both:
         return f'The method "{method}" meets the limits at no point that has a plan.'
     losses = [(theirs - best) * (1 if aim.sense == "minimize" else -1) for best, theirs in both]
+    noise = CLEARLY_BETTER * max(abs(best) for best, _ in both)
+    losses = [loss * (abs(loss) > noise) for loss in losses]
     span = " to ".join(dict.fromkeys(number(end(losses), 4) for end in (min, max)))
     rest = f" At {missed:,} of the points it cannot meet the limits." * bool(missed)
-    return f'With "{method}" the {aim.noun} is worse by {span}{aim.per}.{rest}'
+    worse = f"worse by {span}{aim.per}" if any(losses) else "the same"
+    return f'With "{method}" the {aim.noun} is {worse}.{rest}'
 
 
 def _switch(sweep: Sweep, switch: Switch) -> str:
@@ -279,8 +283,8 @@ def _pictures(sweep: Sweep) -> list[Picture]:
     caption = f"Showing {MOST_LINES} of {len(lines):,} lines." * (len(lines) > MOST_LINES)
     picked = np.linspace(0, len(lines) - 1, min(len(lines), MOST_LINES)).round().astype(int)
     change = axis.reading == "change"
-    unit = "% change" if change else axis.unit or "as in the case"
-    chart = Chart("", f"{axis.name} ({unit})", "", (), caption=caption)
+    unit = "% change" if change else axis.unit
+    chart = Chart("", axis.name + f" ({unit})" * bool(unit), "", (), caption=caption)
 
     def swept(line: Sequence[Point]) -> list[float]:
         return [point.values[axis.name] * (100 if change else 1) for point in line]
@@ -313,9 +317,8 @@ def _pictures(sweep: Sweep) -> list[Picture]:
         y, x = (plain[0], plain[1]) if plain[1:] else (what, plain[0])
         curve = with_methods(y, figure(y) if plain[1:] else objectives, figure(x))
         note = f"Each point is the best plan at one value of {axis.name}. {caption}".strip()
-        charts.append(
-            Chart(f"{y} against {x}", x, y if plain[1:] else y_label, curve, caption=note)
-        )
+        title = f"{y if plain[1:] else y.capitalize()} against {x}"
+        charts.append(Chart(title, x, y if plain[1:] else y_label, curve, caption=note))
     charts += [
         replace(
             chart, title=f"{y} against {axis.name}", y_label=y, series=with_methods(y, figure(y))
