@@ -47,6 +47,7 @@ class Leads:
     runaways: Sequence[Runaway] = ()
 
 
+@np.errstate(all="ignore")  # searches go far out, and test what they find for being finite
 def investigate(program: Program, effort: Effort, leads: Leads | None = None) -> Evidence:
     with stage("presolve"):
         program = without_constant_sums(program)

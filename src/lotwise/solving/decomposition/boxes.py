@@ -187,7 +187,7 @@ class BoxSearch:
         rows = found.base + sides.drops(found.at_lower, found.at_upper).sum(axis=1)
         broken = (rows > FEASIBLE * _sizes(found)) | (found.low > FEASIBLE * found.low_size)
         empty = found.undefined | broken[1:].any(axis=0)
-        _keep_best(problems, problem, centre, found, prices, cutoff)
+        _keep_best(problems, problem, centre, found, prices, cutoff, empty)
 
         is_leader = np.zeros(lower.shape, dtype=bool)
         if problems.leader is None:
@@ -204,13 +204,13 @@ class BoxSearch:
         done = empty | (room <= problems.tolerance[problem]) | (cutoff[problem] == -np.inf)
 
         lower, upper = _collapsed(found, sides, positive, is_leader)
-        if problems.leader is None:
-            limits = (base - cutoff[problem], at_lower, at_upper)
-            slack = found.base[1:] - FEASIBLE * _sizes(found)[1:]
-            for row in (limits, *zip(slack, found.at_lower[1:], found.at_upper[1:], strict=True)):
-                lower, upper = _cut_down(lower, upper, sides, *row)
-            lower = np.where(step > 0, np.ceil(lower / step - 1e-9) * step, lower)
-            upper = np.where(step > 0, np.floor(upper / step + 1e-9) * step, upper)
+        slack = found.base[1:] - FEASIBLE * _sizes(found)[1:]
+        cuts = [(base - cutoff[problem], at_lower, at_upper)] * (problems.leader is None)
+        for row in (*cuts, *zip(slack, found.at_lower[1:], found.at_upper[1:], strict=True)):
+            lower, upper = _cut_down(lower, upper, sides, *row)
+        lower = np.where(step > 0, np.ceil(lower / step - 1e-9) * step, lower)
+        upper = np.where(step > 0, np.floor(upper / step + 1e-9) * step, upper)
+        lower, upper = np.where(is_leader, (sides.lower, sides.upper), (lower, upper))
         gone = (lower > upper).any(axis=0) & ~done
         narrower = np.nan_to_num((upper - lower) / (sides.upper - sides.lower), nan=1.0)
         narrower[upper <= lower] = 0.0
@@ -229,6 +229,14 @@ class BoxSearch:
         stuck = (loss.max(axis=0) < 0) | is_leader[slot, np.arange(count)]
         done |= stuck & ~changed & ~gone
         done |= found.overflows & ~gone
+        if problems.leader is not None:
+            # A last open slot that costs nothing, such as a count of packs, needs no listing out.
+            left = ~is_leader & (sides.lower < sides.upper)
+            costs = (found.least_slope[0] != 0) | (found.most_slope[0] != 0)
+            single = (left.sum(axis=0) <= 1) & ~(left & costs).any(axis=0)
+            single &= ~(gone | empty | changed | (left & (below | above)).any(axis=0))
+            done |= single
+            np.minimum.at(cutoff, problem[single], boxes.bound[:, single].mean(axis=0))
         _record(problems, boxes.only(done))
         if problems.leader is None:  # no use refining what lies above a box that was given up
             np.minimum(cutoff, problems.bound[0] + problems.tolerance, out=cutoff)
@@ -333,6 +341,7 @@ def _keep_best(
     found: Estimates,
     prices: np.ndarray,
     cutoff: np.ndarray,
+    empty: np.ndarray,
 ) -> None:
     """A centre that all but keeps the rows counts, at a penalty: none is exactly on an equality.
 
@@ -341,7 +350,7 @@ def _keep_best(
     excess = np.maximum(found.value[1:], 0)
     share = (excess / _sizes(found)[1:]).max(axis=0, initial=0)
     value = found.value[0] + 2 * (prices * excess).sum(axis=0) + 3 * share * found.size[0]
-    near = share <= np.where(found.size[0] > 0, 1e-4, NEARLY_FEASIBLE)
+    near = ~empty & (share <= np.where(found.size[0] > 0, 1e-4, NEARLY_FEASIBLE))
     better = np.flatnonzero(near & np.isfinite(value) & (value < problems.value[problem]))
     np.minimum.at(problems.value, problem[better], value[better])
     best = better[value[better] == problems.value[problem[better]]]

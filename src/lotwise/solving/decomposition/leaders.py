@@ -11,9 +11,11 @@ import numpy as np
 from lotwise.program.program import VARIABLE_FIELDS
 from lotwise.program.structure import Grouping, Structure
 from lotwise.solving.decomposition.boxes import Boxes, BoxSearch, Budget, Problems, middle
+from lotwise.tolerances import FEASIBLE
 
 MAX_PROBLEMS = 200_000  # searched at once
 FEW_PROBLEMS = 400
+FEWEST_RANGES = 4  # of each tied leader, searched at once
 
 
 @dataclass
@@ -27,6 +29,10 @@ class Nodes:
     value: np.ndarray
     x: np.ndarray
     """[slot, follower of each node in turn]."""
+
+    def __add__(self, other: "Nodes") -> "Nodes":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Nodes(*(np.concatenate(pair, axis=-1) for pair in pairs))
 
 
 class LeaderSearch:
@@ -55,6 +61,8 @@ class LeaderSearch:
             terms.append(replace(term, cols=cols))
         fields = {name: getattr(program, name)[self.cols] for name in VARIABLE_FIELDS}
         apart = replace(program, terms=tuple(terms), **fields)
+        self.tied = any((t.cols[program.equal[t.rows]] < len(keys)).any() for t in terms)
+        """Whether a leader is in an equality, as with packs. Then few of its values allow a plan."""
         self.program, self.inner = program, BoxSearch(Structure(apart, self.follower))
 
     def first(self, x: np.ndarray) -> Nodes:
@@ -95,31 +103,71 @@ class LeaderSearch:
 
     @np.errstate(all="ignore")
     def search(
-        self, x: np.ndarray, cutoff: np.ndarray, tolerance: np.ndarray, budget: Budget
+        self,
+        x: np.ndarray,
+        cutoff: np.ndarray,
+        tolerance: np.ndarray,
+        budget: Budget,
+        within: float | None = None,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each block, a lower bound and the least value seen; and the point that has it."""
+        """For each block, a lower bound and the least value seen; and the point that has it.
+
+        `within` keeps each leader to that factor of its value in `x`.
+        """
         nodes, scale, count = self.first(x), x[self.leader], len(self.leader)
+        if within:
+            ends = np.sort([scale / within, scale * within], axis=0)
+            nodes.lower, nodes.upper = np.clip(ends, nodes.lower, nodes.upper)
+        waiting = self.only(nodes, np.arange(0))
         bound, best, x = np.full(count, np.inf), np.full(count, np.inf), x.copy()
         for _ in range(3):
             nodes = self._split(nodes, scale)
         while len(nodes.block) and not budget.spent:
             self._assess(nodes, scale, tolerance, budget)
+            if self.tied:
+                self._try_fractions(nodes, scale, np.minimum(cutoff, best), tolerance, budget)
             np.minimum.at(best, nodes.block, nodes.value)
             winners = np.flatnonzero(np.isfinite(nodes.value) & (nodes.value == best[nodes.block]))
             winners = winners[np.unique(nodes.block[winners], return_index=True)[1]]
             x[self.variables.gather(nodes.block[winners])[0]] = self.points(
                 self.only(nodes, winners)
             )
+            nodes += waiting
             done = nodes.bound >= (np.minimum(cutoff, best) - tolerance)[nodes.block]
             done |= self._middle(nodes, scale)[1] == 0
             np.minimum.at(bound, nodes.block[done], nodes.bound[done])
-            nodes = self._split(self.only(nodes, np.flatnonzero(~done)), scale)
+            now = ~done & self._most_hopeful(nodes, done)
+            waiting = self.only(nodes, np.flatnonzero(~(done | now)))
+            nodes = self._split(self.only(nodes, np.flatnonzero(now)), scale)
             if nodes.x.shape[1] < FEW_PROBLEMS:
                 nodes = self._split(nodes, scale)
             if nodes.x.shape[1] > 20 * MAX_PROBLEMS:
                 break
+        nodes += waiting
         np.minimum.at(bound, nodes.block, nodes.bound)
         return bound, best, x
+
+    def _try_fractions(
+        self, nodes: Nodes, scale: np.ndarray, best: np.ndarray, tolerance: np.ndarray, budget: Budget
+    ) -> None:
+        """A range's centre suits each follower only nearly. Its simplest fraction may suit all."""
+        wide = nodes.upper - nodes.lower > FEASIBLE * np.abs(nodes.lower)
+        nodes.value[wide] = np.inf
+        value = _simplest(nodes.lower, nodes.upper)
+        chosen = wide & (nodes.bound < best[nodes.block]) & np.isfinite(value) & (value != 0)
+        tried = self.only(nodes, np.flatnonzero(chosen))
+        tried.lower = tried.upper = value[chosen]
+        self._assess(tried, scale, tolerance, budget)
+        nodes.value[chosen] = tried.value
+        nodes.x[:, np.repeat(chosen, self.followers.sizes[nodes.block])] = tried.x
+
+    def _most_hopeful(self, nodes: Nodes, done: np.ndarray) -> np.ndarray:
+        """Where plans are rare, nothing is pruned for long, so the lowest bounds go first."""
+        chosen = np.full(len(done), not self.tied)
+        order = np.lexsort((np.where(done, np.inf, nodes.bound), nodes.block))
+        rank = np.arange(len(order)) - np.searchsorted(nodes.block[order], nodes.block[order])
+        chosen[order[rank < max(FEWEST_RANGES, FEW_PROBLEMS // len(self.follower))]] = True
+        return chosen
 
     def _scale(self, block: np.ndarray, values: np.ndarray) -> np.ndarray:
         own = self.followers.order[self.followers.starts[block]]
@@ -160,6 +208,16 @@ class LeaderSearch:
             value += np.bincount(mine, problems.value, count)
             nodes.x[:, part] = problems.x
         nodes.bound, nodes.value = np.fmax(nodes.bound, ends.min(axis=0)), value
+
+
+@np.errstate(all="ignore")
+def _simplest(lower: np.ndarray, upper: np.ndarray, depth: int = 25) -> np.ndarray:
+    """The fraction with the least denominator in each range, by continued fractions."""
+    whole, fits = np.floor(lower), ~(np.ceil(lower) > upper)
+    if fits.all() or not depth:
+        return np.where(fits, np.ceil(lower), lower)
+    low, high = (np.where(fits, 1.0, 1 / (end - whole)) for end in (upper, lower))
+    return np.where(fits, np.ceil(lower), whole + 1 / _simplest(low, high, depth - 1))
 
 
 def _beside_guess(boxes: Boxes, problems: Problems, steps: np.ndarray) -> Boxes:

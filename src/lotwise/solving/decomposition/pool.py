@@ -24,6 +24,7 @@ from lotwise.solving.local.starts import draw
 from lotwise.tolerances import CLEARLY_BETTER, FEASIBLE, STATIONARY
 
 REACH = 10.0  # in sizes of a variable: how far from a converged point the minimum could be
+TIED_BOXES = 150_000
 BATCH = 60_000  # variables, over all the starts that are tried at once
 
 
@@ -209,7 +210,13 @@ class Pool:
         copied = parts.cells(np.repeat(np.arange(len(parts)), copies))
         x = parts.x[copied]
         search, inside, cells = self._leader_search(options, prices)
-        if search is not None:
+        if search is not None and search.tied:
+            budget, unknown = Budget(TIED_BOXES + 200 * len(x), np.inf), np.full(len(inside), np.inf)
+            tolerance = 1e4 * np.nan_to_num(margin[inside], posinf=0)
+            found = parts.x.copy()
+            found[cells] = search.search(parts.x[cells], unknown, tolerance, budget, within=6)[2]
+            x = found[copied]
+        elif search is not None:
             factors = np.geomspace(1 / 1.4, 1.4, copies) ** (1 + (copies > 9))
             nodes = search.around(
                 parts.x[cells], factors, margin[inside], Budget(200 * len(x), np.inf)

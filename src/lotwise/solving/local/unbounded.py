@@ -1,7 +1,8 @@
 """Showing that there is no best plan: plans that keep every limit and improve without end."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -127,18 +128,19 @@ def at_pole(program: Program, base: Candidate) -> Escape | None:
     """A value of one variable towards which the objective falls without end, as log x does at 0."""
     for index, place in _poles(program, base.x):
         size = abs(place) if abs(place) > 1e-30 * program.typical[index] else program.typical[index]
-        for side in (size, -size):
-
-            def point(
-                share: float, index: int = index, place: float = place, side: float = side
-            ) -> np.ndarray:
-                x = base.x.copy()
-                x[index] = place + side * share
-                return x
-
-            if _falls_for_ever(program, point):
+        # An item's other variables may have to follow, as its backorders follow its lot.
+        follows = (program.owner == program.owner[index]) & (program.owner >= 0) & ~program.integer
+        along = np.where(follows, base.x * place / base.x[index], base.x)
+        for rest, side in product((base.x, np.clip(along, program.lower, program.upper)), (1, -1)):
+            if _falls_for_ever(program, partial(_beside, rest, index, place, side * size)):
                 return Escape(np.array([index]), place if size == abs(place) else 0.0)
     return None
+
+
+def _beside(x: np.ndarray, index: int, place: float, side: float, share: float) -> np.ndarray:
+    x = x.copy()
+    x[index] = place + side * share
+    return x
 
 
 @np.errstate(all="ignore")
