@@ -51,6 +51,8 @@ DEFAULT_GAP = 1e-4
 """Far below the error of any demand forecast, and within reach of branch and bound."""
 CLOSED_GAP = 1e-7
 """A gap below this is the solvers' own rounding, whatever gap was asked for."""
+USELESS_GAP = 1e3
+"""A bound this far from the plan tells a reader nothing, and is not reported."""
 WRONG_SIDE = 1e-6
 """A bound that a plan beats by more is false. SCIP's `feastol` times a modest multiplier."""
 CERTAIN_EXCESS = 1e-11

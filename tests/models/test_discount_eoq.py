@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import brentq
 from support import random_case
@@ -156,3 +157,28 @@ def test_show_states_the_tiers_for_sets_of_items():
     assert "tier[i,0] + tier[i,1] + tier[i,2] = 1" in algebra.text
     assert "the items without price_breaks (1)" in algebra.sets.values()
     assert "item 0" not in algebra.text + algebra.latex
+
+
+def test_a_factor_for_each_item_scales_that_items_own_breaks():
+    def case(second):
+        items = {"item": ["A", "B"], "demand": [900, 900], "unit_cost": [5, 5 * second]}
+        breaks = {"item": ["A", "A", "B"], "min_quantity": [300, 2000, 300]}
+        breaks["unit_cost"] = [4.8, 4.75, 4.5 * second]
+        shared = {"order_cost": 30, "holding_rate": 0.25}
+        given = {"model": "discount_eoq", "items": items, "parameters": shared}
+        return lotwise.load(given, tables={"price_breaks": pd.DataFrame(breaks)})
+
+    scaled = lotwise.solve(case(1).change(scale={"unit_cost": np.array([1, 0.5])}))
+    assert scaled.objective == approx(lotwise.solve(case(0.5)).objective, rel=1e-9)
+
+
+def test_the_plain_eoq_fails_as_a_formula():
+    formula = "quantity = sqrt(2 * order_cost * demand / (holding_rate * unit_cost))"
+    assert lotwise.check("toolshop", formula=formula, variations=3).verdict == "fails"
+
+
+def test_a_soft_limit_that_costs_nothing_changes_nothing():
+    free = {"free": {"rule": "sum(quantity) <= 100", "penalty": 0}}
+    solution = lotwise.solve(lotwise.load("toolshop", limits=free))
+    assert solution.proof == "global"
+    assert solution.objective == approx(lotwise.solve("toolshop").objective, rel=1e-9)

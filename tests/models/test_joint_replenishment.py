@@ -1,5 +1,6 @@
 """Joint replenishment against published values, and against trying every multiple."""
 
+import math
 from itertools import product
 
 import numpy as np
@@ -128,3 +129,42 @@ def test_the_items_savings_add_up_with_what_their_deliveries_save():
     assert today.items["saving"].sum() == pytest.approx(today.saving)
     alone = 51 * 600 / 5 + 5 - (2 * 51 * 600 * 2) ** 0.5
     assert today.items["saving"].iloc[2] == pytest.approx(alone)
+
+
+def cost_of_cycles(given, cycles, unit):
+    """Cycles are whole numbers of `unit`. The supplier comes as seldom as they allow."""
+    delivery, order, holding, demand = map(np.array, given)
+    times = np.array(cycles) * unit
+    return (
+        delivery / (math.gcd(*cycles) * unit) + (order / times + holding * demand * times / 2).sum()
+    )
+
+
+def drawn(seed):
+    random = np.random.default_rng(seed)
+    order, holding = random.uniform(5, 40, 3), random.uniform(1, 4, 3)
+    return random.uniform(20, 150), order.tolist(), holding.tolist(), [2400, 600, 120]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_allowed_cycles_against_every_combination(seed):
+    given, weeks = drawn(seed), (2, 3, 4, 8, 12)
+    choices = {"period": "year", "choices": {"cycle_time": [f"{w} weeks" for w in weeks]}}
+    solution = lotwise.solve(case_of(given) | choices)
+    best = min(cost_of_cycles(given, cycles, 7 / 365) for cycles in product(weeks, repeat=3))
+    assert (solution.proof, solution.objective) == ("global", approx(best, rel=1e-4))
+    assert solution.bound <= best * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_packs_against_every_combination(seed):
+    given = drawn(seed)
+    case = case_of(given)
+    case["parameters"]["pack_size"] = 24
+    solution = lotwise.solve(case)
+    # A pack lasts 1, 4 and 20 hundredths of a period.
+    every = product(range(1, 60), range(4, 120, 4), range(20, 200, 20))
+    best = min(cost_of_cycles(given, cycles, 0.01) for cycles in every)
+    assert (solution.proof, solution.objective) == ("global", approx(best, rel=1e-4))
+    assert solution.bound <= best * (1 + 1e-9)
+    assert solution.prices_from == "choices"

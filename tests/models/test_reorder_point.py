@@ -250,3 +250,11 @@ def test_packs_and_todays_plan():
     assert solution.objective == approx(min(costs))
     as_today = evaluate(free, {name: [value] for name, value in today.items()}).objective
     assert solution.current.saving == approx(as_today - min(costs))
+
+
+def test_a_fill_rate_beside_a_backorder_cost_is_proven():
+    """Neither decision has a bound, so the proof needs an argument for the far corners."""
+    case = lotwise.load("spares", limits={"served": "fill_rate >= 0.98"})
+    solution = lotwise.solve(case, global_=True)
+    assert solution.proof == "global"
+    assert lotwise.solve("spares").objective < solution.bound <= solution.objective

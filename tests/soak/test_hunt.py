@@ -13,3 +13,15 @@ ONCE_WRONG = [("conflict", 7), ("conflict", 43), ("twins", 49), ("uncertain", 3)
 def test_no_wrong_claim_and_no_failure(kind, seed):
     this = hunt(seed, kind)
     assert not this.found("wrong") + this.found("failed")
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(942, id="an equality given twice, not convex"),
+        pytest.param(1034, id="a pole that backorders must follow to"),
+        pytest.param(1182, id="a slack beside terms that cancel"),
+    ],
+)
+def test_cases_that_are_easy_to_get_wrong(seed):
+    assert hunt(seed).findings == []

@@ -85,7 +85,7 @@ def _plan(
     x = x if program.integer.any() and not evidence.stepped else compiled.settled(x)
     same = reached.layout is program.evaluator and np.array_equal(x, reached.x)
     point = reached if same else program.at(x)
-    binding = binding_rows(program, point, best.scale[: program.size])
+    binding = binding_rows(compiled, point, best.scale[: program.size])
     multipliers = np.where(binding, multipliers, 0.0)
     multipliers[0] = 1.0
     held = program
@@ -134,16 +134,17 @@ def with_prices(solution: Solution, relaxed: Solution | None, *, held: bool) -> 
     if relaxed is not None and relaxed.optimum is not None:
         limits["shadow_price"] = relaxed.limit_columns["shadow_price"]
         optimum = replace(optimum, multipliers=relaxed.optimum.multipliers)
-        notes = [*relaxed.notes, messages.RELAXED_PRICES, *notes]
+        notes = [*relaxed.notes, *(notes or [messages.RELAXED_PRICES])]
     elif relaxed is not None:
         limits["shadow_price"], notes = np.full(len(limits["name"]), np.nan), [messages.NO_PRICES]
+        held = False
     return replace(
         solution,
         limit_columns=limits,
         notes=tuple(notes) if len(limits["name"]) else (),
         optimum=optimum,
         relaxation=relaxed if relaxed and relaxed.optimum else None,
-        prices_from="choices" if relaxed is None else "relaxation",
+        prices_from="choices" if held else "relaxation",
     )
 
 

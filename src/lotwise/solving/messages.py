@@ -46,6 +46,8 @@ def _why(evidence: Evidence, effort: Effort) -> tuple[str, str]:
     advice = " A longer --time-limit may help." if stop is Stop.TIME else ""
     if stop in (Stop.STALLED, Stop.TOO_LARGE) and not effort.patient:
         advice = " --global uses the whole --time-limit."
+    elif stop in (Stop.NO_FUNCTION, Stop.NO_BOUND) and evidence.bound == -math.inf:
+        advice = " A floor and a ceiling on each decision may help."
     return f"{stop.value} {evidence.detail}" if stop is Stop.NO_FUNCTION else stop.value, advice
 
 

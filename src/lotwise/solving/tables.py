@@ -7,9 +7,8 @@ import numpy as np
 from lotwise.case.case import Case
 from lotwise.program.compiled import Compiled
 from lotwise.program.evaluate import Point, tally
-from lotwise.program.program import Program
 from lotwise.solving.solution import LIMIT_KEYS
-from lotwise.tolerances import BINDING, FEASIBLE
+from lotwise.tolerances import BINDING, COMPLEMENTARY, FEASIBLE
 
 
 def plan_fields(compiled: Compiled, x: np.ndarray, case: Case | None) -> dict[str, Any]:
@@ -49,15 +48,22 @@ def term_values(compiled: Compiled, x: np.ndarray) -> dict[str, float]:
 
 
 @np.errstate(all="ignore")
-def binding_rows(program: Program, point: Point, scale: np.ndarray) -> np.ndarray:
+def binding_rows(compiled: Compiled, point: Point, scale: np.ndarray) -> np.ndarray:
     """From the slack alone. A limit of 0 on what is 0 is measured by its variables' `scale`."""
-    size, layout = point.magnitudes, point.layout
+    program, size, layout = compiled.program, point.magnitudes, point.layout
     if (empty := program.offset == 0)[1:].any():
         reach = np.nan_to_num(np.abs(point.jac) * scale[layout.jac_col], posinf=0)
         size = np.where(
             empty, np.maximum(size, 1e-3 * tally(layout.jac_row, reach, len(size))), size
         )
-    binding = program.equal | (point.values >= -BINDING * size)
+    within = BINDING * size
+    # Where large terms cancel, a slack that is small beside them can be plain beside the capacity.
+    doubtful = (point.values < -COMPLEMENTARY * size) & (point.values >= -within)
+    for limit in (limit for limit in compiled.limits if doubtful[limit.rows].any()):
+        shown = np.where(empty[limit.rows], np.inf, np.abs(limit.capacity.at(point.x)))
+        gross = size[limit.rows]
+        within[limit.rows] = np.clip(BINDING * shown, COMPLEMENTARY * gross, BINDING * gross)
+    binding = program.equal | (point.values >= -within)
     binding[0] = False
     return binding
 

@@ -13,7 +13,14 @@ from lotwise.program.convexity.curvature import Curvature, curvature_of
 from lotwise.program.program import Program
 from lotwise.program.transforms.presolve import Presolved
 from lotwise.solving.kkt import Candidate
-from lotwise.tolerances import CLEARLY_BETTER, CLOSED_GAP, ROUNDING, SAME_OBJECTIVE, WRONG_SIDE
+from lotwise.tolerances import (
+    CLEARLY_BETTER,
+    CLOSED_GAP,
+    ROUNDING,
+    SAME_OBJECTIVE,
+    USELESS_GAP,
+    WRONG_SIDE,
+)
 
 if TYPE_CHECKING:
     from lotwise.solving.decomposition.prices import DualResult
@@ -193,7 +200,7 @@ def judge(evidence: Evidence, gap: float) -> Verdict:
         return Verdict("failed")
     if best.optimal and not evidence.stepped and evidence.curvature.convex:
         return Verdict("optimal", "convex", best.objective, 0.0)
-    known = math.isfinite(evidence.bound)
+    known = evidence.gap < USELESS_GAP
     bounded = (min(evidence.bound, best.objective), evidence.gap) if known else (None, None)
     if evidence.closed(gap):
         return Verdict("optimal", "global", *bounded)

@@ -92,6 +92,11 @@ def _prove(evidence: Evidence, effort: Effort, settle: Settle) -> None:
     except UnsupportedError as error:
         evidence.stopped, evidence.detail = Stop.NO_FUNCTION, str(error)
         return
+    except Exception as error:  # PySCIPOpt raises nothing narrower, as for a coefficient of 1e20
+        if not str(error).startswith("SCIP:"):
+            raise
+        evidence.stopped = Stop.NO_BOUND
+        return
     if best is not None and not model.offer_start():
         evidence.stopped = Stop.REJECTED
         return

@@ -320,3 +320,11 @@ def test_the_report_accounts_for_the_whole_loss_in_the_digits_needed(cli, tmp_pa
     assert f"The other {unused:.1f} is the worth" in words and " 83.39 " in words
     plan.write_text("item,quantity\n1,83.38000\n2,117.93000\n3,93.23000\n")
     assert " 83.3902 " in cli("check", "soltan", plan).out
+
+
+def test_a_whole_plan_gets_no_verdict_where_the_solve_failed():
+    case = lotwise.load("soltan", set={"pack_size": 12})
+    solved = lotwise.solve(case)
+    failed = replace(solved, status="failed", proof=None, objective=None, optimum=None)
+    with pytest.raises(lotwise.SolverError, match="keeps every limit, but no optimum"):
+        lotwise.check(case, {"quantity": [84, 108, 96]}, optimum=failed)

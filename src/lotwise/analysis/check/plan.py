@@ -162,10 +162,10 @@ def _conclude(found: Check, box: Box, reading: Reading, solve: Solve) -> Check:
     beats = solution.status != "unbounded" and lead(here, solution) > tie
     if solution.status == "infeasible" and solution.proof != "local" and not found.plan.violations:
         raise SolverError("The plan keeps every limit, yet the solver found the case infeasible.")
-    if solution.status == "failed" and shape.point == "local_optimum":
+    if solution.status == "failed" and shape.point in ("local_optimum", None):
+        stands = "is a local optimum" if shape.point else "keeps every limit"
         raise SolverError(
-            f"The plan is a local optimum, but no optimum was found to compare it with. "
-            f"{solution.message}"
+            f"The plan {stands}, but no optimum was found to compare it with. {solution.message}"
         )
     if solution.status != "unbounded" and lead(champion, solution) > tie:
         solution = _solve_from(case, compiled, champion, solution, solve)

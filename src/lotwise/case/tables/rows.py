@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -140,9 +140,8 @@ def _faults(table: Table, key: str, rows: np.ndarray, cause: str) -> list[str]:
 
 def bind_listing(listing: Listing, columns: "Columns", inputs: dict[str, np.ndarray]) -> ItemRows:
     """The rows as the model gets them. A step from 0 goes into the item's own `inputs`."""
-    scaled, steps = columns.source.scaled, listing.declared.steps
-    values = {name: v * scaled.get(name, 1.0) for name, v in listing.rows.columns.items()}
-    rows = replace(listing.rows, columns=values)
+    listing, steps = _scaled(listing, columns.source.scaled), listing.declared.steps
+    rows, values = listing.rows, listing.rows.columns
     columns.notes += listing.notes
     shared = [name for name in values if name in inputs and name != steps]
     if not steps or not len(listing.order):
@@ -174,6 +173,19 @@ def bind_listing(listing: Listing, columns: "Columns", inputs: dict[str, np.ndar
                 f"as typed.{_more(rises)}"
             )
     return rows
+
+
+def _scaled(listing: Listing, factors: Mapping[str, Any]) -> Listing:
+    """A factor may differ between items that share their rows, so each then gets its own."""
+    rows, order = listing.rows, listing.order
+    factors = {name: factors.get(name, 1.0) for name in rows.columns}
+    if any(map(np.ndim, factors.values())):
+        item, row = rows.flat()
+        factors = {name: np.broadcast_to(f, len(rows.count))[item] for name, f in factors.items()}
+        own = {name: values[row] for name, values in rows.columns.items()}
+        rows, order = ItemRows(np.cumsum(rows.count) - rows.count, rows.count, own), order[row]
+    columns = {name: values * factors[name] for name, values in rows.columns.items()}
+    return replace(listing, order=order, rows=replace(rows, columns=columns))
 
 
 def _more(rows: np.ndarray) -> str:

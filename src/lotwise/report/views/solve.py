@@ -112,9 +112,10 @@ def _pictures(solution: Solution) -> Sequence[Picture]:
     return solution_pictures(solution)
 
 
-def _relaxation_sentences(relaxed: Solution) -> list[str]:
+def _relaxation_sentences(relaxed: Solution, *, held: bool) -> list[str]:
     """A whole plan seldom fills a limit exactly, so it is the relaxation that shows what binds."""
-    value = f"With fractions allowed, {'the best' if relaxed.proof != 'local' else 'a'} plan"
+    value = f"With fractions allowed{' and each choice held' * held}, "
+    value += f"{'the best' if relaxed.proof != 'local' else 'a'} plan"
     first, *rest = binding_sentences(relaxed, none="no limit is binding.") or [""]
     return [
         f"{value} comes to {number(relaxed.objective)}." + f" There, {first}" * bool(first),
@@ -149,8 +150,10 @@ def _passed_sentences(solution: Solution) -> list[str]:
 
 
 def binding_sentences(solution: Solution, none: str = "No limit is binding.") -> list[str]:
+    if solution.relaxation:
+        return _relaxation_sentences(solution.relaxation, held=solution.prices_from == "choices")
     if solution.prices_from == "relaxation":
-        return _relaxation_sentences(solution.relaxation) if solution.relaxation else []
+        return []
     limits = solution.limit_columns
     if not limits or not len(limits["name"]):
         return []

@@ -225,6 +225,8 @@ class _Bridge:
             "lam_g0": (here.multipliers * rows[0] / rows)[1:],
             "lam_x0": np.nan_to_num(np.where(held, -here.gradient * sizes * rows[0], 0.0)),
         }
+        if scaling.spare is not None:
+            inputs["lbg"][scaling.spare - 1], inputs["ubg"][scaling.spare - 1] = -np.inf, np.inf
         x, multipliers = self.state.scaled_x.copy(), np.zeros(program.rows - 1)
         logged, log = wants_solver_logs(), io.StringIO()
         with _deferred_interrupt(self.state), redirect_stdout(log) if logged else nullcontext():

@@ -20,6 +20,8 @@ class Scaling:
     """x = variables × the solver's x."""
     rows: np.ndarray
     """The solver's row = rows × the program's, the objective first."""
+    spare: np.ndarray | None = None
+    """Equalities that the others imply, which the solver need not keep."""
 
     @classmethod
     def none(cls, program: Program) -> "Scaling":

@@ -8,7 +8,6 @@ Whatever is left when the budget ends keeps its parent's bound, so the result is
 import time
 from collections import deque
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -118,6 +117,7 @@ class BoxSearch:
             encloser.grid(program.step, 0.0),
             encloser.grid(program.typical, 1),
         )
+        self._anchors: dict[bool, np.ndarray] = {}
 
     def least(
         self, x: np.ndarray, cutoff: np.ndarray, tolerance: np.ndarray, budget: Budget
@@ -178,8 +178,10 @@ class BoxSearch:
         down, up = np.where(below, -far, lower - centre), np.where(above, far, upper - centre)
         sides = Sides(lower, upper, centre, down, up, below, above)
         touch = centre
-        if problems.leader is None and (cornered := above.sum(axis=0) > 1).any():
-            touch = np.where(cornered, self._anchor[:, block], centre)
+        if problems.leader is None and (cornered := (above | below).sum(axis=0) > 1).any():
+            for falling in np.unique(below.any(axis=0)[cornered]).tolist():
+                mine = cornered & (below.any(axis=0) == falling)
+                touch = np.where(mine, self._anchor(falling)[:, block], touch)
         found = self.encloser.estimate(block, sides, touch)
         prices, base, at_lower, at_upper = _lagrangian(found, sides)
         drops = sides.drops(at_lower, at_upper)
@@ -250,12 +252,14 @@ class BoxSearch:
         )
         return Boxes.joined([children.only(again), halves])
 
-    @cached_property
-    def _anchor(self) -> np.ndarray:
-        """A point at which the convex terms rise along every open range at once.
+    def _anchor(self, falling: bool) -> np.ndarray:
+        """A point at which the convex terms rise along every open range at once: downwards, if
+        `falling`, where a range has no lower end, and else upwards.
 
         It minimizes them less a small linear term, so their gradient there is that term's.
         """
+        if falling in self._anchors:
+            return self._anchors[falling]
         structure, program = self.structure, self.structure.program
         facts, convex = RowFacts(program, logs=False), []
         for term in program.terms:
@@ -269,6 +273,7 @@ class BoxSearch:
         blocks, first = Blocks(Structure(alone, structure.block)), np.ones(1)
         stake = blocks.model(alone.at(start), first).stake[structure.block]
         tilt = np.where(np.isinf(program.upper), -stake / program.typical, 0.0)
+        tilt = np.where(falling & np.isinf(program.lower), stake / program.typical, tilt)
         anchor, lost = start, np.ones(program.size, dtype=bool)
         for share in (3e-2, 1e-3, 3e-5):  # too much, and there is no minimum
             every = np.arange(program.size)
@@ -279,7 +284,7 @@ class BoxSearch:
             anchor = np.where(lost & reached[structure.block], step.point.x, anchor)
             if not (lost := lost & ~reached[structure.block]).any():
                 break
-        return self.encloser.grid(anchor, 0.0)
+        return self._anchors.setdefault(falling, self.encloser.grid(anchor, 0.0))
 
 
 def _unconstrained(program: Program, terms: list[Term]) -> Program:

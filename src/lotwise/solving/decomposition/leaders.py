@@ -62,7 +62,7 @@ class LeaderSearch:
         fields = {name: getattr(program, name)[self.cols] for name in VARIABLE_FIELDS}
         apart = replace(program, terms=tuple(terms), **fields)
         self.tied = any((t.cols[program.equal[t.rows]] < len(keys)).any() for t in terms)
-        """Whether a leader is in an equality, as with packs. Then few of its values allow a plan."""
+        """Whether a leader is in an equality, as with packs, so that few values allow a plan."""
         self.program, self.inner = program, BoxSearch(Structure(apart, self.follower))
 
     def first(self, x: np.ndarray) -> Nodes:
@@ -148,7 +148,12 @@ class LeaderSearch:
         return bound, best, x
 
     def _try_fractions(
-        self, nodes: Nodes, scale: np.ndarray, best: np.ndarray, tolerance: np.ndarray, budget: Budget
+        self,
+        nodes: Nodes,
+        scale: np.ndarray,
+        best: np.ndarray,
+        tolerance: np.ndarray,
+        budget: Budget,
     ) -> None:
         """A range's centre suits each follower only nearly. Its simplest fraction may suit all."""
         wide = nodes.upper - nodes.lower > FEASIBLE * np.abs(nodes.lower)

@@ -37,6 +37,11 @@ class Hubs:
         self.cost = tally(hub[~limit], coef[~limit], self.count)
         self.row = np.searchsorted(structure.shared, rows[limit])
         self.hub, self.coef = hub[limit], coef[limit]
+        free = (self.cost == 0) & np.isinf(self.upper)
+        free &= np.bincount(self.hub, minlength=self.count) == 1
+        relieved = free[self.hub] & (self.coef < 0) & ~program.equal[rows[limit]]
+        self.priceless = np.isin(np.arange(self.rows), self.row[relieved])
+        """The shared rows that a hub relieves for nothing, as under a penalty of 0."""
 
     def use(self, z: np.ndarray) -> np.ndarray:
         return tally(self.row, self.coef * z[self.hub], self.rows)

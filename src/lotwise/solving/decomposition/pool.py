@@ -211,7 +211,10 @@ class Pool:
         x = parts.x[copied]
         search, inside, cells = self._leader_search(options, prices)
         if search is not None and search.tied:
-            budget, unknown = Budget(TIED_BOXES + 200 * len(x), np.inf), np.full(len(inside), np.inf)
+            budget, unknown = (
+                Budget(TIED_BOXES + 200 * len(x), np.inf),
+                np.full(len(inside), np.inf),
+            )
             tolerance = 1e4 * np.nan_to_num(margin[inside], posinf=0)
             found = parts.x.copy()
             found[cells] = search.search(parts.x[cells], unknown, tolerance, budget, within=6)[2]

@@ -14,7 +14,7 @@ from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
 from lotwise.program.structure import Structure
 from lotwise.solving.decomposition.master import MAX_DENSE_ROWS, Hubs, Master, Proposal, Swaps
-from lotwise.solving.decomposition.newton import Blocks, NotSeparableError, Step, forward
+from lotwise.solving.decomposition.newton import FAR, Blocks, NotSeparableError, Step, forward
 from lotwise.tolerances import DUAL_ACCURACY, FEASIBLE, ROUNDING, TINY
 
 MAX_PRICE_RATIO = 1e14  # a price this many times its natural size suggests that no plan exists
@@ -179,7 +179,7 @@ class Dual:
             if diverged or value >= cutoff or radius < 1e-7 or not (len(shared) and rounds_left):
                 break
             excess, matrix = self._sensitivity(step, picked.counted * 1.0)
-            excess += picked.fixed_use
+            excess = np.where(hubs.priceless, -FAR * np.abs(excess), excess + picked.fixed_use)
             matrix = self._damped(step, matrix, excess + hubs.use(z), natural, radius)
             if picked.swaps is None:
                 proposal = self.master.propose(prices, z, excess, matrix)
@@ -221,7 +221,7 @@ class Dual:
     def _first_multipliers(self, natural: np.ndarray) -> np.ndarray:
         """Not 0: a block that only a limit holds back would run away before it had a price."""
         multipliers = np.eye(1, self.program.rows)[0]
-        multipliers[self.shared] = np.where(self.equal, 0, 0.01 * natural)
+        multipliers[self.shared] = np.where(self.equal | self.hubs.priceless, 0, 0.01 * natural)
         return multipliers
 
     def _with(self, step: Step, proposal: Proposal) -> np.ndarray:

@@ -1,6 +1,6 @@
 """One local solve: scale, run the solver, re-check, and go again while that helps."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -49,11 +49,15 @@ class LocalSolver:
         if (program.lower >= program.upper).all():
             return here
         emphasis = "largest" if start == "exact" else "mean"
-        for _ in range(rounds):
+        for done in range(rounds):
             held, here = _off_roots(program, here)
             if (held.lower >= held.upper).all():
                 break
             scaling = Scaling.none(held) if start == "plain" else Scaling.at(held, here, emphasis)
+            if done and held.equal.sum() > 1 + np.count_nonzero(held.defined_by):
+                from lotwise.solving.backends.redundant import redundant_equalities
+
+                scaling = replace(scaling, spare=redundant_equalities(held, here))
             run = self.backend.run(held, here, scaling, start)
             self.runs, self.iterations = self.runs + 1, self.iterations + run.iterations
             self.status = run.status
