@@ -21,7 +21,7 @@ from lotwise.solving.infeasible.feasibility import seek_plan
 from lotwise.solving.kkt import examine, examine_at
 from lotwise.solving.local.multistart import multistart
 from lotwise.solving.local.optimum import Warm, conclude, convex_optimum, leave_saddles
-from lotwise.solving.local.starts import better_than, screened, start_with_values
+from lotwise.solving.local.starts import better_than, evolved, start_with_values
 from lotwise.solving.local.unbounded import at_pole, escaped, look_far
 from lotwise.solving.verdict import Evidence, Source, Stop
 from lotwise.tolerances import CLEARLY_BETTER, WRONG_SIDE
@@ -47,7 +47,6 @@ class Leads:
     runaways: Sequence[Runaway] = ()
 
 
-@np.errstate(all="ignore")  # searches go far out, and test what they find for being finite
 def investigate(program: Program, effort: Effort, leads: Leads | None = None) -> Evidence:
     with stage("presolve"):
         program = without_constant_sums(program)
@@ -193,13 +192,16 @@ class _Search:
                 if self._wants_a_plan:
                     self._settle(np.where(core.integer, way(x / core.step) * core.step, x), None)
         if self._wants_a_plan:
-            points, _, violation = screened(core, effort.random)
-            for x in points[np.argsort(violation, kind="stable")[:3]]:
-                self._settle(x, None)
+            for point in evolved(core, effort.random, x)[:3]:
+                self._settle(point, None)
         if not (effort.any_plan or (self.blocks and self.blocks.pool.convex)):
             self._look_far()
         if not (evidence.escape or (evidence.best and effort.any_plan)):
             self._prove()
+        if evidence.best and not (
+            effort.any_plan or evidence.escape or evidence.closed(effort.gap)
+        ):
+            self._settle(evolved(core, effort.random, evidence.best.x)[0], None)
 
     @property
     def _wants_a_plan(self) -> bool:

@@ -125,6 +125,7 @@ class _Run:
         self.notes: list[str] = []
         self.nodes = 0
 
+    @np.errstate(all="ignore")  # searches go far out, and test what they find for being finite
     def solution(self, warm: Optimum | None) -> Solution:
         problem, program = self.problem, self.problem.program
         leads = self.leads

@@ -10,6 +10,8 @@ from lotwise.tolerances import ROUNDING, TINY
 
 CELLS = 200_000  # over all the points of one screening
 MAX_POINTS = 3000
+PARENTS, GENERATIONS = 24, 40
+MAX_EVOLVED = 200  # variables
 
 
 @np.errstate(all="ignore")
@@ -36,7 +38,7 @@ def draw(
 def screened(
     program: Program, random: np.random.Generator, around: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Points over the whole range, each with its objective and its worst violation as a share.
+    """Points over the whole range, each with its objective and its violations as shares, summed.
 
     Most differ from `around` in a few variables only, and so stand a chance under tight limits.
     """
@@ -48,13 +50,40 @@ def screened(
     if around is not None:
         share = random.choice([1.0, 2.0 / program.size, 1.0 / program.size], (count, 1))
         points = np.where(random.uniform(size=points.shape) < share, points, around)
+    return _valued(program, points)
+
+
+def _valued(program: Program, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     points = np.where(program.step > 0, np.round(points / program.step) * program.step, points)
     points = np.clip(points, program.lower, program.upper)
     values, sizes = row_values(program, points)
     excess = (np.where(program.equal, np.abs(values), values) / (sizes + TINY))[:, 1:]
-    violation = np.nan_to_num(excess, nan=np.inf).max(axis=1, initial=0) - ROUNDING
+    violation = np.maximum(np.nan_to_num(excess, nan=np.inf) - ROUNDING, 0).sum(axis=1)
     violation[(program.positive & (points <= 0)).any(axis=1) | ~np.isfinite(values[:, 0])] = np.inf
-    return points, values[:, 0], np.maximum(violation, 0)
+    return points, values[:, 0], violation
+
+
+@np.errstate(all="ignore")
+def evolved(program: Program, random: np.random.Generator, x: np.ndarray) -> np.ndarray:
+    """Points with unlike whole numbers, by least violation and then least objective.
+
+    A (μ + λ) evolution strategy from `x` and the screened points. It needs no derivatives, so it
+    crosses the gaps between whole numbers that rounding falls into.
+    """
+    found = [screened(program, random), _valued(program, x[None])]
+    count = int(np.clip(CELLS // 10 // program.size, 2, MAX_POINTS // 4))
+    for _ in range(GENERATIONS if program.size <= MAX_EVOLVED else 1):
+        points, objective, violation = map(np.concatenate, zip(*found, strict=True))
+        order = np.lexsort((objective, violation))
+        firsts = np.unique(points[order][:, program.integer], axis=0, return_index=True)[1]
+        kept = order[np.sort(firsts)[:PARENTS]]
+        parents = points[kept[(len(kept) * random.uniform(size=count) ** 2).astype(int)]]
+        size = np.where(program.positive, parents, np.maximum(np.abs(parents), program.typical))
+        spread = 10 ** random.uniform(-3, 0, (count, 1)) * size + program.step
+        moved = random.uniform(size=parents.shape) < random.uniform(size=(count, 1))
+        children = parents + moved * spread * random.normal(size=parents.shape)
+        found = [(points[kept], objective[kept], violation[kept]), _valued(program, children)]
+    return found[0][0]
 
 
 def better_than(
