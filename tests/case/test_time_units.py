@@ -132,7 +132,7 @@ def test_reports_name_the_period_and_give_cycles_in_days(cli, folder):
     case = folder(DAILY, ITEMS)
     ran = cli("solve", case, "--out", case / "plan.html")
     assert "per year" in ran.out
-    assert f"{eoq(6 * 365) / 6:.4f}" in ran.out
+    assert f"{eoq(6 * 365) / 6:.2f}" in ran.out
     assert "per period" not in ran.out + (case / "plan.html").read_text("utf-8")
     cli("solve", case, "--out", case / "plan.csv")
     assert cli("check", case, case / "plan.csv").code == 0

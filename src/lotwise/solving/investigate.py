@@ -113,6 +113,8 @@ class _Search:
             return
         if evidence.best and not (convex and evidence.best.optimal):
             self._improve(hints, convex)
+        if effort.goal is Goal.OPTIMUM:
+            return
         if not (evidence.escape or (convex and evidence.best and evidence.best.optimal)):
             before = evidence.best
             self._prove()
@@ -125,9 +127,7 @@ class _Search:
         assert evidence.best is not None
         if effort.goal is Goal.OPTIMUM and not evidence.best.optimal:
             conclude(evidence, [solver.solve(core, evidence.best.x)], solver)
-        if evidence.decided or (
-            effort.goal is Goal.OPTIMUM and (evidence.best.optimal or evidence.escape)
-        ):
+        if evidence.decided or effort.goal is Goal.OPTIMUM:
             return
         if core.size <= SMALL and not (convex or evidence.escape):
             self._decompose()

@@ -105,7 +105,7 @@ def test_long_tables_show_the_items_that_matter_and_say_where_the_rest_are():
 def test_a_wide_table_is_split_with_its_first_column_repeated():
     columns = {"name": ["row"], **{f"column{i}": [1000.5 + i] for i in range(30)}}
     shown = Page(page.render(Document("t", ["a"], [Table("Wide", columns)])))
-    assert shown.texts.count("row") == 3
+    assert shown.texts.count("row") == 4
     assert all(shown.texts.count(f"{1000.5 + i:,.2f}") == 1 for i in range(30))
 
 

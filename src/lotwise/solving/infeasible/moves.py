@@ -67,10 +67,10 @@ def _moved(
         return []
     least, way = capacity + change, np.sign(change)
 
-    def works(needed: np.ndarray) -> bool:
+    def works(needed: np.ndarray, goal: Goal = Goal.OPTIMUM) -> bool:
         offset = program.offset.copy()
         offset[rows] -= sign * (needed - capacity)
-        goal = Goal.PLAN if program.step.any() else Goal.OPTIMUM
+        goal = Goal.PLAN if program.step.any() else goal
         brief = effort.within(PER_TRIAL, patient=False, goal=goal)
         return judge(investigate(replace(program, offset=offset), brief), effort.gap).status in (
             "optimal",
@@ -99,10 +99,12 @@ def _moved(
         distinct = (
             o for k, o in enumerate(options) if not (k and np.array_equal(o, options[k - 1]))
         )
-        solved = next(filter(works, distinct), None)
+        solved, goal = next(filter(works, distinct), None), Goal.OPTIMUM
+        if solved is None and not program.step.any() and works(options[-1], goal := Goal.BEST):
+            solved = options[-1]
         enough, needed = solved is not None, options[0] if solved is None else solved
         printed = _printed(needed, way)
-        if enough and not np.array_equal(printed, needed) and not works(printed):
+        if enough and not np.array_equal(printed, needed) and not works(printed, goal):
             printed = needed
     columns = (limit.labels[moved], capacity, needed, printed)
     return [
