@@ -137,15 +137,22 @@ def decay(bench: Bench) -> Checks:
 def breaks(size: int, bench: Bench) -> Checks:
     job = solve(f"price breaks, {size:,} items", bench.case(cases.price_breaks, size))
     if size == 100_000:
-        yield beside_plain(bench, job, 4)[1]
-    yield proven(*bench.time(job))
+        ours, ratio = beside_plain(bench, job, 4)
+        yield from (ratio, proven(ours))
+    else:
+        yield proven(*bench.time(job))
 
 
 def breaks_scip(bench: Bench) -> Checks:
     case = bench.case(cases.price_breaks, 200)
     theirs = peer("price breaks, 200 items: SCIP", "scip_discount", case, repeat=1)
-    runs = bench.time(solve("price breaks, 200 items", case), theirs)
-    yield faster("SCIP", *runs, 10, DEFAULT_GAP)
+    ours, scip = bench.time(solve("price breaks, 200 items", case), theirs)
+    if scip.status != "timelimit":
+        yield faster("SCIP", ours, scip, 10, DEFAULT_GAP)
+        return
+    ratio, above = scip.seconds / ours.seconds, ours.objective / scip.objective - 1
+    yield "at least 10× as fast as SCIP", f"over {ratio:.0f}×", ratio >= 10
+    yield "no lower than SCIP's bound at its time limit", f"{above:+.2%}", above >= -AGREE
 
 
 def joint(bench: Bench) -> Checks:

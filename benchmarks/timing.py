@@ -55,7 +55,6 @@ def peer(name: str, script: str, case: Path, repeat: int = 3) -> Job:
 class Bench:
     def __init__(self, folder: Path, repeat: int | None, scale: float) -> None:
         self.folder, self.repeat, self.scale = folder, repeat, scale
-        self._runs: dict[str, Run] = {}
 
     def case(self, write: Callable[..., Path], *sizes: int, **options: Any) -> Path:
         folder = self.folder / "-".join(map(str, (write.__name__, *sizes, f"x{self.scale:g}")))
@@ -68,18 +67,19 @@ class Bench:
 
     def time(self, *jobs: Job) -> list[Run]:
         """The median of each job's runs. They take turns, so that drift hits all alike."""
-        runs: dict[Job, list[Run]] = {job: [] for job in jobs if job.name not in self._runs}
+        runs: dict[Job, list[Run]] = {job: [] for job in jobs}
         for turn in range(self.repeat or max(job.repeat for job in jobs)):
             for job in runs:
                 if turn < (self.repeat or job.repeat):
                     runs[job].append(self._once(job))
+        medians = []
         for job, own in runs.items():
             seconds = statistics.median(run.seconds for run in own)
             run = replace(own[0], seconds=seconds, gigabytes=max(run.gigabytes for run in own))
-            self._runs[job.name] = run
+            medians.append(run)
             answer = run.status if run.objective is None else f"{run.objective:,.4f}"
             print(f"{job.name:44}{seconds:7.2f} s{run.gigabytes:6.2f} GB {answer:>18}", flush=True)
-        return [self._runs[job.name] for job in jobs]
+        return medians
 
     def _once(self, job: Job) -> Run:
         with (

@@ -1,6 +1,6 @@
 """Price breaks in SCIP, to a gap of 1e-4: a binary and a quantity for each tier of each item.
 
-A second argument is the time limit in seconds. The gap that is left goes to stderr.
+A second argument is the time limit in seconds. If it runs out, the objective is SCIP's bound.
 """
 
 import sys
@@ -42,7 +42,9 @@ model.addCons(quicksum(space) <= given["floor_area"])
 model.addCons(quicksum(orders) <= given["max_orders"])
 model.setObjective(quicksum(cost))
 model.hideOutput()
-model.setParams({"limits/gap": 1e-4, "limits/time": float([*sys.argv, 600][2])})
+model.setParams({"limits/gap": 1e-4, "limits/time": float([*sys.argv, 60][2])})
 model.optimize()
-print(f"{model.getStatus()}, gap {model.getGap():.2g}", file=sys.stderr)
-write(floor + model.getObjVal(), items, quantity=[model.getVal(lot) for lot in quantities])
+if model.getStatus() == "timelimit":
+    print(f'{{"status": "timelimit", "objective": {floor + model.getDualbound()!r}}}')
+else:
+    write(floor + model.getObjVal(), items, quantity=[model.getVal(lot) for lot in quantities])

@@ -80,3 +80,9 @@ def test_help_gives_each_summary_whole(cli):
     page = " ".join(cli("--help").out.split())
     for command in make_app().registered_commands:
         assert command.callback.__doc__.splitlines()[0] in page
+
+
+def test_a_solve_that_needs_sparse_matrices_leaves_the_rest_of_scipy_alone():
+    command = [sys.executable, "-X", "importtime", "-m", "lotwise", "solve", "toolshop"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "scipy.sparse" in imports and "scipy.stats" not in imports

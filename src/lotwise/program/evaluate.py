@@ -156,7 +156,16 @@ class Evaluator:
         hess[self._twice] *= 2
         return Point(self, x.copy(), parts, jac, hess)
 
+    @cached_property
+    def _long_runs(self) -> np.ndarray | None:
+        """Where each run of one row begins, if runs are long: those add up several times faster."""
+        starts = np.flatnonzero(np.diff(self.part_row, prepend=-1))
+        return starts if 0 < 100 * len(starts) < len(self.part_row) else None
+
     def by_row(self, parts: np.ndarray) -> np.ndarray:
+        if (starts := self._long_runs) is not None:
+            sums = np.add.reduceat(parts, starts, dtype=float)
+            return tally(self.part_row[starts], sums, len(self.offset))
         return tally(self.part_row, parts, len(self.offset))
 
     def by_variable(self, jac: np.ndarray) -> np.ndarray:
