@@ -62,3 +62,11 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [p.name for p in PAGES[1:] if p.relative_to(ROOT).as_posix() not in readme] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_to_a_heading_find_it(page):
+    for target, anchor in re.findall(r"\]\(([^)#\s:]*)#([^)]+)\)", page.read_text("utf-8")):
+        text = (page.parent / target if target else page).read_text("utf-8")
+        headings = re.findall(r"^#+ (.*)$", text.lower(), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", words).replace(" ", "-") for words in headings]
