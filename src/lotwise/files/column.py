@@ -21,7 +21,7 @@ Mask = NDArray[np.bool_]
 
 SEPARATOR = "\0"
 PERCENT, UNCALCULATED = 1, 2
-LONG = 150_000  # cells, from which Arrow repays its loading
+LONG = 80_000  # cells in a column, from which Arrow repays its loading on a table of five
 _SAMPLE = 300
 _PLAIN = f"0123456789+-eE.,{SEPARATOR}".encode()
 

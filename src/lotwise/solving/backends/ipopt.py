@@ -104,7 +104,8 @@ def _pattern(rows: np.ndarray, cols: np.ndarray, shape: tuple[int, int]) -> tupl
         and np.bincount(rows, minlength=height).all()
     ):
         return ca.Sparsity.diag(height), rows
-    keys, places = np.unique(cells, return_inverse=True)
+    # Asked for the index, NumPy merges the terms' sorted runs, several times faster than a sort.
+    keys, _, places = np.unique(cells, return_index=True, return_inverse=True)
     starts = np.searchsorted(keys, np.arange(shape[1] + 1) * height)
     return ca.Sparsity(*shape, starts.tolist(), (keys % height).tolist()), places
 
