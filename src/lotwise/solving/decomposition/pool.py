@@ -24,7 +24,7 @@ from lotwise.solving.local.starts import draw
 from lotwise.tolerances import CLEARLY_BETTER, FEASIBLE, STATIONARY
 
 REACH = 10.0  # in sizes of a variable: how far from a converged point the minimum could be
-TIED_BOXES = 150_000
+TIED_BOXES = 150_000  # for one look around leaders that equalities tie
 BATCH = 60_000  # variables, over all the starts that are tried at once
 
 
