@@ -35,7 +35,8 @@ def main() -> None:
         run("env/bin/python", "-m", "pip", "install", "-qq", "-c", ROOT / "constraints.txt", wheel)
         papers = json.loads(run("env/bin/lotwise", "reproduce", "--json", "--out", "papers.html"))
         found = {paper["paper"] for paper in papers["papers"]}
-        assert found == {path.stem for path in (ROOT / "runners").glob("[a-z]*")}
+        assert found == {path.parent.name for path in (ROOT / "data").glob("*/paper.toml")}
+        run("env/bin/lotwise", "solve", "hardware")  # its table is a workbook
         run("env/bin/lotwise", "new", "mine", "--from", "soltan")
         solved = run(
             "env/bin/python", "-m", "lotwise", "solve", "mine", "--json", "--out", "plan.xlsx"
