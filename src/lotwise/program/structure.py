@@ -84,9 +84,7 @@ class Structure:
         if not apart.any():
             return self
         for term in program.terms:
-            items = owner[term.cols]
-            two = ((items >= 0) & (items != items.max(axis=1, keepdims=True))).any(axis=1)
-            apart[block[term.cols[two, 0]]] = False
+            apart[block[term.cols[items_in(program, term)[1], 0]]] = False
         layout = program.evaluator
         led = apart[block[layout.jac_col]] & (owner[layout.jac_col] >= 0)
         first, last = _span(layout.jac_row[led], owner[layout.jac_col[led]], program.rows)
@@ -166,6 +164,13 @@ class Grouping:
         place = np.repeat(np.arange(len(labels)), sizes)
         shift = (self.starts[labels] - firsts)[place]
         return self.order[np.arange(len(place)) + shift], place, firsts
+
+
+def items_in(program: Program, term: Term) -> tuple[np.ndarray, np.ndarray]:
+    """For each element, its item or −1, and whether it holds a second item too."""
+    owners = program.owner[term.cols]
+    item = owners.max(axis=1)
+    return item, ((owners >= 0) & (owners != item[:, None])).any(axis=1)
 
 
 def joined_by_terms(terms: Iterable[Term], size: int) -> np.ndarray:

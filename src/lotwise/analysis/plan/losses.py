@@ -3,7 +3,7 @@
 import numpy as np
 
 from lotwise.program.program import Program
-from lotwise.program.structure import Structure
+from lotwise.program.structure import Structure, items_in
 from lotwise.solving.kkt import Candidate
 
 
@@ -33,13 +33,10 @@ def item_losses(program: Program, best: Candidate, plan: Candidate, count: int) 
 
 def _holders(program: Program) -> np.ndarray | None:
     """The item of each element of each term, or −1. None if one holds two items, or a wide sum."""
-    holders = []
-    for term in program.evaluator.terms:
-        owners = program.owner[term.cols]
-        holders.append(owners.max(axis=1))
-        if ((owners >= 0) & (owners != holders[-1][:, None])).any():
-            return None
-    return None if program.defined_by.any() else np.concatenate([program.owner[:0], *holders])
+    found = [items_in(program, term) for term in program.evaluator.terms]
+    if program.defined_by.any() or any(second.any() for _, second in found):
+        return None
+    return np.concatenate([program.owner[:0], *(item for item, _ in found)])
 
 
 def _shares(program: Program, change: np.ndarray, count: int) -> np.ndarray:
