@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.program.evaluate import LINEAR
 from lotwise.program.program import Program, Term
 
@@ -53,6 +54,7 @@ class Structure:
         stepped = np.bincount(layout.jac_row, program.integer[layout.jac_col], program.rows) > 0
         stepped[0] = stepped[found.priced] = False
         for length in SHORT_ROWS:
+            tick()
             if len(found.shared) <= max(FEW_SHARED, found.count // 4):
                 break
             short = (stepped & (entries <= length))[layout.jac_row]

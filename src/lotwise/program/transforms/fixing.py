@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.program.builder import Builder
 from lotwise.program.evaluate import tally
 from lotwise.program.node import Node, Operand, call, variable
@@ -52,6 +53,7 @@ def fixing(
         if len((rest := term.only(untouched)).rows):
             terms.append(replace(rest, cols=number[rest.cols]))
         for part in _by_pattern(term.only(~untouched), state):
+            tick()
             leaves = [x[cols] if fixed[cols[0]] else variable(number[cols]) for cols in part.cols.T]
             positive = {
                 leaf

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.program.convexity.curvature import RowFacts
 from lotwise.program.convexity.intervals import box_of, enclose, halfway, summed, variable_ranges
 from lotwise.program.evaluate import LINEAR, Point, tally
@@ -215,6 +216,7 @@ def _roots(
     holds, breaks = np.where(sign > 0, low, high), np.where(sign > 0, high, low)
     sign *= (low < high) & (value(holds) < 0) & (value(breaks) > 0)
     for _ in range(64 if sign.any() else 0):
+        tick()
         found = value(middle := halfway(holds, breaks))
         sign[np.isnan(found)] = 0
         holds, breaks = np.where(found <= 0, middle, holds), np.where(found <= 0, breaks, middle)

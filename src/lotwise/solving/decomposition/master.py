@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.program.evaluate import LINEAR, tally
 from lotwise.program.structure import Structure
 from lotwise.tolerances import FEASIBLE, TINY
@@ -94,6 +95,7 @@ class Master:
         loose = ((z > hubs.lower) | (net < 0)) & ((z < hubs.upper) | (net > 0))
         new, seen, singly = prices, set(), False
         for _ in range(30 if hubs.count else 12):
+            tick()
             z = np.clip(z, hubs.lower, hubs.upper)
             pull = excess + hubs.use(z) + matrix @ (prices * ~free)
             try:
@@ -191,6 +193,7 @@ class Master:
             step = self.propose(at, z, slope, matrix + bend)
             z, share = step.z, 1.0
             while step.gain > (blur / 4 if blur > within else within / 100) and share > 1e-9:
+                tick()
                 trial = at + share * (step.prices - at)
                 found = smoothed(trial, heat)
                 if found[0] >= value + share * step.gain / 4 or np.isinf(value):

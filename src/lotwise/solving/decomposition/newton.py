@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.program.evaluate import Point, tally
 from lotwise.program.structure import Structure
 from lotwise.program.transforms.copies import Copier
@@ -131,6 +132,7 @@ class Blocks:
         radius = np.ones(self.count)
         step = self.model(point, multipliers)
         for done in range(steps):
+            tick()
             # A block that is already close steps too, since that costs nothing more.
             moving = (step.error > 1e-14) & (radius > 1e-12)
             unfinished = moving & (step.error > tolerance)

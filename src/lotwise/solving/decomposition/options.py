@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.program.convexity.blocks import BlockCurvature
 from lotwise.program.convexity.intervals import box_of, enclose
 from lotwise.program.evaluate import tally
@@ -158,6 +159,7 @@ class Options:
         """Tables of the least and the most that each option can cost and use."""
         program, lows, highs = self.program, [np.empty(0)], [np.empty(0)]
         for term in program.evaluator.terms:
+            tick()
             value = enclose(term, box_of(term, program.lower, program.upper)).value
             lows.append(np.broadcast_to(value.low, term.rows.shape))
             highs.append(np.broadcast_to(value.high, term.rows.shape))

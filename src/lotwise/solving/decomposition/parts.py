@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.program.evaluate import LINEAR, tally
 from lotwise.program.structure import Structure
 from lotwise.program.transforms.copies import Copier
@@ -111,6 +112,7 @@ def listed_out(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
     """Every combination of the `listed` variables (a mask) that the blocks' linear rows allow."""
     step, rules = copier.source.step, _plain_rules(copier, listed) if listed.any() else copier
     while (slot := parts.first_of(listed[parts.cols] & (parts.lower < parts.upper))).max() >= 0:
+        tick()
         chosen = np.flatnonzero(slot >= 0)
         cell = parts.first[chosen] + slot[chosen]
         size = step[parts.cols[cell], None]

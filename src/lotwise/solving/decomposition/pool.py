@@ -75,9 +75,10 @@ class Pool:
         return float(np.nansum((np.maximum(least, 0) + np.minimum(most, 0))[~self.led]))
 
     def _set(self, plans: Parts, region_of: np.ndarray) -> None:
+        """If the time runs out here, the pool is left as it was."""
         order = np.argsort(region_of, kind="stable")
-        self.plans, self.region_of = plans.take(order), region_of[order]
-        self.options = Options(self.copier, self.plans)
+        self.options = Options(self.copier, plans.take(order))
+        self.plans, self.region_of = self.options.parts, region_of[order]
         self.merit = np.zeros(len(plans))
         """Of each plan, at the last prices."""
 
@@ -134,14 +135,15 @@ class Pool:
         self, regions: np.ndarray, slot: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> np.ndarray:
         """As `Parts.split`, with each plan copied to its region's heirs. Returns their parents."""
-        self.regions, parent = self.regions.split(regions, slot, lower, upper)
+        children, parent = self.regions.split(regions, slot, lower, upper)
         counts = np.bincount(self.region_of, minlength=parent.max() + 1)
         region_of = np.repeat(np.arange(len(parent)), counts[parent])
         rank = np.arange(len(region_of)) - np.repeat(
             np.cumsum(counts[parent]) - counts[parent], counts[parent]
         )
         x = self.plans.take((np.cumsum(counts) - counts)[parent[region_of]] + rank).x
-        self._set(self._as_plans(self.regions.take(region_of).at(x)), region_of)
+        self._set(self._as_plans(children.take(region_of).at(x)), region_of)
+        self.regions = children
         return parent
 
     def _add(self, regions: np.ndarray, x: np.ndarray) -> None:

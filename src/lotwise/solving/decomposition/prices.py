@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.log import logger
 from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
@@ -112,6 +113,7 @@ class Dual:
         del point  # on a million items, each point holds 100 MB
         radius, before, last_digits = MAX_RADIUS, np.inf, DUAL_ACCURACY
         for _ in range(rounds if len(shared) else 0):
+            tick()
             prices = step.multipliers[shared]
             excess, matrix = self._sensitivity(step, 1.0)
             error = self._unmet(step, excess, z)
@@ -172,6 +174,7 @@ class Dual:
         value, radius = self._value(step, choices.value(step)), MAX_RADIUS if cold else WARM_RADIUS
         failed = False
         for rounds_left in range(60, -1, -1):
+            tick()
             prices = step.multipliers[shared]
             reach = np.maximum(np.abs(prices), natural / 10)
             picked, shares = choices.pick(step, np.maximum(reach, natural) * min(radius, 1.0)), None
