@@ -1,4 +1,6 @@
-"""What release 0.1.0 gave, later releases must give. Nothing in this folder is ever edited.
+"""What a release gave, later releases must give. No pinned file is ever edited.
+
+Release 965a6dd is pinned in this folder, and each later one in a folder named after its commit:
 
 files/         its shipped cases, and what a user of it might have written
 commands.txt   command lines, each run with --json in a copy of files/
@@ -16,19 +18,42 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Mapping
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 HERE = Path(__file__).parent
-COMMANDS = (HERE / "commands.txt").read_text("utf-8").splitlines()
-USES = {use.__name__: use for use in runpy.run_path(str(HERE / "files" / "program.py"))["USES"]}
+FIRST = "965a6dd"
+RELEASES = {FIRST: HERE} | {
+    path.parent.name: path.parent for path in sorted(HERE.glob("*/commands.txt"))
+}
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")
 
 
-def expected(name):
-    return json.loads((HERE / "expected" / f"{name}.json").read_text("utf-8"))
+def commands(release):
+    return (RELEASES[release] / "commands.txt").read_text("utf-8").splitlines()
+
+
+@cache
+def uses(release):
+    program = runpy.run_path(str(RELEASES[release] / "files" / "program.py"))
+    return {use.__name__: use for use in program["USES"]}
+
+
+def in_each_release(entries):
+    """The first release's ids are bare, as CORRECTED has them."""
+    return [
+        pytest.param(release, entry, id=("" if release == FIRST else f"{release} ") + entry[:70])
+        for release in RELEASES
+        for entry in entries(release)
+    ]
+
+
+@cache
+def expected(release, name):
+    return json.loads((RELEASES[release] / "expected" / f"{name}.json").read_text("utf-8"))
 
 
 def plain(value):
@@ -101,36 +126,38 @@ def run_paper(folder):
 
 
 @pytest.fixture
-def files(tmp_path, monkeypatch):
-    shutil.copytree(HERE / "files", tmp_path / "files")
+def files(release, tmp_path, monkeypatch):
+    shutil.copytree(RELEASES[release] / "files", tmp_path / "files")
     monkeypatch.chdir(tmp_path / "files")
 
 
-@pytest.mark.parametrize("line", COMMANDS, ids=lambda line: line[:70])
-def test_command(line, files, capfd):
-    assert_keeps(expected("commands")[line], run_command(line, capfd))
+@pytest.mark.parametrize(("release", "line"), in_each_release(commands))
+def test_command(release, line, files, capfd):
+    assert_keeps(expected(release, "commands")[line], run_command(line, capfd))
     words = shlex.split(line)
     if "--out" in words:
         assert Path(words[words.index("--out") + 1]).stat().st_size > 0
 
 
-@pytest.mark.parametrize("name", USES)
-def test_program(name, files):
-    assert_keeps(expected("program")[name], plain(USES[name]()))
+@pytest.mark.parametrize(("release", "name"), in_each_release(uses))
+def test_program(release, name, files):
+    assert_keeps(expected(release, "program")[name], plain(uses(release)[name]()))
 
 
 def test_a_users_paper(tmp_path):
-    assert_keeps(expected("paper"), run_paper(tmp_path))
+    assert_keeps(expected(FIRST, "paper"), run_paper(tmp_path))
 
 
-def test_flags(capfd):
-    for command, flags in expected("flags").items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_flags(release, capfd):
+    for command, flags in expected(release, "flags").items():
         assert run(*command.split(), "--help") == 0
         assert set(flags) <= set(capfd.readouterr().out.replace(",", " ").split()), command
 
 
-def test_import_paths_and_arguments():
-    for path, then in expected("names").items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_import_paths_and_arguments(release):
+    for path, then in expected(release, "names").items():
         module, _, name = path.partition(":")
         found = import_module(module)
         for part in name.split("."):
