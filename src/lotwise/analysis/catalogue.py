@@ -8,8 +8,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from lotwise.answer import Answer, frame
+from lotwise.case.given.schema import read_toml
 from lotwise.case.locate import shipped_cases
-from lotwise.case.schema import read_toml
 from lotwise.errors import InputError
 from lotwise.modelling.data import Data
 from lotwise.modelling.declarations import Input, Result

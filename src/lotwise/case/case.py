@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from lotwise.case.bound import Amount, Choice, Limit
-from lotwise.case.build import build_base, build_model, own_limits, per_item_components
 from lotwise.case.columns import Columns
-from lotwise.case.current import read_current
-from lotwise.case.doubts import check_headers, check_rates_against_durations
-from lotwise.case.inputs import resolve_inputs, resolve_options
-from lotwise.case.limits import Binder
-from lotwise.case.lowered import Lowered, lower
-from lotwise.case.model_doubts import model_notes
-from lotwise.case.names import check_names
-from lotwise.case.period import Period
-from lotwise.case.schema import ChoiceEntry, CostEntry, LimitEntry, ObjectiveEntry
-from lotwise.case.source import Limits, Source, read_source
-from lotwise.case.tables.rows import bind_listing
+from lotwise.case.columns.bound import Amount, Choice, Limit
+from lotwise.case.columns.current import read_current
+from lotwise.case.columns.doubts import check_headers, check_rates_against_durations
+from lotwise.case.columns.inputs import resolve_inputs, resolve_options
+from lotwise.case.columns.limits import Binder
+from lotwise.case.columns.model_doubts import model_notes
+from lotwise.case.columns.unused import check_names
+from lotwise.case.given.period import Period
+from lotwise.case.given.schema import ChoiceEntry, CostEntry, LimitEntry, ObjectiveEntry
+from lotwise.case.given.source import Limits, Source, read_source
+from lotwise.case.given.tables.rows import bind_listing
+from lotwise.case.model.build import build_base, build_model, own_limits, per_item_components
+from lotwise.case.model.lowered import Lowered, lower
 from lotwise.errors import InputError, InputNote, Problems, did_you_mean
 from lotwise.log import stage
 from lotwise.modelling.data import Data, ItemRows

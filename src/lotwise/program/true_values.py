@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.case.lowered import Lowered
-from lotwise.case.totals import OwnObjective
+from lotwise.case.model.lowered import Lowered
+from lotwise.case.model.totals import OwnObjective
 from lotwise.program.node import Column
 from lotwise.rules.sites import Site, SiteScope
 from lotwise.rules.tree import Expr

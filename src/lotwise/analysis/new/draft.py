@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from lotwise.case.period import Period
+from lotwise.case.given.period import Period
 from lotwise.modelling.modelfile import ModelFile
 from lotwise.text import printable
 

@@ -19,7 +19,7 @@ from lotwise.analysis.new.listings import Listed
 from lotwise.analysis.new.names import ALL, with_rivals
 from lotwise.analysis.new.sales import Across, Log, find_across, repeats_a_rate
 from lotwise.analysis.new.sheets import Book, Join
-from lotwise.case.tables.items import OWN
+from lotwise.case.given.tables.items import OWN
 from lotwise.files.numbers import readings
 from lotwise.files.table import header_key
 from lotwise.modelling.modelfile import ModelFile

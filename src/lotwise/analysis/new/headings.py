@@ -9,7 +9,7 @@ import numpy as np
 
 from lotwise.analysis.new.draft import toml_value
 from lotwise.analysis.new.words import Words, names_a_currency, run_together, vocabulary, words_of
-from lotwise.case.tables.fields import joint_codes
+from lotwise.case.given.tables.fields import joint_codes
 from lotwise.files.column import Floats
 from lotwise.files.implied import Implied
 from lotwise.files.table import Table

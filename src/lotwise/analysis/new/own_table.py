@@ -23,8 +23,8 @@ from lotwise.analysis.new.results import add_floors, add_today, floor_name
 from lotwise.analysis.new.sales import Log, add_across, add_log
 from lotwise.analysis.new.sheets import Sheet, read_book
 from lotwise.analysis.new.units import Units, time_hint
+from lotwise.case.given.schema import READING_KEYS, as_number, as_time_unit, validate
 from lotwise.case.locate import CASE_FILE
-from lotwise.case.schema import READING_KEYS, as_number, as_time_unit, validate
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.files.implied import DAYS
 from lotwise.files.numbers import quote

@@ -23,7 +23,7 @@ from lotwise.analysis.new.listings import Listed, find_listed
 from lotwise.analysis.new.sales import Log, find_across, find_log
 from lotwise.analysis.new.spans import Series, find_series
 from lotwise.analysis.new.words import phrases, vocabulary, words_of
-from lotwise.case.tables.items import OWN
+from lotwise.case.given.tables.items import OWN
 from lotwise.errors import InputError
 from lotwise.files.errors import UnsettledError
 from lotwise.files.numbers import quote, readings

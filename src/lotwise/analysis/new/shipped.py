@@ -8,8 +8,8 @@ import numpy as np
 from lotwise.analysis.new.draft import Draft, add_choices, add_examples
 from lotwise.analysis.new.plan import Plan
 from lotwise.case.case import load
+from lotwise.case.given.schema import read_toml
 from lotwise.case.locate import shipped_cases
-from lotwise.case.schema import read_toml
 from lotwise.errors import InputError, InputNote, did_you_mean
 
 

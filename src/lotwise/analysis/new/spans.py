@@ -9,7 +9,7 @@ import numpy as np
 
 from lotwise.analysis.new.headings import Heading
 from lotwise.analysis.new.words import Words, words_of
-from lotwise.case.tables.history import Calendar
+from lotwise.case.given.tables.history import Calendar
 from lotwise.files.dates import MONTHS, TIME_OF_DAY, read_dates
 from lotwise.files.implied import DAYS, fold, implied
 

@@ -10,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.case import item_names
 from lotwise.case.case import Case
-from lotwise.case.columns import Columns
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.files.column import cell_text
 from lotwise.files.numbers import quote
@@ -156,7 +154,7 @@ def _unreadable(table: Table, names: list[str]) -> bool:
 
 
 def _item_header(case: Case) -> str | None:
-    key = item_names.name_key(Columns(case.source, Problems()))
+    key = case.source.table.name_key
     return case.source.table.headers[key] if key else None
 
 

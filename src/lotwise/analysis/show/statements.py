@@ -17,10 +17,10 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from lotwise.analysis.show.groups import Grouping
-from lotwise.case.bound import Amount, Choice, Limit
-from lotwise.case.build import build_model
 from lotwise.case.case import Case
 from lotwise.case.columns import Columns
+from lotwise.case.columns.bound import Amount, Choice, Limit
+from lotwise.case.model.build import build_model
 from lotwise.errors import Problems
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.data import Data

@@ -8,7 +8,7 @@ import numpy as np
 from lotwise.analysis.whatif.scenarios import Scenario
 from lotwise.case.case import Case
 from lotwise.case.columns import Columns
-from lotwise.case.inputs import PACK_SIZE
+from lotwise.case.columns.inputs import PACK_SIZE
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.rules.parse import parse_condition
 from lotwise.rules.tree import TextTest

@@ -9,7 +9,7 @@ import pyomo.core as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.gdp import Disjunct, Disjunction
 
-from lotwise.case.build import per_item_components, the_objective
+from lotwise.case.model.build import per_item_components, the_objective
 from lotwise.errors import InputError
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder

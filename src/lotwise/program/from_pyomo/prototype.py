@@ -8,8 +8,8 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr.numvalue import native_numeric_types
 
-from lotwise.case.build import build_base
 from lotwise.case.case import Case
+from lotwise.case.model.build import build_base
 from lotwise.modelling.hints import grouped_by, hints_of, split_index
 from lotwise.program.builder import Builder
 from lotwise.program.from_pyomo.kinds import Groups, NotItemwiseError

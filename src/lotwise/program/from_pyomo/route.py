@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lotwise.case.build import build_model
 from lotwise.case.case import Case
+from lotwise.case.model.build import build_model
 from lotwise.errors import InputError
 from lotwise.log import logger, stage
 from lotwise.program.compiled import Compiled

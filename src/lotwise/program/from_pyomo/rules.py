@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lotwise.case.case import Case
-from lotwise.case.lowered import Lowered, SmoothLimit
-from lotwise.case.totals import OwnObjective
+from lotwise.case.model.lowered import Lowered, SmoothLimit
+from lotwise.case.model.totals import OwnObjective
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows

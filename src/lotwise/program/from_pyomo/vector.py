@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from lotwise.case.build import the_objective
 from lotwise.case.case import Case
-from lotwise.case.totals import OwnObjective
+from lotwise.case.model.build import the_objective
+from lotwise.case.model.totals import OwnObjective
 from lotwise.modelling.hints import grouped_by, split_index
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows, Runaway

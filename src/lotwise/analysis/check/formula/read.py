@@ -9,8 +9,8 @@ import numpy as np
 from lotwise.analysis.check.formula.steps import Given, Step, read_steps
 from lotwise.case.case import Case
 from lotwise.case.columns import Columns, ReportedError
-from lotwise.case.inputs import resolve_inputs
-from lotwise.case.limits import Binder, within_size
+from lotwise.case.columns.inputs import resolve_inputs
+from lotwise.case.columns.limits import Binder, within_size
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.modelling.declarations import Input, Result
 from lotwise.program.compiled import Compiled

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotwise.case.bound import Limit
 from lotwise.case.columns import Columns
-from lotwise.case.period import Period
+from lotwise.case.columns.bound import Limit
+from lotwise.case.given.period import Period
 from lotwise.files.implied import DAYS, Implied
 from lotwise.files.numbers import quote
 from lotwise.modelling.declarations import Input, Result

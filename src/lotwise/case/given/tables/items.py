@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lotwise.case.tables.fields import Cells, Field, Measured, Parsed
-from lotwise.case.tables.rows import Listing
+from lotwise.case.given.tables.fields import Cells, Field, Measured, Parsed
+from lotwise.case.given.tables.rows import Listing
 from lotwise.errors import InputError, did_you_mean
 from lotwise.files.implied import Implied
 from lotwise.files.numbers import quote

@@ -5,20 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lotwise.case.schema import CaseFile
-from lotwise.case.tables.fields import refuse_error_cells
-from lotwise.case.tables.items import ItemTable
+from lotwise.case.given.schema import CaseFile
+from lotwise.case.given.tables.fields import refuse_error_cells
+from lotwise.case.given.tables.items import ItemTable
 from lotwise.errors import InputError
 from lotwise.files.limits import MAX_MESSAGES
 from lotwise.modelling.modelfile import ModelFile
 
 if TYPE_CHECKING:
     from lotwise.case.columns import Columns
-
-
-def name_key(columns: "Columns") -> str | None:
-    """The column that names the rows."""
-    return columns.table.name_key
 
 
 def find_name_key(table: ItemTable, file: CaseFile, model: ModelFile) -> str | None:

@@ -12,8 +12,8 @@ from pyomo.core.expr.numeric_expr import ProductExpression
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 
-from lotwise.case.lowered import the_objective
-from lotwise.case.totals import OwnObjective, unknown_total
+from lotwise.case.model.lowered import the_objective
+from lotwise.case.model.totals import OwnObjective, unknown_total
 from lotwise.errors import InputError
 from lotwise.modelling.calls import portable_call
 from lotwise.modelling.data import column_param

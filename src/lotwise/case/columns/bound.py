@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotwise.case.schema import ChoiceEntry, CostEntry, LimitEntry, ObjectiveEntry
+from lotwise.case.given.schema import ChoiceEntry, CostEntry, LimitEntry, ObjectiveEntry
 from lotwise.rules.sites import Site
 from lotwise.rules.tree import Expr, number
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from lotwise.case.columns import Columns
-from lotwise.case.period import conversion
-from lotwise.case.tables.fields import row_messages
+from lotwise.case.given.period import conversion
+from lotwise.case.given.tables.fields import row_messages
 from lotwise.errors import InputError, did_you_mean
 from lotwise.modelling.declarations import Result
 

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from lotwise.case.columns import Columns
-from lotwise.case.labels import loose
+from lotwise.case.given.labels import loose
 from lotwise.errors import InputError, did_you_mean
 from lotwise.files.table import header_key
 from lotwise.rules.evaluate import OPERATORS

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.core as pyo
 
-from lotwise.case.bound import Amount, Choice, Limit
-from lotwise.case.schema import ObjectiveEntry
-from lotwise.case.totals import OwnObjective, Totals
+from lotwise.case.columns.bound import Amount, Choice, Limit
+from lotwise.case.given.schema import ObjectiveEntry
+from lotwise.case.model.totals import OwnObjective, Totals
 from lotwise.errors import InputError, Problems
 from lotwise.rules.facts import Facts
 from lotwise.rules.lowering import Extra, Gain, Lowering, Rows, joined, op

@@ -9,8 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from lotwise.case.locate import locate
-from lotwise.case.schema import (
+from lotwise.case.given.schema import (
     BLANKS,
     OBJECTIVE_FORM,
     READING_KEYS,
@@ -25,8 +24,9 @@ from lotwise.case.schema import (
     time_unit,
     validate,
 )
-from lotwise.case.tables.assemble import Assembly
-from lotwise.case.tables.items import ItemTable
+from lotwise.case.given.tables.assemble import Assembly
+from lotwise.case.given.tables.items import ItemTable
+from lotwise.case.locate import locate
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.files.numbers import readings
 from lotwise.modelling.modelfile import ModelFile, load_model

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotwise.case.labels import near_label
-from lotwise.case.tables.fields import Cells, joint_codes, refuse_error_cells, row_messages
-from lotwise.case.tables.items import ItemTable, Part
+from lotwise.case.given.labels import near_label
+from lotwise.case.given.tables.fields import Cells, joint_codes, refuse_error_cells, row_messages
+from lotwise.case.given.tables.items import ItemTable, Part
 from lotwise.errors import InputError, did_you_mean
 from lotwise.files.column import factorize
 from lotwise.files.numbers import quote

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from lotwise.case.item_names import find_name_key, group_input, row_names
-from lotwise.case.schema import BLANKS, CaseFile, HistoryEntry, SideTable, TableEntry
-from lotwise.case.tables.combine import combine
-from lotwise.case.tables.history import Sales, sales_in_columns, sales_in_rows, with_demand
-from lotwise.case.tables.items import OWN, ItemTable
-from lotwise.case.tables.join import join
-from lotwise.case.tables.rows import read_listing
+from lotwise.case.given.schema import BLANKS, CaseFile, HistoryEntry, SideTable, TableEntry
+from lotwise.case.given.tables.combine import combine
+from lotwise.case.given.tables.history import Sales, sales_in_columns, sales_in_rows, with_demand
+from lotwise.case.given.tables.item_names import find_name_key, group_input, row_names
+from lotwise.case.given.tables.items import OWN, ItemTable
+from lotwise.case.given.tables.join import join
+from lotwise.case.given.tables.rows import read_listing
 from lotwise.errors import InputError, Problems, did_you_mean, nearest
 from lotwise.files.numbers import quote
 from lotwise.files.read import read_table, table_from_frame

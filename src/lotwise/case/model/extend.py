@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import pyomo.core as pyo
 
 from lotwise.case.columns import Columns
-from lotwise.case.tables.fields import refuse_error_cells
+from lotwise.case.given.tables.fields import refuse_error_cells
 from lotwise.errors import InputError, Problems
 from lotwise.modelling.data import column_param
 from lotwise.modelling.script import Script

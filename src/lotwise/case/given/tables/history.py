@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lotwise.case.labels import loose
-from lotwise.case.schema import HistoryEntry
-from lotwise.case.tables.combine import Combined
-from lotwise.case.tables.fields import Cells, Measured, refuse_error_cells, row_messages
-from lotwise.case.tables.items import OWN, ItemTable
+from lotwise.case.given.labels import loose
+from lotwise.case.given.schema import HistoryEntry
+from lotwise.case.given.tables.combine import Combined
+from lotwise.case.given.tables.fields import Cells, Measured, refuse_error_cells, row_messages
+from lotwise.case.given.tables.items import OWN, ItemTable
 from lotwise.errors import InputError, Problems
 from lotwise.files.implied import DAYS
 from lotwise.files.numbers import quote

@@ -5,9 +5,9 @@ from collections.abc import Collection
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from lotwise.case.period import Period, conversion
-from lotwise.case.schema import time_unit
-from lotwise.case.tables.fields import Measured
+from lotwise.case.given.period import Period, conversion
+from lotwise.case.given.schema import time_unit
+from lotwise.case.given.tables.fields import Measured
 from lotwise.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:

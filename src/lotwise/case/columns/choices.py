@@ -3,7 +3,7 @@
 import re
 
 from lotwise.case.columns import Columns
-from lotwise.case.period import conversion
+from lotwise.case.given.period import conversion
 from lotwise.errors import InputError
 from lotwise.files.implied import DAYS
 from lotwise.files.numbers import read_number

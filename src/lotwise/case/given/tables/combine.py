@@ -5,8 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lotwise.case.tables.fields import Cells, Field, Parsed, as_text, joint_codes, row_messages
-from lotwise.case.tables.items import ItemTable
+from lotwise.case.given.tables.fields import (
+    Cells,
+    Field,
+    Parsed,
+    as_text,
+    joint_codes,
+    row_messages,
+)
+from lotwise.case.given.tables.items import ItemTable
 from lotwise.errors import InputError
 from lotwise.files.implied import Implied
 from lotwise.files.numbers import quote

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from lotwise.case.bound import Amount, Choice, Limit
-from lotwise.case.choices import read_values
 from lotwise.case.columns import Columns, ReportedError, first_members
-from lotwise.case.labels import split_groups
-from lotwise.case.schema import ChoiceEntry, CostEntry, Entry, LimitEntry, ObjectiveEntry
-from lotwise.case.where import select
+from lotwise.case.columns.bound import Amount, Choice, Limit
+from lotwise.case.columns.choices import read_values
+from lotwise.case.columns.where import select
+from lotwise.case.given.labels import split_groups
+from lotwise.case.given.schema import ChoiceEntry, CostEntry, Entry, LimitEntry, ObjectiveEntry
 from lotwise.errors import InputError, did_you_mean
 from lotwise.files.column import factorize
 from lotwise.files.implied import DAYS

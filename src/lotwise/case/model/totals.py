@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lotwise.case.bound import Amount, Limit
+from lotwise.case.columns.bound import Amount, Limit
 from lotwise.errors import InputError, did_you_mean
 from lotwise.modelling.terms import is_named, objective_terms
 from lotwise.rules.lowering import joined, op

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lotwise.case.item_names import item_names
-from lotwise.case.schema import BLANKS
-from lotwise.case.source import Source
-from lotwise.case.tables.fields import as_text, refuse_error_cells
-from lotwise.case.time_units import TimeUnits
+from lotwise.case.columns.time_units import TimeUnits
+from lotwise.case.given.schema import BLANKS
+from lotwise.case.given.source import Source
+from lotwise.case.given.tables.fields import as_text, refuse_error_cells
+from lotwise.case.given.tables.item_names import item_names
 from lotwise.errors import InputError, Problems, did_you_mean, nearest
 from lotwise.files.limits import MAX_MESSAGES
 from lotwise.files.table import header_key
@@ -130,7 +130,7 @@ class Columns:
         return self._values[name]
 
     def _test(self, test: TextTest) -> np.ndarray:
-        from lotwise.case.where import select
+        from lotwise.case.columns.where import select
 
         holds, doubts = select(test.condition, self, "if")
         self.notes += [f"{self.source.label}, in {test}: {doubt}" for doubt in doubts]

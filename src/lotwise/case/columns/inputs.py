@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotwise.case.columns import Columns, ReportedError, first_members
-from lotwise.case.labels import split_groups
+from lotwise.case.given.labels import split_groups
 from lotwise.errors import InputError, did_you_mean, nearest
 from lotwise.files.column import factorize
 from lotwise.files.implied import implied

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Mapping
 
 from lotwise.case.columns import Columns
-from lotwise.case.inputs import PACK_SIZE
-from lotwise.case.schema import CaseFile
+from lotwise.case.columns.inputs import PACK_SIZE
+from lotwise.case.given.schema import CaseFile
 from lotwise.errors import did_you_mean, nearest
 from lotwise.modelling.declarations import Result
 

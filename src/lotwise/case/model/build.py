@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.core as pyo
 
-from lotwise.case.components import Components, add_component
-from lotwise.case.extend import extended
-from lotwise.case.lowered import the_objective
+from lotwise.case.model.components import Components, add_component
+from lotwise.case.model.extend import extended
+from lotwise.case.model.lowered import the_objective
 from lotwise.modelling.hints import hints_of, part_of_model
 
 if TYPE_CHECKING:

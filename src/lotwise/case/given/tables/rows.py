@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lotwise.case.labels import near_label
-from lotwise.case.tables.fields import Cells, joint_codes, refuse_error_cells, row_messages
+from lotwise.case.given.labels import near_label
+from lotwise.case.given.tables.fields import Cells, joint_codes, refuse_error_cells, row_messages
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.files.column import factorize
 from lotwise.files.numbers import quote

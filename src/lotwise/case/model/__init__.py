@@ -1,0 +1,1 @@
+"""A checked case as a Pyomo model: the model file's maths, the rules, then `extend`."""
