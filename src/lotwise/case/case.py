@@ -17,12 +17,12 @@ from lotwise.case.columns.current import read_current
 from lotwise.case.columns.doubts import check_headers, check_rates_against_durations
 from lotwise.case.columns.inputs import resolve_inputs, resolve_options
 from lotwise.case.columns.limits import Binder
+from lotwise.case.columns.listings import bind_listing
 from lotwise.case.columns.model_doubts import model_notes
 from lotwise.case.columns.unused import check_names
 from lotwise.case.given.period import Period
 from lotwise.case.given.schema import ChoiceEntry, CostEntry, LimitEntry, ObjectiveEntry
 from lotwise.case.given.source import Limits, Source, read_source
-from lotwise.case.given.tables.rows import bind_listing
 from lotwise.case.model.build import build_base, build_model, own_limits, per_item_components
 from lotwise.case.model.lowered import Lowered, lower
 from lotwise.errors import InputError, InputNote, Problems, did_you_mean

@@ -1,22 +1,31 @@
-"""What each name stands for: a column of the table, a parameter or a derived column."""
+"""What each name stands for: a column of the table, a parameter or a derived column.
 
-from collections.abc import Callable, Iterable
+`select` chooses items by a `where` clause. It is here because the two call each other: a clause
+reads derived columns, and a derived column may test text.
+"""
+
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
 
 import numpy as np
 
+from lotwise.case.columns.names import Names
 from lotwise.case.columns.time_units import TimeUnits
-from lotwise.case.given.schema import BLANKS
+from lotwise.case.given.labels import loose
 from lotwise.case.given.source import Source
 from lotwise.case.given.tables.fields import as_text, refuse_error_cells
-from lotwise.case.given.tables.item_names import item_names
-from lotwise.errors import InputError, Problems, did_you_mean, nearest
+from lotwise.case.given.tables.item_names import group_input, row_names
+from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.files.limits import MAX_MESSAGES
 from lotwise.files.table import header_key
-from lotwise.rules.evaluate import ColumnScope
+from lotwise.rules.evaluate import OPERATORS, ColumnScope
 from lotwise.rules.parse import MAX_DEPTH, parse_expression, parse_limit
 from lotwise.rules.tree import Expr, TextTest
+from lotwise.text import listed
+
+MOST_CATEGORIES = 5000  # past this, a column holds names, and is not searched for near misses
 
 
 class ReportedError(InputError):
@@ -26,90 +35,15 @@ class ReportedError(InputError):
         super().__init__(())
 
 
-class Columns:
+class Columns(Names):
     """Resolves names over every row of the table, and reports bad cells once."""
 
     def __init__(self, source: Source, problems: Problems) -> None:
-        self.source, self.table, self.problems = source, source.table, problems
-        self.size = len(self.table)
-        self.parameters = source.parameters
-        self.notes: list[str] = []
-        self.broken = set(source.broken)
-        self._unread = source.dropped_inputs - source.dropped_parameters
-        self.renamed: dict[str, str] = {}
-        self.derived: dict[str, Expr] = {}
+        super().__init__(source, problems)
         self._values: dict[str, np.ndarray] = {}
         self._unreadable: dict[str, np.ndarray] = {}
         self._open: list[str] = []
         self.time = TimeUnits(self)
-        for name, header in source.file.columns.items():
-            with problems.collect(source.place("columns", name)):
-                self.broken.add(name)
-                self.renamed[name] = self._header(header)
-                self.broken.discard(name)
-        for name, formula in source.file.derived.items():
-            with problems.collect(source.place("derived", name)):
-                self.broken.add(name)
-                if name not in (*source.settings, *self._unread):
-                    if formula.strip() in BLANKS:
-                        raise InputError("this is still blank. Give its formula.")
-                    self.derived[name] = parse_expression(formula)
-                self.broken.discard(name)
-        self._check_parameters()
-
-    def _header(self, header: str) -> str:
-        if header.strip() in BLANKS:
-            raise InputError("this is still blank. Give the header of its column.")
-        return self.table.need(header)
-
-    def _check_parameters(self) -> None:
-        for name in self.parameters:
-            place = self.source.place("parameters", name)
-            key = self.renamed.get(name)
-            if key is None and name in self.table.headers and name not in self.renamed.values():
-                key = name
-            if name in self.derived:
-                self.problems.add(f"{place}: [derived] defines this name too. Keep one of them.")
-            elif key and self.table.is_measured(key):
-                if name not in self.source.settings:
-                    self.problems.add(f"{place}: [history] gives this too. Remove one of them.")
-            elif key and name in self.source.settings:
-                self.notes.append(
-                    f'{place} replaces column "{self.table.headers[key]}" throughout.'
-                )
-            elif key:
-                self.problems.add(
-                    f"{place}: {self.table.fields[key].source} gives this too, in column "
-                    f'"{self.table.headers[key]}". Remove one of them, or pass --drop {name} '
-                    "to use the column."
-                )
-
-    def key(self, name: str) -> str | None:
-        """The table's column behind a name."""
-        if name in self._unread:
-            return None
-        if name in self.renamed:
-            return self.renamed[name]
-        key = self.table.find(name) if name == header_key(name) else None
-        # "Holding Cost (%)", once it is named as the rate, is not the cost as well.
-        share = self.source.model.share_for(name) if key in self.renamed.values() else None
-        return None if share and self.renamed.get(share) == key else key
-
-    def knows(self, name: str) -> bool:
-        """Whether the user's files give this name."""
-        given = name in (*self.parameters, *self.derived, *self.broken)
-        return given or isinstance(name, TextTest) or bool(self.key(name))
-
-    def known(self) -> list[str]:
-        return [*self.parameters, *self.derived, *self.renamed, *self.table.headers]
-
-    def is_scalar(self, name: str) -> bool:
-        """Whether the name is one number for all items by its definition."""
-        if name in self.derived:
-            return all(
-                other != name and self.is_scalar(other) for other in self.derived[name].free_names()
-            )
-        return name in self.parameters
 
     def numbers(self, name: str) -> np.ndarray:
         """A value per row, in the period: NaN where a cell is empty or unreadable."""
@@ -130,8 +64,6 @@ class Columns:
         return self._values[name]
 
     def _test(self, test: TextTest) -> np.ndarray:
-        from lotwise.case.columns.where import select
-
         holds, doubts = select(test.condition, self, "if")
         self.notes += [f"{self.source.label}, in {test}: {doubt}" for doubt in doubts]
         return holds.astype(float)
@@ -174,14 +106,6 @@ class Columns:
                 rules += parse_limit(text) if section == "limits" else [parse_expression(text)]
         names += [name for rule in rules for name in rule.summed_names()]
         return {inner for name in names for inner in self.names_behind(name)}
-
-    def names_behind(self, name: str) -> list[str]:
-        """A name, and all those that its formula uses at any depth."""
-        found = [name]
-        for current in found:  # grows as it goes
-            if current in self.derived:
-                found += [inner for inner in self.derived[current].names() if inner not in found]
-        return found
 
     def _derive(self, name: str) -> np.ndarray:
         if name in self._open:
@@ -289,18 +213,42 @@ class Columns:
                 f"and {len(found) - MAX_MESSAGES:,} more rows like these."
             )
 
-    def nearest_header(self, name: str, taken: Iterable[str]) -> str | None:
-        """The header most likely meant for a missing input."""
-        used = {*taken, *self.renamed.values()}
-        free = [key for key in self.table.headers if key not in used]
-        words = set(name.split("_"))
-        key = next((key for key in free if words <= set(key.split("_"))), None)
-        key = key or nearest(name, free)
-        return self.table.headers[key] if key else None
-
     @cached_property
     def items(self) -> np.ndarray:
-        return item_names(self)
+        source, table = self.source, self.table
+        group = group_input(table, source.file, source.model)
+        group = group if group and self.key(group[0]) else None
+        names, grouped, sound = row_names(table, group)
+        if grouped and group:
+            self.notes.append(f"Names repeat, so each row goes by its {group[0]} and its name.")
+        if table.name_key is not None:
+            with self.problems.collect():
+                refuse_error_cells(table.fields[table.name_key])
+            if not sound:
+                self._report_names(table.name_key, names)
+        return names
+
+    def _report_names(self, key: str, names: np.ndarray) -> None:
+        first: dict[str, int] = {}
+        chosen = "item" in self.renamed or key == "item"
+        hint = "" if chosen else ' To name rows by another column: [columns] item = "...".'
+        inputs = self.source.model.inputs.values()
+        added = next((entry.name for entry in inputs if entry.idle_at_zero), "demand")
+        advice = f' To make one item of such rows, write under [combine]: {added} = "sum".{hint}'
+        messages = []
+        for row, name in enumerate(names):
+            if not name:
+                messages.append(f"{self.table.place(row, key)}: the item has no name.{hint}")
+            elif first.setdefault(name, row) != row:
+                messages.append(
+                    f'{self.table.place(row, key)}: "{name}" is named twice; '
+                    f"see row {self.table.rows[first[name]]}.{advice}"
+                )
+                advice = ""
+            if len(messages) == MAX_MESSAGES:
+                messages.append(f"{self.table.source}: later rows were not checked for names.")
+                break
+        self.problems.add(*messages)
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -318,3 +266,96 @@ def first_members(group: np.ndarray) -> np.ndarray:
     first = np.full(group.max(initial=0) + 2, len(group))  # the last is for the rows in none
     np.minimum.at(first, np.maximum(group, -1), np.arange(len(group)))
     return first[:-1][first[:-1] < len(group)]
+
+
+def select(condition: Expr, columns: Columns, word: str = "where") -> tuple[np.ndarray, list[str]]:
+    """The rows that meet the condition, and what may have kept others from it."""
+    for name in condition.names():
+        if name != "item" and not (columns.knows(name) or columns.is_provided(name)):
+            hint = did_you_mean(name, columns.known()) + f" If it is text, write '{name}'."
+            raise InputError(f'unknown name "{name}" in `{word}`.{hint}')
+    literals = {node.value for node in condition.walk() if node.op == "text"}
+    selection = _Selection(columns, literals, word)
+    chosen = selection.rows(condition)
+    for name, cells in selection.texts.items():
+        # A clause that names an empty or an error cell has seen to them.
+        columns.require_labels(name, ~np.isin(cells, list(literals)))
+        if "" not in literals and (blank := cells == "").any():
+            for fate, rows in (("leaves out", blank & ~chosen), ("takes in", blank & chosen)):
+                if rows.any():
+                    selection.doubts.append(
+                        f"{name} is empty for {listed(columns.items[rows].tolist(), most=3)}, "
+                        f"which `{word}` {fate}."
+                    )
+    return chosen, selection.doubts
+
+
+@dataclass
+class _Selection:
+    columns: Columns
+    literals: set[str]
+    word: str
+    doubts: list[str] = field(default_factory=list)
+    texts: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def rows(self, condition: Expr) -> np.ndarray:
+        parts = condition.args
+        if condition.op == "not":
+            return ~self.rows(parts[0])
+        if condition.op in ("and", "or"):
+            join = np.logical_and if condition.op == "and" else np.logical_or
+            return reduce(join, map(self.rows, parts))
+        if condition.op == "in":
+            tests = (self._compare("==", parts[0], choice) for choice in parts[1:])
+            return reduce(np.logical_or, tests, np.zeros(self.columns.size, dtype=bool))
+        return self._compare(condition.op, parts[0], parts[1])
+
+    def _compare(self, op: str, left: Expr, right: Expr) -> np.ndarray:
+        columns, sides = self.columns, (left, right)
+        quoted = any(side.op == "text" for side in sides)
+        ordered = op not in ("==", "!=")  # as text, 12 would be less than 5
+        if ordered and not quoted and "item" in (*left.names(), *right.names()):
+            raise InputError(
+                f"item names are text, so `{self.word}` takes them with ==, != or in [...]."
+            )
+        if not quoted and (
+            ordered or not any(s.op == "name" and columns.is_text(s.name) for s in sides)
+        ):
+            a, b = (columns.scope().column(side) for side in sides)
+            if blank := int((np.isnan(a) | np.isnan(b)).sum()):
+                names = ", ".join(left.names() + right.names())
+                self.doubts.append(f"{names} is empty for {blank:,} of the items in `where`.")
+            return np.asarray(OPERATORS[op](a, b))
+        a, b = map(self._text, sides)
+        for literal, cells in ((left, b), (right, a)):
+            if literal.op == "text" and op in ("==", "!="):
+                self._look_for_near_values(literal.value, cells)
+        return np.asarray(OPERATORS[op](a, b), dtype=bool)
+
+    def _text(self, side: Expr) -> np.ndarray:
+        if side.op == "name":
+            if side.name not in self.texts:
+                self.texts[side.name] = self.columns.text(side.name)
+            return self.texts[side.name]
+        if side.op not in ("text", "number"):
+            raise InputError("`where` compares text with arithmetic.")
+        text = side.value if side.op == "text" else f"{side.value:.15g}"
+        return np.full(self.columns.size, text, object)
+
+    def _look_for_near_values(self, wanted: str, cells: np.ndarray) -> None:
+        present = set(cells.tolist())
+        if len(present) > MOST_CATEGORIES:
+            present &= {wanted}
+        near = sorted(
+            cell
+            for cell in present - self.literals
+            if header_key(cell) == header_key(wanted) != "" or loose(cell) == loose(wanted)
+        )
+        if near:
+            items = listed(self.columns.items[np.isin(cells, near)].tolist(), most=3)
+            self.doubts.append(
+                f"'{near[0]}' in the table does not match '{wanted}', so `{self.word}` does not "
+                f"count {items} as '{wanted}'."
+            )
+        elif wanted and wanted not in present:
+            self.doubts.append(f"no item has the value '{wanted}'.")

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from lotwise.case.columns import Columns, ReportedError, first_members
+from lotwise.case.columns import Columns, ReportedError, first_members, select
 from lotwise.case.columns.bound import Amount, Choice, Limit
 from lotwise.case.columns.choices import read_values
-from lotwise.case.columns.where import select
 from lotwise.case.given.labels import split_groups
 from lotwise.case.given.schema import ChoiceEntry, CostEntry, Entry, LimitEntry, ObjectiveEntry
 from lotwise.errors import InputError, did_you_mean

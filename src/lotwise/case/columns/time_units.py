@@ -3,41 +3,38 @@
 import math
 from collections.abc import Collection
 from functools import cached_property
-from typing import TYPE_CHECKING
 
+from lotwise.case.columns.names import Names
 from lotwise.case.given.period import Period, conversion
 from lotwise.case.given.schema import time_unit
 from lotwise.case.given.tables.fields import Measured
 from lotwise.errors import InputError, did_you_mean
 
-if TYPE_CHECKING:
-    from lotwise.case.columns import Columns
-
 
 class TimeUnits:
     """A unit belongs to a name, so it holds for the name's column, parameter, formula or --set."""
 
-    def __init__(self, columns: "Columns") -> None:
-        self.columns, self.model = columns, columns.source.model
-        self.period, self.given = columns.source.file.period, columns.source.file.time_units
+    def __init__(self, names: Names) -> None:
+        self.names, self.model = names, names.source.model
+        self.period, self.given = names.source.file.period, names.source.file.time_units
 
     @cached_property
     def by_key(self) -> dict[str, str]:
         """The entries that name a column by its header. They hold for each name that reads it."""
-        columns = self.columns
-        names = {*self.model.inputs, *self.model.results, *columns.renamed}
-        names |= {*columns.source.file.parameters, *columns.source.file.derived}
-        keys = {name: columns.table.find(name) for name in self.given if name not in names}
+        names = self.names
+        taken = {*self.model.inputs, *self.model.results, *names.renamed}
+        taken |= {*names.source.file.parameters, *names.source.file.derived}
+        keys = {name: names.table.find(name) for name in self.given if name not in taken}
         return {key: name for name, key in keys.items() if key}
 
     def entry(self, name: str) -> str | None:
         """The key of `[time_units]` that holds for a name."""
         if name in self.given or not self.given:
             return name if self.given else None
-        formula = self.columns.derived.get(name)
+        formula = self.names.derived.get(name)
         if formula and name not in formula.names():
             return None
-        return self.by_key.get(self.columns.key(name) or "")
+        return self.by_key.get(self.names.key(name) or "")
 
     def unit(self, name: str) -> str | None:
         """The unit in which a name is given."""
@@ -65,33 +62,33 @@ class TimeUnits:
 
     def cell_factor(self, key: str) -> float:
         """For a column that has a unit of its own, as those of a history do."""
-        field = self.columns.table.fields[key]
+        field = self.names.table.fields[key]
         if self.period and isinstance(field, Measured):
             return conversion(field.every, self.period, field.time_power)
         return 1.0
 
     def check(self, deciding: Collection[str]) -> None:
         """Refuse each entry that would do nothing, or convert a figure twice."""
-        columns, source = self.columns, self.columns.source
+        names, source = self.names, self.names.source
         for name in self.given:
-            with columns.problems.collect(source.place("time_units", name)):
-                if name not in columns.broken and name not in source.dropped:
+            with names.problems.collect(source.place("time_units", name)):
+                if name not in names.broken and name not in source.dropped:
                     self._check_name(name, deciding)
                     self._check_once(name)
 
     def _check_name(self, name: str, deciding: Collection[str]) -> None:
-        columns, declared = self.columns, self.model.inputs.get(name)
-        current = columns.source.file.current or {}
+        names, declared = self.names, self.model.inputs.get(name)
+        current = names.source.file.current or {}
         if (name in deciding and name not in current) or (
             name in current and name not in self.model.results
         ):
             raise InputError(f"{name} is a decision, and decisions are in the period.")
-        if name not in current and not (columns.knows(name) or name in self.by_key.values()):
+        if name not in current and not (names.knows(name) or name in self.by_key.values()):
             if declared and declared.otherwise:
                 raise InputError(
                     f"the case gives no {name}. Give the unit of its part of {declared.otherwise}."
                 )
-            hint = did_you_mean(name, set(columns.known()) - {name})
+            hint = did_you_mean(name, set(names.known()) - {name})
             raise InputError(f'the case has no column or parameter "{name}".{hint}')
         for reader in (name, *self.model.inputs):
             if self.entry(reader) == name and not self.power(reader):
@@ -99,23 +96,21 @@ class TimeUnits:
                 raise InputError(f"{reader} is {unit or 'a number'}, which holds no time.")
 
     def _check_once(self, name: str) -> None:
-        columns = self.columns
-        inner = columns.names_behind(name)
+        names = self.names
+        inner = names.names_behind(name)
         for other in inner:
             if other != name and self.entry(other):
                 raise InputError(
                     f"{name} is worked out from {other}, which is already moved to the period. "
                     "Keep one of the two."
                 )
-            if other not in columns.parameters and columns.table.is_measured(
-                columns.key(other) or ""
-            ):
+            if other not in names.parameters and names.table.is_measured(names.key(other) or ""):
                 raise InputError(f"[history] gives {other}, and moves it to the period itself.")
         factor = self.factor(name)
-        if name in columns.derived and factor != 1:
-            numbers = (node.value for node in columns.derived[name].walk() if node.op == "number")
+        if name in names.derived and factor != 1:
+            numbers = (node.value for node in names.derived[name].walk() if node.op == "number")
             if any(math.isclose(n, max(factor, 1 / factor), rel_tol=0.02) for n in numbers):
-                columns.notes.append(
-                    f"{columns.source.place('time_units', name)}: multiplies {name} by "
+                names.notes.append(
+                    f"{names.source.place('time_units', name)}: multiplies {name} by "
                     f"{factor:.4g}, and derived.{name} seems to convert it too."
                 )

@@ -1,19 +1,13 @@
 """Naming the rows of the item table."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lotwise.case.given.schema import CaseFile
-from lotwise.case.given.tables.fields import refuse_error_cells
 from lotwise.case.given.tables.items import ItemTable
 from lotwise.errors import InputError
-from lotwise.files.limits import MAX_MESSAGES
 from lotwise.modelling.modelfile import ModelFile
-
-if TYPE_CHECKING:
-    from lotwise.case.columns import Columns
 
 
 def find_name_key(table: ItemTable, file: CaseFile, model: ModelFile) -> str | None:
@@ -53,41 +47,3 @@ def row_names(table: ItemTable, group: tuple[str, str] | None) -> tuple[np.ndarr
         names = table.text(group[1]) + "/" + names
         distinct = set(names.tolist())
     return names, grouped, len(distinct) == len(table) and "" not in distinct
-
-
-def item_names(columns: "Columns") -> np.ndarray:
-    source, table = columns.source, columns.table
-    group = group_input(table, source.file, source.model)
-    group = group if group and columns.key(group[0]) else None
-    names, grouped, sound = row_names(table, group)
-    if grouped and group:
-        columns.notes.append(f"Names repeat, so each row goes by its {group[0]} and its name.")
-    if table.name_key is not None:
-        with columns.problems.collect():
-            refuse_error_cells(table.fields[table.name_key])
-        if not sound:
-            _report_names(columns, table.name_key, names)
-    return names
-
-
-def _report_names(columns: "Columns", key: str, names: np.ndarray) -> None:
-    first: dict[str, int] = {}
-    chosen = "item" in columns.renamed or key == "item"
-    hint = "" if chosen else ' To name rows by another column: [columns] item = "...".'
-    inputs = columns.source.model.inputs.values()
-    added = next((entry.name for entry in inputs if entry.idle_at_zero), "demand")
-    advice = f' To make one item of such rows, write under [combine]: {added} = "sum".{hint}'
-    messages = []
-    for row, name in enumerate(names):
-        if not name:
-            messages.append(f"{columns.table.place(row, key)}: the item has no name.{hint}")
-        elif first.setdefault(name, row) != row:
-            messages.append(
-                f'{columns.table.place(row, key)}: "{name}" is named twice; '
-                f"see row {columns.table.rows[first[name]]}.{advice}"
-            )
-            advice = ""
-        if len(messages) == MAX_MESSAGES:
-            messages.append(f"{columns.table.source}: later rows were not checked for names.")
-            break
-    columns.problems.add(*messages)
