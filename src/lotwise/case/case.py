@@ -3,12 +3,9 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
 
 from lotwise.case.columns import Columns
@@ -20,146 +17,18 @@ from lotwise.case.columns.limits import Binder
 from lotwise.case.columns.listings import bind_listing
 from lotwise.case.columns.model_doubts import model_notes
 from lotwise.case.columns.unused import check_names
-from lotwise.case.given.period import Period
 from lotwise.case.given.schema import ChoiceEntry, CostEntry, LimitEntry, ObjectiveEntry
 from lotwise.case.given.source import Limits, Source, read_source
 from lotwise.case.model.build import build_base, build_model, own_limits, per_item_components
-from lotwise.case.model.lowered import Lowered, lower
+from lotwise.case.model.lowered import LoweredCase
 from lotwise.errors import InputError, InputNote, Problems, did_you_mean
 from lotwise.log import stage
-from lotwise.modelling.data import Data, ItemRows
 from lotwise.modelling.declarations import Result
-from lotwise.modelling.modelfile import ModelFile
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Case:
-    """Arrays run over `items`, the rows of the table that have demand, and are in the period."""
-
-    name: str
-    source: Source
-    all_items: np.ndarray
-    active: np.ndarray
-    """Which of `all_items` have demand."""
-    columns: Mapping[str, np.ndarray]
-    """The model's per-item inputs, and each column that a rule uses. NaN is an empty cell."""
-    capacities: Mapping[str, float]
-    """The capacities of the model's own limits that are on."""
-    options: Mapping[str, str]
-    switched_off: frozenset[str]
-    """The names that are dropped, or taken over by a declared limit."""
-    scalars: Mapping[str, float] = field(default_factory=dict)
-    """The numbers that rules use and that all items share."""
-    results: Mapping[str, Result] = field(default_factory=dict)
-    limits: tuple[Limit, ...] = ()
-    costs: tuple[Amount, ...] = ()
-    picked: Mapping[tuple[str, str], float] = field(default_factory=dict)
-    """The value of `name['item']` for each item without demand that a rule names."""
-    notes: tuple[str, ...] = ()
-    current: Mapping[str, np.ndarray] | None = None
-    """Today's plan over `all_items`, as `check` takes one: `item`, then what `[current]` gives."""
-    tables: Mapping[str, ItemRows] = field(default_factory=dict)
-    """The model's tables with many rows per item."""
-    ruled: frozenset[str] = frozenset()
-    """The results that any rule but a measure, or `extend` uses."""
-    goal: Amount | None = None
-    """The case's own objective, in place of the model's."""
-    choices: tuple[Choice, ...] = ()
-    measures: tuple[Amount, ...] = ()
-
-    def __repr__(self) -> str:
-        return f"<Case {self.name}: {self.model.name}, {len(self.all_items):,} items>"
-
-    @property
-    def model(self) -> ModelFile:
-        return self.source.model
-
-    @property
-    def paths(self) -> tuple[Path, ...]:
-        return self.source.paths
-
-    @property
-    def period(self) -> Period:
-        return Period(self.source.file.period)
-
-    @property
-    def units(self) -> dict[str, str]:
-        """The unit of each column of a plan, in words."""
-        units = {name: self.period.words(result.unit) for name, result in self.results.items()}
-        return {"cycle_days": "days", **{m.name: "" for m in self.measures}, **units}
-
-    def given_unit(self, name: str) -> str:
-        """The unit, in words, in which an input is typed, set and swept."""
-        time = Columns(self.source, Problems()).time
-        return time.words(name, time.unit(name))
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """As given: each in its own unit of time."""
-        scaled = self.source.scaled
-        return {name: v * scaled.get(name, 1.0) for name, v in self.source.parameters.items()}
-
-    @cached_property
-    def items(self) -> np.ndarray:
-        return self.all_items[self.active]
-
-    @cached_property
-    def positions(self) -> dict[str, int]:
-        return {item: position for position, item in enumerate(self.items)}
-
-    @cached_property
-    def packs(self) -> np.ndarray | None:
-        """What each item's quantity must be a multiple of (NaN: anything), if any is restricted."""
-        otherwise = 1.0 if self.source.file.whole_units else np.nan
-        sizes = self.columns.get("pack_size", np.full(len(self.items), np.nan))
-        sizes = np.where(np.isnan(sizes), otherwise, sizes)
-        return None if np.isnan(sizes).all() else sizes
-
-    def data(self, rows: np.ndarray | slice = slice(None), *, portable: bool = True) -> Data:
-        """What the model file gets, for some or all of the items."""
-        inputs = self.model.inputs
-        per_item = (
-            name for name in self.columns if name in inputs and not inputs[name].capacity_of
-        )
-        columns = {name: self.columns[name][rows] for name in per_item}
-        tables = {name: table.only(rows) for name, table in self.tables.items()}
-        items = self.items[rows].tolist()
-        given = (items, columns, self.capacities, self.options, portable)
-        return Data(*given, tables=tables, ruled=self.ruled)
-
-    def only(self, rows: np.ndarray) -> "Case":
-        """The model file's part of the case for some of `items`, with no declared rule."""
-        return replace(
-            self,
-            all_items=self.items[rows],
-            active=np.ones(len(rows), dtype=bool),
-            columns={name: values[rows] for name, values in self.columns.items()},
-            tables={name: table.only(rows) for name, table in self.tables.items()},
-            limits=(),
-            costs=(),
-            goal=None,
-            choices=(),
-            measures=(),
-        )
-
-    @property
-    def rules(self) -> tuple[Amount | Limit | Choice, ...]:
-        goal = [self.goal] if self.goal else []
-        return (*goal, *self.limits, *self.costs, *self.choices, *self.measures)
-
-    @cached_property
-    def lowered(self) -> Lowered:
-        return lower(self)
-
-    def sample_model(self) -> Any:
-        """The model file's own model, for enough items to show each of its terms and limits."""
-        if not (self.model.itemwise or self.model.groupwise):
-            return self.model.build(self.data())
-        inputs = self.data(slice(0, 0)).columns
-        marks = [table.count > 0 for table in self.tables.values()]
-        for values in map(self.columns.__getitem__, inputs):
-            marks += [~np.isnan(values), np.abs(values) > 0] if values.dtype.kind == "f" else []
-        return self.model.build(self.data(np.unique([0, *map(np.argmax, marks)])))
+class Case(LoweredCase):
+    """What `load` returns. Its data and rules are the fields of `CheckedCase`."""
 
     def build(self) -> pyo.ConcreteModel:
         """The case as a plain Pyomo model, with each limit and cost as a named component."""

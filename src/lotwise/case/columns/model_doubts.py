@@ -1,22 +1,19 @@
 """Notes on a case's inputs: the model file's own `doubts(data)`, and times too long to be true."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lotwise.case.columns import Columns
+from lotwise.case.columns.checked import CheckedCase
 from lotwise.files.implied import DAYS
 from lotwise.files.numbers import quote
 from lotwise.modelling import Doubt
 
-if TYPE_CHECKING:
-    from lotwise.case.case import Case
-
 LONGEST = 3  # years
 
 
-def model_notes(case: "Case", columns: Columns) -> tuple[str, ...]:
+def model_notes(case: CheckedCase, columns: Columns) -> tuple[str, ...]:
     if not len(case.items):
         return ()
     module, notes, doubts = case.model.module, [], list(_too_long(case))
@@ -33,7 +30,7 @@ def model_notes(case: "Case", columns: Columns) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _too_long(case: "Case") -> Iterator[Doubt]:
+def _too_long(case: CheckedCase) -> Iterator[Doubt]:
     for name, entry in case.model.inputs.items():
         if case.period.name and entry.time_power == 1 and name in case.columns:
             years = case.columns[name] * DAYS[case.period.name] / DAYS["year"]

@@ -2,24 +2,21 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
 from lotwise.case.model.components import Components, add_component
 from lotwise.case.model.extend import extended
-from lotwise.case.model.lowered import the_objective
+from lotwise.case.model.lowered import LoweredCase, the_objective
 from lotwise.modelling.hints import hints_of, part_of_model
-
-if TYPE_CHECKING:
-    from lotwise.case.case import Case
 
 __all__ = ["build_base", "build_model", "own_limits", "per_item_components", "the_objective"]
 
 
 def build_base(
-    case: "Case", rows: np.ndarray | slice = slice(None), *, portable: bool = True
+    case: LoweredCase, rows: np.ndarray | slice = slice(None), *, portable: bool = True
 ) -> Any:
     """The model file's own model for some items, less the limits that the case switches off."""
     model = case.model.build(case.data(rows, portable=portable))
@@ -27,7 +24,7 @@ def build_base(
     return model
 
 
-def build_model(case: "Case", *, whole: bool = True) -> Any:
+def build_model(case: LoweredCase, *, whole: bool = True) -> Any:
     """The whole model. `whole=False` leaves out the restriction to whole units and packs."""
     model = build_base(case)
     model.name = case.model.name
@@ -43,7 +40,7 @@ def build_model(case: "Case", *, whole: bool = True) -> Any:
     return model
 
 
-def own_limits(case: "Case") -> list[str]:
+def own_limits(case: LoweredCase) -> list[str]:
     """The names of the constraints that the model file and `extend` make."""
     if case.source.extend:
         model = build_model(
@@ -70,7 +67,7 @@ def _remove(model: Any, names: Collection[str]) -> None:
             constraint.parent_block().del_component(constraint)
 
 
-def _add_packs(case: "Case", model: Any, packs: np.ndarray) -> None:
+def _add_packs(case: LoweredCase, model: Any, packs: np.ndarray) -> None:
     sizes = {item: size for item, size in zip(case.items, packs.tolist(), strict=True) if size > 0}
     decided = model.quantity.values() if model.quantity.ctype is pyo.Var else ()
     may_be_none = any(entry.domain is not pyo.PositiveReals for entry in decided)

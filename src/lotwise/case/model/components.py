@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -12,7 +12,7 @@ from pyomo.core.expr.numeric_expr import ProductExpression
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 
-from lotwise.case.model.lowered import the_objective
+from lotwise.case.model.lowered import LoweredCase, the_objective
 from lotwise.case.model.totals import OwnObjective, unknown_total
 from lotwise.errors import InputError
 from lotwise.modelling.calls import portable_call
@@ -23,9 +23,6 @@ from lotwise.rules.evaluate import Scope
 from lotwise.rules.lowering import Extra, Rows
 from lotwise.rules.sites import Site
 from lotwise.rules.tree import Expr
-
-if TYPE_CHECKING:
-    from lotwise.case.case import Case
 
 
 def add_component(model: Any, name: str, component: Any, prefix: str) -> Any:
@@ -41,7 +38,7 @@ def add_component(model: Any, name: str, component: Any, prefix: str) -> Any:
 class Components:
     """`add` comes before a case's `extend`, and `finish` after it."""
 
-    def __init__(self, case: "Case", model: Any) -> None:
+    def __init__(self, case: LoweredCase, model: Any) -> None:
         self.case, self.model, self.lowered = case, model, case.lowered
         inputs = {*case.data(slice(0, 0)).columns, *case.capacities}
         self._params = {name: model.component(name) for name in (*inputs, *case.results)}

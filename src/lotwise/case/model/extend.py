@@ -1,20 +1,18 @@
 """Running a case's `extend(model)`, with every column and parameter at hand on the model."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyomo.core as pyo
 
 from lotwise.case.columns import Columns
+from lotwise.case.columns.checked import CheckedCase
 from lotwise.case.given.tables.fields import refuse_error_cells
 from lotwise.errors import InputError, Problems
 from lotwise.modelling.data import column_param
 from lotwise.modelling.script import Script
 
-if TYPE_CHECKING:
-    from lotwise.case.case import Case
 
-
-def extended(case: "Case", script: Script, model: Any) -> Any:
+def extended(case: CheckedCase, script: Script, model: Any) -> Any:
     """The model that `extend` returns, or else the one that it was given."""
     plain = type(model)
     model.__class__ = offering = _offering(case, plain)
@@ -32,7 +30,7 @@ def extended(case: "Case", script: Script, model: Any) -> Any:
     return model
 
 
-def _offering(case: "Case", plain: Any) -> Any:
+def _offering(case: CheckedCase, plain: Any) -> Any:
     """A kind of model that makes a Param when it is first asked for one.
 
     Made beforehand, the Params would take names that the script may want for its own parts, and
@@ -54,7 +52,7 @@ def _offering(case: "Case", plain: Any) -> Any:
     return Offering
 
 
-def _param(case: "Case", columns: Columns, model: Any, name: str) -> Any:
+def _param(case: CheckedCase, columns: Columns, model: Any, name: str) -> Any:
     if columns.is_text(name):
         if key := columns.key(name):
             refuse_error_cells(columns.table.fields[key], case.active)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
 from lotwise.case.columns.bound import Amount, Choice, Limit
+from lotwise.case.columns.checked import CheckedCase
 from lotwise.case.given.schema import ObjectiveEntry
 from lotwise.case.model.totals import OwnObjective, Totals
 from lotwise.errors import InputError, Problems
@@ -18,9 +19,6 @@ from lotwise.rules.ranges import Range
 from lotwise.rules.sites import SiteScope
 from lotwise.rules.tree import STEPS, Expr
 from lotwise.tolerances import FEASIBLE
-
-if TYPE_CHECKING:
-    from lotwise.case.case import Case
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +50,25 @@ class Lowered:
     """Where a rule takes a total to be the model's, and its name."""
 
 
-def lower(case: "Case") -> Lowered:
+class LoweredCase(CheckedCase):
+    """A case that lowers its rules once, so that every model of it shares their variables."""
+
+    @cached_property
+    def lowered(self) -> Lowered:
+        return lower(self)
+
+    def sample_model(self) -> Any:
+        """The model file's own model, for enough items to show each of its terms and limits."""
+        if not (self.model.itemwise or self.model.groupwise):
+            return self.model.build(self.data())
+        inputs = self.data(slice(0, 0)).columns
+        marks = [table.count > 0 for table in self.tables.values()]
+        for values in map(self.columns.__getitem__, inputs):
+            marks += [~np.isnan(values), np.abs(values) > 0] if values.dtype.kind == "f" else []
+        return self.model.build(self.data(np.unique([0, *map(np.argmax, marks)])))
+
+
+def lower(case: LoweredCase) -> Lowered:
     rules = case.rules if len(case.items) else ()
     soft = tuple(limit for limit in case.limits if limit.penalty)
     nodes = {node.op for rule in rules for expr in rule.exprs for node in expr.walk()}
@@ -92,7 +108,7 @@ def the_objective(model: Any) -> Any:
     return objectives[0]
 
 
-def _range(case: "Case", name: str, model: Any) -> Range:
+def _range(case: LoweredCase, name: str, model: Any) -> Range:
     """From the declaration and a Var's domain. A bound may differ between items, so it is left."""
     declared = case.results[name].at_least
     found = Range(-np.inf if declared is None else declared)
