@@ -1,85 +1,16 @@
 """`show`: the model as built, in algebra, and its export to other tools."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from lotwise.analysis.catalogue import maths_of
-from lotwise.analysis.show import typeset
-from lotwise.analysis.show.statements import Reader, Statement, names_in
-from lotwise.answer import Answer, frame
-from lotwise.case.case import Case, as_case
+from lotwise.analysis.show.algebra import Algebra
+from lotwise.analysis.show.statements import Reader, names_in
+from lotwise.case.case import as_case
 from lotwise.errors import InputError
-from lotwise.files.write import check_target, write_whole
 from lotwise.functions import FUNCTIONS
 from lotwise.log import stage
 from lotwise.text import number
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-EXPORTS = (".nl", ".gms", ".tex", ".txt")
-
-
-@dataclass(frozen=True, eq=False)
-class Algebra(Answer):
-    kind = "show"
-
-    sense: str
-    lines: tuple[Statement, ...] = field(repr=False)
-    sets: Mapping[str, str] = field(repr=False)
-    data: tuple[Mapping[str, str], ...] = field(repr=False)
-    """Each input's name, symbol in the paper, value or range, and unit."""
-    notes: tuple[str, ...]
-    case: Case
-
-    def __str__(self) -> str:
-        return self.text
-
-    @property
-    def title(self) -> str:
-        return self.case.source.file.title or self.case.name
-
-    @property
-    def maths(self) -> str:
-        """The model file's own summary, in the paper's symbols."""
-        return maths_of(self.case.model)
-
-    @property
-    def text(self) -> str:
-        return typeset.as_text(self)
-
-    @property
-    def latex(self) -> str:
-        """A whole document, which needs only the amsmath and geometry packages."""
-        return typeset.as_latex(self)
-
-    @property
-    def statements(self) -> "pd.DataFrame":
-        return frame([typeset.as_row(line) for line in self.lines])
-
-    def export(self, path: str | os.PathLike[str]) -> None:
-        """Write the model with its data (.nl, .gms) or the algebra (.tex, .txt)."""
-        path = Path(path)
-        suffix = path.suffix.lower()
-        if suffix not in EXPORTS:
-            raise InputError(f"{path}: the name of an export must end in {', '.join(EXPORTS)}.")
-        check_target(path, self.case.paths)
-        if suffix in (".tex", ".txt"):
-            content = self.latex if suffix == ".tex" else self.text
-        else:
-            from lotwise.analysis.show.export import as_gms, as_nl
-
-            model = self.case.build()
-            try:
-                content = as_nl(model) if suffix == ".nl" else as_gms(model)
-            except (ArithmeticError, KeyError, RuntimeError, ValueError) as error:
-                raise InputError(f"{path}: this format cannot hold the model: {error}") from error
-        write_whole(path, content, inputs=self.case.paths)
 
 
 @stage("show")

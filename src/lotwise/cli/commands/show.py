@@ -20,7 +20,8 @@ def command(
     if latex and job.json:
         raise InputError("Give --latex or --json, not both. The JSON holds the LaTeX too.")
 
-    from lotwise.analysis.show import EXPORTS, show
+    from lotwise.analysis.show import show
+    from lotwise.analysis.show.algebra import EXPORTS
     from lotwise.report.output import FORMATS, save
 
     suffix = job.out.suffix.lower() if job.out else ""
