@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from lotwise.text import number
 
 if TYPE_CHECKING:
@@ -67,3 +69,19 @@ class Aim:
 
     def _by(self, minimized: str, maximized: str) -> str:
         return minimized if self.sense == "minimize" else maximized
+
+
+def item_stakes(solution: "Solution") -> np.ndarray | None:
+    """Each item's part of the objective that decisions can change, in absolute terms."""
+    if solution.optimum is None:
+        return None
+    compiled = solution.optimum.compiled
+    point = compiled.program.at(solution.optimum.x)
+    owner = compiled.program.owner[point.layout.part_col]
+    counted = (point.layout.part_row == 0) & (owner >= 0)
+    stakes = np.abs(np.bincount(owner[counted], point.parts[counted], len(compiled.items)))
+    if solution.case is None:
+        return stakes
+    every = np.zeros(len(solution.case.all_items))
+    every[solution.case.active] = stakes
+    return every

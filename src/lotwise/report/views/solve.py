@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.exhibits import Picture, Table
-from lotwise.report.aim import Aim
+from lotwise.report.aim import Aim, item_stakes
 from lotwise.report.document import Document
 from lotwise.report.output import HEADLINE
 from lotwise.report.records import Records
@@ -197,22 +197,6 @@ def plan_table(solution: Solution) -> Table:
         importance=item_stakes(solution),
         ranked_by="stake in the objective",
     )
-
-
-def item_stakes(solution: Solution) -> np.ndarray | None:
-    """Each item's part of the objective that decisions can change, in absolute terms."""
-    if solution.optimum is None:
-        return None
-    compiled = solution.optimum.compiled
-    point = compiled.program.at(solution.optimum.x)
-    owner = compiled.program.owner[point.layout.part_col]
-    counted = (point.layout.part_row == 0) & (owner >= 0)
-    stakes = np.abs(np.bincount(owner[counted], point.parts[counted], len(compiled.items)))
-    if solution.case is None:
-        return stakes
-    every = np.zeros(len(solution.case.all_items))
-    every[solution.case.active] = stakes
-    return every
 
 
 def terms_table(solution: Solution) -> Table:

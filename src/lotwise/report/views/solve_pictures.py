@@ -10,7 +10,7 @@ from lotwise.analysis.cost_curve import cost_curve
 from lotwise.case.case import Case
 from lotwise.exhibits import Bars, Chart, Picture, Series
 from lotwise.files.implied import DAYS
-from lotwise.report.aim import Aim
+from lotwise.report.aim import Aim, item_stakes
 from lotwise.report.views.current import current_pictures
 from lotwise.solving.solution import Solution
 from lotwise.text import number
@@ -137,8 +137,6 @@ def _terms(solution: Solution) -> Iterator[Bars]:
 
 
 def _stakes(solution: Solution, case: Case) -> np.ndarray:
-    from lotwise.report.views.solve import item_stakes  # that module imports this one
-
     stakes = item_stakes(solution)
     return np.zeros(len(case.items)) if stakes is None else stakes[case.active]
 
