@@ -4,8 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from lotwise.errors import InputError, InputNote, LotwiseError, SolverError
-
-__version__ = "0.1.0"
+from lotwise.version import __version__
 
 # Imported on first use, so that `lotwise --help` loads none of Pyomo, pandas and CasADi.
 _HOMES = {

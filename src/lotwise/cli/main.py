@@ -16,7 +16,6 @@ from typing import Annotated, Any
 
 import typer
 
-from lotwise import __version__
 from lotwise.cli import commands
 from lotwise.cli.job import BAD_INPUT, FAILED, INTERRUPTED, tell, with_arguments
 from lotwise.cli.progress import showing_progress
@@ -24,6 +23,7 @@ from lotwise.cli.verbose import Verbose, for_one_run, is_verbose
 from lotwise.errors import InputError, InputNote, SolverError
 from lotwise.log import logger
 from lotwise.text import SPELL_OUT
+from lotwise.version import __version__
 
 
 def _version(asked: bool) -> None:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from lotwise import __version__
 from lotwise.case.case import Case
 from lotwise.case.columns import Columns
 from lotwise.errors import Problems
 from lotwise.exhibits import Table
 from lotwise.report.document import EXACT, Document
+from lotwise.version import __version__
 
 LIBRARIES = ("pyomo", "casadi", "pyscipopt", "numpy", "scipy", "pandas")
 FOR_THIS_RUN = "for this run"

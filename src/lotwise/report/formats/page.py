@@ -9,7 +9,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from rich.cells import cell_len
 
-from lotwise import __version__
 from lotwise.exhibits import Bars, Table
 from lotwise.report.document import Document, cell_text, is_text_column, parts_of, shown_rows
 from lotwise.report.inputs import (
@@ -21,6 +20,7 @@ from lotwise.report.inputs import (
     version_facts,
 )
 from lotwise.text import printable
+from lotwise.version import __version__
 
 PAGE_ROWS = 50
 NOTEBOOK_ROWS = 30
