@@ -148,11 +148,11 @@ class Program:
         )
 
     def with_bounds(
-        self, lower: np.ndarray, upper: np.ndarray, equal: np.ndarray | None = None
+        self, lower: np.ndarray, upper: np.ndarray, equal: np.ndarray | None = None, **fields: Any
     ) -> "Program":
-        changed = replace(
-            self, lower=lower, upper=upper, equal=self.equal if equal is None else equal
-        )
+        """The same terms and offsets. `fields` are other changes to the variables."""
+        equal = self.equal if equal is None else equal
+        changed = replace(self, lower=lower, upper=upper, equal=equal, **fields)
         # Shared even if neither has needed it yet, since building it is the costly part.
         vars(changed)["_shared"] = self._shared
         return changed

@@ -155,9 +155,14 @@ class Grouping:
         self.order = labelled[np.argsort(labels[labelled], kind="stable")]
         self.sizes = np.bincount(labels[labelled], minlength=count)
         self.starts = np.cumsum(self.sizes) - self.sizes
-        self.slot = np.zeros(len(labels), dtype=np.intp)
+        self._length = len(labels)
+
+    @cached_property
+    def slot(self) -> np.ndarray:
         """Each thing's place among those of its label."""
-        self.slot[self.order] = np.arange(len(self.order)) - np.repeat(self.starts, self.sizes)
+        slot = np.zeros(self._length, dtype=np.intp)
+        slot[self.order] = np.arange(len(self.order)) - np.repeat(self.starts, self.sizes)
+        return slot
 
     def gather(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The things of each label in turn; for each, the place in `labels`; and each's first."""

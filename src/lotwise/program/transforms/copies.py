@@ -1,6 +1,7 @@
 """Splitting and tiling: a program made of copies of some blocks of a separable one."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from lotwise.program.program import VARIABLE_FIELDS, Program, Term
 from lotwise.program.structure import Grouping, Structure
 from lotwise.program.transforms.rewrite import Rewrite
+
+BATCH_ENTRIES = 100_000  # arrays this short stay in the cache, and reuse the same memory
 
 
 class Copier:
@@ -24,19 +27,6 @@ class Copier:
         block, count = self.structure.block, self.structure.count
         return [Grouping(block[term.cols[:, 0]], count) for term in self.source.terms]
 
-    def _gathered(self, blocks: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each term, the elements of these blocks, and the copy that each goes to."""
-        if not (np.diff(blocks) > 0).all():
-            yield from (elements.gather(blocks)[:2] for elements in self.elements)
-            return
-        # With no block twice, one pass does it, and nothing needs sorting.
-        copy = np.full(self.structure.count, -1)
-        copy[blocks] = np.arange(len(blocks))
-        copy = copy[self.structure.block]
-        for term in self.source.terms:
-            chosen = np.flatnonzero((copy >= 0).take(term.cols[:, 0]))
-            yield chosen, copy[term.cols[chosen, 0]]
-
     def part(self, blocks: np.ndarray) -> tuple[Rewrite, Structure]:
         """Copies of these blocks, with the shared rows and the hubs still known as such."""
         rewrite, structure = self.copies(blocks), self.structure
@@ -50,19 +40,23 @@ class Copier:
         The objective and the shared rows come first and add up all copies. Each copy has its
         block's own rows to itself.
         """
+        rewrite, terms = self.lazy_copies(blocks)
+        return replace(rewrite, program=replace(rewrite.program, terms=tuple(terms)))
+
+    def lazy_copies(self, blocks: np.ndarray) -> tuple[Rewrite, Iterator[Term]]:
+        """The copies without their terms, and the terms, each made only when it is asked for."""
         source, structure = self.source, self.structure
         cols, owner, first_col = self.variables.gather(blocks)
         own, _, first_row = self.own_rows.gather(blocks)
         common = np.flatnonzero(~structure.is_own)
         place = np.where(structure.is_own, self.own_rows.slot, np.cumsum(~structure.is_own) - 1)
+        first_row += len(common)
 
         def row_in(copy: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            return np.asarray(
-                place[rows] + structure.is_own[rows] * (len(common) + first_row[copy])
-            )
+            return np.asarray(place[rows] + structure.is_own[rows] * first_row[copy])
 
         def terms() -> Iterator[Term]:
-            for term, (chosen, copy) in zip(source.terms, self._gathered(blocks), strict=True):
+            for term, chosen, copy in self._gathered(blocks):
                 if len(chosen):
                     cols, numbers = (a.take(chosen, axis=0) for a in (term.cols, term.numbers))
                     slots = first_col[copy, None] + self.variables.slot.take(cols)
@@ -71,6 +65,30 @@ class Copier:
 
         rows = np.concatenate([common, own])
         fields = {name: getattr(source, name)[cols] for name in VARIABLE_FIELDS}
-        fields |= {"owner": owner, "defined_by": row_in(owner, fields["defined_by"])}
-        program = Program(tuple(terms()), source.offset[rows], source.equal[rows], **fields)
-        return Rewrite(program, source, cols, rows, 1.0)
+        fields["owner"] = owner
+        sums = np.flatnonzero(fields["defined_by"])
+        fields["defined_by"][sums] = row_in(owner[sums], fields["defined_by"][sums])
+        program = Program((), source.offset[rows], source.equal[rows], **fields)
+        return Rewrite(program, source, cols, rows, 1.0), terms()
+
+    def _gathered(self, blocks: np.ndarray) -> Iterator[tuple[Term, np.ndarray, np.ndarray]]:
+        """Terms, each with its elements in these blocks and the copy that each goes to."""
+        if not (np.diff(blocks) > 0).all():
+            for term, elements in zip(self.source.terms, self.elements, strict=True):
+                for batch in batches(elements.sizes[blocks]):
+                    chosen, copy, _ = elements.gather(blocks[batch])
+                    yield term, chosen, copy + batch[0]
+            return
+        # With no block twice, one pass does it, and nothing needs sorting.
+        copy = np.full(self.structure.count, -1)
+        copy[blocks] = np.arange(len(blocks))
+        copy = copy[self.structure.block]
+        for term in self.source.terms:
+            chosen = np.flatnonzero((copy >= 0).take(term.cols[:, 0]))
+            yield term, chosen, copy[term.cols[chosen, 0]]
+
+
+def batches(sizes: np.ndarray, entries: int = BATCH_ENTRIES) -> list[np.ndarray]:
+    """The positions of `sizes`, in runs whose sizes add up to about `entries`."""
+    positions, count = np.arange(len(sizes)), min(int(sizes.sum()) // entries, len(sizes))
+    return np.array_split(positions, count) if count > 1 else [positions]

@@ -3,6 +3,7 @@
 A choice such as z·(a + c·Q)/Q is not convex, but with z known it is a/Q + c, which is.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -33,43 +34,48 @@ class Fixed(Rewrite):
 
 @np.errstate(all="ignore")
 def fixing(
-    program: Program, fixed: np.ndarray, x: np.ndarray, *, throughout: bool = False
+    program: Program,
+    fixed: np.ndarray,
+    x: np.ndarray,
+    *,
+    throughout: bool = False,
+    terms: Iterable[Term] | None = None,
 ) -> Fixed:
     """The program in the other variables, with those of the mask `fixed` at `x`.
 
-    With `throughout`, terms that hold no fixed variable are simplified too.
+    With `throughout`, terms that hold no fixed variable are simplified too. `terms` stand in for
+    the program's own, so that they need not all be in memory at once.
     """
     free = np.flatnonzero(~fixed)
     number = np.cumsum(~fixed) - 1
     # Free, fixed, or fixed at one of a binary's values, which make whole terms vanish.
-    state = fixed * (1 + (x == 0) + 2 * (x == 1))
-    builder, terms = Builder(), []
+    state = fixed * (np.uint8(1) + (x == 0) + np.uint8(2) * (x == 1))
+    above_zero = program.positive | (program.lower > 0)
+    builder, unchanged = Builder(), []
     none = np.empty(0, dtype=np.intp)
     constants = [(none, none, np.empty(0))]
-    for term in program.terms:
-        untouched = np.full(len(term.rows), not throughout)
-        for cols in term.cols.T:
-            untouched &= ~fixed.take(cols)
-        if len((rest := term.only(untouched)).rows):
-            terms.append(replace(rest, cols=number[rest.cols]))
-        for part in _by_pattern(term.only(~untouched), state):
+    for term in program.terms if terms is None else terms:
+        for part in _by_pattern(term, state):
             tick()
+            if not (throughout or fixed[part.cols[0]].any()):
+                unchanged.append(replace(part, cols=number[part.cols]))
+                continue
             leaves = [x[cols] if fixed[cols[0]] else variable(number[cols]) for cols in part.cols.T]
             positive = {
                 leaf
                 for leaf, cols in zip(leaves, part.cols.T, strict=True)
-                if isinstance(leaf, Node) and (program.positive | (program.lower > 0))[cols].all()
+                if isinstance(leaf, Node) and above_zero[cols].all()
             }
             polynomial = _Simplifier(leaves, part.numbers.T, positive).of(part.form)
-            if ONE in polynomial:
-                constants.append((part.rows, part.cols[:, 0], part.coef * polynomial.pop(ONE)))
+            if ONE in polynomial and (values := part.coef * polynomial.pop(ONE)).any():
+                constants.append((part.rows, part.cols[:, 0], values))
             for monomial, coef in polynomial.items():
                 builder.add(part.rows, _node(monomial), part.coef * coef)
     rows, cols, values = map(np.concatenate, zip(*constants, strict=True))
     offset = program.offset + tally(rows, values, program.rows)
     gross = np.abs(program.offset) + tally(rows, np.abs(values), program.rows)
     changed = Program(
-        builder.terms(terms),
+        builder.terms(unchanged),
         np.where(np.abs(offset) < ROUNDING * gross, 0.0, offset),
         program.equal,
         **{name: getattr(program, name)[free] for name in VARIABLE_FIELDS},
@@ -99,14 +105,14 @@ def without_constant_sums(program: Program) -> Program:
     )
 
 
-def _by_pattern(term: Term, state: np.ndarray) -> list[Term]:
+def _by_pattern(term: Term, state: np.ndarray) -> Iterator[Term]:
     """The elements, by the state of each of their slots."""
     pattern = np.zeros(len(term.rows), dtype=np.intp)
     for slot, cols in enumerate(term.cols.T):
         pattern = 4 * pattern + state.take(cols)
         if slot % 4 == 3:
             pattern = np.unique(pattern, return_inverse=True)[1]
-    return [term.only(pattern == one) for one in np.flatnonzero(np.bincount(pattern))]
+    return (term.only(pattern == one) for one in np.flatnonzero(np.bincount(pattern)))
 
 
 class _Simplifier:

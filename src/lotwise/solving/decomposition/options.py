@@ -35,18 +35,20 @@ class Options:
         positive = source.positive[parts.cols] | (
             parts.lower > ALMOST_ZERO * source.typical[parts.cols]
         )
-        whole = copier.copies(parts.block).program
-        whole = replace(whole, lower=parts.lower, upper=parts.upper, positive=positive)
-        fixed = fixing(whole, parts.lower >= parts.upper, parts.lower, throughout=simplify)
+        copies, terms = copier.lazy_copies(parts.block)
+        whole = replace(copies.program, lower=parts.lower, upper=parts.upper, positive=positive)
+        held = parts.lower >= parts.upper
+        fixed = fixing(whole, held, parts.lower, throughout=simplify, terms=terms)
         self.cells = fixed.cols
         """The cell of each variable."""
         shared = fixed.constant_rows < common
         self._constants = (
-            parts.part[fixed.constant_cols[shared]],
+            whole.owner[fixed.constant_cols[shared]],
             fixed.constant_rows[shared],
             fixed.constants[shared],
         )
         program = fixed.program
+        del copies, terms, whole, fixed  # they are several times the size of what is left
         program.offset[:common] = source.offset[self.common]
         if not program.size:
             program = with_variables(program, 1, upper=0.0, owner=0)
@@ -66,8 +68,7 @@ class Options:
         cols = np.resize(parts.cols[self.cells], program.size)
         self.item = source.owner[cols]
         # Once its leader is fixed, a block's items are apart again.
-        leads = np.isin(parts.cols, copier.structure.leaders) & (parts.lower >= parts.upper)
-        if (apart := parts.any(leads)[option]).any():
+        if (apart := parts.any(held & np.isin(parts.cols, copier.structure.leaders))[option]).any():
             keys = option * (source.owner.max() + 2) + np.where(apart, self.item + 1, 0)
             block = np.unique(keys, return_inverse=True)[1]
         else:

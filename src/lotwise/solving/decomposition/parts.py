@@ -8,7 +8,7 @@ import numpy as np
 from lotwise.clock import tick
 from lotwise.program.evaluate import LINEAR, tally
 from lotwise.program.structure import Structure
-from lotwise.program.transforms.copies import Copier
+from lotwise.program.transforms.copies import Copier, batches
 from lotwise.program.transforms.rewrite import without_objective
 from lotwise.solving.decomposition.newton import NotSeparableError
 from lotwise.tolerances import FEASIBLE, ROUNDING
@@ -75,9 +75,10 @@ class Parts:
         arrays = (array[cells] for array in (self.cols, self.lower, self.upper, self.x))
         return Parts(self.block[chosen], self.sizes[chosen], *arrays)
 
-    def __add__(self, other: "Parts") -> "Parts":
+    @classmethod
+    def joined(cls, several: list["Parts"]) -> "Parts":
         names = ("block", "sizes", "cols", "lower", "upper", "x")
-        return Parts(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+        return cls(*(np.concatenate([getattr(parts, name) for parts in several]) for name in names))
 
     def at(self, x: np.ndarray) -> "Parts":
         return replace(self, x=np.clip(x, self.lower, self.upper))
@@ -110,7 +111,18 @@ class Parts:
 
 def listed_out(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
     """Every combination of the `listed` variables (a mask) that the blocks' linear rows allow."""
-    step, rules = copier.source.step, _plain_rules(copier, listed) if listed.any() else copier
+    if not listed.any():
+        return parts
+    rules, found, cells = _plain_rules(copier, listed), [], 0
+    for batch in batches(MAX_VALUES * parts.sizes):
+        found.append(_combinations(rules, parts.take(batch), listed))
+        if (cells := cells + len(found[-1].x)) > MAX_CELLS:
+            raise NotSeparableError("the blocks have too many combinations of choices")
+    return Parts.joined(found)
+
+
+def _combinations(rules: Copier, parts: Parts, listed: np.ndarray) -> Parts:
+    step = rules.source.step
     while (slot := parts.first_of(listed[parts.cols] & (parts.lower < parts.upper))).max() >= 0:
         tick()
         chosen = np.flatnonzero(slot >= 0)

@@ -40,13 +40,13 @@ class Pool:
             raise NotSeparableError(f"a block has {int(sizes.max()):,} variables")
         # Priced, the definition of a sum is a limit like any other.
         lower, upper = variable_ranges(program)
-        plain = replace(program, lower=lower, upper=upper, defined_by=0 * program.defined_by)
+        plain = program.with_bounds(lower, upper, defined_by=0 * program.defined_by)
         self.structure = replace(structure, program=plain, priced=structure.shared)
         self.copier = Copier(self.structure)
         few = (program.step > 0) & (upper - lower < (MAX_VALUES - 0.5) * program.step)
         few &= ~self.led[structure.block]
         self.regions = listed_out(self.copier, Parts.whole(self.copier, x), few)
-        self.empty = len(np.unique(self.regions.block)) < structure.count
+        self.empty = len(self.regions.first_of_block) < structure.count
         """Whether some block is shown to have no plan."""
         self.immovable, self.convex = 0.0, True
         if self.empty:
@@ -76,9 +76,11 @@ class Pool:
 
     def _set(self, plans: Parts, region_of: np.ndarray) -> None:
         """If the time runs out here, the pool is left as it was."""
-        order = np.argsort(region_of, kind="stable")
-        self.options = Options(self.copier, plans.take(order))
-        self.plans, self.region_of = self.options.parts, region_of[order]
+        if (np.diff(region_of) < 0).any():
+            order = np.argsort(region_of, kind="stable")
+            plans, region_of = plans.take(order), region_of[order]
+        self.options = Options(self.copier, plans)
+        self.plans, self.region_of = plans, region_of
         self.merit = np.zeros(len(plans))
         """Of each plan, at the last prices."""
 
@@ -148,7 +150,7 @@ class Pool:
 
     def _add(self, regions: np.ndarray, x: np.ndarray) -> None:
         more = self._as_plans(self.regions.take(regions).at(x))
-        self._set(self.plans + more, np.concatenate([self.region_of, regions]))
+        self._set(Parts.joined([self.plans, more]), np.concatenate([self.region_of, regions]))
 
     def sure(self, step: Step) -> np.ndarray:
         """The plans whose merit is a lower bound on their region's."""
