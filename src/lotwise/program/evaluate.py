@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 LINEAR = ("x", 0)
 MAX_KEPT = 200_000  # entries, beyond which a new workspace is cheaper than copies out of one
+MIN_SHARED = 100_000  # entries, below which a second copy of an array does not matter
 
 
 def instantiate(form: tuple, x: Any, p: Any, call: Callable[[str, Any], Any]) -> Any:
@@ -111,17 +112,24 @@ class Evaluator:
         if any(term.cols.shape[1] > 1 for term in terms):
             self.jac_row = _join([np.repeat(term.rows, term.cols.shape[1]) for term in terms])
             self.jac_col = _join([term.cols.ravel() for term in terms])
-        self.hess_row = _join([np.repeat(term.rows, len(i)) for term, (_, i, _) in pairs])
-        first = _join([term.cols[:, i].ravel() for term, (_, i, _) in pairs])
-        second = _join([term.cols[:, j].ravel() for term, (_, _, j) in pairs])
-        self.hess_i, self.hess_j = np.minimum(first, second), np.maximum(first, second)
-        crossed = _join([np.tile(np.not_equal(i, j), len(t.rows)) for t, (_, i, j) in pairs])
-        # Two slots may hold one variable, as in quantity['A'] * quantity for item A.
-        self._twice = np.flatnonzero(crossed.astype(bool) & (first == second))
-
-        self.linear_coef = _join([term.coef for term in straight]).astype(float)
+        self.linear_coef = _join([term.coef for term in straight]).astype(float, copy=False)
         self.curved_slopes = len(self.jac_col) - len(self.linear_coef)
         self._curved_parts = len(self.part_row) - len(self.linear_coef)
+        _share(terms, "rows", self.part_row)
+        _share(terms, "cols", self.jac_col)
+        _share(straight, "coef", self.linear_coef)
+
+        self.hess_row = self.part_row[: self._curved_parts]
+        self.hess_i = self.hess_j = self.part_col[: self._curved_parts]
+        self._twice = _join([])
+        if any(term.cols.shape[1] > 1 or not i for term, (_, i, _) in pairs):
+            self.hess_row = _join([np.repeat(term.rows, len(i)) for term, (_, i, _) in pairs])
+            first = _join([term.cols[:, i].ravel() for term, (_, i, _) in pairs])
+            second = _join([term.cols[:, j].ravel() for term, (_, _, j) in pairs])
+            crossed = _join([np.tile(np.not_equal(i, j), len(t.rows)) for t, (_, i, j) in pairs])
+            # Two slots may hold one variable, as in quantity['A'] * quantity for item A.
+            self._twice = np.flatnonzero(crossed & (first == second))
+            self.hess_i, self.hess_j = np.minimum(first, second), np.maximum(first, second)
         self._pairs = pairs
         self._kept = self._workspace() if len(self.jac_col) < MAX_KEPT else None
 
@@ -179,3 +187,12 @@ def tally(places: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
 
 def _join(arrays: list[np.ndarray]) -> np.ndarray:
     return np.concatenate(arrays) if arrays else np.empty(0, dtype=np.intp)
+
+
+def _share(terms: Sequence["Term"], name: str, joined: np.ndarray) -> None:
+    """Swap each term's array for the equal slice of `joined`, so that it is stored only once."""
+    begin = 0
+    for term in terms if len(joined) >= MIN_SHARED else ():
+        array = getattr(term, name)
+        vars(term)[name] = joined[begin : begin + array.size].reshape(array.shape)
+        begin += array.size
