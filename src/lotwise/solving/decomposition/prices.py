@@ -4,8 +4,8 @@ This is the one price update. A block may have several options, of which the che
 It only proposes prices and a point: bounds and plans are checked elsewhere.
 """
 
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from lotwise.log import logger
 from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
 from lotwise.program.structure import Structure
-from lotwise.solving.decomposition.master import MAX_DENSE_ROWS, Hubs, Master, Proposal, Swaps
+from lotwise.solving.decomposition.master import MAX_DENSE_ROWS, Hubs, Master, Swaps
 from lotwise.solving.decomposition.newton import FAR, Blocks, NotSeparableError, Step, forward
 from lotwise.tolerances import DUAL_ACCURACY, FEASIBLE, ROUNDING, TINY
 
@@ -46,6 +46,14 @@ class Choices(Protocol):
     def pick(self, step: Step, reach: np.ndarray) -> Picked: ...
 
 
+class _Goal(NamedTuple):
+    choices: Choices
+    within: float
+    cutoff: float
+    sharp: bool
+    tolerance: float
+
+
 @dataclass(frozen=True)
 class DualResult:
     point: Point
@@ -54,15 +62,15 @@ class DualResult:
     diverged: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Mixture:
-    """The dual's optimum where blocks have options."""
+    """Where the price loop stands, and in the end the dual's optimum."""
 
     step: Step
-    value: float
-    picked: Picked
-    shares: np.ndarray | None
-    diverged: bool
+    value: float = -np.inf
+    picked: Picked = field(init=False)
+    shares: np.ndarray | None = None
+    diverged: bool = False
 
 
 def dual_for(program: Program) -> "Dual | None":
@@ -86,77 +94,38 @@ class Dual:
             wanted &= ~np.isin(layout.jac_col, self.hubs.cols)
         self.entries = np.flatnonzero(wanted)
         row, col = rank[layout.jac_row[self.entries]], layout.jac_col[self.entries]
-        keys = row * blocks.count + blocks.structure.block[col]
-        self.dense = len(self.shared) * blocks.count <= max(4 * len(keys), 10_000)
-        if self.dense:
-            pairs, place = np.arange(len(self.shared) * blocks.count), keys
-        else:
-            pairs, place = np.unique(keys, return_inverse=True)
-        self.pair_row, self.pair_block = np.divmod(pairs, blocks.count)
-        if min(len(self.shared) ** 2, (np.bincount(self.pair_block) ** 2).sum()) > MAX_COUPLING:
+        # The Jacobian of the shared rows is stored by (row, block) pair: all, or those that occur.
+        place = row * blocks.count + blocks.structure.block[col]
+        self.pairs, entries = len(self.shared) * blocks.count, len(self.shared) ** 2
+        self.dense = self.pairs <= max(4 * len(place), 10_000)
+        if not self.dense:
+            pairs, place = np.unique(place, return_inverse=True)
+            self.pairs, (self.pair_row, self.pair_block) = len(pairs), divmod(pairs, blocks.count)
+            entries = min(entries, (np.bincount(self.pair_block) ** 2).sum())
+        if entries > MAX_COUPLING:
             raise NotSeparableError("too many limits are shared")
-        self.place = blocks.slot[col] * len(pairs) + place
+        self.place = blocks.slot[col] * self.pairs + place
 
     @np.errstate(all="ignore")
-    def solve(
-        self, x: np.ndarray, multipliers: np.ndarray | None = None, rounds: int = 80
-    ) -> DualResult:
+    def solve(self, x: np.ndarray, multipliers: np.ndarray | None = None) -> DualResult:
         """To the last digits, for blocks with one option each."""
         blocks, shared, hubs = self.blocks, self.shared, self.hubs
-        point, z = self.program.at(blocks.inside(x)), np.clip(x[hubs.cols], hubs.lower, hubs.upper)
+        point, tolerance = self.program.at(blocks.inside(x)), 1e-2 if len(shared) else DUAL_ACCURACY
         natural = self._natural_prices(point)
         if multipliers is None:
             multipliers = self._first_multipliers(natural)
             if sample := self._sample(point):
                 multipliers[shared] = sample.multipliers[1 : len(shared) + 1]
-        step = blocks.minimize(point, multipliers, 1e-2 if len(shared) else DUAL_ACCURACY, 100)
+        at = Mixture(blocks.minimize(point, multipliers, tolerance, 100))
         del point  # on a million items, each point holds 100 MB
-        radius, before, last_digits = MAX_RADIUS, np.inf, DUAL_ACCURACY
-        for _ in range(rounds if len(shared) else 0):
-            tick()
-            prices = step.multipliers[shared]
-            excess, matrix = self._sensitivity(step, 1.0)
-            error = self._unmet(step, excess, z)
-            if not np.isfinite(error) or radius < 1e-9:
-                break
-            ratio = (np.abs(prices) / natural).max()
-            left = prices @ (excess + hubs.use(z)) / (np.abs(prices) @ (1 / natural) + TINY)
-            unmoved = (
-                ratio > HIGH_PRICE_RATIO
-                and radius == MAX_RADIUS
-                and 0 < 0.99 * before < left < 1.01 * before
-            )
-            if ratio > MAX_PRICE_RATIO or (unmoved and error > 1e-4):
-                return DualResult(step.point, step.multipliers, False, diverged=True)
-            before = left
-            matrix = self._damped(step, matrix, excess + hubs.use(z), natural, radius)
-            proposal = self.master.propose(prices, z, excess, matrix)
-            if max(error, step.error.max()) <= DUAL_ACCURACY**0.5 / 10:
-                step = blocks.minimize(step.point, self._with(step, proposal), last_digits, 30)
-                # What each block has left over adds up in a shared row, so go on more finely.
-                z, last_digits = proposal.z, max(last_digits / 10, DUAL_ACCURACY / 100)
-                if self._unmet(step, step.point.values[shared], z) <= DUAL_ACCURACY / 10:
-                    break
-                continue
-            tolerance = max(min(0.1, error) ** 2, DUAL_ACCURACY)
-            noise = ROUNDING * (step.stake.sum() + abs(self.program.offset[0]) / 100)
-            worst = self._value(step, step.merit.sum() - step.gain.sum() - noise)
-            floor = worst - self._constant(proposal.prices)
-            trial = blocks.minimize(step.point, self._with(step, proposal), tolerance, 40, floor)
-            if self._value(trial, trial.merit.sum()) >= worst:
-                step, z, radius = trial, proposal.z, min(4 * radius, MAX_RADIUS)
-            else:
-                radius = _narrowed(radius, prices, proposal, natural)
-                step = blocks.minimize(step.point, step.multipliers, tolerance / 100, 40)
-        unmet = self._unmet(step, step.point.values[shared], z)
-        point = step.point
-        if hubs.count:
+        z, point = self._ascend(at, x[hubs.cols], natural, MAX_RADIUS), at.step.point
+        met = self._unmet(at.step, point.values[shared], z) <= FEASIBLE and not at.diverged
+        if hubs.count and not at.diverged:
             x = point.x.copy()
             x[hubs.cols] = z
             point = self.program.at(x)
-        return DualResult(
-            point, step.multipliers, bool(unmet <= FEASIBLE and step.error.max() <= 1e-8)
-        )
+        converged = met and bool(at.step.error.max() <= 1e-8)
+        return DualResult(point, at.step.multipliers, converged, at.diverged)
 
     @np.errstate(all="ignore")
     def choose(
@@ -166,45 +135,88 @@ class Dual:
 
         With `sharp`, the prices are so near the top that only a few blocks are left undecided.
         """
-        blocks, shared, hubs = self.blocks, self.shared, self.hubs
-        natural, z = choices.natural_prices(step), np.clip(0.0, hubs.lower, hubs.upper)
+        natural, radius = choices.natural_prices(step), MAX_RADIUS if cold else WARM_RADIUS
         tolerance = float(np.clip(np.sqrt(within / step.stake.sum()) / 4, 1e-7, 1e-2))
         multipliers = self._first_multipliers(natural) if cold else step.multipliers
-        step = blocks.minimize(step.point, multipliers, tolerance, 100)
-        value, radius = self._value(step, choices.value(step)), MAX_RADIUS if cold else WARM_RADIUS
-        failed = False
-        for rounds_left in range(60, -1, -1):
+        at = Mixture(self.blocks.minimize(step.point, multipliers, tolerance, 100))
+        at.value = self._value(at.step, choices.value(at.step))
+        self._ascend(at, 0.0, natural, radius, _Goal(choices, within, cutoff, sharp, tolerance))
+        return at
+
+    def _ascend(
+        self, at: Mixture, z: Any, natural: np.ndarray, radius: float, goal: _Goal | None = None
+    ) -> np.ndarray:
+        """The price loop. It moves `at` to the dual's maximum, and returns the hubs' values.
+
+        With no `goal` the dual is smooth, and the loop ends when the shared rows are met. With one
+        it has kinks, and the loop ends when the master problem expects too little gain.
+        """
+        blocks, shared, hubs = self.blocks, self.shared, self.hubs
+        rounds, min_radius, cutoff = (60, 1e-7, goal.cutoff) if goal else (80, 1e-9, np.inf)
+        z, failed, overuse, digits = (
+            np.clip(z, hubs.lower, hubs.upper),
+            False,
+            np.inf,
+            DUAL_ACCURACY,
+        )
+        for left in range(rounds if len(shared) else 0, -1, -1):
             tick()
-            prices = step.multipliers[shared]
-            reach = np.maximum(np.abs(prices), natural / 10)
-            picked, shares = choices.pick(step, np.maximum(reach, natural) * min(radius, 1.0)), None
-            diverged = bool((np.abs(prices) > MAX_PRICE_RATIO * natural).any())
-            if diverged or value >= cutoff or radius < 1e-7 or not (len(shared) and rounds_left):
+            step, prices = at.step, at.step.multipliers[shared]
+            size, ratio = np.maximum(np.abs(prices), natural), np.abs(prices) / natural
+            if goal:
+                at.picked, at.shares = goal.choices.pick(step, size * min(radius, 1.0)), None
+            at.diverged = bool((ratio > MAX_PRICE_RATIO).any())
+            if at.diverged or at.value >= cutoff or radius < min_radius or not left:
                 break
-            excess, matrix = self._sensitivity(step, picked.counted * 1.0)
-            excess = np.where(hubs.priceless, -FAR * np.abs(excess), excess + picked.fixed_use)
-            matrix = self._damped(step, matrix, excess + hubs.use(z), natural, radius)
-            if picked.swaps is None:
-                proposal = self.master.propose(prices, z, excess, matrix)
+            excess, matrix = self._sensitivity(step, at.picked if goal else None)
+            slope = excess + hubs.use(z)
+            matrix = self._damped(step, matrix, slope, size, radius)
+            if not goal:
+                error = self._unmet(step, excess, z)
+                before, overuse = overuse, prices @ slope / (ratio.sum() + TINY)
+                stuck = radius == MAX_RADIUS and 0 < 0.99 * before < overuse < 1.01 * before
+                at.diverged = bool(stuck and ratio.max() > HIGH_PRICE_RATIO and error > 1e-4)
+                if at.diverged or not np.isfinite(error):
+                    break
+            if goal and (swaps := at.picked.swaps):
+                scale = np.maximum(np.abs(prices), natural / 10)
+                within = goal.within / (2000 if goal.sharp else 2)
+                new = self.master.propose_with(swaps, prices, z, excess, matrix, scale, within)
             else:
-                proposal = self.master.propose_with(
-                    picked.swaps, prices, z, excess, matrix, reach, within / (2000 if sharp else 2)
-                )
-            shares = proposal.shares
-            moved = (np.abs(proposal.prices - prices) / np.maximum(np.abs(prices), natural)).max()
-            last = not proposal.gain > within / 2 and (moved < radius / 10 or failed)
-            if last and not sharp:
-                break
-            trial = blocks.minimize(step.point, self._with(step, proposal), tolerance, 30)
-            trial = blocks.without_losses(trial, step)
-            if (reached := self._value(trial, choices.value(trial))) > value:
-                step, value, z = trial, reached, proposal.z
-                radius = min(4 * radius, MAX_RADIUS)
+                new = self.master.propose(prices, z, excess, matrix)
+            at.shares, moved = new.shares, float((np.abs(new.prices - prices) / size).max())
+            multipliers = step.multipliers.copy()
+            multipliers[shared] = new.prices
+
+            if goal:
+                last = not new.gain > goal.within / 2 and (moved < radius / 10 or failed)
+                if last and not goal.sharp:
+                    break
+                trial = blocks.minimize(step.point, multipliers, goal.tolerance, 30)
+                trial = blocks.without_losses(trial, step)
+                if accepted := (value := self._value(trial, goal.choices.value(trial))) > at.value:
+                    at.value = value
+            elif max(error, step.error.max()) <= DUAL_ACCURACY**0.5 / 10:
+                # The dual's rise is now below rounding, so every step is taken. The blocks' own
+                # errors add up in a shared row, so each round solves them more finely.
+                trial, accepted = blocks.minimize(step.point, multipliers, digits, 30), True
+                digits = max(digits / 10, DUAL_ACCURACY / 100)
+                last = self._unmet(trial, trial.point.values[shared], new.z) <= DUAL_ACCURACY / 10
             else:
-                radius, failed = _narrowed(radius, prices, proposal, natural), True
+                tolerance, last = max(min(0.1, error) ** 2, DUAL_ACCURACY), False
+                noise = ROUNDING * (step.stake.sum() + abs(self.program.offset[0]) / 100)
+                worst = self._value(step, step.merit.sum() - step.gain.sum() - noise)
+                floor = worst - self._constant(new.prices)
+                trial = blocks.minimize(step.point, multipliers, tolerance, 40, floor)
+                if not (accepted := self._value(trial, trial.merit.sum()) >= worst):
+                    at.step = blocks.minimize(step.point, step.multipliers, tolerance / 100, 40)
+            if accepted:
+                at.step, z, radius = trial, new.z, min(4 * radius, MAX_RADIUS)
+            else:
+                radius, failed = min(radius, moved) / 3, True
             if last:
                 break
-        return Mixture(step, value, picked, shares, diverged)
+        return np.asarray(z)
 
     def _sample(self, point: Point) -> DualResult | None:
         """Prices found on some of the blocks, with their share of each limit, nearly suit all."""
@@ -225,11 +237,6 @@ class Dual:
         """Not 0: a block that only a limit holds back would run away before it had a price."""
         multipliers = np.eye(1, self.program.rows)[0]
         multipliers[self.shared] = np.where(self.equal | self.hubs.priceless, 0, 0.01 * natural)
-        return multipliers
-
-    def _with(self, step: Step, proposal: Proposal) -> np.ndarray:
-        multipliers = step.multipliers.copy()
-        multipliers[self.shared] = proposal.prices
         return multipliers
 
     def _natural_prices(self, point: Point) -> np.ndarray:
@@ -257,10 +264,9 @@ class Dual:
         return float(np.where(self.equal | (prices > 0), np.abs(excess), excess).max(initial=0))
 
     def _damped(
-        self, step: Step, matrix: Any, excess: np.ndarray, natural: np.ndarray, radius: float
+        self, step: Step, matrix: Any, excess: np.ndarray, reach: np.ndarray, radius: float
     ) -> Any:
         """Where every block sits at a bound the dual is flat, and this alone sizes the step."""
-        reach = np.maximum(np.abs(step.multipliers[self.shared]), natural)
         size = step.point.magnitudes[self.shared] + TINY
         damping = np.abs(excess) / (radius * reach) + 1e-13 * (
             matrix.diagonal() + 1e-6 * size / reach
@@ -271,31 +277,30 @@ class Dual:
 
         return (matrix + diags_array(damping)).tocsr()
 
-    def _sensitivity(self, step: Step, counted: np.ndarray | float) -> tuple[np.ndarray, Any]:
+    def _sensitivity(self, step: Step, picked: Picked | None) -> tuple[np.ndarray, Any]:
         """The shared rows after the blocks' pending steps, and how fast prices bring them down."""
-        blocks, block, count = self.blocks, self.pair_block, len(self.shared)
-        point, free = step.point, step.free * counted
-        jac = tally(self.place, point.jac[self.entries], blocks.width * len(block))
-        jac = np.where(free[:, block], jac.reshape(blocks.width, -1) * step.scale[:, block], 0)
-        pending = (jac * np.clip(step.move, -0.1, 0.1)[:, block]).sum(axis=0)
-        values = point.values
-        if isinstance(counted, np.ndarray):
-            parts = np.where(counted[blocks.part_block], point.parts, 0)
-            values = point.layout.by_row(parts) + self.program.offset
-        excess = values[self.shared] + tally(self.pair_row, pending, count)
+        blocks, count, point = self.blocks, len(self.shared), step.point
+        block = slice(None) if self.dense else self.pair_block
+        free = step.free & picked.counted if picked else step.free
+        jac = tally(self.place, point.jac[self.entries], blocks.width * self.pairs)
+        jac = jac.reshape(blocks.width, count if self.dense else 1, -1) * step.scale[:, None, block]
+        jac = np.where(free[:, None, block], jac, 0)
+        pending = (jac * np.clip(step.move, -0.1, 0.1)[:, None, block]).sum(axis=0)
+        excess = pending.sum(axis=1) if self.dense else tally(self.pair_row, pending[0], count)
+        if picked:
+            parts = np.where(picked.counted[blocks.part_block], point.parts, 0)
+            excess += (point.layout.by_row(parts) + self.program.offset)[self.shared]
+            excess = np.where(self.hubs.priceless, -FAR * np.abs(excess), excess + picked.fixed_use)
+        else:
+            excess += point.values[self.shared]
         lower, pivots = step.factors
         if blocks.width > 1:
-            jac = forward(lower[:, :, block], jac)
-        jac = np.nan_to_num(jac / np.sqrt(pivots)[:, block], copy=False, posinf=0, neginf=0)
+            jac = forward(lower[:, :, None, block], jac)
+        jac = np.nan_to_num(jac / np.sqrt(pivots)[:, None, block], copy=False, posinf=0, neginf=0)
         if self.dense:
-            return excess, sum(part @ part.T for part in jac.reshape(blocks.width, count, -1))
+            return excess, sum(part @ part.T for part in jac)
         from scipy.sparse import csr_array
 
-        rows = (csr_array((part, (self.pair_row, block)), (count, blocks.count)) for part in jac)
+        rows = (csr_array((part[0], (self.pair_row, block)), (count, blocks.count)) for part in jac)
         matrix: Any = sum(part @ part.T for part in rows)
         return excess, matrix.toarray() if count <= MAX_DENSE_ROWS else matrix
-
-
-def _narrowed(radius: float, prices: np.ndarray, failed: Proposal, natural: np.ndarray) -> float:
-    moved = np.abs(failed.prices - prices) / np.maximum(np.abs(prices), natural)
-    return min(radius, float(moved.max())) / 3
