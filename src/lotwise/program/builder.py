@@ -124,7 +124,7 @@ class Builder:
             key: np.concatenate([v[key] for v in self._variables]) for key in self._variables[0]
         }
         terms = tuple(map(_netted, self.terms()))
-        offset, gross, entries = np.zeros((3, self.rows))
+        offset, gross, entries = (np.zeros(self.rows) for _ in range(3))
         for rows, values in self._offsets:
             np.add.at(offset, rows, values)
             np.add.at(gross, rows, np.abs(values))

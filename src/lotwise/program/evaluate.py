@@ -19,25 +19,22 @@ MAX_KEPT = 200_000  # entries, beyond which a new workspace is cheaper than copi
 MIN_SHARED = 100_000  # entries, below which a second copy of an array does not matter
 
 
-def instantiate(form: tuple, x: Any, p: Any, call: Callable[[str, Any], Any]) -> Any:
+def instantiate(
+    form: tuple, x: Any, p: Any, call: Callable[[str, Any], Any], done: dict[int, Any] | None = None
+) -> Any:
     """A form as an expression in `x[slot]` and `p[slot]`, of any library that has operators."""
-    done: dict[int, Any] = {}
-
-    def build(part: tuple) -> Any:
-        op = part[0]
-        if op in ("x", "p", "k"):
-            return part[1] if op == "k" else (x if op == "x" else p)[part[1]]
-        if id(part) not in done:
-            args = [build(arg) for arg in part[1:]]
-            if op in ("add", "convex"):
-                done[id(part)] = sum(args[1:], args[0])
-            elif op in ("mul", "pow"):
-                done[id(part)] = args[0] * args[1] if op == "mul" else args[0] ** args[1]
-            else:
-                done[id(part)] = call(op, args[0])
-        return done[id(part)]
-
-    return build(form)
+    op, done = form[0], {} if done is None else done
+    if op in ("x", "p", "k"):
+        return form[1] if op == "k" else (x if op == "x" else p)[form[1]]
+    if id(form) not in done:
+        args = [instantiate(arg, x, p, call, done) for arg in form[1:]]
+        if op in ("add", "convex"):
+            done[id(form)] = sum(args[1:], args[0])
+        elif op in ("mul", "pow"):
+            done[id(form)] = args[0] * args[1] if op == "mul" else args[0] ** args[1]
+        else:
+            done[id(form)] = call(op, args[0])
+    return done[id(form)]
 
 
 @lru_cache(maxsize=512)
@@ -107,11 +104,9 @@ class Evaluator:
         kernels = [_kernel(t.form, t.cols.shape[1], t.numbers.shape[1]) for t in curved]
         pairs = list(zip(curved, kernels, strict=True))
         self.part_row = _join([term.rows for term in terms])
-        self.part_col = _join([term.cols[:, 0] for term in terms])
-        self.jac_row, self.jac_col = self.part_row, self.part_col
+        self.jac_row, self.jac_col = self.part_row, _join([term.cols.ravel() for term in terms])
         if any(term.cols.shape[1] > 1 for term in terms):
             self.jac_row = _join([np.repeat(term.rows, term.cols.shape[1]) for term in terms])
-            self.jac_col = _join([term.cols.ravel() for term in terms])
         self.linear_coef = _join([term.coef for term in straight]).astype(float, copy=False)
         self.curved_slopes = len(self.jac_col) - len(self.linear_coef)
         self._curved_parts = len(self.part_row) - len(self.linear_coef)
@@ -120,10 +115,11 @@ class Evaluator:
         _share(straight, "coef", self.linear_coef)
 
         self.hess_row = self.part_row[: self._curved_parts]
-        self.hess_i = self.hess_j = self.part_col[: self._curved_parts]
+        self.hess_i = self.hess_j = self.jac_col[: self._curved_parts]
         self._twice = _join([])
-        if any(term.cols.shape[1] > 1 or not i for term, (_, i, _) in pairs):
+        if any(len(i) != 1 for _, i, _ in kernels):
             self.hess_row = _join([np.repeat(term.rows, len(i)) for term, (_, i, _) in pairs])
+        if any(term.cols.shape[1] > 1 or not i for term, (_, i, _) in pairs):
             first = _join([term.cols[:, i].ravel() for term, (_, i, _) in pairs])
             second = _join([term.cols[:, j].ravel() for term, (_, _, j) in pairs])
             crossed = _join([np.tile(np.not_equal(i, j), len(t.rows)) for t, (_, i, j) in pairs])
@@ -135,7 +131,7 @@ class Evaluator:
 
     def _workspace(self) -> tuple[np.ndarray, list[np.ndarray], list[Callable]]:
         """Room for the variables' values and for the results, and the calls that fill it."""
-        inputs = np.empty(len(self.jac_col))
+        inputs = np.empty(self.curved_slopes)
         results = [np.empty(len(a)) for a in (self.part_row, self.jac_row, self.hess_row)]
         results[1][self.curved_slopes :] = self.linear_coef
         runs, begin = [], np.zeros(3, dtype=int)
@@ -151,16 +147,25 @@ class Evaluator:
         return inputs, results, runs
 
     @cached_property
+    def part_col(self) -> np.ndarray:
+        """The first variable of each element."""
+        if self.jac_row is self.part_row:
+            return self.jac_col
+        return _join([term.cols[:, 0] for term in self.terms])
+
+    @cached_property
     def in_objective(self) -> np.ndarray:
         return np.bincount(self.jac_col[self.jac_row == 0], minlength=self.size) > 0
 
     def at(self, x: np.ndarray) -> Point:
         inputs, results, runs = self._kept or self._workspace()
-        x.take(self.jac_col, out=inputs, mode="clip")
+        x.take(self.jac_col[: self.curved_slopes], out=inputs, mode="clip")
         for run in runs:
             run()
         parts, jac, hess = [array.copy() for array in results] if self._kept else results
-        np.multiply(self.linear_coef, inputs[self.curved_slopes :], out=parts[self._curved_parts :])
+        linear = parts[self._curved_parts :]
+        x.take(self.jac_col[self.curved_slopes :], out=linear, mode="clip")
+        linear *= self.linear_coef
         hess[self._twice] *= 2
         return Point(self, x.copy(), parts, jac, hess)
 

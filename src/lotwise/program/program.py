@@ -155,6 +155,8 @@ class Program:
         changed = replace(self, lower=lower, upper=upper, equal=equal, **fields)
         # Shared even if neither has needed it yet, since building it is the costly part.
         vars(changed)["_shared"] = self._shared
+        if "typical" in vars(self) and changed.start is self.start:
+            vars(changed)["typical"] = self.typical
         return changed
 
     def __getstate__(self) -> dict[str, Any]:

@@ -22,11 +22,6 @@ class Copier:
     def own_rows(self) -> Grouping:
         return Grouping(self.structure.row_block, self.structure.count)
 
-    @cached_property
-    def elements(self) -> list[Grouping]:
-        block, count = self.structure.block, self.structure.count
-        return [Grouping(block[term.cols[:, 0]], count) for term in self.source.terms]
-
     def part(self, blocks: np.ndarray) -> tuple[Rewrite, Structure]:
         """Copies of these blocks, with the shared rows and the hubs still known as such."""
         rewrite, structure = self.copies(blocks), self.structure
@@ -56,12 +51,11 @@ class Copier:
             return np.asarray(place[rows] + structure.is_own[rows] * first_row[copy])
 
         def terms() -> Iterator[Term]:
-            for term, chosen, copy in self._gathered(blocks):
-                if len(chosen):
-                    cols, numbers = (a.take(chosen, axis=0) for a in (term.cols, term.numbers))
-                    slots = first_col[copy, None] + self.variables.slot.take(cols)
-                    rows = row_in(copy, term.rows[chosen])
-                    yield Term(term.form, rows, term.coef[chosen], slots, numbers)
+            for term, chosen, copy in self.gathered(blocks):
+                cols, numbers = (a.take(chosen, axis=0) for a in (term.cols, term.numbers))
+                slots = first_col[copy, None] + self.variables.slot.take(cols)
+                rows = row_in(copy, term.rows[chosen])
+                yield Term(term.form, rows, term.coef[chosen], slots, numbers)
 
         rows = np.concatenate([common, own])
         fields = {name: getattr(source, name)[cols] for name in VARIABLE_FIELDS}
@@ -71,24 +65,19 @@ class Copier:
         program = Program((), source.offset[rows], source.equal[rows], **fields)
         return Rewrite(program, source, cols, rows, 1.0), terms()
 
-    def _gathered(self, blocks: np.ndarray) -> Iterator[tuple[Term, np.ndarray, np.ndarray]]:
-        """Terms, each with its elements in these blocks and the copy that each goes to."""
-        if not (np.diff(blocks) > 0).all():
-            for term, elements in zip(self.source.terms, self.elements, strict=True):
-                for batch in batches(elements.sizes[blocks]):
-                    chosen, copy, _ = elements.gather(blocks[batch])
-                    yield term, chosen, copy + batch[0]
-            return
-        # With no block twice, one pass does it, and nothing needs sorting.
-        copy = np.full(self.structure.count, -1)
-        copy[blocks] = np.arange(len(blocks))
-        copy = copy[self.structure.block]
+    def gathered(self, blocks: np.ndarray) -> Iterator[tuple[Term, np.ndarray, np.ndarray]]:
+        """Terms in batches: the elements in these blocks, once for each copy, and that copy."""
+        copies, block = Grouping(blocks, self.structure.count), self.structure.block
+        wanted = (copies.sizes > 0)[block] & (block >= 0)
         for term in self.source.terms:
-            chosen = np.flatnonzero((copy >= 0).take(term.cols[:, 0]))
-            yield term, chosen, copy[term.cols[chosen, 0]]
+            elements = np.flatnonzero(wanted.take(term.cols[:, 0]))
+            owners = block[term.cols[elements, 0]]
+            for batch in batches(copies.sizes[owners]):
+                copy, place, _ = copies.gather(owners[batch])
+                yield term, elements[batch][place], copy
 
 
-def batches(sizes: np.ndarray, entries: int = BATCH_ENTRIES) -> list[np.ndarray]:
-    """The positions of `sizes`, in runs whose sizes add up to about `entries`."""
-    positions, count = np.arange(len(sizes)), min(int(sizes.sum()) // entries, len(sizes))
-    return np.array_split(positions, count) if count > 1 else [positions]
+def batches(sizes: np.ndarray) -> list[slice]:
+    """Runs of equal length that cover `sizes`, and hold about `BATCH_ENTRIES` on average."""
+    length = len(sizes) // max(int(sizes.sum()) // BATCH_ENTRIES, 1) + 1
+    return [slice(first, first + length) for first in range(0, len(sizes), length)]

@@ -159,7 +159,9 @@ class Blocks:
             radius = np.where(accepted, np.minimum(3 * radius, LARGEST_STEP), length * share / 4)
             if (rejected := moving & ~accepted).any():
                 trial, priced = self._splice(trial, step.point, rejected), None
-            step = self.model(trial, multipliers, step.error, priced)
+            error = step.error
+            del step  # so that two models of a long table are never in memory at once
+            step = self.model(trial, multipliers, error, priced)
         return step
 
     @cached_property
@@ -247,11 +249,10 @@ class Blocks:
             if self._all_positive
             else np.where(self.positive, x, np.maximum(np.abs(x), self._floor(x)))
         )
-        pulls = multipliers.take(layout.jac_row)
-        pulls *= point.jac
-        gradient = tally(self._jac_cell, pulls, width * count).reshape(width, count) * scale
-        hess = point.hess * multipliers.take(layout.hess_row)
-        hessian = tally(self._hess_cell, hess, width * width * count).reshape(width, width, count)
+        gradient = tally(self._jac_cell, multipliers.take(layout.jac_row) * point.jac, x.size)
+        gradient = gradient.reshape(width, count) * scale
+        hessian = multipliers.take(layout.hess_row) * point.hess
+        hessian = tally(self._hess_cell, hessian, width * x.size).reshape(width, width, count)
         hessian *= scale[:, None] * scale[None, :]
 
         price, equal = multipliers[own], self.program.equal[own]

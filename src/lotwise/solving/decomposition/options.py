@@ -18,7 +18,7 @@ from lotwise.program.transforms.rewrite import with_variables
 from lotwise.solving.decomposition.master import Swaps
 from lotwise.solving.decomposition.newton import USABLE, Blocks, Step
 from lotwise.solving.decomposition.parts import Parts
-from lotwise.solving.decomposition.prices import Dual, Picked
+from lotwise.solving.decomposition.prices import Dual, Picked, sample_of
 from lotwise.tolerances import ALMOST_ZERO, ROUNDING, TINY
 
 MAX_DENSE_COLUMNS = 12
@@ -29,7 +29,7 @@ class Options:
 
     @np.errstate(all="ignore")
     def __init__(self, copier: Copier, parts: Parts, *, simplify: bool = False) -> None:
-        source, self.parts, self.count = copier.source, parts, len(parts)
+        source, self.copier, self.parts, self.count = copier.source, copier, parts, len(parts)
         self.common = np.append(0, copier.structure.shared)
         common = len(self.common)
         positive = source.positive[parts.cols] | (
@@ -42,11 +42,8 @@ class Options:
         self.cells = fixed.cols
         """The cell of each variable."""
         shared = fixed.constant_rows < common
-        self._constants = (
-            whole.owner[fixed.constant_cols[shared]],
-            fixed.constant_rows[shared],
-            fixed.constants[shared],
-        )
+        holder, rows = whole.owner[fixed.constant_cols[shared]], fixed.constant_rows[shared]
+        constants = fixed.constants[shared]
         program = fixed.program
         del copies, terms, whole, fixed  # they are several times the size of what is left
         program.offset[:common] = source.offset[self.common]
@@ -59,11 +56,15 @@ class Options:
         """The options that their own rows, or a division by 0, leave no point."""
         self.void[option[presolved.crossed]] = True
         self.void[copier.own_rows.gather(parts.block)[1][presolved.clashing[common:]]] = True
-        self.void[self._constants[0][~np.isfinite(self._constants[2])]] = True
+        self.void[holder[~np.isfinite(constants)]] = True
         for term in program.terms:
             self.void[option[term.cols[~np.isfinite(term.coef + term.numbers.sum(axis=1)), 0]]] = (
                 True
             )
+        self.constants = self._tabled(
+            holder * common + rows, np.where(self.void[holder], 0, constants)
+        )
+        """[option, objective or shared row]: what the fixed variables cost and use."""
 
         cols = np.resize(parts.cols[self.cells], program.size)
         self.item = source.owner[cols]
@@ -91,11 +92,11 @@ class Options:
         """`prices` are those of the objective and the shared rows."""
         return np.pad(prices, (0, self.program.rows - len(prices)))
 
-    def start(self, prices: np.ndarray) -> Step:
+    def start(self, prices: np.ndarray, tolerance: float = 0.0, steps: int = 0) -> Step:
+        """The subproblems at these prices, after up to `steps` Newton steps from `parts.x`."""
         blocks = self.dual.blocks
-        x = np.resize(self.parts.x[self.cells], self.program.size)
-        with np.errstate(all="ignore"):
-            return blocks.model(self.program.at(blocks.inside(x)), self.multipliers(prices))
+        x = blocks.inside(np.resize(self.parts.x[self.cells], self.program.size))
+        return blocks.minimize(self.program.at(x), self.multipliers(prices), tolerance, steps)
 
     def reached(self, step: Step) -> Parts:
         x = self.parts.x.copy()
@@ -104,10 +105,6 @@ class Options:
 
     def total(self, of_blocks: np.ndarray) -> np.ndarray:
         return tally(self.option_of, of_blocks, self.count)
-
-    @property
-    def constants(self) -> Any:
-        return self._cells[2]
 
     def constant(self, prices: np.ndarray) -> np.ndarray:
         return np.asarray(self.constants @ prices[: len(self.common)])
@@ -124,29 +121,25 @@ class Options:
 
     def table(self, parts: np.ndarray) -> Any:
         """[option, objective or shared row], from a value for each element of the program."""
-        entries, cells, constants = self._cells
-        values, common = parts.take(entries), len(self.common)
+        entries, places = self._entries
+        return self._tabled(places, parts[entries]) + self.constants
+
+    def _tabled(self, places: np.ndarray, values: np.ndarray) -> Any:
+        common = len(self.common)
         if common <= MAX_DENSE_COLUMNS:
-            return tally(cells, values, self.count * common).reshape(-1, common) + constants
+            return tally(places, values, self.count * common).reshape(-1, common)
         from scipy.sparse import csr_array
 
-        return csr_array((values, np.divmod(cells, common)), shape=(self.count, common)) + constants
+        return csr_array((values, np.divmod(places, common)), shape=(self.count, common))
 
     @cached_property
-    def _cells(self) -> tuple[np.ndarray, np.ndarray, Any]:
-        """The elements that a table holds, the cell of each, and the table of constants."""
+    def _entries(self) -> tuple[Any, np.ndarray]:
+        """The elements that a table holds, and the place of each in it."""
         layout, common = self.program.evaluator, len(self.common)
         owner = self.program.owner[layout.part_col]
-        entries = np.flatnonzero((layout.part_row < common) & ~self.void[owner])
-        option, row, value = self._constants
-        value = np.where(self.void[option], 0, value)
-        if common <= MAX_DENSE_COLUMNS:
-            constants = tally(option * common + row, value, self.count * common).reshape(-1, common)
-        else:
-            from scipy.sparse import csr_array
-
-            constants = csr_array((value, (option, row)), shape=(self.count, common))
-        return entries, owner[entries] * common + layout.part_row[entries], constants
+        wanted = (layout.part_row < common) & ~self.void[owner]
+        entries = slice(None) if wanted.all() else np.flatnonzero(wanted)
+        return entries, owner[entries] * common + layout.part_row[entries]
 
     def uses(self, step: Step) -> Any:
         """The table of what each option costs and uses at this step."""
@@ -196,6 +189,24 @@ class Allowed:
         cost, use = sizes @ np.eye(1, sizes.shape[1])[0], sizes[:, 1:]
         natural = ((use != 0).T @ cost) / (use.T @ np.ones(len(cost)))
         return np.where(np.isfinite(natural) & (natural > 0), natural, 1.0)
+
+    def sampled_prices(self, step: Step, within: float) -> np.ndarray | None:
+        """The best prices for a sample of the blocks, if there are enough to take one."""
+        options, structure = self.options, self.options.copier.structure
+        if (blocks := sample_of(len(self.firsts), len(structure.shared))) is None:
+            return None
+        blocks[structure.block[structure.hubs]] = True
+        chosen = blocks[options.parts.block]
+        sample = Options(options.copier, options.parts.take(np.flatnonzero(chosen)))
+        sample.parts = replace(sample.parts, block=(np.cumsum(blocks) - 1)[sample.parts.block])
+        sizes, common = abs(options.uses(step)), len(options.common)
+        share = ((chosen & self.mask) @ sizes) / (self.mask @ sizes + TINY)
+        sample.program.offset[:common] *= share
+        allowed, start = Allowed(sample, self.mask[chosen]), sample.start(step.multipliers[:common])
+        found = sample.dual.choose(allowed, start, within, np.inf, cold=True, sharp=False)
+        return (
+            None if found.diverged or found.value == -np.inf else found.step.multipliers[1:common]
+        )
 
     def pick(self, step: Step, reach: np.ndarray) -> Picked:
         """Swaps are left out that no move of the prices within `reach` would make."""

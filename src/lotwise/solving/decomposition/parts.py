@@ -51,18 +51,15 @@ class Parts:
         """Each block's first part, where the parts are in the order of their blocks."""
         return np.flatnonzero(np.diff(self.block, prepend=-1))
 
-    @cached_property
-    def part(self) -> np.ndarray:
-        """Each cell's."""
-        return np.repeat(np.arange(len(self)), self.sizes)
-
     def any(self, cells: np.ndarray) -> np.ndarray:
-        return np.bincount(self.part[cells], minlength=len(self)) > 0
+        """The parts that hold one of these cells (a mask)."""
+        return np.asarray(np.logical_or.reduceat(cells, self.first))
 
     def first_of(self, cells: np.ndarray) -> np.ndarray:
         """Each part's first slot among these cells (a mask), or −1."""
-        found, slot = np.flatnonzero(cells)[::-1], np.full(len(self), -1)
-        slot[self.part[found]] = found - self.first[self.part[found]]
+        found, slot = np.flatnonzero(cells), np.full(len(self), -1)
+        parts = np.flatnonzero(self.any(cells))
+        slot[parts] = found[np.searchsorted(found, self.first[parts])] - self.first[parts]
         return slot
 
     def cells(self, chosen: np.ndarray) -> np.ndarray:
@@ -115,7 +112,7 @@ def listed_out(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
         return parts
     rules, found, cells = _plain_rules(copier, listed), [], 0
     for batch in batches(MAX_VALUES * parts.sizes):
-        found.append(_combinations(rules, parts.take(batch), listed))
+        found.append(_combinations(rules, parts.take(np.arange(len(parts))[batch]), listed))
         if (cells := cells + len(found[-1].x)) > MAX_CELLS:
             raise NotSeparableError("the blocks have too many combinations of choices")
     return Parts.joined(found)
@@ -150,10 +147,9 @@ def _allowed(rules: Copier, parts: Parts) -> Parts:
     program = rules.source
     own, holder, first_row = rules.own_rows.gather(parts.block)
     ends = np.zeros((2, len(own))) + program.offset[own]
-    for term, elements in zip(program.terms, rules.elements, strict=True):
-        chosen, part, _ = elements.gather(parts.block)
-        cell = parts.first[part] + rules.variables.slot[term.cols[:, 0]][chosen]
-        row = first_row[part] + rules.own_rows.slot[term.rows][chosen]
+    for term, chosen, part in rules.gathered(parts.block):
+        cell = parts.first[part] + rules.variables.slot[term.cols[chosen, 0]]
+        row = first_row[part] + rules.own_rows.slot[term.rows[chosen]]
         sides = term.coef[chosen] * parts.lower[cell], term.coef[chosen] * parts.upper[cell]
         ends += [tally(row, pick(*sides), len(own)) for pick in (np.minimum, np.maximum)]
     noise = FEASIBLE * (np.abs(ends).sum(axis=0) + np.abs(program.offset[own]))

@@ -40,7 +40,7 @@ class Pool:
             raise NotSeparableError(f"a block has {int(sizes.max()):,} variables")
         # Priced, the definition of a sum is a limit like any other.
         lower, upper = variable_ranges(program)
-        plain = program.with_bounds(lower, upper, defined_by=0 * program.defined_by)
+        plain = program.with_bounds(lower, upper, defined_by=np.zeros(program.size, dtype=np.intp))
         self.structure = replace(structure, program=plain, priced=structure.shared)
         self.copier = Copier(self.structure)
         few = (program.step > 0) & (upper - lower < (MAX_VALUES - 0.5) * program.step)
@@ -88,16 +88,20 @@ class Pool:
         """Under a leader a plan's whole numbers are fixed, and so is a leader of real followers."""
         if not self.led.any():
             return parts
-        step, led = self.program.step[parts.cols], self.led[parts.block][parts.part]
+        step, led = self.program.step[parts.cols], np.repeat(self.led[parts.block], parts.sizes)
         leads = np.isin(parts.cols, self.structure.leaders)
-        fixed = led & ((step > 0) | (leads & parts.any((step == 0) & ~leads)[parts.part]))
+        has_reals = np.repeat(parts.any((step == 0) & ~leads), parts.sizes)
+        fixed = led & ((step > 0) | (leads & has_reals))
         with np.errstate(all="ignore"):
             x = parts.at(np.where(fixed & (step > 0), np.round(parts.x / step) * step, parts.x)).x
         lower, upper = np.where(fixed, x, parts.lower), np.where(fixed, x, parts.upper)
         return replace(parts, lower=lower, upper=upper, x=x)
 
     def keep(self, step: Step) -> None:
-        self.plans = self.options.parts = self.options.reached(step)
+        plans = self.options.reached(step)
+        if self.regions is self.plans:  # until a region has two plans, they are stored once
+            self.regions = plans
+        self.plans = self.options.parts = plans
         self.merit = self.options.merit(step)
 
     def relaxed(self) -> np.ndarray:
@@ -236,8 +240,7 @@ class Pool:
         self, options: Options, regions: np.ndarray, prices: np.ndarray, steps: int
     ) -> tuple[np.ndarray, Parts, np.ndarray]:
         """`options` holds equally many starts for each region."""
-        step = options.start(prices)
-        step = options.dual.blocks.minimize(step.point, step.multipliers, 1e-4, steps)
+        step = options.start(prices, 1e-4, steps)
         merit = options.merit(step).reshape(len(regions), -1)
         best = merit.argmin(axis=1) + np.arange(len(regions)) * merit.shape[1]
         return regions, options.reached(step).take(best), merit.min(axis=1)

@@ -42,6 +42,7 @@ class Picked:
 
 class Choices(Protocol):
     def natural_prices(self, step: Step) -> np.ndarray: ...
+    def sampled_prices(self, step: Step, within: float) -> np.ndarray | None: ...
     def value(self, step: Step) -> float: ...
     def pick(self, step: Step, reach: np.ndarray) -> Picked: ...
 
@@ -79,6 +80,13 @@ def dual_for(program: Program) -> "Dual | None":
     except NotSeparableError as reason:
         logger.debug("no decomposition: %s", reason)
         return None
+
+
+def sample_of(blocks: int, shared_rows: int) -> np.ndarray | None:
+    """A mask of random blocks. Given their share of each limit, their prices nearly suit all."""
+    if blocks < 5 * SAMPLE or not 0 < shared_rows <= SAMPLE // 100:
+        return None
+    return np.random.default_rng(0).uniform(size=blocks) < SAMPLE / blocks
 
 
 class Dual:
@@ -138,6 +146,8 @@ class Dual:
         natural, radius = choices.natural_prices(step), MAX_RADIUS if cold else WARM_RADIUS
         tolerance = float(np.clip(np.sqrt(within / step.stake.sum()) / 4, 1e-7, 1e-2))
         multipliers = self._first_multipliers(natural) if cold else step.multipliers
+        if cold and (prices := choices.sampled_prices(step, within)) is not None:
+            multipliers[self.shared], radius = prices, WARM_RADIUS
         at = Mixture(self.blocks.minimize(step.point, multipliers, tolerance, 100))
         at.value = self._value(at.step, choices.value(at.step))
         self._ascend(at, 0.0, natural, radius, _Goal(choices, within, cutoff, sharp, tolerance))
@@ -221,9 +231,8 @@ class Dual:
     def _sample(self, point: Point) -> DualResult | None:
         """Prices found on some of the blocks, with their share of each limit, nearly suit all."""
         blocks, layout, shared = self.blocks, point.layout, self.shared
-        if blocks.count < 5 * SAMPLE or not 0 < len(shared) <= SAMPLE // 100:
+        if (chosen := sample_of(blocks.count, len(shared))) is None:
             return None
-        chosen = np.random.default_rng(0).uniform(size=blocks.count) < SAMPLE / blocks.count
         chosen[blocks.structure.block[self.hubs.cols]] = True
         part, structure = blocks.copier.part(np.flatnonzero(chosen))
         x, rows = point.x[part.cols], slice(1, len(shared) + 1)
