@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from lotwise.program.program import Term
 
 LINEAR = ("x", 0)
-MAX_KEPT = 200_000  # entries, beyond which a new workspace is cheaper than copies out of one
-MIN_SHARED = 100_000  # entries, below which a second copy of an array does not matter
+MAX_WORKSPACE_ENTRIES = 200_000  # beyond this, a new workspace is cheaper than a copy out of one
+MIN_SHARED_ENTRIES = 100_000  # below this, a second copy of an array does not matter
 
 
 def instantiate(
@@ -127,7 +127,7 @@ class Evaluator:
             self._twice = np.flatnonzero(crossed & (first == second))
             self.hess_i, self.hess_j = np.minimum(first, second), np.maximum(first, second)
         self._pairs = pairs
-        self._kept = self._workspace() if len(self.jac_col) < MAX_KEPT else None
+        self._kept = self._workspace() if len(self.jac_col) < MAX_WORKSPACE_ENTRIES else None
 
     def _workspace(self) -> tuple[np.ndarray, list[np.ndarray], list[Callable]]:
         """Room for the variables' values and for the results, and the calls that fill it."""
@@ -197,7 +197,7 @@ def _join(arrays: list[np.ndarray]) -> np.ndarray:
 def _share(terms: Sequence["Term"], name: str, joined: np.ndarray) -> None:
     """Swap each term's array for the equal slice of `joined`, so that it is stored only once."""
     begin = 0
-    for term in terms if len(joined) >= MIN_SHARED else ():
+    for term in terms if len(joined) >= MIN_SHARED_ENTRIES else ():
         array = getattr(term, name)
         vars(term)[name] = joined[begin : begin + array.size].reshape(array.shape)
         begin += array.size

@@ -11,6 +11,7 @@ from lotwise.program.structure import Grouping, Structure
 from lotwise.program.transforms.rewrite import Rewrite
 
 BATCH_ENTRIES = 100_000  # arrays this short stay in the cache, and reuse the same memory
+MAX_BATCHES = 16  # a batch of blocks may cost a pass over the whole program
 
 
 class Copier:
@@ -78,6 +79,6 @@ class Copier:
 
 
 def batches(sizes: np.ndarray) -> list[slice]:
-    """Runs of equal length that cover `sizes`, and hold about `BATCH_ENTRIES` on average."""
-    length = len(sizes) // max(int(sizes.sum()) // BATCH_ENTRIES, 1) + 1
+    """Slices of equal length that cover `sizes`. There are several only if its sum is large."""
+    length = len(sizes) // min(max(int(sizes.sum()) // BATCH_ENTRIES, 1), MAX_BATCHES) + 1
     return [slice(first, first + length) for first in range(0, len(sizes), length)]

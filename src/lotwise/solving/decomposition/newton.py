@@ -3,7 +3,7 @@
 A block's own rows enter by an augmented Lagrangian, and its bounds by stopping at them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -61,6 +61,14 @@ class Step:
     """By what share each block breaks its own rows."""
 
 
+_BY_OWN_ROW = ("penalty", "reach", "prices")
+_BY_BLOCK = tuple(
+    field.name
+    for field in fields(Step)
+    if field.name not in ("point", "multipliers", "factors", *_BY_OWN_ROW)
+)
+
+
 class Blocks:
     """Hubs stay at 0 here: the price update settles them."""
 
@@ -80,8 +88,11 @@ class Blocks:
         self.own_block = structure.row_block[self.own]
         self._curved = np.bincount(layout.hess_row, minlength=program.rows)[self.own] > 0
         self._own_jac = np.flatnonzero(self.is_own[layout.jac_row])
-        rank = (np.cumsum(self.is_own) - 1)[layout.jac_row[self._own_jac]]
-        self._own_cell = self.slot[layout.jac_col[self._own_jac]] * len(self.own) + rank
+        self._own_parts = np.flatnonzero(self.is_own[layout.part_row])
+        rank = self._own_rank = np.cumsum(self.is_own) - 1
+        self._own_part_row = rank[layout.part_row[self._own_parts]]
+        self._own_cell = self.slot[layout.jac_col[self._own_jac]] * len(self.own)
+        self._own_cell += rank[layout.jac_row[self._own_jac]]
         self._jac_cell, self._hess_cell = layout.jac_col, layout.hess_i
         if not self._in_order:
             i, j = self.slot[layout.hess_i], self.slot[layout.hess_j]
@@ -139,7 +150,7 @@ class Blocks:
             if not unfinished.any() or step.merit.sum() < floor:
                 break
             if done and self.count > MANY and unfinished.mean() < 0.25:
-                return self._finish_alone(
+                return self._finish_apart(
                     step, np.flatnonzero(unfinished), tolerance / 10, steps - done
                 )
             x, length, share = self._advance(step, radius, moving)
@@ -168,14 +179,24 @@ class Blocks:
     def copier(self) -> Copier:
         return Copier(self.structure)
 
-    def _finish_alone(self, step: Step, blocks: np.ndarray, tolerance: float, steps: int) -> Step:
+    def _finish_apart(self, step: Step, blocks: np.ndarray, tolerance: float, steps: int) -> Step:
         """The few blocks that need more steps take them without the rest."""
         part, structure = self.copier.part(blocks)
         x, multipliers = step.point.x.copy(), step.multipliers.copy()
         start = part.program.at(x[part.cols])
         found = Blocks(structure).minimize(start, multipliers[part.rows], tolerance, steps)
         x[part.cols], multipliers[part.rows] = found.point.x, found.multipliers
-        return self.model(self.program.at(x), multipliers)
+        point = self.program.at(x)
+        if self._curved.any() or found.move.shape[0] != self.width:
+            return self.model(point, multipliers)
+        # No block's model depends on another's, so only these blocks' entries change.
+        own = self._own_rank[part.rows[structure.own]]
+        step = replace(step, point=point, multipliers=multipliers, scale=step.scale.copy())
+        for name in _BY_BLOCK + _BY_OWN_ROW:
+            getattr(step, name)[..., blocks if name in _BY_BLOCK else own] = getattr(found, name)
+        for whole, few in zip(step.factors, found.factors, strict=True):
+            whole[..., blocks] = few
+        return step
 
     def _excess(self, point: Point) -> np.ndarray:
         values = point.values[self.own]
@@ -258,7 +279,7 @@ class Blocks:
         price, equal = multipliers[own], self.program.equal[own]
         excess = point.values[own] if len(own) else price
         normals = tally(self._own_cell, point.jac[self._own_jac], width * len(own))
-        normals = normals.reshape(width, len(own)) * scale[:, self.own_block]
+        normals = normals.reshape(width, len(own)) * scale.take(self.own_block, axis=1)
         reach = np.abs(normals).sum(axis=0) + np.abs(excess) + TINY
         stiffness: np.ndarray | float = PENALTY
         if error is not None and self._curved.any():
@@ -289,7 +310,8 @@ class Blocks:
             free = ~(blocked | (at_lower & (slope > 0)) | (at_upper & (slope < 0)))
             factors, indefinite = _factor(matrix, free, 1e-12 * stake)
             move = -_backward(factors, forward(factors[0], np.where(free, slope, 0)) / factors[1])
-            prices = price + penalty * (excess + (normals * move[:, self.own_block]).sum(axis=0))
+            change = (normals * move.take(self.own_block, axis=1)).sum(axis=0)
+            prices = price + penalty * (excess + change)
             outward = (at_lower & (move < 0)) | (at_upper & (move > 0))
             crossed = ~active & (prices > 0)
             if attempt == 2 or not (outward.any() or crossed.any()):
@@ -303,7 +325,8 @@ class Blocks:
         if len(own):
             residual = np.abs(np.where(equal, excess, np.maximum(excess, -price / penalty))) / reach
             np.maximum.at(error, self.own_block, residual)
-            size = point.magnitudes[own] + 1e-3 * reach
+            size = tally(self._own_part_row, np.abs(point.parts[self._own_parts]), len(own))
+            size = size + np.abs(layout.offset[own]) + 1e-3 * reach
             broken = np.where(equal, np.abs(excess), excess) / size
             np.maximum.at(unmet, self.own_block, np.nan_to_num(broken, nan=1.0))
         error = np.nan_to_num(error, nan=0.0)  # a block with no value here cannot be helped

@@ -22,7 +22,7 @@ MAX_PRICE_RATIO = 1e14  # a price this many times its natural size suggests that
 HIGH_PRICE_RATIO = 1e3  # and so does this one, once a ninefold rise no longer brings the use down
 MAX_RADIUS = 8.0  # how far a price may move in one round, as a multiple of itself
 WARM_RADIUS = 0.1
-SAMPLE = 4000  # blocks
+SAMPLE_BLOCKS = 4000  # blocks
 MAX_COUPLING = 2e7  # entries of the Newton matrix on the prices
 
 
@@ -84,9 +84,9 @@ def dual_for(program: Program) -> "Dual | None":
 
 def sample_of(blocks: int, shared_rows: int) -> np.ndarray | None:
     """A mask of random blocks. Given their share of each limit, their prices nearly suit all."""
-    if blocks < 5 * SAMPLE or not 0 < shared_rows <= SAMPLE // 100:
+    if blocks < 5 * SAMPLE_BLOCKS or not 0 < shared_rows <= SAMPLE_BLOCKS // 100:
         return None
-    return np.random.default_rng(0).uniform(size=blocks) < SAMPLE / blocks
+    return np.random.default_rng(0).uniform(size=blocks) < SAMPLE_BLOCKS / blocks
 
 
 class Dual:
