@@ -3,18 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from lotwise.functions import FUNCTIONS
 from lotwise.program.columnwise import bind
+from lotwise.program.term import LINEAR, Term
 
-if TYPE_CHECKING:
-    from lotwise.program.program import Term
-
-LINEAR = ("x", 0)
 MAX_WORKSPACE_ENTRIES = 200_000  # beyond this, a new workspace is cheaper than a copy out of one
 MIN_SHARED_ENTRIES = 100_000  # below this, a second copy of an array does not matter
 
@@ -95,7 +92,7 @@ class Point:
 
 
 class Evaluator:
-    def __init__(self, terms: Sequence["Term"], offset: np.ndarray, size: int) -> None:
+    def __init__(self, terms: Sequence[Term], offset: np.ndarray, size: int) -> None:
         self.offset, self.size = offset, size
         # Linear terms come last: they need no kernel.
         curved = [term for term in terms if term.form != LINEAR]
@@ -194,7 +191,7 @@ def _join(arrays: list[np.ndarray]) -> np.ndarray:
     return np.concatenate(arrays) if arrays else np.empty(0, dtype=np.intp)
 
 
-def _share(terms: Sequence["Term"], name: str, joined: np.ndarray) -> None:
+def _share(terms: Sequence[Term], name: str, joined: np.ndarray) -> None:
     """Swap each term's array for the equal slice of `joined`, so that it is stored only once."""
     begin = 0
     for term in terms if len(joined) >= MIN_SHARED_ENTRIES else ():

@@ -6,35 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.program.evaluate import LINEAR, Evaluator, Point
+from lotwise.program.evaluate import Evaluator, Point
+from lotwise.program.term import Term
 from lotwise.tolerances import ALMOST_ZERO
 
 VARIABLE_FIELDS = ("lower", "upper", "start", "positive", "step", "owner", "defined_by")
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    """Adds coef[e] × form(x[cols[e]], numbers[e]) to row rows[e], for each element e."""
-
-    form: tuple
-    rows: np.ndarray
-    coef: np.ndarray
-    cols: np.ndarray
-    numbers: np.ndarray
-
-    @classmethod
-    def linear(cls, rows: np.ndarray, coef: Any, cols: Any) -> "Term":
-        size = len(rows)
-        cols = np.broadcast_to(cols, size).reshape(size, 1)
-        return cls(
-            LINEAR, rows, np.broadcast_to(coef, size).astype(float), cols, np.empty((size, 0))
-        )
-
-    def only(self, chosen: np.ndarray) -> "Term":
-        if chosen.all():
-            return self
-        parts, kept = (self.rows, self.coef, self.cols, self.numbers), np.flatnonzero(chosen)
-        return Term(self.form, *(part.take(kept, axis=0) for part in parts))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from lotwise.clock import tick
-from lotwise.program.evaluate import LINEAR
-from lotwise.program.program import Program, Term
+from lotwise.program.program import Program
+from lotwise.program.term import LINEAR, Term
 
 Links = tuple[np.ndarray, np.ndarray]
 FEW_SHARED = 8

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lotwise.program.program import VARIABLE_FIELDS, Program, Term
+from lotwise.program.program import VARIABLE_FIELDS, Program
 from lotwise.program.structure import Grouping, Structure
+from lotwise.program.term import Term
 from lotwise.program.transforms.rewrite import Rewrite
 
 BATCH_ENTRIES = 100_000  # arrays this short stay in the cache, and reuse the same memory

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotwise.program.program import Program, Term
+from lotwise.program.program import Program
 from lotwise.program.structure import Structure
+from lotwise.program.term import Term
 from lotwise.program.transforms.rewrite import (
     Rewrite,
     as_inequalities,

@@ -13,7 +13,8 @@ from lotwise.clock import tick
 from lotwise.program.builder import Builder
 from lotwise.program.evaluate import tally
 from lotwise.program.node import Node, Operand, call, variable
-from lotwise.program.program import VARIABLE_FIELDS, Program, Term
+from lotwise.program.program import VARIABLE_FIELDS, Program
+from lotwise.program.term import Term
 from lotwise.program.transforms.rewrite import Rewrite, retired
 from lotwise.tolerances import ROUNDING
 

@@ -12,8 +12,9 @@ import numpy as np
 from lotwise.clock import tick
 from lotwise.program.convexity.curvature import RowFacts
 from lotwise.program.convexity.intervals import box_of, enclose, halfway, summed, variable_ranges
-from lotwise.program.evaluate import LINEAR, Point, tally
-from lotwise.program.program import Program, Term
+from lotwise.program.evaluate import Point, tally
+from lotwise.program.program import Program
+from lotwise.program.term import LINEAR, Term
 from lotwise.program.transforms.rewrite import Rewrite, retired
 from lotwise.program.values import term_values
 from lotwise.tolerances import ALMOST_ZERO, FEASIBLE, ROUNDING

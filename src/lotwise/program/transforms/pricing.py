@@ -8,8 +8,9 @@ import numpy as np
 from lotwise.program.convexity.curvature import RowFacts
 from lotwise.program.convexity.intervals import box_of, enclose
 from lotwise.program.evaluate import tally
-from lotwise.program.program import Program, Term
+from lotwise.program.program import Program
 from lotwise.program.structure import Structure
+from lotwise.program.term import Term
 from lotwise.program.transforms.rewrite import Rewrite
 
 

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from lotwise.clock import tick
-from lotwise.program.evaluate import LINEAR, tally
+from lotwise.program.evaluate import tally
 from lotwise.program.structure import Structure
+from lotwise.program.term import LINEAR
 from lotwise.tolerances import FEASIBLE, TINY
 
 MAX_DENSE_ROWS = 300

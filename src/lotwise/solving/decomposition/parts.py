@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from lotwise.clock import tick
-from lotwise.program.evaluate import LINEAR, tally
+from lotwise.program.evaluate import tally
 from lotwise.program.structure import Structure
+from lotwise.program.term import LINEAR
 from lotwise.program.transforms.copies import Copier, batches
 from lotwise.program.transforms.rewrite import without_objective
 from lotwise.solving.decomposition.newton import NotSeparableError
