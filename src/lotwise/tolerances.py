@@ -55,6 +55,15 @@ USELESS_GAP = 1e3
 """A bound this far from the plan tells a reader nothing, and is not reported."""
 WRONG_SIDE = 1e-6
 """A bound that a plan beats by more is false. SCIP's `feastol` times a modest multiplier."""
+SUBPROBLEM_FEASIBLE = 10 * FEASIBLE
+"""How far a block's minimizer may pass its own rows, if its priced cost is to count as a bound.
+Passing a row can only lower a minimum, so this need not be as tight as `FEASIBLE`."""
+MIN_ROW_SIZE = 1e-3
+"""A block's own row counts as no smaller than this share of how far its variables can move it.
+Otherwise a row whose terms are all near 0 could never be met."""
+TANGENT_RANGE = 10.0
+"""A convex block's bound follows its tangent this many times each variable's size. The slope is
+within `STATIONARY` of 0, but in a flat direction the minimum may still lie some way off."""
 CERTAIN_EXCESS = 1e-11
 """By how much limits must be shown to clash. Below `FEASIBLE`, so that no case falls between."""
 OUTWARD = 2.3e-16

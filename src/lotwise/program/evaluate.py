@@ -69,7 +69,7 @@ class Point:
         return self.layout.by_row(np.abs(self.parts)) + np.abs(self.layout.offset)
 
     def gradient(self, multipliers: np.ndarray) -> np.ndarray:
-        """Of Σ multipliers × rows."""
+        """The gradient of Σ multipliers × rows."""
         return self.layout.by_variable(self.jac * multipliers[self.layout.jac_row])
 
     def jacobian(self) -> Any:
@@ -81,7 +81,7 @@ class Point:
         return csr_array((self.jac, (layout.jac_row, layout.jac_col)), shape=shape)
 
     def hessian(self, multipliers: np.ndarray) -> Any:
-        """Of Σ multipliers × rows, as a full symmetric sparse matrix."""
+        """The Hessian of Σ multipliers × rows, as a full symmetric sparse matrix."""
         from scipy.sparse import csr_array
 
         layout = self.layout
@@ -168,7 +168,7 @@ class Evaluator:
 
     @cached_property
     def _long_runs(self) -> np.ndarray | None:
-        """Where each run of one row begins, if runs are long: those add up several times faster."""
+        """Where each run of one row's elements begins. Long runs add up several times faster."""
         starts = np.flatnonzero(np.diff(self.part_row, prepend=-1))
         return starts if 0 < 100 * len(starts) < len(self.part_row) else None
 
@@ -183,7 +183,7 @@ class Evaluator:
 
 
 def tally(places: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
-    """Sum values by place. NumPy returns integers when there are none."""
+    """Sum values by place, as floats even if there are none."""
     return np.bincount(places, values, size).astype(float, copy=False)
 
 

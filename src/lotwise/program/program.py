@@ -129,7 +129,7 @@ class Program:
         """The same terms and offsets. `fields` are other changes to the variables."""
         equal = self.equal if equal is None else equal
         changed = replace(self, lower=lower, upper=upper, equal=equal, **fields)
-        # Shared even if neither has needed it yet, since building it is the costly part.
+        # Both use one evaluator, which is costly to build, even if neither has built it yet.
         vars(changed)["_shared"] = self._shared
         if "typical" in vars(self) and changed.start is self.start:
             vars(changed)["typical"] = self.typical

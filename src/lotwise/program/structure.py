@@ -1,7 +1,7 @@
-"""Which variables and rows of a program belong to which block.
+"""A program's block-angular structure: which variables and rows belong to which block.
 
 A block is a set of variables, such as an item's. A row that holds only one block's variables is
-that block's own, and any other limit is shared.
+that block's own, and any other limit is shared (a linking constraint).
 """
 
 from collections.abc import Iterable
@@ -15,9 +15,9 @@ from lotwise.program.program import Program
 from lotwise.program.term import LINEAR, Term
 
 Links = tuple[np.ndarray, np.ndarray]
-FEW_SHARED = 8
-SHORT_ROWS = (2, 4, 8, 16, 32)  # entries
-MAX_PLAIN_BLOCK = 4  # variables; a wider block is searched by its leader, if it has one
+FEW_SHARED_ROWS = 8  # with no more shared rows than this, blocks are not merged to absorb any
+ABSORBED_ROW_LENGTHS = (2, 4, 8, 16, 32)  # rows up to each length in turn merge their blocks
+MAX_PLAIN_BLOCK = 4  # a block with more variables is searched by its leader, if it has one
 
 
 def _none() -> np.ndarray:
@@ -53,9 +53,9 @@ class Structure:
         entries = np.bincount(layout.jac_row, minlength=program.rows)
         stepped = np.bincount(layout.jac_row, program.integer[layout.jac_col], program.rows) > 0
         stepped[0] = stepped[found.priced] = False
-        for length in SHORT_ROWS:
+        for length in ABSORBED_ROW_LENGTHS:
             tick()
-            if len(found.shared) <= max(FEW_SHARED, found.count // 4):
+            if len(found.shared) <= max(FEW_SHARED_ROWS, found.count // 4):
                 break
             short = (stepped & (entries <= length))[layout.jac_row]
             found = cls._joined(program, [(layout.jac_col[short], layout.jac_row[short])])
@@ -63,7 +63,7 @@ class Structure:
 
     @classmethod
     def _joined(cls, program: Program, entries: list[Links]) -> "Structure":
-        """By items, by terms, and by the rows of these (variable, row) entries."""
+        """The connected components that items, terms and these (variable, row) entries make."""
         owned, first_item = np.flatnonzero(program.owner >= 0), program.size + program.rows
         links = [(cols, program.size + rows) for cols, rows in entries]
         links += [(owned, first_item + program.owner[owned]), *_links(program.terms)]
@@ -127,7 +127,7 @@ class Structure:
 
     @cached_property
     def row_block(self) -> np.ndarray:
-        """The block whose own each row is; −1 for a shared row and for the objective."""
+        """The block that owns each row; −1 for a shared row and for the objective."""
         layout = self.program.evaluator
         first, last = _span(layout.jac_row, self.block[layout.jac_col], self.program.rows)
         first[0] = first[self.priced] = -1
@@ -148,7 +148,7 @@ class Structure:
 
 
 class Grouping:
-    """Things by their label, for gathering those of many labels at once. −1 is no label."""
+    """Indices sorted by label, to gather those of many labels at once. −1 is no label."""
 
     def __init__(self, labels: np.ndarray, count: int) -> None:
         labelled = np.flatnonzero(labels >= 0)
@@ -159,13 +159,13 @@ class Grouping:
 
     @cached_property
     def slot(self) -> np.ndarray:
-        """Each thing's place among those of its label."""
+        """Each index's place among those of its label."""
         slot = np.zeros(self._length, dtype=np.intp)
         slot[self.order] = np.arange(len(self.order)) - np.repeat(self.starts, self.sizes)
         return slot
 
     def gather(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The things of each label in turn; for each, the place in `labels`; and each's first."""
+        """These labels' indices in turn, each one's place in `labels`, and where labels begin."""
         sizes = self.sizes[labels]
         firsts = np.cumsum(sizes) - sizes
         place = np.repeat(np.arange(len(labels)), sizes)

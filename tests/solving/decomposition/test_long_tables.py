@@ -29,15 +29,20 @@ def test_batches_and_shared_arrays_change_no_answer(model, monkeypatch):
     assert found.bound == approx(expected.bound, rel=1e-6)
 
 
-def test_prices_from_a_sample_lead_to_the_same_bound(monkeypatch):
-    case, sampled, original = random_case("discount_eoq", 0, 600), [], Allowed.sampled_prices
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("limits", [{}, {"few": {"rule": "sum(orders) <= 3000", "penalty": 5}}])
+def test_prices_from_a_sample_lead_to_the_same_bound(limits, sparse, monkeypatch):
+    case, sampled, original = random_case("discount_eoq", 0, 1100), [], Allowed.sampled_prices
+    case["limits"] = case.get("limits", {}) | limits
     expected = lotwise.solve(case)
 
     def recorded(*arguments):
         sampled.append(original(*arguments))
         return sampled[-1]
 
-    monkeypatch.setattr("lotwise.solving.decomposition.prices.SAMPLE_BLOCKS", 100)
+    monkeypatch.setattr("lotwise.solving.decomposition.prices.SAMPLE_BLOCKS", 200)
+    if sparse:
+        monkeypatch.setattr("lotwise.solving.decomposition.options.MAX_DENSE_COLUMNS", 0)
     monkeypatch.setattr(Allowed, "sampled_prices", recorded)
     found = lotwise.solve(case)
     assert sampled[-1] is not None and found.proof == "global"

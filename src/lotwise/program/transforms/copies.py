@@ -1,4 +1,4 @@
-"""Splitting and tiling: a program made of copies of some blocks of a separable one."""
+"""A program made of copies of some blocks of a separable one."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Elastic rows: each may be passed by t times its size, and t is what is minimized or priced."""
+"""Elastic programming: a row may be violated by t times its size, and t is minimized or priced."""
 
 from dataclasses import replace
 
@@ -56,7 +56,7 @@ def _stretched(
     which: np.ndarray,
     owner: np.ndarray,
 ) -> Rewrite:
-    """A new variable for each `owner`. `which` says which of them stretches each loose row."""
+    """A new variable for each `owner`. `which` says which of them relaxes each loose row."""
     sides, count = as_inequalities(program, loose), len(owner)
     rows = np.flatnonzero(loose[sides.rows])
     origin = sides.rows[rows]

@@ -1,4 +1,4 @@
-"""Putting numbers in the place of variables, and simplifying what is left.
+"""Fixing variables: numbers take their place, and constant folding simplifies what is left.
 
 A choice such as z·(a + c·Q)/Q is not convex, but with z known it is a/Q + c, which is.
 """
@@ -28,7 +28,7 @@ ONE: Monomial = frozenset()
 class Fixed(Rewrite):
     constant_rows: np.ndarray
     constant_cols: np.ndarray
-    """A variable of the source that was in the same element, which tells whose it is."""
+    """For each constant, a variable of the element that it came from, which gives its block."""
     constants: np.ndarray
     """What the elements' constant parts have added to the offsets."""
 
@@ -49,7 +49,7 @@ def fixing(
     """
     free = np.flatnonzero(~fixed)
     number = np.cumsum(~fixed) - 1
-    # Free, fixed, or fixed at one of a binary's values, which make whole terms vanish.
+    # A variable is free (0), fixed (1), fixed at 0 (2) or at 1 (3). Zeros make terms vanish.
     state = fixed * (np.uint8(1) + (x == 0) + np.uint8(2) * (x == 1))
     above_zero = program.positive | (program.lower > 0)
     builder, unchanged = Builder(), []
@@ -85,7 +85,7 @@ def fixing(
 
 
 def holding(program: Program, held: np.ndarray, x: np.ndarray) -> Program:
-    """Likewise, but the held variables keep their places, and no longer move in steps."""
+    """As `fixing`, but the held variables keep their places, and no longer move in steps."""
     fixed = fixing(program, held, x)
     terms = tuple(replace(term, cols=fixed.cols[term.cols]) for term in fixed.program.terms)
     lower, upper = np.where(held, x, program.lower), np.where(held, x, program.upper)
@@ -94,7 +94,7 @@ def holding(program: Program, held: np.ndarray, x: np.ndarray) -> Program:
 
 
 def without_constant_sums(program: Program) -> Program:
-    """A group's sum may hold no variable at all. Under a root, a 0 would have no derivative."""
+    """Fix the sums that hold no variable, since under a root a sum of 0 has no derivative."""
     entries = np.zeros(program.rows, dtype=np.intp)
     for term in program.definitions:
         entries += np.bincount(term.rows, minlength=program.rows)
@@ -107,7 +107,7 @@ def without_constant_sums(program: Program) -> Program:
 
 
 def _by_pattern(term: Term, state: np.ndarray) -> Iterator[Term]:
-    """The elements, by the state of each of their slots."""
+    """Split a term so that the variables in each slot all have one state."""
     pattern = np.zeros(len(term.rows), dtype=np.intp)
     for slot, cols in enumerate(term.cols.T):
         pattern = 4 * pattern + state.take(cols)
@@ -143,19 +143,19 @@ class _Simplifier:
             return _atom(Node("convex", (inner,)) if isinstance(inner, Node) else inner)
         return _atom(call(op, inner))
 
-    def _is_plain(self, polynomial: Polynomial) -> bool:
-        """One number times powers of positive variables."""
+    def _is_monomial(self, polynomial: Polynomial) -> bool:
+        """Whether it is a monomial: one number times powers of positive variables."""
         return len(polynomial) == 1 and all(
             base in self.positive for base, _ in next(iter(polynomial))
         )
 
     def _product(self, a: Polynomial, b: Polynomial) -> Polynomial:
-        if not (self._is_plain(a) or self._is_plain(b) or len(a) == len(b) == 1):
+        if not (self._is_monomial(a) or self._is_monomial(b) or len(a) == len(b) == 1):
             return _atom(_operand(a) * _operand(b))  # multiplied out, a square hides its sign
         return _added([(_times(m, n), c * d) for m, c in a.items() for n, d in b.items()])
 
     def _power(self, base: Polynomial, exponent: Any) -> Polynomial:
-        if self._is_plain(base) and not np.ndim(exponent):
+        if self._is_monomial(base) and not np.ndim(exponent):
             ((monomial, coef),) = base.items()
             if np.all(coef > 0):
                 powers = frozenset((leaf, power * exponent) for leaf, power in monomial)
@@ -182,7 +182,7 @@ def _times(a: Monomial, b: Monomial) -> Monomial:
 
 
 def _node(monomial: Monomial) -> Operand:
-    # Sorted, so that the same monomial always has the same form.
+    # The factors are sorted, so that the same monomial always has the same form.
     pairs = sorted(monomial, key=lambda pair: (pair[1], pair[0].op))
     factors = [base if power == 1 else base**power for base, power in pairs]
     product = factors[0]

@@ -1,4 +1,4 @@
-"""Presolve: a row that holds one variable, and is monotone in it, is a bound on that variable.
+"""Presolve of singleton rows: a row that is monotone in its only variable becomes a bound.
 
 That covers `quantity >= 40` and `exp(-cycle_time^2) >= 0.8` alike, and spares the solver the flat
 ends of the second. Where the variable stands for a sum, as in `100 / sum(...) >= 12`, the row
@@ -19,8 +19,8 @@ from lotwise.program.transforms.rewrite import Rewrite, retired
 from lotwise.program.values import term_values
 from lotwise.tolerances import ALMOST_ZERO, FEASIBLE, ROUNDING
 
-MAX_ELEMENTS = 40  # a row with more is a sum over items, and not worth a look
-SEARCH_RANGE = 1e30  # a bound is sought within this factor of a variable's start
+MAX_BOUND_ROW_ELEMENTS = 40  # a longer row is a sum over items, and so is not a bound
+MAX_BOUND_FACTOR = 1e30  # a bound is sought within this factor of a variable's start
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Presolved(Rewrite):
         return self.source.complete(x) if len(self.on_sums.rows) else x
 
     def exactly(self, x: np.ndarray) -> np.ndarray:
-        """With 0 for the variables that only a root keeps from it."""
+        """`x`, with 0 for each variable that is kept just above 0 only for the sake of a root."""
         return np.where(at, 0.0, x) if (at := self.core.at_root(x)).any() else x
 
     @np.errstate(all="ignore")
@@ -91,7 +91,9 @@ def presolve(program: Program, keep: np.ndarray | None = None) -> Presolved:
         entries += np.bincount(term.rows, minlength=program.rows)
     removable = np.ones(program.rows, dtype=bool) if keep is None else ~keep
     removable[program.defined_by] = removable[0] = False
-    found = _bounds_in(program, removable & (entries > 0) & (entries <= MAX_ELEMENTS), entries)
+    found = _bounds_in(
+        program, removable & (entries > 0) & (entries <= MAX_BOUND_ROW_ELEMENTS), entries
+    )
     on_sum = program.defined_by[found.cols] > 0
     bounds = found.only(~on_sum)
     on_sums = found.only(on_sum & _used_once(program, on_sum.any())[found.cols])
@@ -120,12 +122,12 @@ def presolve(program: Program, keep: np.ndarray | None = None) -> Presolved:
         facts = RowFacts(core, logs=False)
         lower = np.where(facts.in_polynomials_only(), core.lower, np.maximum(core.lower, facts.low))
         core = core.with_bounds(lower, core.upper)
-    core = _without_idle(core if kept.all() else core.keep_rows(kept))
+    core = _with_unused_fixed(core if kept.all() else core.keep_rows(kept))
     cols, rows = np.arange(program.size), np.flatnonzero(kept)
     return Presolved(core, program, cols, rows, 1.0, bounds, on_sums, clashing, crossing)
 
 
-def _without_idle(program: Program) -> Program:
+def _with_unused_fixed(program: Program) -> Program:
     """A variable that no term holds stays at its start. A barrier would push it far away."""
     idle = program.lower < program.upper
     for term in program.terms:
@@ -190,7 +192,7 @@ def _bounds_in(program: Program, short: np.ndarray, entries: np.ndarray) -> Boun
 def _roots(
     program: Program, terms: list[Term], rows: np.ndarray, cols: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For rows in one variable: 1 if it rises through 0, −1 if it falls, else 0; and where."""
+    """For rows in one variable: 1 if one rises through 0, −1 if it falls, else 0; and its root."""
     place, count = np.cumsum(rows) - 1, len(cols)
     lower, upper = program.lower, program.upper
     if program.defined_by[cols].any():
@@ -212,8 +214,8 @@ def _roots(
         return total
 
     typical = program.typical[cols]
-    low = np.where(lower[cols] == 0, typical / SEARCH_RANGE, -SEARCH_RANGE * typical)
-    low, high = np.maximum(lower[cols], low), np.minimum(upper[cols], SEARCH_RANGE * typical)
+    low = np.where(lower[cols] == 0, typical / MAX_BOUND_FACTOR, -MAX_BOUND_FACTOR * typical)
+    low, high = np.maximum(lower[cols], low), np.minimum(upper[cols], MAX_BOUND_FACTOR * typical)
     holds, breaks = np.where(sign > 0, low, high), np.where(sign > 0, high, low)
     sign *= (low < high) & (value(holds) < 0) & (value(breaks) > 0)
     for _ in range(64 if sign.any() else 0):

@@ -29,7 +29,7 @@ def priced(structure: Structure, multipliers: np.ndarray) -> Rewrite:
 
 
 def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
-    """Elements that differ only in their coefficients as one, so that they can cancel."""
+    """Add up the elements that differ only in their coefficients, so that they can cancel."""
     by_form: dict[tuple, list[Term]] = {}
     for term in terms:
         by_form.setdefault(term.form, []).append(term)
@@ -48,10 +48,10 @@ def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
     return tuple(term for term in found if len(term.rows))
 
 
-def each_alone(structure: Structure) -> Rewrite:
-    """Where nothing in a shared limit can be negative, each block must also fit it alone.
+def with_block_limits(structure: Structure) -> Rewrite:
+    """Add implied rows: where no term of a shared row is negative, each block must fit it alone.
 
-    Without these rows, a block that gains by scale would take without end at too low a price.
+    Without these rows, a block with economies of scale is unbounded at too low a price.
     """
     program, count = structure.program, structure.count
     filling = ~structure.is_own & RowFacts(program, logs=False).all("nonnegative")

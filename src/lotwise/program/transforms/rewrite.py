@@ -1,4 +1,4 @@
-"""What every rewrite returns, and the plainest ones: other rows, variables or objective."""
+"""`Rewrite`, and the simple rewrites that change only the rows, variables or objective."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -88,7 +88,7 @@ def without_objective(program: Program) -> Program:
 
 
 def near_start(program: Program, weight: float = 0.0) -> Program:
-    """The distance from the start as the objective: convex, and least somewhere.
+    """Minimize the distance from the start, which is convex and always has a minimum.
 
     It serves where any plan will do, and the real objective might lead the search away. With a
     `weight`, it is added to the objective instead.

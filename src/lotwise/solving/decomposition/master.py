@@ -1,9 +1,9 @@
-"""The next prices: the top of a model of the dual function (the master problem).
+"""The master problem: the next prices λ + δ maximize a local model of the Lagrangian dual.
 
     max  e·δ − ½ δᵀMδ + Σ_blocks min(0, min_swaps regret + change·δ) + min_hubs z·(c + Aᵀ(λ + δ))
 
-e is the shared rows' excess, and M how fast prices bring it down. The kinks at which a block swaps
-options are smoothed by a softmin, whose temperature falls as Newton's method closes in.
+e is the shared rows' excess, which is the dual's gradient, and −M is its Hessian. The kinks at
+which a block swaps options are smoothed by log-sum-exp, at a temperature that falls towards 0.
 """
 
 from dataclasses import dataclass
@@ -17,12 +17,12 @@ from lotwise.program.structure import Structure
 from lotwise.program.term import LINEAR
 from lotwise.tolerances import FEASIBLE, TINY
 
-MAX_DENSE_ROWS = 300
+MAX_DENSE_ROWS = 300  # with more shared rows, the dual's Hessian is a sparse matrix
 
 
 class Hubs:
-    """Variables that enter only linearly. Each is a constraint on the prices, and its value is
-    that constraint's multiplier: what a soft limit is passed by caps its price at the penalty."""
+    """Variables that enter only linearly. Each is a constraint of the dual, and its value z is
+    that constraint's multiplier. A soft limit's excess, for one, caps its price at the penalty."""
 
     def __init__(self, structure: Structure) -> None:
         program, self.cols = structure.program, structure.hubs
@@ -42,8 +42,8 @@ class Hubs:
         free = (self.cost == 0) & np.isinf(self.upper)
         free &= np.bincount(self.hub, minlength=self.count) == 1
         relieved = free[self.hub] & (self.coef < 0) & ~program.equal[rows[limit]]
-        self.priceless = np.isin(np.arange(self.rows), self.row[relieved])
-        """The shared rows that a hub relieves for nothing, as under a penalty of 0."""
+        self.unpriced = np.isin(np.arange(self.rows), self.row[relieved])
+        """The shared rows whose price is 0, since a hub relaxes them at no cost."""
 
     def use(self, z: np.ndarray) -> np.ndarray:
         return tally(self.row, self.coef * z[self.hub], self.rows)
@@ -65,10 +65,11 @@ class Swaps:
     """Each is a block's move from its best option to another."""
 
     block: np.ndarray
-    """Numbered from 0, in order."""
+    """Each swap's block. Those that have swaps are numbered from 0, in order."""
     regret: np.ndarray
+    """Each swap's reduced cost."""
     change: Any
-    """[swap, shared row], dense or sparse."""
+    """[swap, shared row]: the change in use, as a dense or sparse matrix."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Proposal:
     gain: float
     """How far the model expects the dual to rise."""
     shares: np.ndarray | None = None
-    """Of each swap, in the mixture of options that meets the limits."""
+    """Each swap's weight in the convex combination of options that meets the limits."""
 
 
 @dataclass(frozen=True)
@@ -89,18 +90,18 @@ class Master:
     def propose(
         self, prices: np.ndarray, z: np.ndarray, excess: np.ndarray, matrix: Any
     ) -> Proposal:
-        """Without swaps it is a quadratic program: a primal-dual active-set method."""
+        """Without swaps it is a quadratic program, solved by a primal-dual active-set method."""
         hubs, equal = self.hubs, self.equal
         free = equal | (prices > 0) | (excess + hubs.use(z) > 0)
         net = hubs.reduced_cost(prices)
-        loose = ((z > hubs.lower) | (net < 0)) & ((z < hubs.upper) | (net > 0))
-        new, seen, singly = prices, set(), False
+        basic = ((z > hubs.lower) | (net < 0)) & ((z < hubs.upper) | (net > 0))
+        new, seen, one_at_a_time = prices, set(), False
         for _ in range(30 if hubs.count else 12):
             tick()
             z = np.clip(z, hubs.lower, hubs.upper)
-            pull = excess + hubs.use(z) + matrix @ (prices * ~free)
+            slope = excess + hubs.use(z) + matrix @ (prices * ~free)
             try:
-                step, shift = self._solve(matrix, free, loose, pull, prices * free)
+                step, shift = self._solve(matrix, free, basic, slope, prices * free)
             except (np.linalg.LinAlgError, RuntimeError):
                 return Proposal(prices, z, 0.0)
             new, z = (prices + step) * free, z + shift
@@ -108,15 +109,15 @@ class Master:
             wanted = equal | np.where(free, new > 0, left > 0)
             net = hubs.reduced_cost(new)
             inward = ((net < 0) & (z < hubs.upper)) | ((net > 0) & (z > hubs.lower))
-            inside = np.where(loose, (hubs.lower <= z) & (z <= hubs.upper), inward)
-            wrong = np.concatenate([wanted != free, inside != loose])
+            inside = np.where(basic, (hubs.lower <= z) & (z <= hubs.upper), inward)
+            wrong = np.concatenate([wanted != free, inside != basic])
             if not wrong.any():
                 break
-            singly |= (key := (free.tobytes(), loose.tobytes())) in seen
+            one_at_a_time |= (key := (free.tobytes(), basic.tobytes())) in seen
             seen.add(key)
-            if singly:  # changing only the first wrong one cannot go round in circles
+            if one_at_a_time:  # Murty's least-index rule cannot cycle
                 wrong[np.argmax(wrong) + 1 :] = False
-            free, loose = free ^ wrong[: len(free)], loose ^ wrong[len(free) :]
+            free, basic = free ^ wrong[: len(free)], basic ^ wrong[len(free) :]
         new = np.where(equal, new, np.maximum(new, 0))
         move = new - prices
         gain = excess @ move - move @ (matrix @ move) / 2 + self._hub_gain(prices, new)
@@ -127,18 +128,18 @@ class Master:
         return np.inf if np.isinf(before) else float(self.hubs.least(new).sum() - before)
 
     def _solve(
-        self, matrix: Any, free: np.ndarray, loose: np.ndarray, pull: np.ndarray, held: np.ndarray
+        self, matrix: Any, free: np.ndarray, basic: np.ndarray, slope: np.ndarray, held: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """M·δ − A·Δz = pull on the free rows, with a reduced cost of 0 for the loose hubs."""
+        """M·δ − A·Δz = slope on the free rows, with a reduced cost of 0 for the basic hubs."""
         hubs, rows = self.hubs, np.flatnonzero(free)
         scale = 1 / np.sqrt(matrix.diagonal()[rows])
-        used = free[hubs.row] & loose[hubs.hub]
-        row, hub = (np.cumsum(free) - 1)[hubs.row[used]], (np.cumsum(loose) - 1)[hubs.hub[used]]
-        coef, count = hubs.coef[used] * scale[row], int(loose.sum())
+        used = free[hubs.row] & basic[hubs.hub]
+        row, hub = (np.cumsum(free) - 1)[hubs.row[used]], (np.cumsum(basic) - 1)[hubs.hub[used]]
+        coef, count = hubs.coef[used] * scale[row], int(basic.sum())
         length = np.sqrt(tally(hub, coef**2, count))
         length[length == 0] = 1e-100  # none of its rows has a price, so it runs to its bound
         net = hubs.cost + tally(hubs.hub, hubs.coef * held[hubs.row], hubs.count)
-        right = np.concatenate([scale * pull[rows], -net[loose] / length])
+        right = np.concatenate([scale * slope[rows], -net[basic] / length])
         corner = len(rows) + np.arange(count)
         i = np.concatenate([row, len(rows) + hub, corner])
         j = np.concatenate([len(rows) + hub, row, corner])
@@ -152,7 +153,7 @@ class Master:
             data = np.append(inner.data * scale[inner.row] * scale[inner.col], border)
             found = _solve_sparse(np.append(inner.row, i), np.append(inner.col, j), data, right)
         step, shift = np.zeros(len(free)), np.zeros(hubs.count)
-        step[rows], shift[loose] = scale * found[: len(rows)], found[len(rows) :] / length
+        step[rows], shift[basic] = scale * found[: len(rows)], found[len(rows) :] / length
         return step, shift
 
     @np.errstate(all="ignore")
@@ -163,54 +164,54 @@ class Master:
         z: np.ndarray,
         excess: np.ndarray,
         matrix: Any,
-        reach: np.ndarray,
+        scale: np.ndarray,
         within: float,
     ) -> Proposal:
-        """`reach` is each price's order of magnitude, and `within` the error to allow the top."""
+        """Newton's method on the smoothed model, to `within`. `scale` is each price's size."""
         firsts = np.flatnonzero(np.diff(swaps.block, prepend=-1))
-        spread = np.maximum.reduceat(abs(swaps.change) @ reach, firsts) + TINY
+        spread = np.maximum.reduceat(abs(swaps.change) @ scale, firsts) + TINY
 
-        def smoothed(at: np.ndarray, heat: float) -> tuple[float, np.ndarray, float, float]:
-            """The smoothed model, the swaps' shares, the true model, and what mixing costs."""
-            move, tau = at - prices, heat * spread
+        def smoothed(at: np.ndarray, temperature: float) -> tuple[float, np.ndarray, float, float]:
+            """The smoothed model, the swaps' shares, the true model, and the shares' regret."""
+            move, tau = at - prices, temperature * spread
             regret = swaps.regret + swaps.change @ move
             least = np.minimum(np.minimum.reduceat(regret, firsts), 0)
-            # Clipped, since exp is many times slower where it underflows.
-            odds = np.exp(np.maximum((least[swaps.block] - regret) / tau[swaps.block], -60))
-            total = np.add.reduceat(odds, firsts) + np.exp(np.maximum(least / tau, -60))
+            # The exponent is clipped, since exp is many times slower on underflow.
+            weights = np.exp(np.maximum((least[swaps.block] - regret) / tau[swaps.block], -60))
+            total = np.add.reduceat(weights, firsts) + np.exp(np.maximum(least / tau, -60))
             true = excess @ move - move @ (matrix @ move) / 2 + least.sum()
             true += self.hubs.least(at).sum()
-            shares = odds / total[swaps.block]
+            shares = weights / total[swaps.block]
             return true - tau @ np.log(total), shares, true, shares @ regret - least.sum()
 
-        at, heat = prices, 0.02
-        value, shares, start, blur = smoothed(at, heat)
+        at, temperature = prices, 0.02
+        value, shares, start, bias = smoothed(at, temperature)
         true = start
         for _ in range(120):
             slope = excess - matrix @ (at - prices) + swaps.change.T @ shares
-            bend = _covariance(swaps, shares, heat * spread)
-            if isinstance(matrix, np.ndarray) and not isinstance(bend, np.ndarray):
-                bend = bend.toarray()
-            step = self.propose(at, z, slope, matrix + bend)
+            curvature = _covariance(swaps, shares, temperature * spread)
+            if isinstance(matrix, np.ndarray) and not isinstance(curvature, np.ndarray):
+                curvature = curvature.toarray()
+            step = self.propose(at, z, slope, matrix + curvature)
             z, share = step.z, 1.0
-            while step.gain > (blur / 4 if blur > within else within / 100) and share > 1e-9:
+            while step.gain > (bias / 4 if bias > within else within / 100) and share > 1e-9:
                 tick()
                 trial = at + share * (step.prices - at)
-                found = smoothed(trial, heat)
+                found = smoothed(trial, temperature)
                 if found[0] >= value + share * step.gain / 4 or np.isinf(value):
-                    at, (value, shares, true, blur) = trial, found
+                    at, (value, shares, true, bias) = trial, found
                     break
                 share /= 4
             else:
-                if blur <= within or heat < 1e-11:
+                if bias <= within or temperature < 1e-11:
                     break
-                heat /= 5
-                value, shares, true, blur = smoothed(at, heat)
+                temperature /= 5
+                value, shares, true, bias = smoothed(at, temperature)
         return Proposal(at, z, float(true - start) if np.isfinite(start) else np.inf, shares)
 
 
 def _covariance(swaps: Swaps, shares: np.ndarray, tau: np.ndarray) -> Any:
-    """Σ over blocks of the covariance of their use, over τ: the softmin's curvature."""
+    """The Hessian of log-sum-exp: Σ over blocks of the covariance of their use, divided by τ."""
     live = np.flatnonzero(shares > 1e-12)
     change, block = swaps.change[live], swaps.block[live]
     weighted = change * (shares[live] / np.sqrt(tau[block]))[:, None]
@@ -225,7 +226,7 @@ def _covariance(swaps: Swaps, shares: np.ndarray, tau: np.ndarray) -> Any:
 
 
 def _solve_sparse(i: np.ndarray, j: np.ndarray, data: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Full rows are eliminated last, so that a budget beside 20,000 credit lines fills nothing."""
+    """Sparse LU. Dense rows go last, so a budget beside 20,000 credit lines causes no fill-in."""
     from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 

@@ -1,6 +1,7 @@
-"""min f(x) + λ·g(x) for every block at once, by projected Newton steps with a trust radius each.
+"""min f(x) + λ·g(x) for every block at once: the subproblems of the Lagrangian relaxation.
 
-A block's own rows enter by an augmented Lagrangian, and its bounds by stopping at them.
+The method is projected Newton, with a trust region for each block. A block's own rows enter by an
+augmented Lagrangian, and a step stops at the first bound that it meets.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -12,16 +13,16 @@ from lotwise.clock import tick
 from lotwise.program.evaluate import Point, tally
 from lotwise.program.structure import Structure
 from lotwise.program.transforms.copies import Copier
-from lotwise.tolerances import TINY
+from lotwise.tolerances import MIN_ROW_SIZE, TINY
 
-MAX_WIDTH = 12  # variables in a block
-FAR = 1e12  # how far a variable may go from its start, as a factor
-MANY = 2000  # blocks
-PENALTY = 1e3
-SOFT_PENALTY = 20.0  # on a curved row, while the block is far from its answer: a stiff one creeps
-LARGEST_STEP = 2.0
-LARGEST_EXCESS = 0.2  # of an own row, in its reach. The penalty alone lets a gainful block escape
-USABLE = 1e-3  # a block this near to its own rows has a merit worth comparing
+MAX_WIDTH = 12  # the most variables that a block may have
+MAX_TRAVEL = 1e12  # how far a variable may go from its start, as a factor
+MIN_BLOCKS_TO_SPLIT = 2000  # among more blocks, the few that converge slowly go on apart
+PENALTY_WEIGHT = 1e3  # the augmented Lagrangian's, as a multiple of the block's cost
+FIRST_PENALTY_WEIGHT = 20.0  # far from the optimum, a large one on a curved row forces tiny steps
+MAX_STEP_RADIUS = 2.0  # how far a variable may move in one step, as a multiple of its scale
+MAX_OWN_VIOLATION = 0.2  # a step may break an own row by this share: the penalty alone is too weak
+MAX_USABLE_VIOLATION = 1e-3  # a block that breaks its own rows by more has no cost to compare
 
 Priced = tuple[np.ndarray, np.ndarray]
 
@@ -37,10 +38,11 @@ class Step:
     point: Point
     multipliers: np.ndarray
     merit: np.ndarray
+    """Each block's augmented Lagrangian."""
     stake: np.ndarray
-    """The size of each block's terms."""
+    """The sum of the absolute values of each block's priced terms."""
     penalty: np.ndarray
-    reach: np.ndarray
+    row_scale: np.ndarray
     """How far each own row moves when the variables move by their own size."""
     scale: np.ndarray
     logs: np.ndarray
@@ -49,7 +51,7 @@ class Step:
     gain: np.ndarray
     """Twice the fall in merit that the model expects."""
     residual: np.ndarray
-    """The fall that its slope alone promises, over a move of each variable's own size."""
+    """The 1-norm of the scaled gradient, over the variables that no bound stops."""
     prices: np.ndarray
     """The multipliers of the blocks' own rows after the step."""
     error: np.ndarray
@@ -61,7 +63,7 @@ class Step:
     """By what share each block breaks its own rows."""
 
 
-_BY_OWN_ROW = ("penalty", "reach", "prices")
+_BY_OWN_ROW = ("penalty", "row_scale", "prices")
 _BY_BLOCK = tuple(
     field.name
     for field in fields(Step)
@@ -70,7 +72,7 @@ _BY_BLOCK = tuple(
 
 
 class Blocks:
-    """Hubs stay at 0 here: the price update settles them."""
+    """Hubs stay at 0 here, since the master problem gives their values."""
 
     def __init__(self, structure: Structure) -> None:
         program = self.program = structure.program
@@ -102,15 +104,15 @@ class Blocks:
         self.positive = self.grid(program.positive, False)
         self._all_positive = bool(self.positive.all())
         self.typical = self.grid(program.typical, 1.0)
-        reach = FAR * program.typical
-        floor = np.where(program.positive, program.typical / FAR, -reach)
+        farthest = MAX_TRAVEL * program.typical
+        floor = np.where(program.positive, program.typical / MAX_TRAVEL, -farthest)
         lower = np.minimum(np.maximum(program.lower, floor), program.upper)
-        upper = np.maximum(np.minimum(program.upper, reach), program.lower)
+        upper = np.maximum(np.minimum(program.upper, farthest), program.lower)
         lower[structure.hubs] = upper[structure.hubs] = 0.0
         self.lower, self.upper = self.grid(lower, 0.0), self.grid(upper, 0.0)
 
     def held_back(self, x: np.ndarray) -> np.ndarray:
-        """The blocks that only the search's own far bounds stop."""
+        """The blocks that only `MAX_TRAVEL` stops, and that may therefore be unbounded."""
         held = (x <= self.flat(self.lower)) & (x > self.program.lower)
         held |= (x >= self.flat(self.upper)) & (x < self.program.upper)
         held[self.structure.hubs] = False
@@ -149,30 +151,30 @@ class Blocks:
             unfinished = moving & (step.error > tolerance)
             if not unfinished.any() or step.merit.sum() < floor:
                 break
-            if done and self.count > MANY and unfinished.mean() < 0.25:
+            if done and self.count > MIN_BLOCKS_TO_SPLIT and unfinished.mean() < 0.25:
                 return self._finish_apart(
                     step, np.flatnonzero(unfinished), tolerance / 10, steps - done
                 )
             x, length, share = self._advance(step, radius, moving)
             trial = self.program.at(self.flat(x))
-            priced: Priced | None = self._priced(trial, step.multipliers)
-            assert priced is not None
+            priced = self._priced(trial, step.multipliers)
             merit = priced[0] + self._penalties(trial, step.multipliers, step.penalty)
             accepted = merit <= step.merit + 1e-13 * step.stake
             multipliers = step.multipliers.copy()
             if len(self.own):
                 before, after = (self._excess(point) for point in (step.point, trial))
-                escaping = after > np.maximum(before, LARGEST_EXCESS * step.reach)
-                accepted[self.own_block[escaping]] = False
-                pull = step.penalty * step.point.values[self.own] * (escaping & (before > 0))
+                violating = after > np.maximum(before, MAX_OWN_VIOLATION * step.row_scale)
+                accepted[self.own_block[violating]] = False
+                update = step.penalty * step.point.values[self.own] * (violating & (before > 0))
                 settled = (moving & accepted & (share == 1))[self.own_block]
-                multipliers[self.own] = np.where(settled, step.prices, multipliers[self.own] + pull)
-            radius = np.where(accepted, np.minimum(3 * radius, LARGEST_STEP), length * share / 4)
+                multipliers[self.own] += update
+                multipliers[self.own[settled]] = step.prices[settled]
+            radius = np.where(accepted, np.minimum(3 * radius, MAX_STEP_RADIUS), length * share / 4)
             if (rejected := moving & ~accepted).any():
-                trial, priced = self._splice(trial, step.point, rejected), None
+                trial = self._splice(trial, step.point, rejected)
             error = step.error
             del step  # so that two models of a long table are never in memory at once
-            step = self.model(trial, multipliers, error, priced)
+            step = self.model(trial, multipliers, error, None if rejected.any() else priced)
         return step
 
     @cached_property
@@ -202,15 +204,15 @@ class Blocks:
         values = point.values[self.own]
         return np.where(self.program.equal[self.own], np.abs(values), values)
 
-    def without_losses(self, new: Step, old: Step) -> Step:
-        """A block that has lost its way takes its old point, so that it still counts."""
-        lost = ~((new.unmet <= USABLE) & np.isfinite(new.merit)) & (old.unmet <= USABLE)
+    def with_fallback(self, new: Step, old: Step) -> Step:
+        """A block that now breaks its own rows, or has no value, goes back to its old point."""
+        usable = (new.unmet <= MAX_USABLE_VIOLATION) & np.isfinite(new.merit)
+        lost = ~usable & (old.unmet <= MAX_USABLE_VIOLATION)
         if not lost.any():
             return new
         multipliers = new.multipliers.copy()
-        multipliers[self.own] = np.where(
-            lost[self.own_block], old.multipliers[self.own], multipliers[self.own]
-        )
+        rows = self.own[lost[self.own_block]]
+        multipliers[rows] = old.multipliers[rows]
         return self.model(self._splice(new.point, old.point, lost), multipliers)
 
     def _advance(
@@ -238,7 +240,7 @@ class Blocks:
         )
 
     def _priced(self, point: Point, multipliers: np.ndarray) -> Priced:
-        """Each block's terms at the shared prices, added up as they are and by size."""
+        """Each block's terms at the shared prices: their sum, and that of their absolute values."""
         parts = np.where(self.is_own, 0, multipliers).take(point.layout.part_row)
         parts *= point.parts
         merit = tally(self.part_block, parts, self.count)
@@ -265,11 +267,7 @@ class Blocks:
         layout, width, count, own = point.layout, self.width, self.count, self.own
         x = self.grid(point.x, 0.0)
         merit, stake = priced or self._priced(point, multipliers)
-        scale = (
-            x
-            if self._all_positive
-            else np.where(self.positive, x, np.maximum(np.abs(x), self._floor(x)))
-        )
+        scale = x if self._all_positive else self._scale(x)
         gradient = tally(self._jac_cell, multipliers.take(layout.jac_row) * point.jac, x.size)
         gradient = gradient.reshape(width, count) * scale
         hessian = multipliers.take(layout.hess_row) * point.hess
@@ -280,17 +278,17 @@ class Blocks:
         excess = point.values[own] if len(own) else price
         normals = tally(self._own_cell, point.jac[self._own_jac], width * len(own))
         normals = normals.reshape(width, len(own)) * scale.take(self.own_block, axis=1)
-        reach = np.abs(normals).sum(axis=0) + np.abs(excess) + TINY
-        stiffness: np.ndarray | float = PENALTY
+        row_scale = np.abs(normals).sum(axis=0) + np.abs(excess) + TINY
+        weight: np.ndarray | float = PENALTY_WEIGHT
         if error is not None and self._curved.any():
-            soft = np.clip(1 / error[self.own_block], SOFT_PENALTY, PENALTY)
-            stiffness = np.where(self._curved, soft, PENALTY)
-        penalty = stiffness * np.maximum(stake[self.own_block] / reach, np.abs(price)) / reach
+            soft = np.clip(1 / error[self.own_block], FIRST_PENALTY_WEIGHT, PENALTY_WEIGHT)
+            weight = np.where(self._curved, soft, PENALTY_WEIGHT)
+        penalty = weight * np.maximum(stake[self.own_block] / row_scale, np.abs(price)) / row_scale
         merit = merit + self._penalties(point, multipliers, penalty)
         active = equal | (price + penalty * excess > 0)
 
         at_lower, at_upper = x <= self.lower, x >= self.upper
-        # Logs suit a/x + b·x, but would bend a straight rule or a ratio of two variables.
+        # Steps in log x suit a/x + b·x, but would leave an active row that is linear in x.
         straight = (~self.positive & ~at_lower).any(axis=0)
         straight[self.own_block[active]] |= width > 1
         logs = self.positive & ~straight
@@ -299,10 +297,10 @@ class Blocks:
 
         blocked = at_lower & at_upper
         for attempt in range(3):
-            pull = np.where(active, penalty * excess, -price)
+            update = np.where(active, penalty * excess, -price)
             slope, matrix = gradient.copy(), hessian.copy()
             for a in range(width if len(own) else 0):
-                slope[a] += tally(self.own_block, pull * normals[a], count)
+                slope[a] += tally(self.own_block, update * normals[a], count)
                 for b in range(a + 1):
                     matrix[a, b] += tally(
                         self.own_block, active * penalty * normals[a] * normals[b], count
@@ -323,20 +321,20 @@ class Blocks:
         error = np.sqrt(gain / stake)
         unmet = np.zeros(count)
         if len(own):
-            residual = np.abs(np.where(equal, excess, np.maximum(excess, -price / penalty))) / reach
-            np.maximum.at(error, self.own_block, residual)
+            residual = np.where(equal, excess, np.maximum(excess, -price / penalty))
+            np.maximum.at(error, self.own_block, np.abs(residual) / row_scale)
             size = tally(self._own_part_row, np.abs(point.parts[self._own_parts]), len(own))
-            size = size + np.abs(layout.offset[own]) + 1e-3 * reach
+            size = size + np.abs(layout.offset[own]) + MIN_ROW_SIZE * row_scale
             broken = np.where(equal, np.abs(excess), excess) / size
             np.maximum.at(unmet, self.own_block, np.nan_to_num(broken, nan=1.0))
-        error = np.nan_to_num(error, nan=0.0)  # a block with no value here cannot be helped
+        error = np.nan_to_num(error, nan=0.0)  # a block that has no value takes no step
         return Step(
             point,
             multipliers,
             merit,
             stake,
             penalty,
-            reach,
+            row_scale,
             scale,
             logs,
             np.nan_to_num(move),
@@ -350,16 +348,17 @@ class Blocks:
             unmet,
         )
 
-    def _floor(self, x: np.ndarray) -> np.ndarray:
-        """A scale for a variable near 0. It shrinks as the block's other variables do."""
+    def _scale(self, x: np.ndarray) -> np.ndarray:
+        """Each variable's size. Near 0 it has a floor, which shrinks with the block's others."""
         shrunk = np.where(self.positive, x / self.typical, 1.0).min(axis=0)
-        return self.typical * np.minimum(shrunk, 1.0) / 2
+        floor = self.typical * np.minimum(shrunk, 1.0) / 2
+        return np.where(self.positive, x, np.maximum(np.abs(x), floor))
 
 
 def _factor(
     matrix: np.ndarray, free: np.ndarray, smallest: np.ndarray
 ) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
-    """L·D·Lᵀ of each lower triangle over its free variables; and where D was forced positive."""
+    """Modified Cholesky: L·D·Lᵀ over the free variables, and where D had to be made positive."""
     width = len(matrix)
     lower, pivots = np.zeros_like(matrix), np.ones(free.shape)
     forced = np.zeros(free.shape[1], dtype=bool)

@@ -1,4 +1,8 @@
-"""Parts side by side as one program, with what is fixed in each folded into numbers."""
+"""The columns of the decomposition. Each option is a copy of a block, within ranges of its own.
+
+All options form one program, with the variables that their ranges fix replaced by numbers, so
+that Newton's method solves every subproblem at once.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,12 +20,12 @@ from lotwise.program.transforms.fixing import fixing
 from lotwise.program.transforms.presolve import presolve
 from lotwise.program.transforms.rewrite import with_variables
 from lotwise.solving.decomposition.master import Swaps
-from lotwise.solving.decomposition.newton import USABLE, Blocks, Step
+from lotwise.solving.decomposition.newton import MAX_USABLE_VIOLATION, Blocks, Step
 from lotwise.solving.decomposition.parts import Parts
 from lotwise.solving.decomposition.prices import Dual, Picked, sample_of
 from lotwise.tolerances import ALMOST_ZERO, ROUNDING, TINY
 
-MAX_DENSE_COLUMNS = 12
+MAX_DENSE_COLUMNS = 12  # with more shared rows, a table of uses is a sparse matrix
 
 
 class Options:
@@ -32,9 +36,8 @@ class Options:
         source, self.copier, self.parts, self.count = copier.source, copier, parts, len(parts)
         self.common = np.append(0, copier.structure.shared)
         common = len(self.common)
-        positive = source.positive[parts.cols] | (
-            parts.lower > ALMOST_ZERO * source.typical[parts.cols]
-        )
+        positive = parts.lower > ALMOST_ZERO * source.typical[parts.cols]
+        positive |= source.positive[parts.cols]
         copies, terms = copier.lazy_copies(parts.block)
         whole = replace(copies.program, lower=parts.lower, upper=parts.upper, positive=positive)
         held = parts.lower >= parts.upper
@@ -53,29 +56,27 @@ class Options:
         self.program, option = presolved.core, program.owner
 
         self.void = np.zeros(self.count, dtype=bool)
-        """The options that their own rows, or a division by 0, leave no point."""
+        """The options that are infeasible, by their own rows or by a division by 0."""
         self.void[option[presolved.crossed]] = True
         self.void[copier.own_rows.gather(parts.block)[1][presolved.clashing[common:]]] = True
         self.void[holder[~np.isfinite(constants)]] = True
         for term in program.terms:
-            self.void[option[term.cols[~np.isfinite(term.coef + term.numbers.sum(axis=1)), 0]]] = (
-                True
-            )
-        self.constants = self._tabled(
-            holder * common + rows, np.where(self.void[holder], 0, constants)
-        )
+            undefined = ~np.isfinite(term.coef + term.numbers.sum(axis=1))
+            self.void[option[term.cols[undefined, 0]]] = True
+        constants[self.void[holder]] = 0
+        self.constants = self._tabled(holder * common + rows, constants)
         """[option, objective or shared row]: what the fixed variables cost and use."""
 
         cols = np.resize(parts.cols[self.cells], program.size)
         self.item = source.owner[cols]
-        # Once its leader is fixed, a block's items are apart again.
+        # Once its leader is fixed, each item of a block is a subproblem of its own.
         if (apart := parts.any(held & np.isin(parts.cols, copier.structure.leaders))[option]).any():
             keys = option * (source.owner.max() + 2) + np.where(apart, self.item + 1, 0)
             block = np.unique(keys, return_inverse=True)[1]
         else:
             block = np.cumsum(np.diff(option, prepend=-1) > 0) - 1
         self.option_of = np.zeros(block.max() + 1, dtype=np.intp)
-        """For each of Newton's blocks."""
+        """The option that each subproblem belongs to."""
         self.option_of[block] = option
         hubs = np.flatnonzero(np.isin(cols[: len(self.cells)], copier.structure.hubs))
         self.structure = Structure(self.program, block, np.arange(common), hubs)
@@ -112,7 +113,7 @@ class Options:
     @np.errstate(all="ignore")
     def merit(self, step: Step) -> np.ndarray:
         """Each option's priced cost; ∞ where it does not keep its own rows."""
-        merit = self.total(np.where(step.unmet <= USABLE, step.merit, np.inf))
+        merit = self.total(np.where(step.unmet <= MAX_USABLE_VIOLATION, step.merit, np.inf))
         merit += self.constant(step.multipliers)
         return np.where(self.void | ~np.isfinite(merit), np.inf, merit)
 
@@ -204,12 +205,11 @@ class Allowed:
         sample.program.offset[:common] *= share
         allowed, start = Allowed(sample, self.mask[chosen]), sample.start(step.multipliers[:common])
         found = sample.dual.choose(allowed, start, within, np.inf, cold=True, sharp=False)
-        return (
-            None if found.diverged or found.value == -np.inf else found.step.multipliers[1:common]
-        )
+        usable = found.value > -np.inf and not found.diverged
+        return found.step.multipliers[1:common] if usable else None
 
-    def pick(self, step: Step, reach: np.ndarray) -> Picked:
-        """Swaps are left out that no move of the prices within `reach` would make."""
+    def pick(self, step: Step, max_move: np.ndarray) -> Picked:
+        """Each block's cheapest option, and the swaps that a price move of `max_move` can make."""
         options, merit = self.options, self.merits(step)
         best, block = self.best(merit), options.parts.block
         chosen = np.zeros(options.count, dtype=bool)
@@ -217,13 +217,11 @@ class Allowed:
         fixed_use = (chosen.astype(float) @ options.constants)[1:]
         others = np.flatnonzero(~chosen & np.isfinite(merit))
         use = options.uses(step)[:, 1:]
-        change, regret = (
-            use[others] - use[best[block[others]]],
-            merit[others] - merit[best[block[others]]],
-        )
-        moved = abs(change) @ reach
+        cheapest = best[block[others]]
+        change, regret = use[others] - use[cheapest], merit[others] - merit[cheapest]
+        moved = abs(change) @ max_move
         kept = np.flatnonzero(
-            (regret < 2 * moved) & (moved > 1e4 * ROUNDING * (abs(use[others]) @ reach) + TINY)
+            (regret < 2 * moved) & (moved > 1e4 * ROUNDING * (abs(use[others]) @ max_move) + TINY)
         )
         others = others[kept]
         group = np.cumsum(np.diff(block[others], prepend=-1) > 0) - 1

@@ -1,4 +1,4 @@
-"""Copies of blocks, each held to ranges of its own: a price tier, a number of packs, a basin."""
+"""Parts of blocks: each is a box, such as a price tier, a number of packs or a range of prices."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,14 +14,14 @@ from lotwise.program.transforms.rewrite import without_objective
 from lotwise.solving.decomposition.newton import NotSeparableError
 from lotwise.tolerances import FEASIBLE, ROUNDING
 
-MAX_VALUES = 4  # a whole number with no more values than this is listed out from the start
-MAX_PER_BLOCK = 600
-MAX_CELLS = 40_000_000
+MAX_ENUMERATED_VALUES = 4  # a whole number with no more values than this is enumerated
+MAX_PARTS_PER_BLOCK = 600
+MAX_PART_CELLS = 40_000_000  # the most variables that all parts together may have
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """`lower`, `upper` and `x` hold each part's variables in turn: its cells."""
+    """A cell is one variable of one part. The arrays of cells hold each part's in turn."""
 
     block: np.ndarray
     sizes: np.ndarray
@@ -84,9 +84,9 @@ class Parts:
     def split(
         self, chosen: np.ndarray, slot: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> tuple["Parts", np.ndarray]:
-        """Each chosen part gives way to those of the ranges [part, k] of its slot that meet it.
+        """Branch: each chosen part gets a child for each range [part, k] that its `slot` can take.
 
-        Returns all parts, in the same order, and the old part behind each.
+        Returns all parts, in the same order, and the parent of each.
         """
         cell = self.first[chosen] + slot
         lower = np.maximum(lower, self.lower[cell, None])
@@ -100,21 +100,19 @@ class Parts:
         new = (np.cumsum(counts) - counts)[chosen[which]] + (np.cumsum(meets, axis=1) - 1)[meets]
         cell = parts.first[new] + slot[which]
         low, high = lower[meets], upper[meets]
-        parts.lower[cell], parts.upper[cell] = (
-            low,
-            np.where(high - low <= ROUNDING * np.abs(low), low, high),
-        )
+        parts.lower[cell] = low
+        parts.upper[cell] = np.where(high - low <= ROUNDING * np.abs(low), low, high)
         return parts.at(parts.x), parent
 
 
-def listed_out(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
+def enumerated(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
     """Every combination of the `listed` variables (a mask) that the blocks' linear rows allow."""
     if not listed.any():
         return parts
-    rules, found, cells = _plain_rules(copier, listed), [], 0
-    for batch in batches(MAX_VALUES * parts.sizes):
+    rules, found, cells = _rows_among(copier, listed), [], 0
+    for batch in batches(MAX_ENUMERATED_VALUES * parts.sizes):
         found.append(_combinations(rules, parts.take(np.arange(len(parts))[batch]), listed))
-        if (cells := cells + len(found[-1].x)) > MAX_CELLS:
+        if (cells := cells + len(found[-1].x)) > MAX_PART_CELLS:
             raise NotSeparableError("the blocks have too many combinations of choices")
     return Parts.joined(found)
 
@@ -126,16 +124,18 @@ def _combinations(rules: Copier, parts: Parts, listed: np.ndarray) -> Parts:
         chosen = np.flatnonzero(slot >= 0)
         cell = parts.first[chosen] + slot[chosen]
         size = step[parts.cols[cell], None]
-        values = (np.round(parts.lower[cell, None] / size) + np.arange(MAX_VALUES)) * size
-        parts = _allowed(rules, parts.split(chosen, slot[chosen], values, values)[0])
+        values = (
+            np.round(parts.lower[cell, None] / size) + np.arange(MAX_ENUMERATED_VALUES)
+        ) * size
+        parts = _not_ruled_out(rules, parts.split(chosen, slot[chosen], values, values)[0])
         if not len(parts):
             break
-        if np.bincount(parts.block).max() > MAX_PER_BLOCK or len(parts.x) > MAX_CELLS:
+        if np.bincount(parts.block).max() > MAX_PARTS_PER_BLOCK or len(parts.x) > MAX_PART_CELLS:
             raise NotSeparableError("a block has too many combinations of choices")
     return parts
 
 
-def _plain_rules(copier: Copier, listed: np.ndarray) -> Copier:
+def _rows_among(copier: Copier, listed: np.ndarray) -> Copier:
     """The blocks' linear rows in listed variables alone, such as `sum(tier) == 1`."""
     program, structure = copier.source, copier.structure
     plain = structure.is_own.copy()
@@ -144,7 +144,8 @@ def _plain_rules(copier: Copier, listed: np.ndarray) -> Copier:
     return Copier(Structure(without_objective(program.keep_rows(plain)), structure.block))
 
 
-def _allowed(rules: Copier, parts: Parts) -> Parts:
+def _not_ruled_out(rules: Copier, parts: Parts) -> Parts:
+    """The parts in which the range of each row's value (its activity bounds) can meet the row."""
     program = rules.source
     own, holder, first_row = rules.own_rows.gather(parts.block)
     ends = np.zeros((2, len(own))) + program.offset[own]

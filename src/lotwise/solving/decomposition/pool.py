@@ -1,8 +1,8 @@
-"""What is known of every block: regions that cover all its plans, and good plans within them.
+"""The column pool: regions that cover all of each block's plans, and good plans within them.
 
-A region is a price tier, a range of packs, or a slice of a non-convex item's ranges. Newton's
-method moves the plans as the prices change. Where a region is convex its plan's priced cost is a
-lower bound, and elsewhere interval branch and bound gives one.
+A region is a price tier, a range of packs, or a slice of a non-convex item's ranges. The plans are
+the columns of column generation, and Newton's method moves them as the prices change. In a convex
+region a plan's priced cost is a lower bound. Elsewhere interval branch and bound gives one.
 """
 
 from dataclasses import replace
@@ -12,20 +12,19 @@ import numpy as np
 from lotwise.program.convexity.curvature import implied_upper
 from lotwise.program.convexity.intervals import variable_ranges
 from lotwise.program.program import Program
-from lotwise.program.structure import Structure
+from lotwise.program.structure import Grouping, Structure
 from lotwise.program.transforms.copies import Copier
-from lotwise.program.transforms.pricing import each_alone, priced
+from lotwise.program.transforms.pricing import priced, with_block_limits
 from lotwise.solving.decomposition.boxes import BoxSearch, Budget
 from lotwise.solving.decomposition.leaders import LeaderSearch
 from lotwise.solving.decomposition.newton import MAX_WIDTH, NotSeparableError, Step
 from lotwise.solving.decomposition.options import Options
-from lotwise.solving.decomposition.parts import MAX_VALUES, Parts, listed_out
+from lotwise.solving.decomposition.parts import MAX_ENUMERATED_VALUES, Parts, enumerated
 from lotwise.solving.local.starts import draw
-from lotwise.tolerances import CLEARLY_BETTER, FEASIBLE, STATIONARY
+from lotwise.tolerances import CLEARLY_BETTER, STATIONARY, SUBPROBLEM_FEASIBLE, TANGENT_RANGE, TINY
 
-REACH = 10.0  # in sizes of a variable: how far from a converged point the minimum could be
-TIED_BOXES = 150_000  # for one look around leaders that equalities tie
-BATCH = 60_000  # variables, over all the starts that are tried at once
+TIED_BOXES = 150_000  # the boxes of one search around leaders that equalities tie
+MAX_START_CELLS = 60_000  # the variables of all the starts that are tried at once
 
 
 class Pool:
@@ -38,14 +37,14 @@ class Pool:
         sizes = np.bincount(structure.block, program.step == 0)[~self.led]
         if sizes.max(initial=0) > MAX_WIDTH:
             raise NotSeparableError(f"a block has {int(sizes.max()):,} variables")
-        # Priced, the definition of a sum is a limit like any other.
+        # The row that defines a sum is priced like any other shared row.
         lower, upper = variable_ranges(program)
         plain = program.with_bounds(lower, upper, defined_by=np.zeros(program.size, dtype=np.intp))
         self.structure = replace(structure, program=plain, priced=structure.shared)
         self.copier = Copier(self.structure)
-        few = (program.step > 0) & (upper - lower < (MAX_VALUES - 0.5) * program.step)
+        few = (program.step > 0) & (upper - lower < (MAX_ENUMERATED_VALUES - 0.5) * program.step)
         few &= ~self.led[structure.block]
-        self.regions = listed_out(self.copier, Parts.whole(self.copier, x), few)
+        self.regions = enumerated(self.copier, Parts.whole(self.copier, x), few)
         self.empty = len(self.regions.first_of_block) < structure.count
         """Whether some block is shown to have no plan."""
         self.immovable, self.convex = 0.0, True
@@ -56,7 +55,8 @@ class Pool:
         self.immovable = self._immovable()
         self.convex = bool(self.options.convex(first).all() and not self.led.any())
         if not self.convex and len(structure.shared):
-            self.structure = replace(self.structure, program=each_alone(self.structure).program)
+            limited = with_block_limits(self.structure).program
+            self.structure = replace(self.structure, program=limited)
             self.copier = Copier(self.structure)
             self._set(self.plans, self.region_of)
 
@@ -82,16 +82,16 @@ class Pool:
         self.options = Options(self.copier, plans)
         self.plans, self.region_of = plans, region_of
         self.merit = np.zeros(len(plans))
-        """Of each plan, at the last prices."""
+        """Each plan's priced cost, at the last prices."""
 
     def _as_plans(self, parts: Parts) -> Parts:
-        """Under a leader a plan's whole numbers are fixed, and so is a leader of real followers."""
+        """Under a leader, a plan fixes the whole numbers, and the leader if any others are real."""
         if not self.led.any():
             return parts
         step, led = self.program.step[parts.cols], np.repeat(self.led[parts.block], parts.sizes)
-        leads = np.isin(parts.cols, self.structure.leaders)
-        has_reals = np.repeat(parts.any((step == 0) & ~leads), parts.sizes)
-        fixed = led & ((step > 0) | (leads & has_reals))
+        is_leader = np.isin(parts.cols, self.structure.leaders)
+        has_reals = np.repeat(parts.any((step == 0) & ~is_leader), parts.sizes)
+        fixed = led & ((step > 0) | (is_leader & has_reals))
         with np.errstate(all="ignore"):
             x = parts.at(np.where(fixed & (step > 0), np.round(parts.x / step) * step, parts.x)).x
         lower, upper = np.where(fixed, x, parts.lower), np.where(fixed, x, parts.upper)
@@ -123,16 +123,16 @@ class Pool:
 
     @property
     def first_plans(self) -> np.ndarray:
-        """Each region's."""
+        """The first plan of each region."""
         return np.flatnonzero(np.diff(self.region_of, prepend=-1))
 
-    def peel(self, regions: np.ndarray, reach: int) -> np.ndarray:
-        """Give regions of their own to `reach` whole numbers on each side of each region's best."""
+    def peel(self, regions: np.ndarray, count: int) -> np.ndarray:
+        """Give regions of their own to `count` whole numbers on each side of each region's best."""
         chosen = self.by_region(self.merit)[1][regions]
         slot = self.relaxed()[chosen]
         cell = self.plans.first[chosen] + slot
         step = self.program.step[self.plans.cols[cell], None]
-        counts = np.floor(self.plans.x[cell, None] / step + 1e-9) + np.arange(-reach, reach + 2)
+        counts = np.floor(self.plans.x[cell, None] / step + 1e-9) + np.arange(-count, count + 2)
         lower, upper = counts * step, counts * step
         lower[:, 0], upper[:, -1] = -np.inf, np.inf
         return self.split(regions, slot, lower, upper)
@@ -140,14 +140,10 @@ class Pool:
     def split(
         self, regions: np.ndarray, slot: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> np.ndarray:
-        """As `Parts.split`, with each plan copied to its region's heirs. Returns their parents."""
+        """As `Parts.split`, with each plan copied to the children. Returns their parents."""
         children, parent = self.regions.split(regions, slot, lower, upper)
-        counts = np.bincount(self.region_of, minlength=parent.max() + 1)
-        region_of = np.repeat(np.arange(len(parent)), counts[parent])
-        rank = np.arange(len(region_of)) - np.repeat(
-            np.cumsum(counts[parent]) - counts[parent], counts[parent]
-        )
-        x = self.plans.take((np.cumsum(counts) - counts)[parent[region_of]] + rank).x
+        copied, region_of, _ = Grouping(self.region_of, len(self.regions)).gather(parent)
+        x = self.plans.take(copied).x
         self._set(self._as_plans(children.take(region_of).at(x)), region_of)
         self.regions = children
         return parent
@@ -156,25 +152,20 @@ class Pool:
         more = self._as_plans(self.regions.take(regions).at(x))
         self._set(Parts.joined([self.plans, more]), np.concatenate([self.region_of, regions]))
 
-    def sure(self, step: Step) -> np.ndarray:
+    def _certified(self, step: Step) -> np.ndarray:
         """The plans whose merit is a lower bound on their region's."""
         options = self.options
-        loose = (step.error > STATIONARY) | (step.unmet > 10 * FEASIBLE) | ~np.isfinite(step.merit)
-        loose |= ~np.isfinite(step.gain + step.residual) | options.dual.blocks.held_back(
-            step.point.x
-        )
-        convex = options.convex(step.multipliers) & (options.total(loose) == 0)
+        unconverged = (step.error > STATIONARY) | (step.unmet > SUBPROBLEM_FEASIBLE)
+        unconverged |= ~np.isfinite(step.merit) | ~np.isfinite(step.gain + step.residual)
+        unconverged |= options.dual.blocks.held_back(step.point.x)
+        convex = options.convex(step.multipliers) & (options.total(unconverged) == 0)
         return np.asarray((convex | options.void) & ~self.led[self.plans.block])
 
     @np.errstate(all="ignore")
     def explore(
-        self,
-        step: Step,
-        random: np.random.Generator,
-        starts: int,
-        factor: float = 1.0,
+        self, step: Step, random: np.random.Generator, starts: int, factor: float = 1.0
     ) -> bool:
-        """Look for better plans where a region is not convex, at the prices times `factor`."""
+        """The pricing step: add better plans to non-convex regions, at `factor` × the prices."""
         options = self.options
         prices = step.multipliers[: len(options.common)] * factor
         prices[0] = step.multipliers[0]
@@ -183,17 +174,16 @@ class Pool:
         estimate, best = self.by_region(options.merit(step))
         margin = (CLEARLY_BETTER * options.total(step.stake + step.gain / CLEARLY_BETTER))[best]
         led = self.led[self.regions.block]
-        doubtful = np.bincount(self.region_of, options.convex(prices) | options.void) == 0
+        not_convex = np.bincount(self.region_of, options.convex(prices) | options.void) == 0
         found = []
-        if len(regions := np.flatnonzero(doubtful & ~led)):
+        if len(regions := np.flatnonzero(not_convex & ~led)):
             found.append(self._from_starts(regions, prices, random, starts))
         if len(regions := np.flatnonzero(led)):
             found.append(self._around_leaders(regions, best[regions], prices, margin[regions]))
         better = False
         for regions, parts, merit in found:
-            if len(
-                new := np.flatnonzero(merit < estimate[regions] - np.nan_to_num(margin[regions]))
-            ):
+            new = np.flatnonzero(merit < estimate[regions] - np.nan_to_num(margin[regions]))
+            if len(new):
                 self._add(regions[new], parts.take(new).x)
                 better = True
         return better
@@ -202,7 +192,7 @@ class Pool:
         self, regions: np.ndarray, prices: np.ndarray, random: np.random.Generator, starts: int
     ) -> tuple[np.ndarray, Parts, np.ndarray]:
         cells = int(self.regions.sizes[regions].sum())
-        copies = int(np.clip(BATCH // cells, min(starts, 4), starts))
+        copies = int(np.clip(MAX_START_CELLS // cells, min(starts, 4), starts))
         options = Options(self.copier, self.regions.take(np.repeat(regions, copies)))
         program, x = options.program, options.parts.x.copy()
         x[options.cells] = draw(program, implied_upper(program), random, 1)[0, : len(options.cells)]
@@ -214,7 +204,7 @@ class Pool:
     ) -> tuple[np.ndarray, Parts, np.ndarray]:
         parts = self.regions.take(regions).at(self.plans.take(plans).x)
         options = Options(self.copier, parts, simplify=True)
-        copies = int(np.clip(BATCH // len(parts.x), 5, 25)) | 1
+        copies = int(np.clip(MAX_START_CELLS // len(parts.x), 5, 25)) | 1
         copied = parts.cells(np.repeat(np.arange(len(parts)), copies))
         x = parts.x[copied]
         search, inside, cells = self._leader_search(options, prices)
@@ -251,9 +241,7 @@ class Pool:
         """For the options whose leader is not fixed: the search, those options, and their cells."""
         program = priced(options.structure, options.multipliers(prices)).program
         structure = Structure(program, options.structure.block)
-        blocks = np.unique(
-            structure.block[: len(options.cells)][options.item[: len(options.cells)] < 0]
-        )
+        blocks = np.unique(structure.block[np.flatnonzero(options.item[: len(options.cells)] < 0)])
         if not len(blocks):
             return None, blocks, blocks
         part = Copier(structure).copies(blocks)
@@ -273,15 +261,15 @@ class Pool:
         merit = options.merit(step)
         estimate, best = self.by_region(merit)
         # A convex function lies above its tangent, however flat it is in some direction.
-        doubt = options.total(np.nan_to_num(step.gain + REACH * step.residual))
-        certain = np.where(self.sure(step), merit - doubt, -np.inf)
-        bound = -self.by_region(-np.where(options.void & self.sure(step), np.inf, certain))[0]
+        shortfall = options.total(np.nan_to_num(step.gain + TANGENT_RANGE * step.residual))
+        lowest = np.where(options.void, np.inf, merit - shortfall)
+        bound = -self.by_region(-np.where(self._certified(step), lowest, -np.inf))[0]
         stake = np.nan_to_num(options.total(step.stake)[best], posinf=0)
         regions = np.flatnonzero(wanted & (bound == -np.inf))
         if not len(regions) or budget.spent:
             return bound, False
         blocks = self.regions.block[regions]
-        stake = np.minimum(stake[regions], np.median(stake[regions]) * 100) + 1e-300
+        stake = np.minimum(stake[regions], np.median(stake[regions]) * 100) + TINY
         largest = np.zeros(self.structure.count)
         np.maximum.at(largest, blocks, stake)
         tolerance = allowance * largest[blocks] / largest.sum()

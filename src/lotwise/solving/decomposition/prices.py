@@ -1,7 +1,8 @@
-"""max over λ of min over x of f(x) + λ·g(x): the papers' λ method, with Newton steps on λ.
+"""max over λ of min over x of f(x) + λ·g(x): the Lagrangian dual, by a trust-region Newton method.
 
-This is the one price update. A block may have several options, of which the cheapest counts.
-It only proposes prices and a point: bounds and plans are checked elsewhere.
+Pricing the shared rows g leaves a subproblem for each block. Where a block takes the cheapest of
+several options, the dual has kinks. The prices and the point are only proposals: bounds and plans
+are checked elsewhere.
 """
 
 from dataclasses import dataclass, field
@@ -15,15 +16,15 @@ from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
 from lotwise.program.structure import Structure
 from lotwise.solving.decomposition.master import MAX_DENSE_ROWS, Hubs, Master, Swaps
-from lotwise.solving.decomposition.newton import FAR, Blocks, NotSeparableError, Step, forward
+from lotwise.solving.decomposition.newton import Blocks, NotSeparableError, Step, forward
 from lotwise.tolerances import DUAL_ACCURACY, FEASIBLE, ROUNDING, TINY
 
 MAX_PRICE_RATIO = 1e14  # a price this many times its natural size suggests that no plan exists
-HIGH_PRICE_RATIO = 1e3  # and so does this one, once a ninefold rise no longer brings the use down
+HIGH_PRICE_RATIO = 1e3  # from this multiple, so does a ninefold rise that does not cut the use
 MAX_RADIUS = 8.0  # how far a price may move in one round, as a multiple of itself
-WARM_RADIUS = 0.1
-SAMPLE_BLOCKS = 4000  # blocks
-MAX_COUPLING = 2e7  # entries of the Newton matrix on the prices
+WARM_RADIUS = 0.1  # the first trust radius, from prices that are nearly right
+SAMPLE_BLOCKS = 4000  # the first prices of a long table come from about this many blocks
+MAX_DUAL_HESSIAN_ENTRIES = 2e7
 
 
 @dataclass(frozen=True)
@@ -31,20 +32,20 @@ class Picked:
     """Each block's cheapest option at some prices."""
 
     counted: np.ndarray
-    """For each of Newton's blocks, whether it is part of one."""
+    """For each subproblem, whether it belongs to one of these options."""
     fixed_use: np.ndarray
     """What their fixed variables take of each shared row."""
     swaps: Swaps | None
     best: np.ndarray
     others: np.ndarray
-    """The option of each block, and that of each swap."""
+    """`best` holds each block's option, and `others` the option that each swap leads to."""
 
 
 class Choices(Protocol):
     def natural_prices(self, step: Step) -> np.ndarray: ...
     def sampled_prices(self, step: Step, within: float) -> np.ndarray | None: ...
     def value(self, step: Step) -> float: ...
-    def pick(self, step: Step, reach: np.ndarray) -> Picked: ...
+    def pick(self, step: Step, max_move: np.ndarray) -> Picked: ...
 
 
 class _Goal(NamedTuple):
@@ -83,7 +84,7 @@ def dual_for(program: Program) -> "Dual | None":
 
 
 def sample_of(blocks: int, shared_rows: int) -> np.ndarray | None:
-    """A mask of random blocks. Given their share of each limit, their prices nearly suit all."""
+    """A mask of random blocks, whose prices under their share of each limit are a warm start."""
     if blocks < 5 * SAMPLE_BLOCKS or not 0 < shared_rows <= SAMPLE_BLOCKS // 100:
         return None
     return np.random.default_rng(0).uniform(size=blocks) < SAMPLE_BLOCKS / blocks
@@ -110,13 +111,13 @@ class Dual:
             pairs, place = np.unique(place, return_inverse=True)
             self.pairs, (self.pair_row, self.pair_block) = len(pairs), divmod(pairs, blocks.count)
             entries = min(entries, (np.bincount(self.pair_block) ** 2).sum())
-        if entries > MAX_COUPLING:
+        if entries > MAX_DUAL_HESSIAN_ENTRIES:
             raise NotSeparableError("too many limits are shared")
         self.place = blocks.slot[col] * self.pairs + place
 
     @np.errstate(all="ignore")
     def solve(self, x: np.ndarray, multipliers: np.ndarray | None = None) -> DualResult:
-        """To the last digits, for blocks with one option each."""
+        """The optimum to full precision, for blocks with one option each."""
         blocks, shared, hubs = self.blocks, self.shared, self.hubs
         point, tolerance = self.program.at(blocks.inside(x)), 1e-2 if len(shared) else DUAL_ACCURACY
         natural = self._natural_prices(point)
@@ -139,9 +140,9 @@ class Dual:
     def choose(
         self, choices: Choices, step: Step, within: float, cutoff: float, *, cold: bool, sharp: bool
     ) -> Mixture:
-        """To `within` of the top, or until the value passes `cutoff`, for blocks with options.
+        """For blocks with options: the maximum to `within`, or the first value above `cutoff`.
 
-        With `sharp`, the prices are so near the top that only a few blocks are left undecided.
+        With `sharp` the master problem is solved so closely that few blocks are left undecided.
         """
         natural, radius = choices.natural_prices(step), MAX_RADIUS if cold else WARM_RADIUS
         tolerance = float(np.clip(np.sqrt(within / step.stake.sum()) / 4, 1e-7, 1e-2))
@@ -163,12 +164,8 @@ class Dual:
         """
         blocks, shared, hubs = self.blocks, self.shared, self.hubs
         rounds, min_radius, cutoff = (60, 1e-7, goal.cutoff) if goal else (80, 1e-9, np.inf)
-        z, failed, overuse, digits = (
-            np.clip(z, hubs.lower, hubs.upper),
-            False,
-            np.inf,
-            DUAL_ACCURACY,
-        )
+        z, failed = np.clip(z, hubs.lower, hubs.upper), False
+        overuse, fine = np.inf, DUAL_ACCURACY
         for left in range(rounds if len(shared) else 0, -1, -1):
             tick()
             step, prices = at.step, at.step.multipliers[shared]
@@ -178,7 +175,7 @@ class Dual:
             at.diverged = bool((ratio > MAX_PRICE_RATIO).any())
             if at.diverged or at.value >= cutoff or radius < min_radius or not left:
                 break
-            excess, matrix = self._sensitivity(step, at.picked if goal else None)
+            excess, matrix = self._derivatives(step, at.picked if goal else None)
             slope = excess + hubs.use(z)
             matrix = self._damped(step, matrix, slope, size, radius)
             if not goal:
@@ -203,14 +200,14 @@ class Dual:
                 if last and not goal.sharp:
                     break
                 trial = blocks.minimize(step.point, multipliers, goal.tolerance, 30)
-                trial = blocks.without_losses(trial, step)
+                trial = blocks.with_fallback(trial, step)
                 if accepted := (value := self._value(trial, goal.choices.value(trial))) > at.value:
                     at.value = value
             elif max(error, step.error.max()) <= DUAL_ACCURACY**0.5 / 10:
                 # The dual's rise is now below rounding, so every step is taken. The blocks' own
                 # errors add up in a shared row, so each round solves them more finely.
-                trial, accepted = blocks.minimize(step.point, multipliers, digits, 30), True
-                digits = max(digits / 10, DUAL_ACCURACY / 100)
+                trial, accepted = blocks.minimize(step.point, multipliers, fine, 30), True
+                fine = max(fine / 10, DUAL_ACCURACY / 100)
                 last = self._unmet(trial, trial.point.values[shared], new.z) <= DUAL_ACCURACY / 10
             else:
                 tolerance, last = max(min(0.1, error) ** 2, DUAL_ACCURACY), False
@@ -229,7 +226,6 @@ class Dual:
         return np.asarray(z)
 
     def _sample(self, point: Point) -> DualResult | None:
-        """Prices found on some of the blocks, with their share of each limit, nearly suit all."""
         blocks, layout, shared = self.blocks, point.layout, self.shared
         if (chosen := sample_of(blocks.count, len(shared))) is None:
             return None
@@ -243,9 +239,9 @@ class Dual:
         return found if found.converged or found.diverged else None
 
     def _first_multipliers(self, natural: np.ndarray) -> np.ndarray:
-        """Not 0: a block that only a limit holds back would run away before it had a price."""
+        """They start above 0, or a block that only a shared row bounds would be unbounded."""
         multipliers = np.eye(1, self.program.rows)[0]
-        multipliers[self.shared] = np.where(self.equal | self.hubs.priceless, 0, 0.01 * natural)
+        multipliers[self.shared] = np.where(self.equal | self.hubs.unpriced, 0, 0.01 * natural)
         return multipliers
 
     def _natural_prices(self, point: Point) -> np.ndarray:
@@ -264,7 +260,7 @@ class Dual:
         return float(merit + self._constant(step.multipliers[self.shared]))
 
     def _unmet(self, step: Step, excess: np.ndarray, z: np.ndarray) -> float:
-        """How far the shared rows and the hubs are from complementarity, as a share."""
+        """The largest relative violation of complementarity, over the shared rows and the hubs."""
         hubs, prices = self.hubs, step.multipliers[self.shared]
         use, net = hubs.use(z), hubs.reduced_cost(prices)
         if (((net > 0) & (z > hubs.lower)) | ((net < 0) & (z < hubs.upper))).any():
@@ -273,21 +269,19 @@ class Dual:
         return float(np.where(self.equal | (prices > 0), np.abs(excess), excess).max(initial=0))
 
     def _damped(
-        self, step: Step, matrix: Any, excess: np.ndarray, reach: np.ndarray, radius: float
+        self, step: Step, matrix: Any, slope: np.ndarray, size: np.ndarray, radius: float
     ) -> Any:
-        """Where every block sits at a bound the dual is flat, and this alone sizes the step."""
-        size = step.point.magnitudes[self.shared] + TINY
-        damping = np.abs(excess) / (radius * reach) + 1e-13 * (
-            matrix.diagonal() + 1e-6 * size / reach
-        )
+        """Levenberg–Marquardt damping, which keeps each price within `radius` times its `size`."""
+        smallest = 1e-6 * (step.point.magnitudes[self.shared] + TINY) / size
+        damping = np.abs(slope) / (radius * size) + 1e-13 * (matrix.diagonal() + smallest)
         if isinstance(matrix, np.ndarray):
             return matrix + np.diag(damping)
         from scipy.sparse import diags_array
 
         return (matrix + diags_array(damping)).tocsr()
 
-    def _sensitivity(self, step: Step, picked: Picked | None) -> tuple[np.ndarray, Any]:
-        """The shared rows after the blocks' pending steps, and how fast prices bring them down."""
+    def _derivatives(self, step: Step, picked: Picked | None) -> tuple[np.ndarray, Any]:
+        """The dual's gradient after the pending Newton steps, and minus its Hessian, J·H⁻¹·Jᵀ."""
         blocks, count, point = self.blocks, len(self.shared), step.point
         block = slice(None) if self.dense else self.pair_block
         free = step.free & picked.counted if picked else step.free
@@ -299,7 +293,8 @@ class Dual:
         if picked:
             parts = np.where(picked.counted[blocks.part_block], point.parts, 0)
             excess += (point.layout.by_row(parts) + self.program.offset)[self.shared]
-            excess = np.where(self.hubs.priceless, -FAR * np.abs(excess), excess + picked.fixed_use)
+            # A huge slack holds the price of an unpriced row at 0.
+            excess = np.where(self.hubs.unpriced, -1e12 * np.abs(excess), excess + picked.fixed_use)
         else:
             excess += point.values[self.shared]
         lower, pivots = step.factors
