@@ -6,6 +6,7 @@ from typing import Any
 from pyomo.core.expr import numeric_expr as ne
 from pyomo.core.expr.numvalue import native_types
 
+from lotwise.dag import fold
 from lotwise.modelling.hints import hints_of
 
 
@@ -28,6 +29,22 @@ def signed_parts(expr: Any, sign: float = 1.0) -> list[tuple[float, Any]]:
         else:
             parts.append((sign, part))
     return parts
+
+
+def value_of(expr: Any) -> Any:
+    """As Pyomo's `value`, which works a shared part out anew for each use. None if it has none."""
+
+    def operands(part: Any) -> Any:
+        return part.args if type(part) not in native_types and part.is_expression_type() else ()
+
+    def value(part: Any, inner: list[Any]) -> Any:
+        if type(part) in native_types:
+            return part
+        if any(found is None for found in inner):
+            return None
+        return part._apply_operation(inner) if inner else part(exception=False)
+
+    return fold(expr, value, operands=operands)
 
 
 def is_named(expr: Any) -> bool:

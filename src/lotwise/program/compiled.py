@@ -70,8 +70,11 @@ class Definition(Protocol):
     @property
     def variables(self) -> np.ndarray: ...
 
-    def at(self, x: np.ndarray) -> np.ndarray:
-        """Their true values, given the decisions and the earlier definitions."""
+    def at(self, x: np.ndarray, *, memo: Any = None) -> np.ndarray:
+        """Their true values, given the decisions and the earlier definitions.
+
+        `memo` is for `Column.at`. It may only be given values that no later definition changes.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,8 +139,9 @@ class Compiled:
         if not self.definitions:
             return x
         program, x = self.program, x.copy()
+        memo: dict[int, Any] = {}
         for definition in self.definitions:
-            x[definition.variables] = definition.at(x)
+            x[definition.variables] = definition.at(x, memo=memo)
         if program.defined_by.any():
             free = np.full(program.size, np.inf)
             x[: program.size] = program.with_bounds(-free, free).complete(x[: program.size])

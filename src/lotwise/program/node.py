@@ -180,12 +180,16 @@ def _is_wide(nodes: list[Node]) -> bool:
 
 def _as_total(nodes: Sequence[Node], *, named: bool = False) -> Operand:
     """Their sum, element by element, as one leaf."""
-    leaves = (node for node in walk(nodes[:1], sums=False) if not node.args)
-    count = max(np.size(leaf.index) if np.ndim(leaf.index) else 0 for leaf in leaves)
+    held = (node.args or (node.index,) for node in walk(nodes[:1], sums=False))
+    count = max((len(part) for parts in held for part in parts if _is_array(part)), default=0)
     if not count:
         return Column(1, stack((0, node) for node in nodes), named).pick(0)
     each = np.arange(count)
     return Column(count, tuple((each, node) for node in nodes), named).pick(each)
+
+
+def _is_array(part: Operand) -> bool:
+    return isinstance(part, np.ndarray) and part.ndim > 0
 
 
 def shallow(node: Operand) -> Operand:

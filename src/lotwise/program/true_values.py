@@ -47,7 +47,7 @@ class TrueValues:
 
         return self.lowered.facts.scope(whole, lambda name: self.results[name].at(x, memo), own)
 
-    def at(self, x: np.ndarray) -> np.ndarray:
+    def at(self, x: np.ndarray, *, memo: Any = None) -> np.ndarray:
         scope = self.scope(x)
         return self._held([e.true_value(scope.at(e.site)) for e in self.lowered.extras])
 

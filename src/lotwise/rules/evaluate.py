@@ -1,12 +1,13 @@
 """One evaluator for rules, whether the operands are arrays, Pyomo objects or program nodes."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from lotwise import functions
+from lotwise.dag import Memo, fold
 from lotwise.errors import InputError
 from lotwise.rules.steps import step_value
 from lotwise.rules.tree import FUNCTIONS, STEPS, TESTS, Expr
@@ -58,7 +59,18 @@ class Scope:
     def call(self, function: str, value: Any) -> Any:
         return functions.FUNCTIONS[function].values(value)
 
+    def memo(self) -> Memo:
+        """The values found so far. A scope that keeps them shares its work between rules."""
+        return Memo()
+
     def evaluate(self, expr: Expr) -> Any:
+        return fold(expr, self.apply, self.memo(), self.operands)
+
+    def operands(self, expr: Expr) -> Sequence[Expr]:
+        """The parts whose values `apply` needs."""
+        return expr.outside_sums()
+
+    def apply(self, expr: Expr, values: list[Any]) -> Any:
         match expr.op:
             case "number":
                 return expr.value
@@ -74,7 +86,6 @@ class Scope:
                 return self.term(expr.value)
             case "shadow":
                 return self.shadow(expr.value)
-        values = [self.evaluate(arg) for arg in expr.args]
         if expr.op in FUNCTIONS:
             return self.call(expr.op, values[0])
         if expr.op in STEPS or expr.op in TESTS:

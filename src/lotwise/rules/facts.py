@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lotwise import functions
+from lotwise.dag import Memo, fold
 from lotwise.errors import InputError
 from lotwise.rules.evaluate import OPERATORS
 from lotwise.rules.ranges import Range
@@ -32,12 +33,16 @@ class Facts:
     def positions(self) -> dict[str, int]:
         return {item: position for position, item in enumerate(self.items)}
 
+    @cached_property
+    def _deciding(self) -> Memo:
+        return Memo()
+
     def decides(self, expr: Expr) -> bool:
-        return any(
-            node.op == "own"
-            or (node.name in self.results and (node.name, node.value) not in self.picked)
-            for node in expr.walk()
-        )
+        def holds_decision(node: Expr, inner: list[bool]) -> bool:
+            decision = node.name in self.results and (node.name, node.value) not in self.picked
+            return decision or node.op == "own" or any(inner)
+
+        return fold(expr, holds_decision, self._deciding)
 
     def scope(
         self,
@@ -79,10 +84,10 @@ class PlanScope(SiteScope):
     def tolerance(self, expr: Expr) -> float:
         return ON_STEP if self.facts.decides(expr) else ROUNDING
 
-    def evaluate(self, expr: Expr) -> Any:
+    def apply(self, expr: Expr, values: list[Any]) -> Any:
         if expr.op == "own" and self.own:
             return np.float64(self.own(expr.value))
-        return super().evaluate(expr)
+        return super().apply(expr, values)
 
 
 @dataclass

@@ -15,6 +15,7 @@ The rewritten rule has four nodes of its own:
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Flag, auto
@@ -25,6 +26,7 @@ from typing import Any
 import numpy as np
 
 from lotwise import functions
+from lotwise.dag import Memo, fold
 from lotwise.errors import InputError
 from lotwise.rules.facts import Facts, Ranges
 from lotwise.rules.ranges import Range
@@ -115,22 +117,31 @@ class Lowering:
 
     def __post_init__(self) -> None:
         self.ranges = Ranges(self.facts)
-        self._done: dict[tuple, Expr] = {}
+        self._done: dict[tuple[Expr, Site, Gain], Expr] = {}
+        self._with_steps, self._per_item = Memo(), Memo()
+        self._defined: dict[Site, Memo] = {}
+        self._names: Counter[str] = Counter()
 
     def smooth(self, expr: Expr, site: Site, gain: Gain) -> Expr:
         """`expr` without kinks or jumps, and never wrong in the way of `gain`."""
-        if not _has_steps(expr):
+        if not self._has_steps(expr):
             return expr
         if not self.facts.decides(expr):
             return self._known(self.facts.numbers(expr, site), site)
-        if expr.op not in (*STEPS, *TESTS):
-            return self._arithmetic(expr, site, gain)
-        if site.per_item and all(name in self.facts.scalars for name in expr.free_names()):
+        if (step := _is_step(expr)) and site.per_item and not self._differs_by_item(expr):
             site = site.groups
-        key = (expr, gain, site.per_item, site.rows.tobytes(), site.group.tobytes())
-        if key not in self._done:
-            self._done[key] = self._step(expr, site, gain)
+        if (key := (expr, site, gain)) not in self._done:
+            self._done[key] = (self._step if step else self._arithmetic)(expr, site, gain)
         return self._done[key]
+
+    def _has_steps(self, expr: Expr) -> bool:
+        return fold(expr, lambda node, inner: _is_step(node) or any(inner), self._with_steps)
+
+    def _differs_by_item(self, expr: Expr) -> bool:
+        def differs(node: Expr, inner: list[bool]) -> bool:
+            return any(inner) or (node.op == "name" and node.name not in self.facts.scalars)
+
+        return fold(expr, differs, self._per_item, Expr.outside_sums)
 
     def variable(
         self,
@@ -143,9 +154,8 @@ class Lowering:
         like: Sequence[Expr] = (),
     ) -> Expr:
         stem = re.sub(r"\W", "_", f"{self.rule}_{kind}")
-        taken, name, count = {extra.name for extra in self.extras}, stem, 1
-        while name in taken:
-            name = f"{stem}_{(count := count + 1)}"
+        self._names[stem] += 1
+        name = f"{stem}_{self._names[stem]}" if self._names[stem] > 1 else stem
         if isinstance(true_value, Expr):
             true_value = partial(SiteScope.values, expr=true_value)
         self.extras.append(Extra(name, site, bounds, whole, true_value, like))
@@ -194,7 +204,7 @@ class Lowering:
             if self.facts.decides(expr.args[1]):
                 return [bounded.times(0), bounded.times((first - Range(1.0, 1.0)).sign)]
             return [bounded.times(second.sign * (first.sign > 0)), gain]
-        if all(_has_steps(arg) and self.facts.decides(arg) for arg in expr.args):
+        if all(self._has_steps(arg) and self.facts.decides(arg) for arg in expr.args):
             gain = bounded
         if expr.op == "*":
             return [gain.times(second.sign), gain.times(first.sign)]
@@ -216,7 +226,7 @@ class Lowering:
         sense, safe = (">=", Gain.HIGH) if expr.op == "min" else ("<=", Gain.LOW)
         args = expr.args if expr.op != "abs" else (*expr.args, op("neg", *expr.args))
         data = [arg for arg in args if not self.facts.decides(arg)]
-        deciding = [arg for arg in args if arg not in data]
+        deciding = [arg for arg in args if self.facts.decides(arg)]
         for arg in data:
             self.facts.numbers(arg, site)
         if gain & Gain.BOTH == safe:
@@ -281,34 +291,37 @@ class Lowering:
 
     def _choice(self, expr: Expr, site: Site, gain: Gain) -> Expr:
         test, yes, no = expr.args
-        self._require_defined(yes, site)
-        self._require_defined(no, site)
+        require, checked = (
+            partial(self._require_defined, site),
+            self._defined.setdefault(site, Memo()),
+        )
+        for branch in (yes, no):
+            fold(branch, require, checked, Expr.outside_sums)
         lead = self.ranges.of(op("-", yes, no), site)
         holds = self.smooth(test, site, gain.times(lead.sign) & Gain.BOTH)
         yes, no = self.smooth(yes, site, EXACT), self.smooth(no, site, EXACT)
         return op("+", op("*", holds, yes), op("*", op("-", ONE, holds), no))
 
-    def _require_defined(self, branch: Expr, site: Site) -> None:
+    def _require_defined(self, site: Site, node: Expr, _: list[None]) -> None:
         """A branch is worked out even where it is not taken, so its domain would be a limit."""
-        for node in branch.walk(into_sums=False):
-            if node.op not in ("/", "**", *FUNCTIONS) or not self.facts.decides(node):
-                continue
-            operand = node.args[node.op == "/"]
-            found = self.ranges.of(operand, site)
-            if operand.op == "name" or not self.facts.decides(operand):
-                continue
-            if node.op in FUNCTIONS:
-                outside = found.low < functions.FUNCTIONS[node.op].domain[0]
-            elif node.op == "**":
-                outside = (found.low < 0) & (self.ranges.of(node.args[1], site).low % 1 != 0)
-            else:
-                outside = (found.low < 0) & (found.high > 0)
-            if np.any(outside):
-                raise InputError(
-                    "where an `if` tests a decision, both of its values must exist for every "
-                    "plan. Keep a root, logarithm or divisor in range with max, as in "
-                    "sqrt(max(quantity - 100, 0))."
-                )
+        if node.op not in ("/", "**", *FUNCTIONS):
+            return
+        operand = node.args[node.op == "/"]
+        if operand.op == "name" or not self.facts.decides(operand):
+            return
+        found = self.ranges.of(operand, site)
+        if node.op in FUNCTIONS:
+            outside = found.low < functions.FUNCTIONS[node.op].domain[0]
+        elif node.op == "**":
+            outside = (found.low < 0) & (self.ranges.of(node.args[1], site).low % 1 != 0)
+        else:
+            outside = (found.low < 0) & (found.high > 0)
+        if np.any(outside):
+            raise InputError(
+                "where an `if` tests a decision, both of its values must exist for every "
+                "plan. Keep a root, logarithm or divisor in range with max, as in "
+                "sqrt(max(quantity - 100, 0))."
+            )
 
     def _test(self, test: Expr, site: Site, gain: Gain) -> Expr:
         """1 where the test holds, and else 0."""
@@ -345,8 +358,8 @@ class Lowering:
         return holds
 
 
-def _has_steps(expr: Expr) -> bool:
-    return any(node.op in STEPS or node.op in TESTS for node in expr.walk())
+def _is_step(expr: Expr) -> bool:
+    return expr.op in STEPS or expr.op in TESTS
 
 
 def _size(value: Expr, bounds: Range) -> Expr:

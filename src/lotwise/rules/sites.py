@@ -1,12 +1,13 @@
 """Rules over groups of items: where a rule stands, and its values there."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from lotwise.dag import Memo
 from lotwise.rules.evaluate import Scope
 from lotwise.rules.tree import Expr
 
@@ -23,6 +24,22 @@ class Site:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.per_item, len(self), int(self.rows.sum()), int(self.group.sum())))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        """By content, so that what is known at a site is found again however it is reached."""
+        return (
+            isinstance(other, Site)
+            and self.per_item == other.per_item
+            and np.array_equal(self.rows, other.rows)
+            and (self.group is other.group or np.array_equal(self.group, other.group))
+        )
 
     @cached_property
     def members(self) -> "Site":
@@ -62,6 +79,10 @@ class SiteScope(Scope):
     lookup: Callable[[str], Any]
     """A name's value for each item, or its one value."""
     cell: Callable[[str, str], float]
+    memos: dict[Site, Memo] = field(default_factory=dict, kw_only=True)
+
+    def memo(self) -> Memo:
+        return self.memos.setdefault(self.site, Memo())
 
     def at(self, site: Site) -> "SiteScope":
         return replace(self, site=site)
@@ -84,7 +105,7 @@ class SiteScope(Scope):
         how = np.maximum if largest else np.minimum
         return self.site.within_groups(how, self.at(self.site.members).values(body))
 
-    def evaluate(self, expr: Expr) -> Any:
+    def apply(self, expr: Expr, values: list[Any]) -> Any:
         if expr.op == "across":
             return self.at(expr.value).values(expr.args[0]).sum()
-        return np.float64(expr.value) if expr.op == "number" else super().evaluate(expr)
+        return np.float64(expr.value) if expr.op == "number" else super().apply(expr, values)

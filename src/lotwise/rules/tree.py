@@ -1,10 +1,12 @@
 """A parsed rule."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from operator import is_
 from typing import Any
 
 from lotwise import functions
+from lotwise.dag import fold
 
 FUNCTIONS = tuple(name for name, function in functions.FUNCTIONS.items() if function.in_rules)
 OVER_ITEMS = ("sum", "largest", "smallest", "across")
@@ -14,7 +16,7 @@ STEPS = ("min", "max", "abs", "largest", "smallest", "if", *ROUNDINGS)
 """The forms with a kink or a jump."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Expr:
     """One node. `op` is an operator, a function, or one of these:
 
@@ -40,13 +42,42 @@ class Expr:
     name: str = ""
     value: Any = None
 
+    def __post_init__(self) -> None:
+        # The hash is kept, since working it out anew would read a shared part once for each use.
+        vars(self)["_hash"] = hash((self.op, self.args, self.name, self.value))
+
+    def __hash__(self) -> int:
+        return vars(self)["_hash"]
+
+    def __reduce__(self) -> tuple:
+        """A string's hash differs between processes, so a copy works out its own."""
+        return Expr, (self.op, self.args, self.name, self.value)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Expr):
+            return NotImplemented
+        waiting, seen = [(self, other)], set()
+        while waiting:
+            a, b = waiting.pop()
+            if a is not b and (id(a), id(b)) not in seen:
+                seen.add((id(a), id(b)))
+                if (a.op, a.name, a.value, len(a.args)) != (b.op, b.name, b.value, len(b.args)):
+                    return False
+                waiting += zip(a.args, b.args, strict=True)
+        return True
+
+    def outside_sums(self) -> tuple["Expr", ...]:
+        """Its operands, unless they stand at other rows than it does."""
+        return () if self.op in OVER_ITEMS else self.args
+
     def walk(self, *, into_sums: bool = True) -> Iterator["Expr"]:
-        stack = [self]
+        """In reading order. A part that is shared comes only where it is first used."""
+        stack, seen = [self], set()
         while stack:
-            node = stack.pop()
-            yield node
-            if into_sums or node.op not in OVER_ITEMS:
-                stack += reversed(node.args)
+            if id(node := stack.pop()) not in seen:
+                seen.add(id(node))
+                yield node
+                stack += reversed(node.args if into_sums else node.outside_sums())
 
     def names(self) -> list[str]:
         """Every name used, once each, in reading order."""
@@ -65,19 +96,26 @@ class Expr:
         """The names given to `total`."""
         return list(dict.fromkeys(node.value for node in self.walk() if node.op == "total"))
 
+    def with_args(self, args: Iterable["Expr"]) -> "Expr":
+        """The node itself if these are its operands, so that what was shared stays shared."""
+        args = tuple(args)
+        return self if all(map(is_, args, self.args)) else replace(self, args=args)
+
     def substitute(self, definitions: Mapping[str, "Expr"]) -> "Expr":
-        if self.op == "name" and self.name in definitions:
-            return definitions[self.name]
-        if self.op == "item" and self.name in definitions:
-            return definitions[self.name].for_item(self.value)
-        return replace(self, args=tuple(arg.substitute(definitions) for arg in self.args))
+        def written_out(node: Expr, args: list[Expr]) -> Expr:
+            if node.op not in ("name", "item") or node.name not in definitions:
+                return node.with_args(args)
+            found = definitions[node.name]
+            return found if node.op == "name" else found.for_item(node.value)
+
+        return fold(self, written_out)
 
     def for_item(self, item: str) -> "Expr":
-        if self.op == "name":
-            return Expr("item", name=self.name, value=item)
-        if self.op in OVER_ITEMS:
-            return self
-        return replace(self, args=tuple(arg.for_item(item) for arg in self.args))
+        def picked(node: Expr, args: list[Expr]) -> Expr:
+            named = node.op == "name"
+            return Expr("item", name=node.name, value=item) if named else node.with_args(args)
+
+        return fold(self, picked, operands=Expr.outside_sums)
 
 
 class TextTest(str):

@@ -6,7 +6,7 @@ item, "+" takes any number of terms, a "sum" holds its set's name, and "words" s
 left out.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import reduce
 from typing import Any
@@ -21,6 +21,7 @@ from lotwise.case.case import Case
 from lotwise.case.columns import Columns
 from lotwise.case.columns.bound import Amount, Choice, Limit
 from lotwise.case.model.build import build_model
+from lotwise.dag import Memo, fold, size_and_depth
 from lotwise.errors import Problems
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.data import Data
@@ -34,6 +35,8 @@ ALL = "I"
 WRITTEN_OUT = 6  # where the maths differ from item to item, more than these would fill pages
 LEAST_LISTED = 4
 MOST_TERMS = 12
+MAX_FORMULA_NODES = 1000  # past this, the long operands of a formula are defined on their own
+MAX_FORMULA_DEPTH = 100
 ZERO = Expr("number", value=0.0)
 NameSet = Callable[[Collection[str]], str | None]
 """Gives a set of items its name, or None if they are better written out."""
@@ -149,6 +152,10 @@ class Folder:
         """`inline` names the Expressions to write out wherever they are used."""
         self.inline = inline
         self.items, self.hints, self.name_set = set(model.ITEMS), hints_of(model), name_set
+        self.parts: dict[str, dict[str | None, Expr]] = {}
+        """The definitions of the parts that are set out on their own, by name and item."""
+        self._part_names: dict[Expr, str] = {}
+        self._trees, self._sizes = Memo(), Memo()
 
     def reference(self, entry: Any) -> Expr:
         name, index = self.hints.label(entry.parent_component()), entry.index()
@@ -162,14 +169,43 @@ class Folder:
         return Expr("item", name=name, value=text)
 
     def tree(self, node: Any) -> Expr:
+        return fold(node, self._short_tree, self._trees, self._operands)
+
+    def _operands(self, node: Any) -> Sequence[Any]:
+        if not (hasattr(node, "is_expression_type") and node.is_expression_type()):
+            return ()
+        named = node.is_named_expression_type()
+        return () if named and node.parent_component().name not in self.inline else node.args
+
+    def _short_tree(self, node: Any, args: list[Expr]) -> Expr:
+        """Written out, a formula that uses each level twice would double with each level."""
+        tree = self._tree(node, tuple(args))
+        size, depth = fold(tree, size_and_depth, self._sizes)
+        if size <= MAX_FORMULA_NODES and depth <= MAX_FORMULA_DEPTH:
+            return tree
+        return tree.with_args(map(self._named_if_long, tree.args))
+
+    def _named_if_long(self, tree: Expr) -> Expr:
+        size, depth = fold(tree, size_and_depth, self._sizes)
+        if tree.op == "sum" or (
+            size < MAX_FORMULA_NODES / MOST_TERMS and depth < MAX_FORMULA_DEPTH
+        ):
+            return tree
+        item = self._only_item(tree)
+        shape = tree if item is None else _for_any(tree, item)
+        name = self._part_names.setdefault(shape, f"part_{len(self._part_names) + 1}")
+        part = Expr("scalar" if item is None else "item", name=name, value=item)
+        self.parts.setdefault(name, {})[item] = Expr("==", (part, tree))
+        return part
+
+    def _tree(self, node: Any, args: tuple[Expr, ...]) -> Expr:
         if not hasattr(node, "is_expression_type"):
             return constant(node)
-        if node.is_named_expression_type() and node.parent_component().name in self.inline:
-            return self.tree(node.expr)
+        if node.is_named_expression_type() and args:
+            return args[0]
         if node.is_named_expression_type() or not node.is_expression_type():
             named = hasattr(node, "parent_component") and node.parent_component() is not None
             return self.reference(node) if named else constant(node())
-        args = tuple(self.tree(arg) for arg in node.args)
         if isinstance(node, nodes.ProductExpression | nodes.NegationExpression) and ZERO in args:
             return ZERO
         if isinstance(node, nodes.SumExpression | nodes.NPV_SumExpression):
@@ -276,6 +312,8 @@ class Reader:
 
     def statements(self) -> list[Statement]:
         found = [self._objective(), *self._limits(), *self._variables(), *self._definitions()]
+        for name, trees in self.folder.parts.items():
+            found += self._rows("definition", name, trees)
         for entry in _grouping_inputs(self.case):
             found = self._for_every_group(found, entry.name)
         found += self._measures()

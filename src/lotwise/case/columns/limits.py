@@ -9,6 +9,7 @@ from lotwise.case.columns.bound import Amount, Choice, Limit
 from lotwise.case.columns.choices import read_values
 from lotwise.case.given.labels import split_groups
 from lotwise.case.given.schema import ChoiceEntry, CostEntry, Entry, LimitEntry, ObjectiveEntry
+from lotwise.dag import fold, size_and_depth
 from lotwise.errors import InputError, did_you_mean
 from lotwise.files.column import factorize
 from lotwise.files.implied import DAYS
@@ -258,24 +259,25 @@ class Binder:
         among_active = np.cumsum(self.active) - 1
         return Site(group[self.active], among_active[site.rows], per_item), labels
 
-    def _cells(
-        self, expr: Expr, site: Site, summed: bool = False
-    ) -> Iterator[tuple[str, np.ndarray, bool]]:
+    def _cells(self, expr: Expr, site: Site) -> Iterator[tuple[str, np.ndarray, bool]]:
         """Each column that is read, its rows, and whether under a sum. An `if` reads one side."""
-        if expr.op == "name" and expr.name not in self.results:
-            yield expr.name, site.rows, summed
-        elif expr.op in OVER_ITEMS:
-            yield from self._cells(expr.args[0], site.members, True)
-        elif expr.op == "if" and not self.decides(test := expr.args[0]):
-            columns = self.columns
-            holds = SiteScope(site, columns.numbers, columns.scope().item).values(test)
-            sides = (np.isnan(holds), holds == 1, holds == 0)
-            for arg, chosen in zip(expr.args, sides, strict=True):
-                if chosen.any():
-                    yield from self._cells(arg, site.only(chosen), summed)
-        else:
-            for arg in expr.args:
-                yield from self._cells(arg, site, summed)
+        waiting, seen = [(expr, site, False)], set()
+        while waiting:
+            if (place := waiting.pop()) in seen:
+                continue
+            seen.add(place)
+            expr, site, summed = place
+            inner = [(arg, site, summed) for arg in expr.args]
+            if expr.op == "name" and expr.name not in self.results:
+                yield expr.name, site.rows, summed
+            elif expr.op in OVER_ITEMS:
+                inner = [(expr.args[0], site.members, True)]
+            elif expr.op == "if" and not self.decides(test := expr.args[0]):
+                columns = self.columns
+                holds = SiteScope(site, columns.numbers, columns.scope().item).values(test)
+                sides = zip(expr.args, (np.isnan(holds), holds == 1, holds == 0), strict=True)
+                inner = [(arg, site.only(chosen), summed) for arg, chosen in sides if chosen.any()]
+            waiting += reversed(inner)
 
     def _require_cells(self, exprs: Sequence[Expr], site: Site, summed: bool, reason: str) -> None:
         needed: dict[str, np.ndarray] = {}
@@ -379,12 +381,7 @@ def _count(number: int, noun: str = "item") -> str:
 
 def within_size(expr: Expr) -> Expr:
     """Definitions that each use the last one twice would otherwise grow without end."""
-    level, size = [expr], 0
-    for _ in range(MAX_DEPTH + 20):
-        size += len(level)
-        level = [arg for node in level for arg in node.args]
-        if size > MAX_LENGTH:
-            break
-        if not level:
-            return expr
-    raise InputError("the rule is too long or too deep once its derived names are written out.")
+    size, depth = fold(expr, size_and_depth)
+    if size > MAX_LENGTH or depth > MAX_DEPTH + 20:
+        raise InputError("the rule is too long or too deep once its derived names are written out.")
+    return expr

@@ -1,8 +1,9 @@
 """A case's lowered rules as components of its Pyomo model."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -14,11 +15,12 @@ from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpres
 
 from lotwise.case.model.lowered import LoweredCase, the_objective
 from lotwise.case.model.totals import OwnObjective, unknown_total
+from lotwise.dag import Memo
 from lotwise.errors import InputError
 from lotwise.modelling.calls import portable_call
 from lotwise.modelling.data import column_param
 from lotwise.modelling.hints import hints_of, part_of_model, report_as
-from lotwise.modelling.terms import is_named, objective_terms, signed_parts
+from lotwise.modelling.terms import is_named, objective_terms, signed_parts, value_of
 from lotwise.rules.evaluate import Scope
 from lotwise.rules.lowering import Extra, Rows
 from lotwise.rules.sites import Site
@@ -45,6 +47,7 @@ class Components:
         self._extras: dict[Extra, list[Any]] = {}
         self._charged: list[str] = []
         self._goal = ""
+        self._totals_across: dict[Expr, Any] = {}
 
     def add(self) -> None:
         lowered, model = self.lowered, self.model
@@ -52,8 +55,11 @@ class Components:
             self._add_extra(extra)
         for limit in lowered.limits:
             self._add_rows(limit.rows, limit.stated.labels)
+        # The rows of nested kinks hold the same formulas, so those of one site share them.
+        memos: dict[Site, dict[int, Memo]] = {}
         for rows in (*lowered.defining, *lowered.choices):
-            part_of_model(self._add_rows(rows, self._index(rows.site)))
+            known = memos.setdefault(rows.site, {})
+            part_of_model(self._add_rows(rows, self._index(rows.site), known))
         charges: dict[str, Any] = {}
         for name, expr in lowered.charges:
             charges[name] = charges.get(name, 0) + self._number(name, expr)
@@ -108,7 +114,9 @@ class Components:
             if extra.whole and entry.bounds == (0, 1):
                 entry.domain = pyo.Binary
 
-    def _add_rows(self, rows: Rows, labels: np.ndarray | None) -> Any:
+    def _add_rows(
+        self, rows: Rows, labels: np.ndarray | None, memos: dict[int, Memo] | None = None
+    ) -> Any:
         def share(total: Any) -> Any:
             """Name a sum that every item's row uses, so that it is built and solved for once."""
             if not shared:
@@ -116,7 +124,7 @@ class Components:
             return shared[0].add(len(shared[0]), total)
 
         shared: list[Any] = []
-        scope = _PyomoScope(self, rows.site, share if rows.site.per_item else None)
+        scope = _PyomoScope(self, rows.site, share if rows.site.per_item else None, memos)
         relations = []
         with _blamed(rows.name):
             for row in rows.site.rows.tolist():
@@ -140,8 +148,10 @@ class Components:
             return self.across(across)
 
     def across(self, expr: Expr) -> Any:
-        scope = _PyomoScope(self, expr.value, None)
-        return sum(scope.at(row, expr.args[0]) for row in expr.value.rows.tolist())
+        if expr not in self._totals_across:
+            scope, rows = _PyomoScope(self, expr.value, None), expr.value.rows.tolist()
+            self._totals_across[expr] = sum(scope.at(row, expr.args[0]) for row in rows)
+        return self._totals_across[expr]
 
     def param(self, name: str) -> Any:
         """A result, or a mutable Param that is made when a rule first uses its name."""
@@ -204,9 +214,11 @@ class Components:
         def own(name: str) -> float:
             return _value(model.component(hints.totals)[name])
 
+        memos: dict[Site, Memo] = {}
         for extra, name in zip(self.lowered.extras, hints.extras, strict=True):
             with np.errstate(all="ignore"):
-                starts = extra.start(self.lowered.facts.scope(extra.site, result, own))
+                scope = self.lowered.facts.scope(extra.site, result, own)
+                starts = extra.start(replace(scope, memos=memos))
             for entry, start in zip(model.component(name).values(), starts.tolist(), strict=True):
                 if not entry.fixed:
                     entry.set_value(start, skip_validation=True)
@@ -223,7 +235,7 @@ def _charge(objective: Any, terms: list[Any]) -> None:
 
 def _value(expr: Any) -> float:
     with suppress(ArithmeticError, TypeError, ValueError):
-        return float(expr(exception=False))
+        return float(value_of(expr))
     return np.nan
 
 
@@ -238,7 +250,15 @@ def _blamed(name: str) -> Iterator[None]:
 class _PyomoScope(Scope):
     """A rule as one item sees it: its own columns, and sums over its group."""
 
-    def __init__(self, parts: Components, site: Site, share: Callable[[Any], Any] | None) -> None:
+    def __init__(
+        self,
+        parts: Components,
+        site: Site,
+        share: Callable[[Any], Any] | None,
+        memos: dict[int, Memo] | None = None,
+    ) -> None:
+        """`memos`, if given, keeps the formulas of each row for later rules."""
+        self.memos = memos
         self.parts, self.group, self.share = parts, site.group, share
         self.items = parts.case.items
         order = np.argsort(self.group, kind="stable")
@@ -253,19 +273,27 @@ class _PyomoScope(Scope):
         self.row = outer
         return value
 
-    def evaluate(self, expr: Expr) -> Any:
+    def memo(self) -> Memo:
+        return Memo() if self.memos is None else self.memos.setdefault(self.row, Memo())
+
+    def operands(self, expr: Expr) -> Sequence[Expr]:
+        if expr.op == "split":
+            return expr.args[:1] if expr.value.values[self.row] else expr.args[1:]
+        return expr.outside_sums()
+
+    def apply(self, expr: Expr, values: list[Any]) -> Any:
         match expr.op:
             case "known":
                 return float(expr.value.values[self.row])
             case "extra":
                 return self.parts.extra(expr.value, self.row)
             case "split":
-                return self.evaluate(expr.args[0 if expr.value.values[self.row] else 1])
+                return values[0]
             case "own":
                 return self.parts.own(expr.value)
             case "across":
                 return self._once((id(expr), None), lambda: self.parts.across(expr))
-        return super().evaluate(expr)
+        return super().apply(expr, values)
 
     def name(self, name: str) -> Any:
         return self.item(name, self.items[self.row])

@@ -1,10 +1,11 @@
 """`total('name')`: the model's objective and its terms, with the case's own costs added."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from lotwise.case.columns.bound import Amount, Limit
+from lotwise.dag import fold
 from lotwise.errors import InputError, did_you_mean
 from lotwise.modelling.terms import is_named, objective_terms
 from lotwise.rules.lowering import joined, op
@@ -41,6 +42,7 @@ class Totals:
     """Whether the case has another objective. Penalties are then part of that one."""
     open_ended: bool
     """Whether `extend` may add terms, which only the whole model shows."""
+    _charges: dict[tuple[Amount | Limit, bool], Expr] = field(default_factory=dict)
 
     @property
     def declared(self) -> list[str]:
@@ -48,11 +50,11 @@ class Totals:
 
     def written_out(self, expr: Expr, inside: tuple[Amount | Limit, ...] = ()) -> Expr:
         """`expr` with no `total`. `inside` are the rules that it is a part of."""
-        if expr.op == "total":
-            return self._total(expr.value, inside)
-        if not expr.totals():
-            return expr
-        return replace(expr, args=tuple(self.written_out(arg, inside) for arg in expr.args))
+
+        def written(node: Expr, args: list[Expr]) -> Expr:
+            return self._total(node.value, inside) if node.op == "total" else node.with_args(args)
+
+        return fold(expr, written)
 
     def charge(self, rule: Amount | Limit, inside: tuple[Amount | Limit, ...] = ()) -> Expr:
         """What a cost comes to, or the penalties of a soft limit."""
@@ -61,8 +63,12 @@ class Totals:
                 f"total(...) takes in {rule.name}, which is worked out from it. "
                 "Name the terms that it should cover, as in total('holding')."
             )
-        each = rule.expr if isinstance(rule, Amount) else rule.charge
-        return Expr("across", (self.written_out(each, (*inside, rule)),), value=rule.site)
+        # A charge depends on where it stands only in whether that is inside a limit.
+        if (key := (rule, any(isinstance(outer, Limit) for outer in inside))) not in self._charges:
+            each = rule.expr if isinstance(rule, Amount) else rule.charge
+            each = self.written_out(each, (*inside, rule))
+            self._charges[key] = Expr("across", (each,), value=rule.site)
+        return self._charges[key]
 
     def _total(self, name: str, inside: tuple[Amount | Limit, ...]) -> Expr:
         own = Expr("own", value=name)

@@ -11,6 +11,8 @@ from lotwise.functions import FUNCTIONS, Function
 INF = math.inf
 LARGEST = 1e300  # a lower end that overflows is still finite
 Range = tuple[float, float]
+Factors = tuple[Range, dict[tuple, Range]]
+"""A product as a coefficient, and a range of exponents for each distinct base."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Prover:
     def __init__(self, leaf: Callable[[tuple], Facts], *, trust_declared: bool) -> None:
         self.leaf, self.trust_declared = leaf, trust_declared
         self._known: dict[int, Facts] = {}
+        self._factored: dict[int, Factors] = {}
 
     def __call__(self, form: tuple) -> Facts:
         if id(form) not in self._known:
@@ -69,8 +72,13 @@ class Prover:
             return replace(inner, convex=inner.convex or self.trust_declared)
         return _composed(FUNCTIONS[op], inner)
 
-    def _factors(self, form: tuple) -> tuple[Range, dict[tuple, Range]]:
-        """A product as a coefficient, and a range of exponents for each distinct base."""
+    def _factors(self, form: tuple) -> Factors:
+        if id(form) not in self._factored:
+            self._factored[id(form)] = self._factorize(form)
+        coef, bases = self._factored[id(form)]
+        return coef, dict(bases)
+
+    def _factorize(self, form: tuple) -> Factors:
         if form[0] in ("p", "k"):
             facts = self(form)
             return (facts.low, facts.high), {}

@@ -19,7 +19,7 @@ class Follows:
     variables: np.ndarray
     arguments: tuple[Column, ...]
 
-    def at(self, x: np.ndarray) -> np.ndarray:
+    def at(self, x: np.ndarray, *, memo: Any = None) -> np.ndarray:
         values = [column.at(x) for column in self.arguments]
         if len(values) == 1:
             return np.maximum(values[0], 0.0)

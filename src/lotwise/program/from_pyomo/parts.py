@@ -7,7 +7,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import relational_expr as re
 from pyomo.core.expr.numvalue import is_potentially_variable
 
-from lotwise.modelling.terms import is_named, objective_terms, signed_parts
+from lotwise.modelling.terms import is_named, objective_terms, signed_parts, value_of
 
 __all__ = ["comparisons", "is_named", "is_strictly_positive", "objective_terms", "signed_parts"]
 
@@ -41,7 +41,7 @@ def _is_open(end: Any, infinity: float) -> bool:
     if end is None or is_potentially_variable(end):
         return end is None
     try:
-        return bool(pyo.value(end, exception=False) == infinity)
+        return bool(value_of(end) == infinity)
     except Exception:  # an ExternalFunction is the user's own code
         return False
 

@@ -1,6 +1,6 @@
 """A model file built for one item or one group, and read as standing for all of its kind."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ from pyomo.core.expr.numvalue import native_numeric_types
 
 from lotwise.case.case import Case
 from lotwise.case.model.build import build_base
+from lotwise.dag import Memo, fold
 from lotwise.modelling.hints import grouped_by, hints_of, split_index
 from lotwise.program.builder import Builder
 from lotwise.program.from_pyomo.kinds import Groups, NotItemwiseError
@@ -43,6 +44,7 @@ class Prototype:
         self.slots = dict(zip(self.case.items[units[0]].tolist(), units.T, strict=True))
         self.translate = Translator(self._leaf, self.hints, self._is_group_sum)
         self.variables: dict[int, np.ndarray] = {}
+        self._counted = Memo()
 
     def items_of(self, entry: Any) -> np.ndarray:
         """The positions of the items that an entry of the model stands for."""
@@ -124,36 +126,43 @@ class Prototype:
             self.shared.sums[key] = Column(len(self.shared.groups[text].labels), tuple(pieces))
         return self.shared.sums[key].pick(self.groups_of(text)[0])
 
-    def _counts(self, expr: Any) -> set[str]:
+    def _counts(self, expr: Any) -> frozenset[str]:
         """What the leaves of an expression belong to: EACH, or the groups of a text input."""
-        found, waiting = set(), [expr]
-        while waiting:
-            part = waiting.pop()
-            if type(part) in native_numeric_types or part.is_constant():
-                continue
-            if part.is_expression_type() and not (is_named(part) and part.index() is not None):
-                waiting += part.args
-            elif part.index() is not None:
-                entry = self.case.model.inputs.get(part.parent_component().name)
-                text = entry.same_within if entry else grouped_by(part.parent_component())
-                found.add(text if text in self.shared.groups else EACH)
-        return found
+
+        def counts(part: Any, inner: list[frozenset[str]]) -> frozenset[str]:
+            if inner or _is_number(part) or not hasattr(part, "index") or part.index() is None:
+                return frozenset().union(*inner)
+            entry = self.case.model.inputs.get(part.parent_component().name)
+            text = entry.same_within if entry else grouped_by(part.parent_component())
+            return frozenset([text if text in self.shared.groups else EACH])
+
+        return fold(expr, counts, self._counted, _unindexed_operands)
 
     def _split(self, expr: Any, sign: float) -> dict[str, Operand]:
         """The parts of a sum, added up by how often they count."""
-        shares: dict[str, Operand] = {}
-        waiting = list(signed_parts(expr, sign))
-        for side, part in waiting:  # grows as it goes
-            if is_named(part) and part.index() is None:
-                waiting += signed_parts(part.expr, side)
-                continue
-            value = self.translate(part)
-            count = EACH if isinstance(value, Node) or np.ndim(value) else ONCE
-            if count == EACH and self.shared.groups and not self.case.model.groupwise:
-                counts = self._counts(part)
-                count = counts.pop() if len(counts) == 1 else EACH
-            shares[count] = shares.get(count, np.float64(0)) + side * value
-        return shares
+
+        def parts(whole: Any) -> list[tuple[float, Any]]:
+            return signed_parts(whole.expr if _is_subtotal(whole) else whole, sign)
+
+        def add_up(whole: Any, inner: list[dict[str, Operand]]) -> dict[str, Operand]:
+            every = parts(whole)
+            shares: dict[str, Operand] = {}
+            own = [(side, self._counted_as(p)) for side, p in every if not _is_subtotal(p)]
+            sides = (side * sign for side, part in every if _is_subtotal(part))
+            for side, some in (*own, *zip(sides, inner, strict=True)):
+                for count, value in some.items():
+                    shares[count] = shares.get(count, np.float64(0)) + side * value
+            return shares
+
+        return fold(expr, add_up, operands=lambda e: [p for _, p in parts(e) if _is_subtotal(p)])
+
+    def _counted_as(self, part: Any) -> dict[str, Operand]:
+        value = self.translate(part)
+        count = EACH if isinstance(value, Node) or np.ndim(value) else ONCE
+        if count == EACH and self.shared.groups and not self.case.model.groupwise:
+            counts = self._counts(part)
+            count = min(counts) if len(counts) == 1 else EACH
+        return {count: value}
 
     def in_total(self, expr: Any, sign: float = 1.0) -> tuple[list[Piece], float]:
         """A sum over the case, as this kind's pieces of it and what is added only once."""
@@ -177,6 +186,20 @@ class Prototype:
             (group, share) if count == EACH else (group[leads], take(share, leads))
             for count, share in shares.items()
         ]
+
+
+def _is_number(part: Any) -> bool:
+    return type(part) in native_numeric_types or part.is_constant()
+
+
+def _is_subtotal(part: Any) -> bool:
+    """Whether it is an Expression with no index, whose own parts may count differently."""
+    return is_named(part) and part.index() is None
+
+
+def _unindexed_operands(part: Any) -> Sequence[Any]:
+    leaf = _is_number(part) or not part.is_expression_type()
+    return () if leaf or (is_named(part) and part.index() is not None) else part.args
 
 
 def _key(entry: Any) -> tuple:

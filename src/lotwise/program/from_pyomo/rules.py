@@ -1,6 +1,6 @@
 """A case's lowered rules on the vector route, and what either route's program then says of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,13 +10,14 @@ import numpy as np
 from lotwise.case.case import Case
 from lotwise.case.model.lowered import Lowered, SmoothLimit
 from lotwise.case.model.totals import OwnObjective
+from lotwise.dag import Memo, fold
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows
-from lotwise.program.node import Column, Node, Piece, at_rows, call, take, variable
+from lotwise.program.node import Column, Node, Piece, at_rows, call, shallow, take, variable
 from lotwise.program.true_values import TrueValues
 from lotwise.rules.evaluate import Scope
-from lotwise.rules.lowering import Extra, Rows
+from lotwise.rules.lowering import Extra, Known, Rows
 from lotwise.rules.sites import Site
 from lotwise.rules.tree import Expr
 
@@ -36,6 +37,7 @@ class VectorRules:
         self.own, self.terms = own, dict(terms)
         self.totals = {name: _times(own.sides[name], term) for name, term in terms.items()}
         self.totals[own.name] = whole
+        self._totals_across: dict[Expr, Column] = {}
         self.extras = {
             extra: builder.add_variables(
                 len(extra.site),
@@ -63,10 +65,16 @@ class VectorRules:
 
     def add_limits(self) -> list[LimitRows]:
         lowered, items = self.lowered, self.case.items
-        limits = [self._add_rows(limit.rows, limit.stated.labels) for limit in lowered.limits]
+        limits = [
+            self._add_rows(limit.rows, limit.stated.labels, _RuleScope(self, limit.rows.site, {}))
+            for limit in lowered.limits
+        ]
+        # The rows of nested kinks hold the same formulas, so those of one site share a scope.
+        scopes: dict[Site, _RuleScope] = {}
         for rows in (*lowered.defining, *lowered.choices):
             labels = items[rows.site.rows] if rows.site.per_item else None
-            limits.append(self._add_rows(rows, labels, structural=True))
+            scope = scopes.setdefault(rows.site, _RuleScope(self, rows.site, {}))
+            limits.append(self._add_rows(rows, labels, scope, structural=True))
         return limits
 
     def finish(self, compiled: Compiled) -> Compiled:
@@ -77,11 +85,16 @@ class VectorRules:
         return _with_rules(compiled, self.lowered, self.own, self.extras)
 
     def across(self, expr: Expr) -> Column:
-        pieces = _RuleScope(self, expr.value, {}).pieces(expr.args[0])
-        return Column(1, tuple((np.zeros_like(rows), value) for rows, value in pieces))
+        if expr not in self._totals_across:
+            pieces = _RuleScope(self, expr.value, {}).pieces(expr.args[0])
+            summed = tuple((np.zeros_like(rows), value) for rows, value in pieces)
+            self._totals_across[expr] = Column(1, summed)
+        return self._totals_across[expr]
 
-    def _add_rows(self, rows: Rows, labels: Any, structural: bool = False) -> LimitRows:
-        site, scope = rows.site, _RuleScope(self, rows.site, {})
+    def _add_rows(
+        self, rows: Rows, labels: Any, scope: "_RuleScope", structural: bool = False
+    ) -> LimitRows:
+        site = rows.site
         used, capacity = (
             Column(len(site), tuple((site.slots[at], value) for at, value in scope.pieces(side)))
             for side in (rows.used, rows.capacity)
@@ -107,12 +120,14 @@ class _RuleScope(Scope):
         self._nodes: dict[Extra, Node] = {}
         self._taken: dict[int, Node] = {}
         self._picked: dict[str, dict[int, Node]] = {}
+        self._values, self._tests = Memo(), Memo()
+        self._subsets: dict[Site, _RuleScope] = {}
 
     def pieces(self, expr: Expr) -> Iterator[Piece]:
         """(items, formula), for each set of items that have the same formula."""
         if self.site.per_item and self.kind is None:
             parts = self._by_kind
-        elif test := self._undecided(expr):
+        elif test := fold(expr, self._mixed_test, self._tests, self.operands):
             holds = test.values[self.rows] == 1
             parts = [self._only(holds), self._only(~holds)]
         else:
@@ -130,21 +145,24 @@ class _RuleScope(Scope):
         ]
 
     def _only(self, chosen: np.ndarray) -> "_RuleScope":
-        return _RuleScope(self.rules, self.site.only(chosen), self.sums, self.kind)
+        site = self.site.only(chosen)
+        return self._subsets.setdefault(site, _RuleScope(self.rules, site, self.sums, self.kind))
 
-    def _undecided(self, expr: Expr) -> Any:
+    def _mixed_test(self, expr: Expr, inner: list[Known | None]) -> Known | None:
         """The first test on data that holds for some of these items and not for others."""
-        if expr.op in ("sum", "across"):
-            return None
-        args = expr.args
-        if expr.op == "split":
-            holds = expr.value.values[self.rows] == 1
-            if holds.any() != holds.all():
-                return expr.value
-            args = args[:1] if holds.all() else args[1:]
-        return next(filter(None, map(self._undecided, args)), None)
+        return expr.value if expr.op == "split" and not inner else next(filter(None, inner), None)
 
-    def evaluate(self, expr: Expr) -> Any:
+    def operands(self, expr: Expr) -> Sequence[Expr]:
+        """Of an `if` on data, the branch that all these items take, if there is one."""
+        if expr.op != "split":
+            return expr.outside_sums()
+        holds = expr.value.values[self.rows] == 1
+        return expr.args[:1] if holds.all() else () if holds.any() else expr.args[1:]
+
+    def memo(self) -> Memo:
+        return self._values
+
+    def apply(self, expr: Expr, values: list[Any]) -> Any:
         match expr.op:
             case "number":
                 return np.float64(expr.value)
@@ -154,14 +172,12 @@ class _RuleScope(Scope):
                 index = self.rules.extras[expr.value][expr.value.site.slots[self.rows]]
                 return self._nodes.setdefault(expr.value, variable(index))
             case "split":
-                return self.evaluate(expr.args[0 if expr.value.values[self.rows[0]] else 1])
+                return values[0]
             case "own":
                 return self.rules.totals[expr.value].pick(np.zeros_like(self.rows))
             case "across":
-                if expr not in self.sums:
-                    self.sums[expr] = self.rules.across(expr)
-                return self.sums[expr].pick(np.zeros_like(self.rows))
-        return super().evaluate(expr)
+                return self.rules.across(expr).pick(np.zeros_like(self.rows))
+        return shallow(super().apply(expr, values))
 
     def name(self, name: str) -> Any:
         if name in self.case.scalars:

@@ -6,14 +6,14 @@ y·(a − b) ≤ 0 and (1 − y)·(b − a + margin) ≤ 0, and a choice is y·y
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lotwise.errors import InputError
 from lotwise.functions import FUNCTIONS
 from lotwise.program.from_pyomo.variables import Variables
-from lotwise.program.node import Column, Node, Operand, add, shallow, summands, walk
+from lotwise.program.node import WIDE, Column, Node, Operand, add, shallow, summands, walk
 from lotwise.rules.steps import step_value
 from lotwise.tolerances import ON_STEP, PAST_STEP
 
@@ -35,8 +35,9 @@ class Step:
     op: str
     operands: Column
 
-    def at(self, x: np.ndarray, tolerance: float = ON_STEP) -> np.ndarray:
-        return np.atleast_1d(step_value(self.op, list(self.operands.at(x)), tolerance))
+    def at(self, x: np.ndarray, tolerance: float = ON_STEP, *, memo: Any = None) -> np.ndarray:
+        """A step's operands hold only earlier steps, so steps in order may share a `memo`."""
+        return np.atleast_1d(step_value(self.op, list(self.operands.at(x, memo)), tolerance))
 
 
 class _Known(NamedTuple):
@@ -66,7 +67,7 @@ class Switches:
 
     def larger(self, a: Operand, b: Operand) -> Operand:
         holds = self.at_most(a, b, jump=False)
-        return add([times(holds, b), times(1 - holds, a)])
+        return _either(holds, b, a)
 
     def ceiling(self, value: Node) -> Node:
         name = "ceil or floor"
@@ -85,7 +86,7 @@ class Switches:
             needed_anyway = (first & second) | {id(node) for node in walk(tested)}
             yes = self.only_if(holds, yes, needed_anyway)
             no = self.only_if(1 - holds, no, needed_anyway)
-        return add([times(holds, yes), times(1 - holds, no)])
+        return _either(holds, yes, no)
 
     def switched(self, on: Operand, row: Row) -> Row:
         """The row where `on` is 1, and 0 ≤ 0 where it is 0."""
@@ -175,6 +176,12 @@ class Switches:
             return None
         sure = domain == (0.0, math.inf) and self._about(node.args[0]).sign == POSITIVE
         return None if sure else domain[0] + 1
+
+
+def _either(holds: Operand, yes: Operand, no: Operand) -> Operand:
+    """A long branch stays in its brackets, or each level of nesting would double the terms."""
+    pairs = (holds, yes), (1 - holds, no)
+    return add([times(on, x) if len(list(summands(x))) <= WIDE else on * x for on, x in pairs])
 
 
 def times(on: Operand, formula: Operand) -> Operand:
