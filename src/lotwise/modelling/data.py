@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from lotwise.clock import tick
 from lotwise.errors import InputError
 from lotwise.files.column import factorize
 from lotwise.functions import FUNCTIONS
@@ -80,6 +81,7 @@ class Data:
 
     def has(self, name: str, item: str | None = None) -> bool:
         """Whether an optional input is given: for this item, or for any."""
+        tick()
         if name not in self.columns:
             return name in self.capacities
         values = self.columns[name]
@@ -102,11 +104,13 @@ class Data:
 
     def rows(self, table: str, item: str) -> range:
         """The numbers of an item's rows in a table, from 1."""
+        tick()
         count = self.tables[table].count[self._position[item]] if table in self.tables else 0
         return range(1, count + 1)
 
     def group(self, name: str, item: str) -> str:
         """An item's label in a text input."""
+        tick()
         return str(self.columns[name][self._position[item]]) if name in self.columns else ""
 
     def group_numbers(self, name: str) -> np.ndarray:
@@ -125,6 +129,7 @@ class Data:
 
     def call(self, function: str, x: Any) -> Any:
         """Any function of `lotwise.functions`, by name."""
+        tick()
         if self.portable or FUNCTIONS[function].in_pyomo:
             return portable_call(function, x, self.calls)
         return native_call(function, x)
@@ -144,6 +149,7 @@ class Data:
 
 def column_param(model: Any, values: np.ndarray) -> Any:
     """A mutable Param over ITEMS that has no value where the cell is empty."""
+    tick()
     pairs = zip(model.ITEMS, values.tolist(), strict=True)
     given = {item: value for item, value in pairs if value == value}
     return pyo.Param(model.ITEMS, initialize=given, mutable=True, within=pyo.Reals)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from lotwise.clock import tick
 from lotwise.modelling.calls import Call
 from lotwise.tolerances import PAST_STEP
 
@@ -71,6 +72,7 @@ def start_at(variable: Any, rule: Callable[[Any, Any], Any]) -> None:
     model = variable.model()
     hints_of(model).starts[variable.name] = rule
     for index, entry in variable.items():
+        tick()
         try:
             start = rule(model, index)
             value = start() if callable(start) else start  # pyo.value would log each failure

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.program.evaluate import LINEAR
 from lotwise.program.node import Column, Node, Operand, Shape, summands, take, variable, walk
 from lotwise.program.program import Program, Term
@@ -63,6 +64,7 @@ class Builder:
         for coef, node in summands(formula, factor):
             alike[node] = alike.get(node, 0.0) + coef
         for node, given in alike.items():
+            tick()
             coef = np.broadcast_to(given, rows.shape).astype(float)
             if node is None:
                 self._offsets.append((rows, coef))
@@ -113,10 +115,7 @@ class Builder:
         by_form = {form: list(alike) for form, alike in self._terms.items()}
         for term in more:
             by_form.setdefault(term.form, []).append(term)
-        return tuple(
-            Term(form, *(np.concatenate([getattr(t, key) for t in alike]) for key in _TERM_ARRAYS))
-            for form, alike in by_form.items()
-        )
+        return tuple(map(_joined, by_form.values()))
 
     def finish(self) -> Program:
         self.add_variables(0)
@@ -126,6 +125,7 @@ class Builder:
         terms = tuple(map(_netted, self.terms()))
         offset, gross, entries = (np.zeros(self.rows) for _ in range(3))
         for rows, values in self._offsets:
+            tick()
             np.add.at(offset, rows, values)
             np.add.at(gross, rows, np.abs(values))
         for term in terms:
@@ -137,6 +137,7 @@ class Builder:
             inside = np.clip(start, fields["lower"], fields["upper"])
             memo: dict[int, Any] = {}
             for column, sums in self._sums.items():
+                tick()
                 start[sums] = np.nan_to_num(column.at(inside, memo))
         return Program(terms, offset, np.concatenate(self._equal), **fields)
 
@@ -144,8 +145,15 @@ class Builder:
 _TERM_ARRAYS = ("rows", "coef", "cols", "numbers")
 
 
+def _joined(alike: list[Term]) -> Term:
+    tick()
+    arrays = (np.concatenate([getattr(term, key) for term in alike]) for key in _TERM_ARRAYS)
+    return Term(alike[0].form, *arrays)
+
+
 def _netted(term: Term) -> Term:
     """a·f(x) − b·f(x) as one element, since apart one of the two would have the wrong curvature."""
+    tick()
     negative = term.coef < 0
     if term.form == LINEAR or negative.all() or not negative.any():
         return term

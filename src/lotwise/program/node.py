@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.functions import FUNCTIONS
 
 Operand: TypeAlias = Any  # a Node, a number, or an array with a number per element
@@ -273,11 +274,13 @@ def stack(elements: Iterable[tuple[int, Operand]]) -> tuple[Piece, ...]:
     """Gather single-element formulas of the same form into column formulas."""
     alike: dict[tuple, list[tuple[int, Shape]]] = {}
     for place, node in elements:
+        tick()
         shape = Shape(node)
         columns = tuple(leaf.column for leaf in shape.leaves)
         alike.setdefault((shape.form, columns), []).append((place, shape))
     pieces = []
     for (form, columns), members in alike.items():
+        tick()
         indices = np.array([[leaf.index for leaf in s.leaves] for _, s in members], dtype=np.intp)
         numbers = np.array([s.numbers for _, s in members], dtype=float)
         leaves = [

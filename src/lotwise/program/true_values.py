@@ -13,6 +13,7 @@ import numpy as np
 
 from lotwise.case.model.lowered import Lowered
 from lotwise.case.model.totals import OwnObjective
+from lotwise.clock import tick
 from lotwise.program.node import Column
 from lotwise.rules.sites import Site, SiteScope
 from lotwise.rules.tree import Expr
@@ -52,8 +53,11 @@ class TrueValues:
         return self._held([e.true_value(scope.at(e.site)) for e in self.lowered.extras])
 
     def starts(self, x: np.ndarray) -> np.ndarray:
-        scope = self.scope(x)
-        return self._held([extra.start(scope) for extra in self.lowered.extras])
+        scope, starts = self.scope(x), []
+        for extra in self.lowered.extras:
+            tick()
+            starts.append(extra.start(scope))
+        return self._held(starts)
 
     def _held(self, values: list[np.ndarray]) -> np.ndarray:
         held = (some[index >= 0] for some, index in zip(values, self.index, strict=True))

@@ -17,15 +17,20 @@ def term_values(term: Term, x: Any) -> np.ndarray:
     return np.asarray(term.coef * value)
 
 
-def row_values(program: Program, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """[point, row]: each row's value, and the size of what it adds up. Sums are filled in."""
+def with_sums(program: Program, points: np.ndarray) -> np.ndarray:
+    """[point, variable]: the points, with each variable that stands for a sum set to that sum."""
     sums = np.flatnonzero(program.defined_by)
     points = points.copy()
     points[:, sums] = 0.0
     for _ in range(program.nesting):
         totals = _added(program.definitions, points, program.rows)[0] + program.offset
         points[:, sums] = totals[:, program.defined_by[sums]]
-    values, sizes = _added(program.terms, points, program.rows)
+    return points
+
+
+def row_values(program: Program, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[point, row]: each row's value, and the size of what it adds up. Sums are filled in."""
+    values, sizes = _added(program.terms, with_sums(program, points), program.rows)
     return values + program.offset, sizes + np.abs(program.offset)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lotwise import functions
+from lotwise.clock import tick
 from lotwise.dag import Memo, fold
 from lotwise.errors import InputError
 from lotwise.rules.evaluate import OPERATORS
@@ -100,6 +101,7 @@ class Ranges:
     @np.errstate(all="ignore")
     def of(self, expr: Expr, site: Site) -> Range:
         if (expr, site) not in self._found:
+            tick()
             self._found[expr, site] = self._range(expr, site)
         return self._found[expr, site]
 

@@ -26,6 +26,7 @@ from typing import Any
 import numpy as np
 
 from lotwise import functions
+from lotwise.clock import tick
 from lotwise.dag import Memo, fold
 from lotwise.errors import InputError
 from lotwise.rules.facts import Facts, Ranges
@@ -131,6 +132,7 @@ class Lowering:
         if (step := _is_step(expr)) and site.per_item and not self._differs_by_item(expr):
             site = site.groups
         if (key := (expr, site, gain)) not in self._done:
+            tick()
             self._done[key] = (self._step if step else self._arithmetic)(expr, site, gain)
         return self._done[key]
 

@@ -10,6 +10,7 @@ import pyomo.core as pyo
 from lotwise.case.model.components import Components, add_component
 from lotwise.case.model.extend import extended
 from lotwise.case.model.lowered import LoweredCase, the_objective
+from lotwise.clock import tick
 from lotwise.modelling.hints import hints_of, part_of_model
 
 __all__ = ["build_base", "build_model", "own_limits", "per_item_components", "the_objective"]
@@ -74,6 +75,7 @@ def _add_packs(case: LoweredCase, model: Any, packs: np.ndarray) -> None:
     domain = pyo.NonNegativeIntegers if may_be_none else pyo.PositiveIntegers
     count = add_component(model, "packs", pyo.Var(list(sizes), domain=domain), "whole")
     for item, size in sizes.items():
+        tick()
         quantity = pyo.value(model.quantity[item], exception=False) or size
         count[item].value = max(1, round(quantity / size))
     rule = {item: model.quantity[item] == size * count[item] for item, size in sizes.items()}

@@ -15,6 +15,7 @@ from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpres
 
 from lotwise.case.model.lowered import LoweredCase, the_objective
 from lotwise.case.model.totals import OwnObjective, unknown_total
+from lotwise.clock import tick
 from lotwise.dag import Memo
 from lotwise.errors import InputError
 from lotwise.modelling.calls import portable_call
@@ -110,6 +111,7 @@ class Components:
         self._extras[extra] = [variable[key] for key in keys]
         ends = (np.broadcast_to(end, len(keys)) for end in (extra.range.low, extra.range.high))
         for entry, *pair in zip(self._extras[extra], *ends, strict=True):
+            tick()
             entry.bounds = [float(end) if np.isfinite(end) else None for end in pair]
             if extra.whole and entry.bounds == (0, 1):
                 entry.domain = pyo.Binary
@@ -220,6 +222,7 @@ class Components:
                 scope = self.lowered.facts.scope(extra.site, result, own)
                 starts = extra.start(replace(scope, memos=memos))
             for entry, start in zip(model.component(name).values(), starts.tolist(), strict=True):
+                tick()
                 if not entry.fixed:
                     entry.set_value(start, skip_validation=True)
 
@@ -234,6 +237,7 @@ def _charge(objective: Any, terms: list[Any]) -> None:
 
 
 def _value(expr: Any) -> float:
+    tick()
     with suppress(ArithmeticError, TypeError, ValueError):
         return float(value_of(expr))
     return np.nan
@@ -268,6 +272,7 @@ class _PyomoScope(Scope):
         self.row = 0
 
     def at(self, row: int, expr: Expr) -> Any:
+        tick()
         outer, self.row = self.row, row
         value = self.evaluate(expr)
         self.row = outer

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.program.convexity.curvature import RowFacts, has_logs, on_convex_quadratics
 from lotwise.program.structure import Structure
 
@@ -59,6 +60,7 @@ class BlockCurvature:
         """The blocks with a term that is not shown convex, and those with one above a quadratic."""
         found = np.zeros((2, self.structure.count), dtype=bool)
         for term in facts.terms:
+            tick()
             known, weight = facts.of(term), term.coef * weights[term.rows]
             counted = (weight != 0) & self.free[term.cols].any(axis=1)
             block = self.structure.block[term.cols[:, 0]]

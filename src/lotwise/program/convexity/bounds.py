@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.program.convexity.curvature import RowFacts
 from lotwise.program.program import Program
 
@@ -22,6 +23,7 @@ def narrowed(program: Program, cutoff: float, wanted: np.ndarray) -> tuple[np.nd
     offset = program.offset - np.where(np.arange(program.rows) == 0, cutoff, 0)
 
     def is_ruled_out(index: int) -> bool:
+        tick()
         rows = {int(part.rows[0]) for part in parts if index in part.cols}
         least, size = offset.copy(), np.abs(offset)
         for part in (part for part in parts if part.rows[0] in rows):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.program.convexity.facts import Facts, Prover, constant
 from lotwise.program.evaluate import LINEAR
 from lotwise.program.program import Program, Term
@@ -97,6 +98,7 @@ class RowFacts:
     def _survey(self) -> None:
         self.breaking: dict[str, np.ndarray] = {}
         for term in self.terms:
+            tick()
             facts = self.of(term)
             up, down = (
                 np.bincount(term.rows[side], minlength=self.program.rows)
@@ -185,6 +187,7 @@ def on_convex_quadratics(program: Program, weights: np.ndarray, linear: np.ndarr
     variables, cuts = Grouping(part, count), Grouping(part[first], count)
     convex = np.zeros(count, dtype=bool)
     for size in np.unique(variables.sizes[variables.sizes <= MAX_DENSE]):
+        tick()
         alike = variables.sizes == size
         place = np.cumsum(alike) - 1
         blocks = np.zeros((alike.sum(), size, size))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.modelling.hints import Hints
 from lotwise.program.node import Column, Operand, stack
 from lotwise.rules.steps import step_value
@@ -46,5 +47,6 @@ def stacked_definition(
 
 
 def _arguments(entry: Any, hints: Hints) -> tuple:
+    tick()
     found = hints.follows[entry.parent_component().name](entry.model(), entry.index())
     return found if isinstance(found, tuple) else (found,)

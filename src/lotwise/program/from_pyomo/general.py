@@ -10,6 +10,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.gdp import Disjunct, Disjunction
 
 from lotwise.case.model.build import per_item_components, the_objective
+from lotwise.clock import tick
 from lotwise.errors import InputError
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
@@ -46,6 +47,7 @@ def compile_model(model: Any) -> Compiled:
     translate = Translator(found.leaf, hints, switches=switches)
 
     def start(entry: Any) -> float:
+        tick()
         rule = hints.starts.get(entry.parent_component().name)
         try:
             return float(translate(rule(model, entry.index())) if rule else entry.value)
@@ -53,12 +55,14 @@ def compile_model(model: Any) -> Compiled:
             return np.nan
 
     def column(exprs: list[Any]) -> Column:
+        tick()
         return _stacked([translate(expr) for expr in exprs])
 
     # Everything is translated before anything is built, since that is what finds the variables.
     sign = 1.0 if objective.is_minimizing() else -1.0
     named: dict[str, list[tuple[int, Operand]]] = {}
     for name, side, part in objective_terms(objective):
+        tick()
         named.setdefault(name, []).append((0, side * translate(part)))
     terms = {name: Column(1, stack(parts)) for name, parts in named.items()}
     stated = list(_limits(model, translate))
@@ -123,6 +127,7 @@ def _limits(model: Any, translate: Translator) -> Iterator[_Limit]:
         shown = component.ctype in (pyo.Constraint, pyo.LogicalConstraint, Disjunction)
         limit = _Limit(hints.label(component), not shown or component.name in hints.structural)
         for index, entry in component.items():
+            tick()
             if not entry.active or id(entry) in seen:
                 continue
             seen.add(id(entry))
@@ -168,6 +173,7 @@ def _refuse_what_would_be_ignored(model: Any) -> None:
     if model.is_indexed():
         raise InputError(f"{model.name} is an indexed Block: solve the model that holds it.")
     for component in model.component_objects(active=True, descend_into=BLOCKS):
+        tick()
         ctype = component.ctype
         # An Arc or a derivative stands for rows that only its transformation writes.
         pending = issubclass(ctype, _PLAIN) and ctype not in _PLAIN

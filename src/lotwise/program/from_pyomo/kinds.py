@@ -6,6 +6,7 @@ import numpy as np
 
 from lotwise.case.case import Case
 from lotwise.case.columns import first_members
+from lotwise.clock import tick
 from lotwise.files.column import factorize
 
 MOST_KINDS = 300  # each is built in Pyomo, and adds a piece to every sum
@@ -54,6 +55,7 @@ def kinds_of(case: Case, groups: dict[str, Groups]) -> list[np.ndarray]:
     """Each kind's positions as [unit, slot]. A unit is an item, or a groupwise model's group."""
     code = np.zeros(len(case.items), dtype=np.intp)
     for trait in traits_of(case).values():
+        tick()
         if trait.min() < trait.max():
             code = code * (trait.max() + 1) + trait
             code = np.unique(code, return_inverse=True)[1]
@@ -65,6 +67,7 @@ def kinds_of(case: Case, groups: dict[str, Groups]) -> list[np.ndarray]:
     starts = np.cumsum(sizes) - sizes
     kinds: list[np.ndarray] = []
     for size in np.unique(sizes).tolist():
+        tick()
         units = order[starts[sizes == size, None] + np.arange(size)]
         patterns, kind = np.unique(code[units], axis=0, return_inverse=True)
         _check_count(len(kinds) + len(patterns))

@@ -10,6 +10,7 @@ from pyomo.core.expr.numvalue import native_numeric_types
 
 from lotwise.case.case import Case
 from lotwise.case.model.build import build_base
+from lotwise.clock import tick
 from lotwise.dag import Memo, fold
 from lotwise.modelling.hints import grouped_by, hints_of, split_index
 from lotwise.program.builder import Builder
@@ -38,6 +39,7 @@ class Prototype:
     """Each leaf of its model translates to a column, with an element for each row of `units`."""
 
     def __init__(self, shared: Shared, units: np.ndarray) -> None:
+        tick()
         self.shared, self.case, self.units = shared, shared.case, units
         self.model = build_base(self.case, units[0], portable=False)
         self.hints = hints_of(self.model)
@@ -64,6 +66,7 @@ class Prototype:
     def add_variables(self, builder: Builder) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
         """Each entry of each Var, the items or groups that it stands for, and their variables."""
         for entry in self.model.component_data_objects(pyo.Var):
+            tick()
             name = entry.parent_component().name
             if entry.fixed or not (entry.is_continuous() or entry.is_integer()):
                 raise NotItemwiseError(f"{name} is fixed, or has a domain with gaps")

@@ -10,12 +10,14 @@ import numpy as np
 from lotwise.case.case import Case
 from lotwise.case.model.lowered import Lowered, SmoothLimit
 from lotwise.case.model.totals import OwnObjective
+from lotwise.clock import tick
 from lotwise.dag import Memo, fold
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows
 from lotwise.program.node import Column, Node, Piece, at_rows, call, shallow, take, variable
 from lotwise.program.true_values import TrueValues
+from lotwise.program.values import with_sums
 from lotwise.rules.evaluate import Scope
 from lotwise.rules.lowering import Extra, Known, Rows
 from lotwise.rules.sites import Site
@@ -163,6 +165,7 @@ class _RuleScope(Scope):
         return self._values
 
     def apply(self, expr: Expr, values: list[Any]) -> Any:
+        tick()
         match expr.op:
             case "number":
                 return np.float64(expr.value)
@@ -231,6 +234,7 @@ def with_general_rules(compiled: Compiled, case: Case, model: Any) -> Compiled:
 def _with_rules(
     compiled: Compiled, lowered: Lowered, own: OwnObjective, extras: Mapping[Extra, np.ndarray]
 ) -> Compiled:
+    tick()
     rules = TrueValues(lowered, own, list(extras.values()), compiled.results, compiled.own_totals)
     if not extras:
         return replace(compiled, rules=rules)
@@ -240,7 +244,10 @@ def _with_rules(
         compiled.settled(np.clip(start, program.lower, program.upper))
     )
     if (sums := program.defined_by > 0).any():
-        start[sums] = np.nan_to_num(program.complete(start)[sums])
+        tick()
+        found = with_sums(program, np.clip(start, program.lower, program.upper)[None])[0]
+        start = np.where(sums & np.isfinite(found), found, start)
+    tick()
     soft = {limit.stated.name: limit for limit in lowered.limits if limit.relief}
     defining = {rows.name for rows in lowered.defining}
     limits = tuple(

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.errors import InputError
 from lotwise.functions import FUNCTIONS
 from lotwise.program.from_pyomo.variables import Variables
@@ -107,6 +108,7 @@ class Switches:
 
         new: dict[int, Operand] = {}
         for node in walk([formula], safe):
+            tick()
             if node.op == "var":
                 raise InputError(
                     "Inside an Expr_if or a Disjunct, a test, abs, min, max or ceil holds a root, "

@@ -14,6 +14,7 @@ from pyomo.core.expr import relational_expr as re
 from pyomo.core.expr.numvalue import native_logical_types, native_numeric_types, native_types
 from pyomo.core.expr.template_expr import GetAttrExpression, GetItemExpression
 
+from lotwise.clock import tick
 from lotwise.errors import InputError
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.hints import Hints
@@ -78,6 +79,8 @@ class Translator:
         if type(expr) in native_numeric_types or type(expr) in native_logical_types:
             return np.float64(expr)
         if id(expr) not in self._done:
+            tick()
+            tick()
             if expr is None:
                 raise InputError("The model has an Expression with no value.")
             if type(expr) in native_types:

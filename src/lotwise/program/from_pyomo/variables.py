@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise.clock import tick
 from lotwise.errors import InputError
 from lotwise.modelling.hints import grouped_by, split_index
 from lotwise.program.builder import Builder
@@ -54,10 +55,12 @@ class Variables:
             raise InputError(f"The model uses {entry.name}, which is not a real number.") from None
 
     def helper(self, name: str, lower: float, upper: float, owner: int) -> Node:
+        tick()
         self._append(Helper(name), lower, upper, False, True, owner)
         return variable(len(self.entries) - 1)
 
     def _admit(self, entry: Any) -> None:
+        tick()
         if entry.is_logical_type():
             low, high, positive, whole = 0.0, 1.0, False, True
         else:
@@ -82,6 +85,7 @@ class Variables:
     def by_name(self) -> dict[str, np.ndarray]:
         places: dict[str, list[int]] = {}
         for place, entry in enumerate(self.entries):
+            tick()
             name = entry.name if isinstance(entry, Helper) else entry.parent_component().name
             places.setdefault(name, []).append(place)
         return {name: np.array(found) for name, found in places.items()}

@@ -14,6 +14,7 @@ import pyomo.core as pyo
 from lotwise.case.case import Case
 from lotwise.case.model.build import the_objective
 from lotwise.case.model.totals import OwnObjective
+from lotwise.clock import tick
 from lotwise.modelling.hints import grouped_by, split_index
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows, Runaway
@@ -134,6 +135,7 @@ def _own_limits(shared: Shared, builder: Builder) -> list[LimitRows]:
             found.setdefault(name, []).append((prototype, row))
     limits = []
     for name, rows in found.items():
+        tick()
         parts = [comparisons(row) for _, row in rows]
         if any(len(one) != 1 for one in parts) or len({one[0][1] for one in parts}) > 1:
             raise NotItemwiseError(f"the rows of {name} are ranges, or differ in their sense")
