@@ -33,6 +33,8 @@ INDEFINITE = 1e-12
 DEPENDENT = 1e-7
 """Unit normals that are this close to a linear combination of others count as one. It is the
 root of the rounding error, which their Gram matrix can just resolve."""
+ROUTES_AGREE = 1e-8
+"""The two routes add the same terms in another order, and a difference of them loses digits."""
 
 # The jumps of `ceil`, `floor`, `round` and `if` on decisions.
 ON_STEP = 1e-8
@@ -70,6 +72,14 @@ OUTWARD = 2.3e-16
 """Interval arithmetic widens each sum and product by this, which is one last digit."""
 OUTWARD_FUNCTION = 1e-11
 """Likewise for powers and functions, some of which lose four digits to cancellation."""
+LARGEST = 1e300
+"""A lower end that overflows is put here, since the true value is still finite."""
+TURN_MARGIN = 1e-9
+"""A periodic function's turning point this near to an interval counts as in it, since adding whole
+periods to it loses digits."""
+RULED_OUT = 1e-6
+"""A range of a variable is cut off only if a row is sure to be passed by more there. Far above
+both `FEASIBLE` and the rounding of the row's range, which is not outward."""
 
 # What the solvers are asked for.
 IPOPT_TOLERANCE = 1e-10

@@ -108,8 +108,7 @@ class Ranges:
     def _range(self, expr: Expr, site: Site) -> Range:
         facts, op = self.facts, expr.op
         if not facts.decides(expr):
-            values = facts.scope(site).values(expr)
-            return Range(values, values)
+            return Range.of(facts.scope(site).values(expr))
         if op in ("name", "item", "own"):
             return facts.results.get(expr.name, Range())
         if op in TESTS:
@@ -121,26 +120,29 @@ class Ranges:
             how = {"sum": np.add, "largest": np.maximum, "smallest": np.minimum}[op]
             inner = self.of(expr.args[0], site.members)
             low, high = (site.within_groups(how, end) for end in (inner.low, inner.high))
-            return Range(low, high, np.all(inner.positive))
+            return Range(low, high).above_zero(np.all(inner.positive))
         first, *others = (self.of(arg, site) for arg in expr.args)
         match op:
             case "if" if facts.decides(expr.args[0]):
-                return others[0].either(others[1])
+                yes, no = others
+                hull = Range(np.minimum(yes.low, no.low), np.maximum(yes.high, no.high))
+                return hull.above_zero(yes.positive & no.positive)
             case "if":
-                pairs = zip(vars(others[0]).values(), vars(others[1]).values(), strict=True)
-                return Range(*(np.where(first.low == 1, *pair) for pair in pairs))
+                pairs = zip(*((one.low, one.high, one.positive) for one in others), strict=True)
+                low, high, positive = (np.where(first.low == 1, *pair) for pair in pairs)
+                return Range(low, high).above_zero(positive)
             case "max" | "min":
                 return reduce(Range.larger if op == "max" else Range.smaller, others, first)
             case "abs":
-                return abs(first)
+                return first.larger(-first).larger(Range.of(0.0))
             case "**" if facts.decides(expr.args[1]):
-                return Range(0.0, np.inf, True)
+                return Range(0.0).above_zero(True)
             case "**":
-                return first.power(others[0].low)
+                return first.power(others[0].low).above_zero(first.positive)
         if op in ROUNDINGS:
             low, high = (step_value(op, [end], ON_STEP) for end in (first.low, first.high))
             return Range(np.where(first.positive & (op == "ceil"), np.maximum(low, 1), low), high)
         if op in FUNCTIONS:
-            return first.through(functions.FUNCTIONS[op])
+            return first.image(functions.FUNCTIONS[op])
         found: Range = OPERATORS[op](first, *others)
         return found

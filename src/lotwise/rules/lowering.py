@@ -35,7 +35,7 @@ from lotwise.rules.sites import Site, SiteScope
 from lotwise.rules.tree import FUNCTIONS, ROUNDINGS, STEPS, TESTS, Expr, number
 from lotwise.tolerances import ON_STEP, PAST_STEP
 
-ZERO, ONE = number(0), number(1)
+ONE = number(1)
 BINARY = Range(0.0, 1.0)
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from lotwise.functions import FUNCTIONS
-from lotwise.program.convexity.intervals import Interval, enclose
+from lotwise.intervals import Interval
+from lotwise.program.convexity.intervals import enclose
 from lotwise.program.program import Term
 from lotwise.program.values import term_values
 

@@ -118,7 +118,7 @@ def _range(case: LoweredCase, name: str, model: Any) -> Range:
         lows = [domain.bounds()[0] for domain in domains]
         if lows and None not in lows and not case.source.extend:
             strict = all(domain is pyo.PositiveReals for domain in domains)
-            found = found.larger(Range(float(min(lows)), np.inf, strict))
+            found = found.larger(Range(float(min(lows))).above_zero(strict))
     return found
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from lotwise.clock import tick
 from lotwise.program.convexity.curvature import RowFacts
 from lotwise.program.program import Program
+from lotwise.tolerances import RULED_OUT
 
 MOST_VARIABLES = 12
 
@@ -31,7 +32,7 @@ def narrowed(program: Program, cutoff: float, wanted: np.ndarray) -> tuple[np.nd
             end = coef * (span.low if coef > 0 else span.high)
             least[part.rows[0]] += end
             size[part.rows[0]] += abs(end)
-        return bool((least > 1e-6 * size)[list(rows)].any())
+        return bool((least > RULED_OUT * size)[list(rows)].any())
 
     def probe(index: int, moved: np.ndarray, closed: np.ndarray, factors: np.ndarray) -> None:
         """Find the nearest edge beyond which the variable cannot lie, and make it its bound."""

@@ -82,6 +82,7 @@ class RowFacts:
                 break
             known &= found
 
+    @np.errstate(all="ignore")
     def of(self, term: Term) -> Facts:
         def leaf(form: tuple) -> Facts:
             if form[0] == "p":

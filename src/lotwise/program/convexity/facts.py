@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from lotwise.functions import FUNCTIONS, Function
+from lotwise.intervals import PlainInterval
+from lotwise.tolerances import LARGEST
 
 INF = math.inf
-LARGEST = 1e300  # a lower end that overflows is still finite
 Range = tuple[float, float]
 Factors = tuple[Range, dict[tuple, Range]]
 """A product as a coefficient, and a range of exponents for each distinct base."""
@@ -122,7 +121,6 @@ class Prover:
         return scaled(product.closed(), coef)
 
 
-@np.errstate(all="ignore")
 def _composed(function: Function, inner: Facts) -> Facts:
     """f(u): convex if f is convex, and rises where u is convex or falls where u is concave."""
     first, last = function.domain
@@ -132,8 +130,8 @@ def _composed(function: Function, inner: Facts) -> Facts:
     up, down = function.direction > 0, function.direction < 0
     low, high = function.low, function.high
     if up or down:
-        ends = function.values(np.clip([inner.low, inner.high], first, last))
-        low, high = min(float(ends.min()), LARGEST), float(ends.max())
+        image = PlainInterval(inner.low, inner.high).image(function)
+        low, high = min(float(image.low), LARGEST), float(image.high)
     keeps_convex = inner.affine or (up and inner.convex) or (down and inner.concave)
     keeps_concave = inner.affine or (up and inner.concave) or (down and inner.convex)
     return Facts(
@@ -188,19 +186,13 @@ def _power(base: Facts, powers: Range) -> Facts:
 
 
 def _raised(span: Range, powers: Range) -> Range:
-    def raise_to(base: float, power: float) -> float:
-        try:
-            return float(base**power)
-        except (OverflowError, ZeroDivisionError):
-            return INF
-
-    corners = [raise_to(base, power) for base in span for power in powers]
-    return min(corners), max(corners)
+    found = [PlainInterval(*span).power(power) for power in set(powers)]
+    return float(min(one.low for one in found)), float(max(one.high for one in found))
 
 
 def times(a: Range, b: Range) -> Range:
-    corners = [x * y if x and y else 0.0 for x in a for y in b]
-    return min(corners), max(corners)
+    product = PlainInterval(*a) * PlainInterval(*b)
+    return float(product.low), float(product.high)
 
 
 def scaled(facts: Facts, coef: Range) -> Facts:

@@ -1,4 +1,4 @@
-"""Interval arithmetic over columns, rounded outwards, with derivatives in forward mode.
+"""Rigorous enclosures of a program's terms, and of their gradients by forward differentiation.
 
 For a box X, the enclosure F(X) holds f(x) for every x in X at which f has a value (Moore's
 natural interval extension). Ends may be infinite.
@@ -11,108 +11,12 @@ from typing import Any
 import numpy as np
 
 from lotwise.functions import FUNCTIONS, Function
+from lotwise.intervals import Interval
 from lotwise.program.evaluate import tally
 from lotwise.program.program import Program, Term
-from lotwise.tolerances import OUTWARD, OUTWARD_FUNCTION
+from lotwise.tolerances import LARGEST
 
-LARGEST = 1e300  # a lower end that overflows is still finite
-
-
-class Interval:
-    """`sign` is 1 if no element reaches below 0, −1 if none reaches above, and else 0."""
-
-    __slots__ = ("high", "low", "sign")
-
-    def __init__(self, low: Any, high: Any, sign: int | None = None) -> None:
-        self.low, self.high = low, high
-        if sign is None:
-            sign = 1 if np.all(low >= 0) else -1 if np.all(high <= 0) else 0
-        self.sign = sign
-
-    @classmethod
-    def of(cls, values: Any) -> "Interval":
-        return cls(values, values)
-
-    def __neg__(self) -> "Interval":
-        return Interval(-self.high, -self.low, -self.sign)
-
-    def __add__(self, other: "Interval") -> "Interval":
-        sign = self.sign if self.sign == other.sign else 0
-        return _outward(self.low + other.low, self.high + other.high, sign or None, OUTWARD)
-
-    def __mul__(self, other: "Interval") -> "Interval":
-        if self.sign < 0:
-            return -(-self * other)
-        if other.sign < 0:
-            return -(self * -other)
-        if self.sign and other.sign:
-            low, high, sign = self.low * other.low, self.high * other.high, 1
-        elif self.sign or other.sign:
-            size, signed = (self, other) if self.sign else (other, self)
-            low = signed.low * np.where(signed.low < 0, size.high, size.low)
-            high, sign = signed.high * np.where(signed.high > 0, size.high, size.low), 0
-        else:
-            low = np.fmin(self.low * other.high, self.high * other.low)
-            low = np.fmin(low, np.fmin(self.low * other.low, self.high * other.high))
-            high = np.fmax(self.low * other.low, self.high * other.high)
-            high = np.fmax(high, np.fmax(self.low * other.high, self.high * other.low))
-            sign = 0
-        if np.isnan(low).any() or np.isnan(high).any():  # 0 × ∞, where the 0 is exact
-            low, high = np.where(np.isnan(low), 0.0, low), np.where(np.isnan(high), 0.0, high)
-        return _outward(low, high, sign, OUTWARD)
-
-    def unless(self, unknown: Any) -> "Interval":
-        """With nothing known where the mask is set."""
-        if not np.any(unknown):
-            return self
-        low, high = np.where(unknown, -np.inf, self.low), np.where(unknown, np.inf, self.high)
-        return Interval(low, high, 0)
-
-
-def _outward(low: Any, high: Any, sign: int | None, share: float) -> Interval:
-    low = np.minimum(low, LARGEST)
-    if sign == 1:
-        return Interval(low * (1 - share), high * (1 + share), 1)
-    high = np.maximum(high, -LARGEST)
-    return Interval(low - share * np.abs(low), high + share * np.abs(high), sign)
-
-
-_ONE = Interval(np.float64(1), np.float64(1), 1)
-
-
-def _power(base: Interval, exponent: Any) -> Interval:
-    """Of the part of the base at which the power has a value."""
-    if np.ndim(exponent) == 0 and exponent in (0, 1):
-        return base if exponent else _ONE
-    low, high = base.low + 0.0, base.high  # no −0.0, whose odd powers have the wrong sign
-    if base.sign > 0:
-        a, b = low**exponent, (high + 0.0) ** exponent
-        return _outward(np.minimum(a, b), np.maximum(a, b), 1, OUTWARD_FUNCTION)
-    whole = exponent % 1 == 0
-    low = np.where(whole, low, np.maximum(low, 0.0))
-    high = np.where(whole, np.where((high == 0) & (low < 0), -0.0, high), np.maximum(high, 0.0))
-    a, b = low**exponent, high**exponent
-    across, even = (low < 0) & (high > 0), exponent % 2 == 0
-    low = np.where(across & even & (exponent > 0), 0.0, np.minimum(a, b))
-    low = np.where(across & ~even & (exponent < 0), -np.inf, low)
-    high = np.where(across & (exponent < 0), np.inf, np.maximum(a, b))
-    return _outward(low, high, None, OUTWARD_FUNCTION)
-
-
-def _image(function: Function, curve: Any, low: Any, high: Any) -> Interval:
-    """Of the function or its derivative, either of which is monotone between the turns."""
-    a, b = curve(low), curve(high)
-    least, most = np.minimum(a, b), np.maximum(a, b)
-    for turn in function.turns:
-        if function.period:
-            shift = function.period * np.ceil((low - turn) / function.period - 1e-9)
-            inside = turn + shift <= high + 1e-9 * (1 + np.abs(high))
-        else:
-            inside = (low < turn) & (turn < high)
-        least = np.where(inside, np.fmin(least, curve(turn)), least)
-        most = np.where(inside, np.fmax(most, curve(turn)), most)
-    unknown = np.isnan(least)
-    return _outward(least, most, None, OUTWARD_FUNCTION).unless(unknown)
+_ONE = Interval.of(np.float64(1))
 
 
 @dataclass
@@ -150,8 +54,8 @@ def enclose(term: Term, box: Sequence[Interval], *, gradient: bool = False) -> E
             found.singular |= broken | (touches & (root | pole))
             only_zero = (base.high == 0) & (root | (base.low == 0))
             found.undefined |= (root & (base.high < 0)) | (pole & only_zero)
-        slope = lambda: Interval.of(exponent) * _power(base, exponent - 1)  # noqa: E731
-        return chained(_power(base, exponent), slope, inner, broken)
+        slope = lambda: Interval.of(exponent) * base.power(exponent - 1)  # noqa: E731
+        return chained(base.power(exponent), slope, inner, broken)
 
     def call(function: Function, inner: Enclosure) -> Enclosure:
         (first, last), low, high = function.domain, inner.value.low, inner.value.high
@@ -160,16 +64,14 @@ def enclose(term: Term, box: Sequence[Interval], *, gradient: bool = False) -> E
             broken = (low < first) | (high > last)
             found.singular |= (low <= max(first, -LARGEST)) | (high >= last) & (last < np.inf)
             found.undefined |= (high < first) | (low > last)
-            low, high = np.clip(low, first, last), np.clip(high, first, last)
-        value = _image(function, function.values, low, high)
+        value = inner.value.image(function)
         if function.poles:
             pole = ~(
                 (high - low < function.period) & (function.values(low) <= function.values(high))
             )
             value, broken = value.unless(pole), broken | pole
             found.singular |= pole
-        value = Interval(np.maximum(value.low, function.low), np.minimum(value.high, function.high))
-        return chained(value, lambda: _image(function, function.slope, low, high), inner, broken)
+        return chained(value, lambda: inner.value.image(function, slope=True), inner, broken)
 
     def build(form: tuple) -> Enclosure:
         op = form[0]

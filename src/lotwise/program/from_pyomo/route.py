@@ -12,6 +12,7 @@ from lotwise.program.from_pyomo.kinds import NotItemwiseError, traits_of
 from lotwise.program.from_pyomo.prototype import Shared
 from lotwise.program.from_pyomo.rules import with_general_rules
 from lotwise.program.from_pyomo.vector import compile_vector, prototypes_of
+from lotwise.tolerances import ROUTES_AGREE
 
 ROUTES = ("auto", "vector", "general")
 SMALL = 1000  # up to here the general route is quick, so a user's model file need not be trusted
@@ -81,7 +82,7 @@ def _confirm(shared: Shared) -> None:
     for name in {**ours, **theirs}:
         a, b = ours.get(name), theirs.get(name)
         same = a is not None and b is not None and a.shape == b.shape
-        if not (same and np.allclose(a, b, rtol=1e-8, atol=0, equal_nan=True)):  # type: ignore[arg-type]
+        if not (same and np.allclose(a, b, rtol=ROUTES_AGREE, atol=0, equal_nan=True)):  # type: ignore[arg-type]
             raise NotItemwiseError(f"the routes differ on a sample, in the {' '.join(name)}")
     if case.model.shipped:
         _agreed.add(key)
