@@ -24,7 +24,7 @@ DEMAND, PLAN = np.array([900.0, 400.0]), np.array([83.3, 41.7])
 PLAIN = {"ceil": math.ceil, "floor": math.floor, "round": lambda x: math.floor(x + 0.5)}
 MAX_CALLS = 20_000_000  # work that doubles with each level fails here, and does not hang
 # How much more work twice the depth may take. Each level's rows hold the levels below, as far as
-# the variable that `shallow` puts in. So work is quadratic up to there, and linear after that.
+# the variable that `limit_size` puts in. So work is quadratic up to there, and linear after that.
 LINEAR, QUADRATIC = 2.6, 6.0
 
 

@@ -72,7 +72,7 @@ class Builder:
                 self._add_term(rows, coef, node)
 
     def _add_in_place(self, rows: np.ndarray, coef: np.ndarray, node: Node) -> bool:
-        """Write a sum out term by term, unless several rows share it."""
+        """Add a sum's terms straight to the rows. False if the sum needs an auxiliary variable."""
         index = np.broadcast_to(node.index, rows.shape)
         if node.column.named or len(np.unique(index)) < len(index):
             return False
@@ -89,7 +89,11 @@ class Builder:
         shape = Shape(node)
         cols = np.empty((len(rows), len(shape.leaves)), dtype=np.intp)
         for slot, leaf in enumerate(shape.leaves):
-            cols[:, slot] = leaf.index if leaf.op == "var" else self._name(leaf.column)[leaf.index]
+            cols[:, slot] = (
+                leaf.index
+                if leaf.op == "var"
+                else self._auxiliary_variables(leaf.column)[leaf.index]
+            )
         numbers = np.empty((len(rows), len(shape.numbers)))
         for slot, number in enumerate(shape.numbers):
             numbers[:, slot] = number
@@ -97,8 +101,8 @@ class Builder:
         if len(term.rows):
             self._terms.setdefault(shape.form, []).append(term)
 
-    def _name(self, column: Column) -> np.ndarray:
-        """Give each sum a variable of its own, so that what uses it stays sparse."""
+    def _auxiliary_variables(self, column: Column) -> np.ndarray:
+        """A variable y for each sum, with the row sum − y = 0, so that its users stay sparse."""
         if column not in self._sums:
             # Innermost first, so that a long chain of them needs no recursion.
             inner = walk(column.formulas, lambda node: node.column in self._sums)
@@ -122,16 +126,17 @@ class Builder:
         fields = {
             key: np.concatenate([v[key] for v in self._variables]) for key in self._variables[0]
         }
-        terms = tuple(map(_netted, self.terms()))
-        offset, gross, entries = (np.zeros(self.rows) for _ in range(3))
+        terms = tuple(map(_merge_opposite_terms, self.terms()))
+        offset, magnitude, entries = (np.zeros(self.rows) for _ in range(3))
         for rows, values in self._offsets:
             tick()
             np.add.at(offset, rows, values)
-            np.add.at(gross, rows, np.abs(values))
+            np.add.at(magnitude, rows, np.abs(values))
         for term in terms:
             entries += np.bincount(term.rows, minlength=self.rows)
-        # A row of numbers alone is judged here, while the size of its two sides is still known.
-        offset[(entries == 0) & (np.abs(offset) < FEASIBLE * gross)] = 0.0
+        # A row with no variable holds if its two sides differ by less than the feasibility
+        # tolerance. That is decided here, since only their difference is kept.
+        offset[(entries == 0) & (np.abs(offset) < FEASIBLE * magnitude)] = 0.0
         start = fields["start"] = _usable_start(fields["start"].astype(float), fields["positive"])
         if self._sums:
             inside = np.clip(start, fields["lower"], fields["upper"])
@@ -151,27 +156,27 @@ def _joined(alike: list[Term]) -> Term:
     return Term(alike[0].form, *arrays)
 
 
-def _netted(term: Term) -> Term:
-    """a·f(x) − b·f(x) as one element, since apart one of the two would have the wrong curvature."""
+def _merge_opposite_terms(term: Term) -> Term:
+    """Merge a·f(x) − b·f(x) into (a − b)·f(x), since one of the two alone would not be convex."""
     tick()
     negative = term.coef < 0
     if term.form == LINEAR or negative.all() or not negative.any():
         return term
     place = term.rows * (term.cols.max() + 1) + term.cols[:, 0]
-    suspects = np.flatnonzero(np.isin(place, np.intersect1d(place[negative], place[~negative])))
-    keys = np.column_stack([part[suspects] for part in (term.rows, term.cols, term.numbers)])
+    candidates = np.flatnonzero(np.isin(place, np.intersect1d(place[negative], place[~negative])))
+    keys = np.column_stack([part[candidates] for part in (term.rows, term.cols, term.numbers)])
     _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    net = np.bincount(group, term.coef[suspects], len(first))
+    net = np.bincount(group, term.coef[candidates], len(first))
     # A pair that cancels stays, since its function's domain is still a limit.
     coef, merged = term.coef.copy(), net != 0
-    coef[suspects[merged[group]]] = 0.0
-    coef[suspects[first[merged]]] = net[merged]
+    coef[candidates[merged[group]]] = 0.0
+    coef[candidates[first[merged]]] = net[merged]
     return replace(term, coef=coef).only(coef != 0)
 
 
 def _usable_start(start: np.ndarray, positive: np.ndarray) -> np.ndarray:
-    """A start that has no value, as when a cost is 0, borrows the magnitude of the others."""
-    sound = np.isfinite(start) & (start != 0) & ~(positive & (start < 0))
-    if sound.all():
+    """Replace each start that gives no scale, as when a cost is 0, by the median of the others."""
+    usable = np.isfinite(start) & (start != 0) & ~(positive & (start < 0))
+    if usable.all():
         return start
-    return np.where(sound, start, np.median(np.abs(start[sound])) if sound.any() else 1.0)
+    return np.where(usable, start, np.median(np.abs(start[usable])) if usable.any() else 1.0)

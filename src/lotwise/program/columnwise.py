@@ -11,9 +11,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-LONG = 800  # rows from which NumPy's cost per call pays off
-BATCH = 8192  # rows whose intermediate values stay in the processor's cache
-_STEPS: dict[int, Callable[..., Any]] = {
+MIN_NUMPY_ROWS = 800  # with fewer rows, NumPy's overhead for each call makes it slower than CasADi
+BATCH_ROWS = 8192  # the intermediate values of this many rows fit in the processor's cache
+_OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_ADD: np.add,
     ca.OP_SUB: np.subtract,
     ca.OP_MUL: np.multiply,
@@ -39,7 +39,7 @@ _STEPS: dict[int, Callable[..., Any]] = {
 def bind(function: Any, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> Callable:
     """A call that fills `outputs` from `inputs`, in place. Each has a row per evaluation."""
     rows = len(inputs[0])
-    if rows >= LONG and (steps := _instructions(function)):
+    if rows >= MIN_NUMPY_ROWS and (steps := _instructions(function)):
         return lambda: _run(steps, function.sz_w(), inputs, outputs)
     buffer, run = function.map(rows).buffer()
     for arrays, connect in ((inputs, buffer.set_arg), (outputs, buffer.set_res)):
@@ -52,11 +52,11 @@ def bind(function: Any, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarr
 
 @lru_cache(maxsize=512)
 def _instructions(function: Any) -> list[tuple]:
-    """Each step as (operation, where from, where to). Empty if NumPy lacks one of them."""
+    """Each instruction as (operation, inputs, outputs), or none if NumPy lacks an operation."""
     steps = []
     for index in range(function.n_instructions()):
         operation = function.instruction_id(index)
-        if operation not in (*_STEPS, ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT):
+        if operation not in (*_OPERATIONS, ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT):
             return []
         constant = operation == ca.OP_CONST
         source = (
@@ -71,10 +71,10 @@ def _run(
     steps: list[tuple], size: int, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]
 ) -> None:
     work: list[Any] = [None] * size
-    for first in range(0, len(inputs[0]), BATCH):
-        rows = slice(first, first + BATCH)
+    for first in range(0, len(inputs[0]), BATCH_ROWS):
+        rows = slice(first, first + BATCH_ROWS)
         for operation, source, target in steps:
-            if step := _STEPS.get(operation):
+            if step := _OPERATIONS.get(operation):
                 work[target[0]] = step(*[work[slot] for slot in source])
             elif operation == ca.OP_CONST:
                 work[target[0]] = source

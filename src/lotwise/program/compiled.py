@@ -28,11 +28,11 @@ class LimitRows:
     used: Column
     capacity: Column
     structural: bool = False
-    """Part of the model's physics: checked, but not reported or priced."""
+    """Whether it is part of the model, such as a stock balance: checked, but not reported."""
     defining: bool = False
-    """It only ties variables that follow to the decisions, so no plan can break it."""
+    """Whether it only defines auxiliary variables from the decisions, so no plan can break it."""
     over: Column | None = None
-    """For a soft limit, how far each row is passed. The program's row is less by that much."""
+    """For a soft limit, each row's violation, which the program's row subtracts."""
     penalty: np.ndarray | None = None
 
     @classmethod
@@ -57,7 +57,7 @@ class LimitRows:
 
 @dataclass(frozen=True, eq=False)
 class Runaway:
-    """Variables along which the model file warns that the objective may improve for ever."""
+    """Variables along which, the model file warns, the objective may be unbounded."""
 
     variables: np.ndarray
     weight: np.ndarray
@@ -65,7 +65,7 @@ class Runaway:
 
 
 class Definition(Protocol):
-    """Variables that follow from the decisions, such as a tier's binary or a count of trucks."""
+    """Variables that the decisions determine, such as a tier's binary or a count of trucks."""
 
     @property
     def variables(self) -> np.ndarray: ...
@@ -124,7 +124,7 @@ class Compiled:
 
     @cached_property
     def follows(self) -> np.ndarray:
-        """The variables that no plan has to give, since `settled` finds them."""
+        """A mask of the variables that the decisions determine, and `settled` computes."""
         found = np.zeros(self.program.size, dtype=bool)
         for definition in self.definitions:
             found[definition.variables] = True

@@ -1,4 +1,8 @@
-"""Expressions over whole columns. One `Node` tree stands for the same formula on many items."""
+"""Vectorized expressions: one graph of `Node`s stands for the same formula on many items.
+
+An element is one use of that formula, such as one item's. Each number and each variable's index in
+it is either one value, or an array with a value for each element.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,23 +16,27 @@ from lotwise.clock import tick
 from lotwise.functions import FUNCTIONS
 
 Operand: TypeAlias = Any  # a Node, a number, or an array with a number per element
-Piece: TypeAlias = tuple[np.ndarray, Operand]  # where its elements go, and their formula
+Piece: TypeAlias = tuple[np.ndarray, Operand]  # each element's place in a column, and the formula
 
-WIDE = 12  # a sum over more variables is kept as one quantity, so no Hessian goes dense
-# Forms are read by recursion, and as trees. `shallow` keeps them within these limits.
+# A sum over more variables becomes an auxiliary variable where it stands inside a nonlinear
+# formula, so that the Hessian stays sparse.
+MAX_INLINE_TERMS = 12
+# Forms are read by recursion, and hashed with every shared part written out. To keep both cheap,
+# `limit_size` puts an auxiliary variable in the place of a formula that passes these limits.
 MAX_DEPTH = 100
-SUM_DEPTH = 30  # what a column that is written out term by term counts for
-MAX_REPEATS = 50  # how many times its own size a formula may be with its shared parts written out
+MAX_TREE_SIZE = 1000
+MAX_REPEATS = 50  # a larger formula may stay if writing it out multiplies its size by no more
+SUM_DEPTH = 30  # the depth that each level of nested sums counts for
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`size` values, each the sum of the pieces' elements that go to it."""
+    """A vector of `size` sums. Each piece adds its elements to the places that it names."""
 
     size: int
     pieces: tuple[Piece, ...]
     named: bool = False
-    """Whether it always gets variables of its own, and is never written out where it is used."""
+    """Whether its sums always become auxiliary variables, even where they enter linearly."""
 
     @cached_property
     def formulas(self) -> tuple[Operand, ...]:
@@ -54,7 +62,7 @@ class Column:
         return np.asarray(memo[id(self)])
 
     def pick(self, index: Any) -> Operand:
-        """The values at `index`, as an operand: numbers at once if no variable is in them."""
+        """The sums at `index` as an operand, which is plain numbers if they hold no variable."""
         if any(isinstance(node, Node) for _, node in self.pieces):
             return Node("total", (), index, self)
         return self.at(np.empty(0))[index]
@@ -63,23 +71,23 @@ class Column:
 class Node:
     """`op` is "var", "total", "add", "mul", "pow", "convex" or a function's name.
 
-    A "var" is x[index], a "total" is column[index], and "convex" vouches for its argument.
-    Arithmetic on plain numbers never makes a node, so data folds into columns by itself.
+    A "var" is x[index], a "total" is column[index], and "convex" marks an argument that the
+    model file declares convex. Arithmetic on data alone gives arrays, not nodes (constant folding).
     """
 
-    __slots__ = ("args", "column", "depth", "index", "op", "weight")
-    __array_ufunc__ = None  # array * node must come here, not make an array of nodes
+    __slots__ = ("args", "column", "depth", "index", "op", "tree_size")
+    __array_ufunc__ = None  # so that NumPy leaves array * node to `__rmul__`
 
     def __init__(
         self, op: str, args: tuple[Operand, ...], index: Any = None, column: Any = None
     ) -> None:
         self.op, self.args, self.index, self.column = op, args, index, column
-        depth, weight = 0 if column is None else column.depth, 1
+        depth, tree_size = 0 if column is None else column.depth, 1
         for arg in args:
             if isinstance(arg, Node):
-                depth, weight = max(depth, arg.depth), weight + arg.weight
+                depth, tree_size = max(depth, arg.depth), tree_size + arg.tree_size
         self.depth: int = depth + 1
-        self.weight: int = weight
+        self.tree_size: int = tree_size
         """Its count of nodes, with each shared one counted as often as it is used."""
 
     def __add__(self, other: Operand) -> "Node":
@@ -128,7 +136,7 @@ def call(function: str, operand: Operand) -> Operand:
 def walk(
     roots: Iterable[Operand], skip: Callable[[Node], bool] = lambda _: False, *, sums: bool = True
 ) -> Iterator[Node]:
-    """Each node once, after all that it holds, and with no recursion. `sums` enters columns."""
+    """Each node once, operands first (post-order). With `sums`, the columns' formulas too."""
     seen: set[int] = set()
     waiting = [(root, False) for root in roots]
     while waiting:
@@ -146,7 +154,7 @@ def walk(
 
 
 def _value(node: Node, x: np.ndarray, memo: dict[int, Any]) -> Any:
-    """`memo` has the values of the nodes that it holds."""
+    """The values of the node's operands must be in `memo`."""
     args = [memo[id(arg)] if isinstance(arg, Node) else arg for arg in node.args]
     match node.op:
         case "var":
@@ -168,7 +176,7 @@ def add(args: Sequence[Operand]) -> Operand:
     constant = [sum(numbers)] if numbers else []
     if not nodes:
         return sum(constant, np.float64(0))
-    if len(nodes) > WIDE and _is_wide(nodes):
+    if len(nodes) > MAX_INLINE_TERMS and _is_wide(nodes):
         total = _as_total(nodes)
         return total + constant[0] if constant else total
     return Node("add", (*nodes, *constant))
@@ -176,7 +184,7 @@ def add(args: Sequence[Operand]) -> Operand:
 
 def _is_wide(nodes: list[Node]) -> bool:
     leaves = (node for node in walk(nodes, sums=False) if not node.args)
-    return next(islice(leaves, WIDE, None), None) is not None
+    return next(islice(leaves, MAX_INLINE_TERMS, None), None) is not None
 
 
 def _as_total(nodes: Sequence[Node], *, named: bool = False) -> Operand:
@@ -193,18 +201,18 @@ def _is_array(part: Operand) -> bool:
     return isinstance(part, np.ndarray) and part.ndim > 0
 
 
-def shallow(node: Operand) -> Operand:
-    """The formula, or a variable that stands for it if it is too deep or repeats itself.
+def limit_size(node: Operand) -> Operand:
+    """The formula, or an auxiliary variable for it if it is too deep or too repetitive.
 
     A recurrence, such as a day's stock from the day before, then becomes a chain of short rows.
     """
     if not isinstance(node, Node):
         return node
-    too_much = node.depth > MAX_DEPTH or (
-        node.weight > MAX_REPEATS * 20
-        and node.weight > MAX_REPEATS * sum(1 for _ in walk([node], sums=False))
+    too_large = node.depth > MAX_DEPTH or (
+        node.tree_size > MAX_TREE_SIZE
+        and node.tree_size > MAX_REPEATS * sum(1 for _ in walk([node], sums=False))
     )
-    return _as_total([node], named=True) if too_much else node
+    return _as_total([node], named=True) if too_large else node
 
 
 def take(node: Operand, chosen: Any, memo: dict[int, Node] | None = None) -> Operand:
@@ -219,7 +227,7 @@ def take(node: Operand, chosen: Any, memo: dict[int, Node] | None = None) -> Ope
 
 
 def at_rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """`values[rows]`, but no copy where that is all of them. So it is not to be written to."""
+    """`values[rows]`, which must not be written to: for all the rows it is `values` itself."""
     return values if len(rows) == len(values) and (rows[1:] > rows[:-1]).all() else values[rows]
 
 
@@ -246,7 +254,11 @@ def _is_linear(node: Node) -> bool:
 
 
 class Shape:
-    """A formula apart from its data: `form` is nested tuples, with numbered slots for leaves."""
+    """A formula's structure apart from its data, so that like formulas can be evaluated together.
+
+    `form` is nested tuples (op, *operands). Its leaves are ("x", slot) for a variable, ("p", slot)
+    for a number that may differ between elements, and ("k", value) for a fixed exponent.
+    """
 
     def __init__(self, node: Operand) -> None:
         self.leaves: list[Node] = []
@@ -271,7 +283,7 @@ class Shape:
 
 
 def stack(elements: Iterable[tuple[int, Operand]]) -> tuple[Piece, ...]:
-    """Gather single-element formulas of the same form into column formulas."""
+    """Join (place, formula) pairs of one element each into a piece for each form."""
     alike: dict[tuple, list[tuple[int, Shape]]] = {}
     for place, node in elements:
         tick()

@@ -1,7 +1,7 @@
-"""What a case's rules, as they were written, come to at a plan.
+"""The exact values of a case's rules at a plan, with their kinks and jumps as written.
 
-The program holds each rule in a smooth form, whose further variables a solver may leave slack.
-These values rest on the model's results alone.
+The program holds each rule in a smooth form, whose auxiliary variables a solver may leave above or
+below their exact values. The values here are computed from the model's results alone.
 """
 
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ Measure = float | dict[str, float]
 
 @dataclass(frozen=True, eq=False)
 class TrueValues:
-    """The `Definition` of the rules' further variables, with their totals and measures."""
+    """The `Definition` of the rules' auxiliary variables, with totals and measures."""
 
     lowered: Lowered
     own: OwnObjective
@@ -78,7 +78,7 @@ class TrueValues:
         }
 
     def measures(self, x: np.ndarray) -> dict[str, Measure]:
-        """Those that are one number, or one for each group."""
+        """The measures that are one number, or one for each group."""
         scope = self.scope(x)
         found: dict[str, Measure] = {}
         for measure, expr in self.lowered.measures:
@@ -91,7 +91,7 @@ class TrueValues:
         return found
 
     def item_measures(self, x: np.ndarray) -> dict[str, np.ndarray]:
-        """Those that are columns of the plan; NaN for an item that one leaves out."""
+        """The measures that have a value per item; NaN for an item that one leaves out."""
         scope = self.scope(x)
         return {
             m.name: np.append(_finite(scope.at(m.site).values(expr)), np.nan)[m.site.slots]

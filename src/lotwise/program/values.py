@@ -29,7 +29,7 @@ def with_sums(program: Program, points: np.ndarray) -> np.ndarray:
 
 
 def row_values(program: Program, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """[point, row]: each row's value, and the size of what it adds up. Sums are filled in."""
+    """[point, row]: each row's value, and the sum of the absolute values of its terms."""
     values, sizes = _added(program.terms, with_sums(program, points), program.rows)
     return values + program.offset, sizes + np.abs(program.offset)
 

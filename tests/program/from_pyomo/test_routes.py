@@ -57,7 +57,7 @@ def test_the_dual_start_needs_no_further_step_on_a_long_table(model):
 @pytest.mark.parametrize("long", [1, 10**9], ids=["numpy", "casadi"])
 @pytest.mark.parametrize("model", MODELS)
 def test_derivatives(model, long, monkeypatch):
-    monkeypatch.setattr(columnwise, "LONG", long)
+    monkeypatch.setattr(columnwise, "MIN_NUMPY_ROWS", long)
     name = "stock" if model == "multi_warehouse" else "quantity"
     case = random_case(model, 0, 4) | {
         "limits": {"x": f"{name}['P1'] * {name} <= log(sum({name}))"}

@@ -1,4 +1,4 @@
-"""Which blocks of a priced program are convex on their own, by the arguments of `curvature`."""
+"""Which blocks have a convex Lagrangian subproblem, by the arguments of `curvature`."""
 
 from functools import cached_property
 
@@ -22,42 +22,46 @@ class BlockCurvature:
     def convex(self, multipliers: np.ndarray) -> np.ndarray:
         """For each block, with the objective and the shared rows weighted by `multipliers`.
 
-        An own row that is not convex as a limit will do if it is convex times its multiplier.
+        A block's own row need not be quasiconvex if its product with its multiplier is convex.
         """
         structure, program = self.structure, self.program
         weights = np.where(structure.is_own, 0.0, multipliers)
-        rules_hold = self._rules_hold(self.plain, multipliers)
-        curved, higher = self._faults(self.plain, weights)
-        convex = rules_hold & ~curved
-        if (rules_hold & curved & ~higher).any():
+        rows_convex = self._own_rows_convex(self.plain, multipliers)
+        nonconvex, nonquadratic = self._nonconvex_and_nonquadratic(self.plain, weights)
+        convex = rows_convex & ~nonconvex
+        if (rows_convex & nonconvex & ~nonquadratic).any():
             linear = self.plain.all("linear") & structure.is_own
             convex |= (
-                rules_hold & ~higher & self._all(on_convex_quadratics(program, weights, linear))
+                rows_convex
+                & ~nonquadratic
+                & self._all(on_convex_quadratics(program, weights, linear))
             )
         if (positive := self._all(has_logs(program)) & ~convex).any():
-            sound = (
-                self._rules_hold(self.in_logs, multipliers)
-                & ~self._faults(self.in_logs, weights)[0]
+            log_convex = (
+                self._own_rows_convex(self.in_logs, multipliers)
+                & ~self._nonconvex_and_nonquadratic(self.in_logs, weights)[0]
             )
-            convex |= positive & sound
+            convex |= positive & log_convex
         return np.asarray(convex)
 
     def _all(self, of_variables: np.ndarray) -> np.ndarray:
         return np.bincount(self.structure.block, ~of_variables, self.structure.count) == 0
 
-    def _rules_hold(self, facts: RowFacts, multipliers: np.ndarray) -> np.ndarray:
+    def _own_rows_convex(self, facts: RowFacts, multipliers: np.ndarray) -> np.ndarray:
         structure, layout = self.structure, self.program.evaluator
-        moving = np.bincount(layout.jac_row, self.free[layout.jac_col], self.program.rows) > 0
-        doubtful = structure.is_own & moving
-        if doubtful.any():
-            doubtful &= ~facts.sound_rows()
-            doubtful &= ~np.where(
+        has_free_variable = (
+            np.bincount(layout.jac_row, self.free[layout.jac_col], self.program.rows) > 0
+        )
+        unproven = structure.is_own & has_free_variable
+        if unproven.any():
+            unproven &= ~facts.sound_rows()
+            unproven &= ~np.where(
                 multipliers > 0, facts.all("convex"), facts.all("concave") & (multipliers < 0)
             )
-        return np.bincount(structure.row_block[doubtful], minlength=structure.count) == 0
+        return np.bincount(structure.row_block[unproven], minlength=structure.count) == 0
 
-    def _faults(self, facts: RowFacts, weights: np.ndarray) -> np.ndarray:
-        """The blocks with a term that is not shown convex, and those with one above a quadratic."""
+    def _nonconvex_and_nonquadratic(self, facts: RowFacts, weights: np.ndarray) -> np.ndarray:
+        """The blocks with a term that is not shown convex, and those with one of degree above 2."""
         found = np.zeros((2, self.structure.count), dtype=bool)
         for term in facts.terms:
             tick()

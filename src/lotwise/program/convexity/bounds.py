@@ -1,4 +1,6 @@
-"""Bounds that the limits imply through nonlinear terms, by interval arithmetic."""
+"""Bound tightening by probing: a range of a variable is cut off if interval arithmetic shows that
+some row is violated throughout it.
+"""
 
 import numpy as np
 
@@ -7,19 +9,19 @@ from lotwise.program.convexity.curvature import RowFacts
 from lotwise.program.program import Program
 from lotwise.tolerances import RULED_OUT
 
-MOST_VARIABLES = 12
+MAX_PROBED_VARIABLES = 12
 
 
 @np.errstate(all="ignore")
 def narrowed(program: Program, cutoff: float, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Lower and upper bounds that every feasible point with an objective up to `cutoff` meets.
 
-    Only the open ends of `wanted` variables move: no upper bound, or an unreachable 0 below.
+    Only `wanted` variables change, and only where they have no upper bound, or are bounded by > 0.
     """
-    if program.size > MOST_VARIABLES or program.defined_by.any():
+    if program.size > MAX_PROBED_VARIABLES or program.defined_by.any():
         return program.lower, program.upper
     facts = RowFacts(program, logs=False)
-    # Elements one by one, since a term's facts cover all of its elements at once.
+    # Each element becomes a term, since the range of a term is the hull of its elements' ranges.
     parts = [t.only(np.arange(len(t.rows)) == e) for t in facts.terms for e in range(len(t.rows))]
     offset = program.offset - np.where(np.arange(program.rows) == 0, cutoff, 0)
 
@@ -34,15 +36,17 @@ def narrowed(program: Program, cutoff: float, wanted: np.ndarray) -> tuple[np.nd
             size[part.rows[0]] += abs(end)
         return bool((least > RULED_OUT * size)[list(rows)].any())
 
-    def probe(index: int, moved: np.ndarray, closed: np.ndarray, factors: np.ndarray) -> None:
-        """Find the nearest edge beyond which the variable cannot lie, and make it its bound."""
-        own = moved[index]
-        for edge in program.typical[index] * factors:
-            moved[index] = np.clip(edge, program.lower[index], program.upper[index])
+    def probe(
+        index: int, trial_end: np.ndarray, tightened_end: np.ndarray, factors: np.ndarray
+    ) -> None:
+        """Try each cut in turn. The first with no feasible point beyond it becomes the bound."""
+        original = trial_end[index]
+        for cut in program.typical[index] * factors:
+            trial_end[index] = np.clip(cut, program.lower[index], program.upper[index])
             if is_ruled_out(index):
-                closed[index] = moved[index]
+                tightened_end[index] = trial_end[index]
                 break
-        moved[index] = own
+        trial_end[index] = original
 
     for index in np.flatnonzero(wanted & np.isinf(program.upper) & (program.lower >= 0)).tolist():
         probe(index, facts.low, facts.high, 2.0 ** np.arange(-3, 16))

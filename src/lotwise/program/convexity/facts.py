@@ -1,4 +1,6 @@
-"""What composition rules can prove about a form: its range, curvature and direction."""
+"""A form's range, curvature and monotonicity, by the composition rules of disciplined convex
+programming (DCP), with those for log-convex and log-concave functions.
+"""
 
 import math
 from collections.abc import Callable
@@ -27,14 +29,15 @@ class Facts:
     rising: bool = False
     falling: bool = False
     ratio: bool = False
-    """Affine over positive affine: not convex, but its level sets are half-spaces."""
+    """Whether it is linear-fractional: not convex, but its sublevel sets are half-spaces."""
     degree: float = INF
 
     @property
     def affine(self) -> bool:
         return self.convex and self.concave
 
-    def closed(self) -> "Facts":
+    def with_implied(self) -> "Facts":
+        """Log-convex implies convex, and concave and nonnegative implies log-concave."""
         log_concave = self.log_concave or (self.concave and self.low >= 0)
         return replace(self, convex=self.convex or self.log_convex, log_concave=log_concave)
 
@@ -53,7 +56,7 @@ class Prover:
 
     def __call__(self, form: tuple) -> Facts:
         if id(form) not in self._known:
-            self._known[id(form)] = self._prove(form).closed()
+            self._known[id(form)] = self._prove(form).with_implied()
         return self._known[id(form)]
 
     def _prove(self, form: tuple) -> Facts:
@@ -99,7 +102,7 @@ class Prover:
     def _product(self, form: tuple) -> Facts:
         coef, bases = self._factors(form)
         factors = [(self(base), powers) for base, powers in bases.items() if powers != (0, 0)]
-        powered = [_power(facts, powers).closed() for facts, powers in factors]
+        powered = [_power(facts, powers).with_implied() for facts, powers in factors]
         if len(powered) < 2:
             return scaled(powered[0] if powered else constant(1, 1), coef)
         span = (1.0, 1.0)
@@ -118,7 +121,7 @@ class Prover:
         if sorted(p for _, p in factors) == [(-1, -1), (1, 1)]:
             ratio = all(f.affine and (p[0] > 0 or f.low >= 0) for f, p in factors)
             product = replace(product, ratio=ratio)
-        return scaled(product.closed(), coef)
+        return scaled(product.with_implied(), coef)
 
 
 def _composed(function: Function, inner: Facts) -> Facts:

@@ -23,7 +23,7 @@ _ONE = Interval.of(np.float64(1))
 class Enclosure:
     value: Interval
     gradient: dict[int, Interval] = field(default_factory=dict)
-    """By slot. Where the box holds a break in the function, it is the whole line."""
+    """For each variable's slot. It is unbounded where the box holds a pole or leaves the domain."""
     undefined: Any = False
     """Where the function has no value anywhere in the box."""
     singular: Any = False
@@ -39,29 +39,29 @@ def enclose(term: Term, box: Sequence[Interval], *, gradient: bool = False) -> E
     def number(form: tuple) -> Any:
         return np.float64(form[1]) if form[0] == "k" else term.numbers[:, form[1]]
 
-    def chained(value: Interval, slope: Any, inner: Enclosure, broken: Any) -> Enclosure:
+    def chained(value: Interval, slope: Any, inner: Enclosure, discontinuous: Any) -> Enclosure:
         if not inner.gradient:
             return Enclosure(value)
-        factor = slope().unless(broken)
+        factor = slope().unless(discontinuous)
         return Enclosure(value, {j: _times(factor, g) for j, g in inner.gradient.items()})
 
     def power(inner: Enclosure, exponent: Any) -> Enclosure:
         base, root, pole = inner.value, exponent % 1 != 0, exponent < 0
-        broken: Any = False
+        discontinuous: Any = False
         if np.any(root | pole):
             touches = (base.low <= 0) & (base.high >= 0)
-            broken = (base.low < 0) & (root | (pole & (base.high > 0)))
-            found.singular |= broken | (touches & (root | pole))
+            discontinuous = (base.low < 0) & (root | (pole & (base.high > 0)))
+            found.singular |= discontinuous | (touches & (root | pole))
             only_zero = (base.high == 0) & (root | (base.low == 0))
             found.undefined |= (root & (base.high < 0)) | (pole & only_zero)
         slope = lambda: Interval.of(exponent) * base.power(exponent - 1)  # noqa: E731
-        return chained(base.power(exponent), slope, inner, broken)
+        return chained(base.power(exponent), slope, inner, discontinuous)
 
     def call(function: Function, inner: Enclosure) -> Enclosure:
         (first, last), low, high = function.domain, inner.value.low, inner.value.high
-        broken: Any = False
+        discontinuous: Any = False
         if np.isfinite(function.domain).any():
-            broken = (low < first) | (high > last)
+            discontinuous = (low < first) | (high > last)
             found.singular |= (low <= max(first, -LARGEST)) | (high >= last) & (last < np.inf)
             found.undefined |= (high < first) | (low > last)
         value = inner.value.image(function)
@@ -69,9 +69,9 @@ def enclose(term: Term, box: Sequence[Interval], *, gradient: bool = False) -> E
             pole = ~(
                 (high - low < function.period) & (function.values(low) <= function.values(high))
             )
-            value, broken = value.unless(pole), broken | pole
+            value, discontinuous = value.unless(pole), discontinuous | pole
             found.singular |= pole
-        return chained(value, lambda: inner.value.image(function, slope=True), inner, broken)
+        return chained(value, lambda: inner.value.image(function, slope=True), inner, discontinuous)
 
     def build(form: tuple) -> Enclosure:
         op = form[0]
@@ -99,7 +99,7 @@ def _times(a: Interval, b: Interval) -> Interval:
     return a if b is _ONE else a * b
 
 
-def _gathered(pairs: Iterable[tuple[int, Interval]]) -> dict[int, Interval]:
+def _sum_by_slot(pairs: Iterable[tuple[int, Interval]]) -> dict[int, Interval]:
     total: dict[int, Interval] = {}
     for slot, part in pairs:
         total[slot] = total[slot] + part if slot in total else part
@@ -108,16 +108,16 @@ def _gathered(pairs: Iterable[tuple[int, Interval]]) -> dict[int, Interval]:
 
 def _sum(parts: list[Enclosure]) -> Enclosure:
     value = sum((part.value for part in parts[1:]), parts[0].value)
-    return Enclosure(value, _gathered(pair for part in parts for pair in part.gradient.items()))
+    return Enclosure(value, _sum_by_slot(pair for part in parts for pair in part.gradient.items()))
 
 
 def _product(a: Enclosure, b: Enclosure) -> Enclosure:
     pairs = [(j, _times(v.value, g)) for u, v in ((a, b), (b, a)) for j, g in u.gradient.items()]
-    return Enclosure(a.value * b.value, _gathered(pairs))
+    return Enclosure(a.value * b.value, _sum_by_slot(pairs))
 
 
 def halfway(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """In the order of the floats, so that 64 halvings end on neighbours at any magnitude."""
+    """The midpoint by count of floats, so that 64 bisections reach neighbours at any magnitude."""
 
     def rank(bits: np.ndarray) -> np.ndarray:
         return np.asarray(bits ^ ((bits >> 63) & np.iinfo(np.int64).max))
@@ -147,8 +147,10 @@ def _row_ends(
 
 
 def objective_ends(program: Program, x: np.ndarray, moved: np.ndarray) -> tuple[float, float]:
-    """What the objective's terms in the `moved` variables (a mask) add up to at `x`, whatever
-    rounding has done to them. Far out, a difference of large numbers can be all noise."""
+    """Rigorous bounds on the sum at `x` of the objective's terms in the `moved` variables (a mask).
+
+    At very large x, a difference of large terms can be nothing but rounding error.
+    """
     parts = (t.only((t.rows == 0) & moved[t.cols].any(axis=1)) for t in program.terms)
     low, high = _row_ends(program, (part for part in parts if len(part.rows)), x, x)[:, 0]
     return float(low), float(high)

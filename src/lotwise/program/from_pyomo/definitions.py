@@ -1,4 +1,4 @@
-"""The variables that a model file says follow from the decisions, for both routes."""
+"""The variables that a model file declares to be determined by the decisions, for both routes."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

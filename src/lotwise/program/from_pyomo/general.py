@@ -120,7 +120,7 @@ def _stacked(operands: list[Operand]) -> Column:
 
 
 def _limits(model: Any, translate: Translator) -> Iterator[_Limit]:
-    """A Disjunct's rows are structural: one that is switched off has no slack or price to show."""
+    """A Disjunct's rows count as structural, since an inactive one has no slack or shadow price."""
     hints, seen = hints_of(model), set()
     stating = model.component_objects((pyo.Constraint, *LOGIC), active=True, descend_into=BLOCKS)
     for component in sorted(stating, key=lambda component: component.is_reference()):
@@ -175,7 +175,7 @@ def _refuse_what_would_be_ignored(model: Any) -> None:
     for component in model.component_objects(active=True, descend_into=BLOCKS):
         tick()
         ctype = component.ctype
-        # An Arc or a derivative stands for rows that only its transformation writes.
+        # An Arc or a derivative stands for constraints that exist only after its transformation.
         pending = issubclass(ctype, _PLAIN) and ctype not in _PLAIN
         if pending or (isinstance(component, ActiveComponent) and ctype not in _UNDERSTOOD):
             raise InputError(

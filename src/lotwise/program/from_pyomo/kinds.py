@@ -9,11 +9,11 @@ from lotwise.case.columns import first_members
 from lotwise.clock import tick
 from lotwise.files.column import factorize
 
-MOST_KINDS = 300  # each is built in Pyomo, and adds a piece to every sum
+MAX_KINDS = 300  # each kind needs a Pyomo model of its own, and lengthens every sum
 
 
 class NotItemwiseError(Exception):
-    """The model is more than the same maths for each item or group, joined by sums. Says how."""
+    """The model does not fit the vector route. The message gives the reason."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def groups_of(case: Case) -> dict[str, Groups]:
 
 
 def traits_of(case: Case) -> dict[str, np.ndarray]:
-    """All that a model file may branch on, as a number per item."""
+    """A code per item for each input that can change the model's equations, as by being empty."""
     traits = {name: table.count for name, table in case.tables.items()}
     for name, entry in case.model.inputs.items():
         if (values := case.columns.get(name)) is None or entry.groups:
@@ -76,5 +76,5 @@ def kinds_of(case: Case, groups: dict[str, Groups]) -> list[np.ndarray]:
 
 
 def _check_count(kinds: int) -> None:
-    if kinds > MOST_KINDS:
-        raise NotItemwiseError(f"the inputs differ in more than {MOST_KINDS} ways")
+    if kinds > MAX_KINDS:
+        raise NotItemwiseError(f"the inputs differ in more than {MAX_KINDS} ways")

@@ -51,8 +51,8 @@ def _special_ordered_set(entry: Any, label: str | None, translate: Translator) -
     level, name = entry.level, entry.parent_component().name
     if len(members) <= level:
         return
-    helper = translate.switches.variables.helper
-    runs = [helper(name, 0.0, 1.0, -1) for _ in range(len(members) - level + 1)]
+    auxiliary = translate.switches.variables.add_auxiliary
+    runs = [auxiliary(name, 0.0, 1.0, -1) for _ in range(len(members) - level + 1)]
     yield Row(label, add(runs), "==", 1.0)
     for place, member in enumerate(members):
         value, free = translate(member), add(runs[max(place - level + 1, 0) : place + 1])

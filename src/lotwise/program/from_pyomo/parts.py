@@ -37,7 +37,7 @@ def _only_right_decides(left: Any, right: Any) -> bool:
 
 
 def _is_open(end: Any, infinity: float) -> bool:
-    """An end with no value at all is not open: its translation says what it lacks."""
+    """Whether a side is absent or infinite. A Param with no value is left to be reported later."""
     if end is None or is_potentially_variable(end):
         return end is None
     try:
@@ -53,6 +53,6 @@ def label_of(index: Any) -> str | None:
 
 
 def is_strictly_positive(variable: Any) -> bool:
-    """Pyomo's own Piecewise declares its weights so, though most of them must be 0."""
+    """Pyomo's Piecewise declares its weights PositiveReals, but most of them must be 0."""
     positive = variable.domain is pyo.PositiveReals
     return positive and not isinstance(variable.parent_block().parent_component(), pyo.Piecewise)

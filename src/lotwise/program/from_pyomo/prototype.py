@@ -36,7 +36,7 @@ class Shared:
 
 
 class Prototype:
-    """Each leaf of its model translates to a column, with an element for each row of `units`."""
+    """The model of one item or group. Its leaves translate to arrays over the rows of `units`."""
 
     def __init__(self, shared: Shared, units: np.ndarray) -> None:
         tick()
@@ -78,8 +78,11 @@ class Prototype:
             }
             facts = {key: self.translate(value) for key, value in given.items()}
             if text := grouped_by(entry.parent_component()):
-                group, leads = self.groups_of(text)
-                places, facts = group[leads], {key: take(v, leads) for key, v in facts.items()}
+                group, is_first = self.groups_of(text)
+                places, facts = (
+                    group[is_first],
+                    {key: take(v, is_first) for key, v in facts.items()},
+                )
             else:
                 places = facts["owner"] = self.items_of(entry)
             facts |= {"positive": is_strictly_positive(entry), "step": not entry.is_continuous()}
@@ -123,14 +126,14 @@ class Prototype:
         if key not in self.shared.sums:
             pieces: list[Piece] = []
             for other in self.shared.prototypes:
-                twins = other.model.component_data_objects(pyo.Expression)
-                if (twin := next((e for e in twins if _key(e) == key), None)) is not None:
-                    pieces += other.by_group(twin.expr, text)
+                entries = other.model.component_data_objects(pyo.Expression)
+                if (same := next((e for e in entries if _key(e) == key), None)) is not None:
+                    pieces += other.by_group(same.expr, text)
             self.shared.sums[key] = Column(len(self.shared.groups[text].labels), tuple(pieces))
         return self.shared.sums[key].pick(self.groups_of(text)[0])
 
     def _counts(self, expr: Any) -> frozenset[str]:
-        """What the leaves of an expression belong to: EACH, or the groups of a text input."""
+        """What the leaves are indexed by: EACH for items, or a text input for its groups."""
 
         def counts(part: Any, inner: list[frozenset[str]]) -> frozenset[str]:
             if inner or _is_number(part) or not hasattr(part, "index") or part.index() is None:
@@ -174,19 +177,19 @@ class Prototype:
         for count, share in shares.items():
             first = np.zeros(len(self.units), dtype=np.intp)
             if count != EACH:
-                leads = self.groups_of(count)[1]
-                first, share = first[leads], take(share, leads)
+                is_first = self.groups_of(count)[1]
+                first, share = first[is_first], take(share, is_first)
             pieces.append((first, share))
         return pieces, once
 
     def by_group(self, expr: Any, text: str) -> list[Piece]:
         """A sum over one group, as this kind's pieces of every group's sum."""
-        group, leads = self.groups_of(text)
+        group, is_first = self.groups_of(text)
         shares = self._split(expr, 1.0)
         if shares.keys() - {EACH, ONCE, text}:
             raise NotItemwiseError(f"a sum for each {text} runs over other groups")
         return [
-            (group, share) if count == EACH else (group[leads], take(share, leads))
+            (group, share) if count == EACH else (group[is_first], take(share, is_first))
             for count, share in shares.items()
         ]
 
@@ -206,7 +209,7 @@ def _unindexed_operands(part: Any) -> Sequence[Any]:
 
 
 def _key(entry: Any) -> tuple:
-    """What an entry per group is called in every prototype."""
+    """The name and further index that identify a group's entry across prototypes."""
     return entry.parent_component().name, *split_index(entry)[1]
 
 

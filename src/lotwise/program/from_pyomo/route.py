@@ -15,8 +15,9 @@ from lotwise.program.from_pyomo.vector import compile_vector, prototypes_of
 from lotwise.tolerances import ROUTES_AGREE
 
 ROUTES = ("auto", "vector", "general")
-SMALL = 1000  # up to here the general route is quick, so a user's model file need not be trusted
-SHIPPED_SAMPLE = 12  # kinds; a shipped model has its tests too
+# Up to this many items the general route is quick, so a user's ITEMWISE need not be relied on.
+MAX_GENERAL_ITEMS = 1000
+MAX_SAMPLED_KINDS = 12  # a shipped model is checked on no more kinds, since tests cover it too
 _agreed: set[tuple] = set()
 
 
@@ -43,8 +44,10 @@ def _by_vector(case: Case, route: str) -> Compiled:
         raise NotItemwiseError("the model file says neither ITEMWISE nor GROUPWISE")
     if case.source.extend:
         raise NotItemwiseError("extend needs the whole model")
-    if route == "auto" and not case.model.shipped and len(case.items) <= SMALL:
-        raise NotItemwiseError(f"it is quick for a model file of your own up to {SMALL:,} items")
+    if route == "auto" and not case.model.shipped and len(case.items) <= MAX_GENERAL_ITEMS:
+        raise NotItemwiseError(
+            f"it is quick for a model file of your own up to {MAX_GENERAL_ITEMS:,} items"
+        )
     with stage("build"):
         shared = prototypes_of(case)
     with stage("compile"):
@@ -56,7 +59,7 @@ def _by_vector(case: Case, route: str) -> Compiled:
 
 
 def _confirm(shared: Shared) -> None:
-    """Hold the model file to its word: both routes must agree on a sample of the items."""
+    """Check the model file's ITEMWISE or GROUPWISE: both routes must agree on a sample."""
     case = shared.case
     traits = traits_of(case)
     given = tuple(
@@ -77,10 +80,10 @@ def _confirm(shared: Shared) -> None:
         return
     sample = case.only(_sample(shared))
     vector = compile_vector(prototypes_of(sample))
-    ours = _fingerprint(vector, vector)
-    theirs = _fingerprint(compile_model(build_model(sample, whole=False)), vector)
-    for name in {**ours, **theirs}:
-        a, b = ours.get(name), theirs.get(name)
+    by_vector = _fingerprint(vector, vector)
+    by_general = _fingerprint(compile_model(build_model(sample, whole=False)), vector)
+    for name in {**by_vector, **by_general}:
+        a, b = by_vector.get(name), by_general.get(name)
         same = a is not None and b is not None and a.shape == b.shape
         if not (same and np.allclose(a, b, rtol=ROUTES_AGREE, atol=0, equal_nan=True)):  # type: ignore[arg-type]
             raise NotItemwiseError(f"the routes differ on a sample, in the {' '.join(name)}")
@@ -89,9 +92,9 @@ def _confirm(shared: Shared) -> None:
 
 
 def _sample(shared: Shared) -> np.ndarray:
-    """Two of each kind, each input's extremes, and enough of their groups to show a sum."""
+    """Two items of each kind, those with each input's extremes, and several of one group."""
     case = shared.case
-    prototypes = shared.prototypes[: SHIPPED_SAMPLE if case.model.shipped else None]
+    prototypes = shared.prototypes[: MAX_SAMPLED_KINDS if case.model.shipped else None]
     rows = [row for prototype in prototypes for row in prototype.units[:2, 0]]
     for name, values in () if case.model.shipped else case.data(slice(0, 0)).columns.items():
         if values.dtype.kind == "f" and not np.isnan(case.columns[name]).all():

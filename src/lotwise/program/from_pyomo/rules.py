@@ -1,4 +1,4 @@
-"""A case's lowered rules on the vector route, and what either route's program then says of them."""
+"""Adding a case's smooth rules to the vector route's program, and their exact values to both."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ from lotwise.dag import Memo, fold
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, LimitRows
-from lotwise.program.node import Column, Node, Piece, at_rows, call, shallow, take, variable
+from lotwise.program.node import Column, Node, Piece, at_rows, call, limit_size, take, variable
 from lotwise.program.true_values import TrueValues
 from lotwise.program.values import with_sums
 from lotwise.rules.evaluate import Scope
@@ -112,7 +112,7 @@ def _times(factor: float, column: Column) -> Column:
 
 
 class _RuleScope(Scope):
-    """A rule as the items of a site see it. Decisions need those items to be of one kind."""
+    """Translates a rule for the rows of a site. A decision needs their items to be of one kind."""
 
     def __init__(
         self, rules: VectorRules, site: Site, sums: dict[Expr, Column], kind: "Kind | None" = None
@@ -180,7 +180,7 @@ class _RuleScope(Scope):
                 return self.rules.totals[expr.value].pick(np.zeros_like(self.rows))
             case "across":
                 return self.rules.across(expr).pick(np.zeros_like(self.rows))
-        return shallow(super().apply(expr, values))
+        return limit_size(super().apply(expr, values))
 
     def name(self, name: str) -> Any:
         if name in self.case.scalars:
@@ -269,7 +269,7 @@ def _softened(rows: LimitRows, limit: SmoothLimit, extras: Mapping[Extra, np.nda
     if len(rows.rows) != len(limit.rows.site) or any(
         (extras[e] < 0).any() for _, e in limit.relief
     ):
-        return rows  # `extend` has changed it
+        return rows  # `extend` has changed the rows or fixed their violations
     every = np.arange(len(rows.rows))
     relief = [(sign, variable(extras[extra])) for sign, extra in limit.relief]
     used = (*rows.used.pieces, *((every, node * sign) for sign, node in relief))

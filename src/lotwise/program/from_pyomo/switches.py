@@ -14,7 +14,16 @@ from lotwise.clock import tick
 from lotwise.errors import InputError
 from lotwise.functions import FUNCTIONS
 from lotwise.program.from_pyomo.variables import Variables
-from lotwise.program.node import WIDE, Column, Node, Operand, add, shallow, summands, walk
+from lotwise.program.node import (
+    MAX_INLINE_TERMS,
+    Column,
+    Node,
+    Operand,
+    add,
+    limit_size,
+    summands,
+    walk,
+)
 from lotwise.rules.steps import step_value
 from lotwise.tolerances import ON_STEP, PAST_STEP
 
@@ -41,11 +50,11 @@ class Step:
         return np.atleast_1d(step_value(self.op, list(self.operands.at(x, memo)), tolerance))
 
 
-class _Known(NamedTuple):
+class _Properties(NamedTuple):
     node: Node
-    """Kept, so that its id is not given to another."""
+    """The node is kept so that Python cannot reuse its id."""
     sign: int
-    partial: bool
+    may_be_undefined: bool
     """Whether it may have no value somewhere within the bounds."""
 
 
@@ -54,13 +63,13 @@ class Switches:
         self.variables = variables
         self.rows: dict[str, list[Row]] = {}
         self.definitions: list[Step] = []
-        self._known: dict[int, _Known] = {}
+        self._known: dict[int, _Properties] = {}
         self._operands: dict[int, list[Operand]] = {}
 
     def at_most(self, left: Operand, right: Operand, *, jump: bool = True) -> Node:
         """1 where left ≤ right. Without a `jump`, either value will do where the two are equal."""
         name = "Expr_if" if jump else "abs, min or max"
-        holds = self._helper(name, "<=", [left, right], 0.0, 1.0)
+        holds = self._auxiliary(name, "<=", [left, right], 0.0, 1.0)
         past = right + self._margin(left - right) if jump else right
         self._require(name, times(holds, left), times(holds, right))
         self._require(name, times(1 - holds, past), times(1 - holds, left))
@@ -72,8 +81,8 @@ class Switches:
 
     def ceiling(self, value: Node) -> Node:
         name = "ceil or floor"
-        least = -math.inf if self._about(value).sign == UNKNOWN else 0.0
-        count = self._helper(name, "ceil", [value], least, math.inf)
+        least = -math.inf if self._properties(value).sign == UNKNOWN else 0.0
+        count = self._auxiliary(name, "ceil", [value], least, math.inf)
         self._require(name, value, count)
         self._require(name, count, value + (1 - PAST_STEP))
         return count
@@ -81,7 +90,7 @@ class Switches:
     def choose(self, holds: Operand, yes: Operand, no: Operand) -> Operand:
         if not (isinstance(yes, Node) or isinstance(no, Node)):
             return no + holds * (yes - no)
-        if self._about(yes).partial or self._about(no).partial:
+        if self._properties(yes).may_be_undefined or self._properties(no).may_be_undefined:
             first, second = ({id(node) for node in walk([branch])} for branch in (yes, no))
             tested = [x for node in walk([holds]) for x in self._operands.get(id(node), ())]
             needed_anyway = (first & second) | {id(node) for node in walk(tested)}
@@ -104,7 +113,7 @@ class Switches:
         """
 
         def safe(node: Operand) -> bool:
-            return not self._about(node).partial or id(node) in needed_anyway
+            return not self._properties(node).may_be_undefined or id(node) in needed_anyway
 
         new: dict[int, Operand] = {}
         for node in walk([formula], safe):
@@ -121,17 +130,23 @@ class Switches:
                 new[id(column)] = replace(column, pieces=pieces)
             if (inside := self._inside_domain(node)) is not None:
                 args[0] = on * args[0] + (1 - on) * inside
-            new[id(node)] = shallow(Node(node.op, tuple(args), node.index, new.get(id(column))))
+            new[id(node)] = limit_size(Node(node.op, tuple(args), node.index, new.get(id(column))))
         return new.get(id(formula), formula)
 
-    def _helper(self, name: str, op: str, operands: list[Operand], low: float, high: float) -> Node:
+    def _auxiliary(
+        self, name: str, op: str, operands: list[Operand], low: float, high: float
+    ) -> Node:
         leaves = [node for node in walk(operands, sums=False) if not node.args]
         owners = {self.variables.owner[n.index] if n.op == "var" else -1 for n in leaves}
-        made = self.variables.helper(name, low, high, owners.pop() if len(owners) == 1 else -1)
+        made = self.variables.add_auxiliary(
+            name, low, high, owners.pop() if len(owners) == 1 else -1
+        )
         pieces = tuple((np.array([place]), part) for place, part in enumerate(operands))
         self.definitions.append(Step(np.array([made.index]), op, Column(len(pieces), pieces)))
-        partial = any(self._about(operand).partial for operand in operands)
-        self._known[id(made)] = _Known(made, NONNEGATIVE if low >= 0 else UNKNOWN, partial)
+        may_be_undefined = any(self._properties(operand).may_be_undefined for operand in operands)
+        self._known[id(made)] = _Properties(
+            made, NONNEGATIVE if low >= 0 else UNKNOWN, may_be_undefined
+        )
         self._operands[id(made)] = operands
         return made
 
@@ -139,22 +154,29 @@ class Switches:
         self.rows.setdefault(name, []).append(Row(None, used, "<=", capacity))
 
     def _margin(self, difference: Node) -> Operand:
-        """How far past a jump is past it: more than rounding in its terms could make up."""
+        """The margin for a strict inequality, which is above the rounding error of its terms."""
         parts = list(summands(difference))
         fixed = abs(sum(coef for coef, node in parts if node is None)) or 1.0
-        sized = [(c, n) for c, n in parts if n is not None and self._about(n).sign >= NONNEGATIVE]
+        sized = [
+            (c, n) for c, n in parts if n is not None and self._properties(n).sign >= NONNEGATIVE
+        ]
         return add([PAST_STEP * fixed, *(2 * ON_STEP * abs(coef) * node for coef, node in sized)])
 
-    def _about(self, formula: Operand) -> _Known:
+    def _properties(self, formula: Operand) -> _Properties:
         if not isinstance(formula, Node):
-            return _Known(formula, int(np.sign(np.min(np.nan_to_num(formula)))), False)
+            return _Properties(formula, int(np.sign(np.min(np.nan_to_num(formula)))), False)
         for node in walk([formula], lambda node: id(node) in self._known):
-            inner = [self._about(n) for n in (node.column.formulas if node.column else node.args)]
-            partial = any(part.partial for part in inner) or self._inside_domain(node) is not None
-            self._known[id(node)] = _Known(node, self._sign(node, inner), partial)
+            inner = [
+                self._properties(n) for n in (node.column.formulas if node.column else node.args)
+            ]
+            may_be_undefined = (
+                any(part.may_be_undefined for part in inner)
+                or self._inside_domain(node) is not None
+            )
+            self._known[id(node)] = _Properties(node, self._sign(node, inner), may_be_undefined)
         return self._known[id(formula)]
 
-    def _sign(self, node: Node, inner: list[_Known]) -> int:
+    def _sign(self, node: Node, inner: list[_Properties]) -> int:
         if node.op == "var":
             given, places = self.variables, np.atleast_1d(node.index)
             return min(int(np.sign(given.lower[j] or int(given.positive[j]))) for j in places)
@@ -169,25 +191,27 @@ class Switches:
         return POSITIVE if node.op == "exp" else UNKNOWN
 
     def _inside_domain(self, node: Node) -> float | None:
-        """A value at which the node has one, if its argument may be one at which it has none."""
+        """A point inside the node's domain if its argument may leave that domain, and else None."""
         if node.op == "pow" and np.any((node.args[1] < 0) | (node.args[1] % 1 != 0)):
             domain = (0.0, math.inf)
         elif node.op in FUNCTIONS and math.isfinite(FUNCTIONS[node.op].domain[0]):
             domain = FUNCTIONS[node.op].domain
         else:
             return None
-        sure = domain == (0.0, math.inf) and self._about(node.args[0]).sign == POSITIVE
+        sure = domain == (0.0, math.inf) and self._properties(node.args[0]).sign == POSITIVE
         return None if sure else domain[0] + 1
 
 
 def _either(holds: Operand, yes: Operand, no: Operand) -> Operand:
     """A long branch stays in its brackets, or each level of nesting would double the terms."""
     pairs = (holds, yes), (1 - holds, no)
-    return add([times(on, x) if len(list(summands(x))) <= WIDE else on * x for on, x in pairs])
+    return add(
+        [times(on, x) if len(list(summands(x))) <= MAX_INLINE_TERMS else on * x for on, x in pairs]
+    )
 
 
 def times(on: Operand, formula: Operand) -> Operand:
-    """on × formula, term by term, so that a row is judged by the size of its terms."""
+    """on × formula, multiplied out, since a row's tolerance is relative to its terms' size."""
     return add(
         [on * coef if node is None else on * node * coef for coef, node in summands(formula)]
     )

@@ -21,11 +21,11 @@ from lotwise.modelling.hints import Hints
 from lotwise.modelling.terms import is_named, signed_parts
 from lotwise.program.from_pyomo.kinds import NotItemwiseError
 from lotwise.program.from_pyomo.switches import Switches
-from lotwise.program.node import WIDE, Node, Operand, add, call, shallow, walk
+from lotwise.program.node import MAX_INLINE_TERMS, Node, Operand, add, call, limit_size, walk
 
-RECENT = 8  # how many steps back a recurrence is looked for
+MAX_RECURRENCE_LAG = 8  # a long sum is compared with this many earlier ones, to find a recurrence
 Steps: TypeAlias = Generator[Any, Operand, Operand]
-"""Yields each expression that it needs, and is sent its operand: recursion without a stack."""
+"""A translation that yields each subexpression and is sent its result, in place of recursion."""
 
 
 class Translator:
@@ -44,7 +44,7 @@ class Translator:
         self.leaf, self.is_leaf, self.convex = leaf, is_leaf, hints.convex
         self.calls = {id(spelt.expression): spelt for spelt in hints.calls}
         self._switches = switches
-        # Each expression is kept too, so that its id is not given to another.
+        # Each expression is kept with its operand, so that Python cannot reuse its id.
         self._done: dict[int, tuple[Any, Operand]] = {}
         self._long_sums: dict[tuple, deque] = {}
         self._recurrent: set[int] = set()
@@ -59,8 +59,8 @@ class Translator:
         begun: list[tuple[Any, Steps]] = []
         met: set[int] = set()
         while True:
-            if (value := self._at_hand(expr)) is None:
-                if id(expr) in met:  # begun, and not finished
+            if (value := self._leaf_or_known(expr)) is None:
+                if id(expr) in met:  # it is met again inside its own translation
                     name = next(part.name for part, _ in reversed(begun) if is_named(part))
                     raise InputError(f"The Expression {name} is defined in terms of itself.")
                 met.add(id(expr))
@@ -70,12 +70,12 @@ class Translator:
                     expr = begun[-1][1].send(value)
                     break
                 except StopIteration as finished:
-                    value, whole = shallow(finished.value), begun.pop()[0]
+                    value, whole = limit_size(finished.value), begun.pop()[0]
                     self._done[id(whole)] = whole, value
             else:
                 return value
 
-    def _at_hand(self, expr: Any) -> Operand | None:
+    def _leaf_or_known(self, expr: Any) -> Operand | None:
         if type(expr) in native_numeric_types or type(expr) in native_logical_types:
             return np.float64(expr)
         if id(expr) not in self._done:
@@ -105,8 +105,14 @@ class Translator:
         for arg in expr.args:
             args.append((yield arg))
         if expr.is_named_expression_type():
-            vouched = self.convex and is_named(expr) and expr.parent_component().name in self.convex
-            return Node("convex", (args[0],)) if vouched and isinstance(args[0], Node) else args[0]
+            declared_convex = (
+                self.convex and is_named(expr) and expr.parent_component().name in self.convex
+            )
+            return (
+                Node("convex", (args[0],))
+                if declared_convex and isinstance(args[0], Node)
+                else args[0]
+            )
         match expr:
             case ne.ProductExpression():
                 return args[1] * args[0] if isinstance(args[1], Node) else args[0] * args[1]
@@ -133,11 +139,13 @@ class Translator:
     def _sum(self, expr: Any) -> Steps:
         """Pyomo adds to a sum by lengthening it. In `s = s - s / 9 + x`, each `s` then lists all
         the earlier ones' terms, so it is built on the last of those and not from the start."""
-        if expr.nargs() <= WIDE:
+        if expr.nargs() <= MAX_INLINE_TERMS:
             return (yield from _signed_sum(expr))
-        alike = self._long_sums.setdefault(tuple(map(id, expr.args[:2])), deque(maxlen=RECENT))
+        alike = self._long_sums.setdefault(
+            tuple(map(id, expr.args[:2])), deque(maxlen=MAX_RECURRENCE_LAG)
+        )
         if (total := (yield from self._recurrence(expr, alike))) is None:
-            flat = yield from _signed_sum(expr)  # which may come upon the earlier ones
+            flat = yield from _signed_sum(expr)  # this may add earlier sums to `alike`
             total = flat if (found := (yield from self._recurrence(expr, alike))) is None else found
         alike.appendleft(expr)
         return total
@@ -199,23 +207,25 @@ class Translator:
         if not isinstance(holds, Node) and np.all(holds == np.max(holds)):
             return (yield yes if np.max(holds) else no)
         values = (yield yes), (yield no)
-        if _decides(holds, *values):
+        if _has_variable(holds, *values):
             return self.switches.choose(holds, *values)
         return np.where(holds, *values)
 
     def _at_most(self, left: Operand, right: Operand) -> Operand:
         return (
-            self.switches.at_most(left, right) if _decides(left, right) else (left <= right) * 1.0
+            self.switches.at_most(left, right)
+            if _has_variable(left, right)
+            else (left <= right) * 1.0
         )
 
     def _equal(self, left: Operand, right: Operand) -> Operand:
         return _all([self._at_most(left, right), self._at_most(right, left)])
 
     def _larger(self, a: Operand, b: Operand) -> Operand:
-        return shallow(self.switches.larger(a, b)) if _decides(a, b) else np.maximum(a, b)
+        return limit_size(self.switches.larger(a, b)) if _has_variable(a, b) else np.maximum(a, b)
 
     def _ceiling(self, value: Operand) -> Operand:
-        return self.switches.ceiling(value) if _decides(value) else np.ceil(value)
+        return self.switches.ceiling(value) if _has_variable(value) else np.ceil(value)
 
 
 def _signed_sum(expr: Any) -> Steps:
@@ -232,12 +242,12 @@ def _unknown(kind: str) -> InputError:
     )
 
 
-def _decides(*operands: Operand) -> bool:
+def _has_variable(*operands: Operand) -> bool:
     return any(isinstance(operand, Node) for operand in operands)
 
 
 def _all(truths: list[Operand]) -> Operand:
-    return reduce(lambda a, b: shallow(a * b), truths, np.float64(1))
+    return reduce(lambda a, b: limit_size(a * b), truths, np.float64(1))
 
 
 def _external(expr: Any) -> Steps:

@@ -17,13 +17,13 @@ from lotwise.program.node import Node, Operand, variable
 
 @dataclass(frozen=True)
 class Helper:
-    """A whole variable that the Pyomo model does not have."""
+    """An auxiliary integer variable, which the Pyomo model does not have."""
 
     name: str
 
 
 class Variables:
-    """`declared` come first. Any other, as of a deactivated Block, joins when it is first used."""
+    """The `declared` come first. Others, such as a deactivated Block's, are added on first use."""
 
     def __init__(self, declared: Iterable[Any], items: list[Any]) -> None:
         self.entries: list[Any] = []
@@ -54,7 +54,7 @@ class Variables:
         except TypeError:
             raise InputError(f"The model uses {entry.name}, which is not a real number.") from None
 
-    def helper(self, name: str, lower: float, upper: float, owner: int) -> Node:
+    def add_auxiliary(self, name: str, lower: float, upper: float, owner: int) -> Node:
         tick()
         self._append(Helper(name), lower, upper, False, True, owner)
         return variable(len(self.entries) - 1)

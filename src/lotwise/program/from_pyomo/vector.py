@@ -175,10 +175,10 @@ def _rows_by_item(stated: list[_Stated], items: np.ndarray) -> tuple[Any, tuple[
 def _rows_by_group(
     stated: list[_Stated], text: str, names: np.ndarray
 ) -> tuple[Any, tuple[Column, Column]]:
-    led = [group[leads] for group, leads in (p.groups_of(text) for p, _, _ in stated)]
-    labels, numbers = _numbered(stated, led, names)
+    first_of = [group[is_first] for group, is_first in (p.groups_of(text) for p, _, _ in stated)]
+    labels, numbers = _numbered(stated, first_of, names)
     row_of = {split_index(row)[1]: np.full(len(names), -1) for _, row, _ in stated}
-    for (_, row, _), groups, rows in zip(stated, led, numbers, strict=True):
+    for (_, row, _), groups, rows in zip(stated, first_of, numbers, strict=True):
         row_of[split_index(row)[1]][groups] = rows
     used, capacity = (
         tuple(
