@@ -8,12 +8,12 @@ from lotwise.modelling.hints import (
     declare_convex,
     is_one_between,
     is_positive_part,
-    just_below,
     may_run_away,
     part_of_model,
     report_as,
     start_at,
 )
+from lotwise.rules.formulations import just_below
 
 # Short names for the arguments of Pyomo rules, so that annotations do not bury the maths.
 M: TypeAlias = Any  # the model

@@ -7,7 +7,6 @@ from typing import Any
 
 from lotwise.clock import tick
 from lotwise.modelling.calls import Call
-from lotwise.tolerances import PAST_STEP
 
 
 @dataclass
@@ -92,11 +91,6 @@ def is_one_between(binary: Any, rule: Callable[[Any, Any], tuple[Any, Any, Any]]
 def is_positive_part(variable: Any, rule: Callable[[Any, Any], Any]) -> None:
     """As `is_one_between`, for a variable that stands for max(`rule(m, index)`, 0)."""
     hints_of(variable.model()).follows[variable.name] = rule
-
-
-def just_below(end: Any) -> Any:
-    """Where a range stops that excludes its positive `end`, since no solver takes x < end."""
-    return (1 - PAST_STEP) * end
 
 
 def declare_convex(*expressions: Any) -> None:

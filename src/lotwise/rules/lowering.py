@@ -3,8 +3,8 @@
 A rule is walked from the top, with the way in which a solver would like each part to be wrong.
 `max(a, b)` in a cost needs only t ≥ a and t ≥ b (its epigraph), since t gains nothing by being
 larger. Where that is not certain, a binary picks the argument. Likewise `ceil(e)` is an integer
-with the row e ≤ n if it gains by being small, n < e + 1 if by being large, or both. No row has a
-big constant. A strict < holds by the margin `PAST_STEP`.
+with the row e ≤ n if it gains by being small, n < e + 1 if by being large, or both. The rows
+themselves are in `formulations`.
 
 The rewritten rule has four nodes of its own:
 
@@ -20,7 +20,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Flag, auto
 from functools import partial, reduce
-from itertools import permutations
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -29,11 +29,11 @@ from lotwise import functions
 from lotwise.clock import tick
 from lotwise.dag import Memo, fold
 from lotwise.errors import InputError
+from lotwise.rules import formulations
 from lotwise.rules.facts import Facts, Ranges
 from lotwise.rules.ranges import Range
 from lotwise.rules.sites import Site, SiteScope
-from lotwise.rules.tree import FUNCTIONS, ROUNDINGS, STEPS, TESTS, Expr, number
-from lotwise.tolerances import ON_STEP, PAST_STEP
+from lotwise.rules.tree import FUNCTIONS, ROUNDINGS, STEPS, TESTS, Expr, number, op
 
 ONE = number(1)
 BINARY = Range(0.0, 1.0)
@@ -96,16 +96,6 @@ class Rows:
     used: Expr
     sense: str
     capacity: Expr
-
-
-def op(name: str, *args: Expr) -> Expr:
-    return Expr(name, args)
-
-
-def joined(name: str, parts: Sequence[Expr]) -> Expr:
-    """As a balanced tree, so that a long list is not a deep one."""
-    half = len(parts) // 2
-    return op(name, joined(name, parts[:half]), joined(name, parts[half:])) if half else parts[0]
 
 
 @dataclass
@@ -172,8 +162,8 @@ class Lowering:
             for place in range(len(merits) if merits[2:] else 1)
         ]
         if len(picks) == 1:
-            return [picks[0], op("-", ONE, picks[0])]
-        self._require(kind, site, joined("+", picks), "==", ONE)
+            return [picks[0], 1 - picks[0]]
+        self._require(kind, site, formulations.joined(picks), "==", ONE)
         return picks
 
     def _require(self, kind: str, site: Site, used: Expr, sense: str, capacity: Expr) -> None:
@@ -226,7 +216,7 @@ class Lowering:
 
     def _extreme(self, expr: Expr, site: Site, gain: Gain) -> Expr:
         sense, safe = (">=", Gain.HIGH) if expr.op == "min" else ("<=", Gain.LOW)
-        args = expr.args if expr.op != "abs" else (*expr.args, op("neg", *expr.args))
+        args = expr.args if expr.op != "abs" else (expr.args[0], -expr.args[0])
         data = [arg for arg in args if not self.facts.decides(arg)]
         deciding = [arg for arg in args if self.facts.decides(arg)]
         for arg in data:
@@ -239,11 +229,11 @@ class Lowering:
             return top
         args = (*deciding, *([op(expr.op, *data)] if data[1:] else data))
         values = [self.smooth(arg, site, EXACT) for arg in args]
-        picks = self.one_of(expr.op, site, [op("neg", a) if expr.op == "min" else a for a in args])
+        picks = self.one_of(expr.op, site, [-a if expr.op == "min" else a for a in args])
         if gain & (safe | Gain.OUTSIDE):
-            for (pick, value), (_, other) in permutations(zip(picks, values, strict=True), 2):
-                self._require(expr.op, site, op("*", pick, other), sense, op("*", pick, value))
-        return joined("+", [op("*", *pair) for pair in zip(picks, values, strict=True)])
+            for row in formulations.extreme(expr.op, picks, values):
+                self._require(expr.op, site, *row)
+        return formulations.picked(picks, values)
 
     def _among_items(self, expr: Expr, site: Site, gain: Gain) -> Expr:
         largest, body, members = expr.op == "largest", expr.args[0], site.members
@@ -258,7 +248,7 @@ class Lowering:
         pick = self.variable(kind, members, BINARY, partial(_is_leader, expr), whole=True)
         self._require(kind, members.groups, op("sum", pick), "==", ONE)
         value = self.smooth(body, members, EXACT)
-        top = op("sum", op("*", pick, value))
+        top = op("sum", pick * value)
         if gain & (safe | Gain.OUTSIDE):
             self._require(kind, members, value, sense, top)
         return top
@@ -267,14 +257,11 @@ class Lowering:
         bounds = self.ranges.of(expr, site)
         count = self.variable(expr.op, site, bounds, expr, whole=True)
         value = self.smooth(expr.args[0], site, gain & Gain.BOTH)
-        value = op("+", value, number(0.5)) if expr.op == "round" else value
-        margin = op("+", number(PAST_STEP), op("*", number(2 * ON_STEP), _size(count, bounds)))
-        almost_one = op("-", ONE, margin)
-        up = expr.op == "ceil"
-        if Gain.LOW in gain:
-            self._require(expr.op, site, value, "<=", count if up else op("+", count, almost_one))
-        if Gain.HIGH in gain:
-            self._require(expr.op, site, value, ">=", op("-", count, almost_one) if up else count)
+        margin = formulations.rounding_margin(formulations.magnitude(count, bounds.sign))
+        rows = formulations.rounding(expr.op, count, value, margin)
+        for way, row in zip((Gain.LOW, Gain.HIGH), rows, strict=True):
+            if way in gain:
+                self._require(expr.op, site, *row)
         return count
 
     def _split(self, expr: Expr, site: Site, gain: Gain) -> Expr:
@@ -299,10 +286,10 @@ class Lowering:
         )
         for branch in (yes, no):
             fold(branch, require, checked, Expr.outside_sums)
-        lead = self.ranges.of(op("-", yes, no), site)
+        lead = self.ranges.of(yes - no, site)
         holds = self.smooth(test, site, gain.times(lead.sign) & Gain.BOTH)
         yes, no = self.smooth(yes, site, EXACT), self.smooth(no, site, EXACT)
-        return op("+", op("*", holds, yes), op("*", op("-", ONE, holds), no))
+        return formulations.either(holds, yes, no)
 
     def _require_defined(self, site: Site, node: Expr, _: list[None]) -> None:
         """A branch is worked out even where it is not taken, so its domain would be a limit."""
@@ -329,9 +316,11 @@ class Lowering:
         """1 where the test holds, and else 0."""
         match test.op:
             case "not":
-                return op("-", ONE, self.smooth(test.args[0], site, gain.times(-1)))
+                return 1 - self.smooth(test.args[0], site, gain.times(-1))
             case "and":
-                return joined("*", [self.smooth(part, site, gain) for part in test.args])
+                return formulations.joined(
+                    [self.smooth(part, site, gain) for part in test.args], mul
+                )
             case "or":
                 same = op("not", op("and", *(op("not", part) for part in test.args)))
             case "==":
@@ -348,27 +337,20 @@ class Lowering:
         holds = self.variable("if", site, BINARY, test, whole=True)
         left, right = (self.smooth(side, site, EXACT) for side in test.args)
         if Gain.HIGH in gain:
-            self._require("if", site, op("*", holds, left), "<=", op("*", holds, right))
+            self._require("if", site, *formulations.indicator_on(holds, left, right))
         if Gain.LOW in gain:
             if data := [side for side in test.args if not self.facts.decides(side)]:
-                values = np.abs(self.facts.numbers(data[0], site))
-                size = self._known(np.where(values > 0, values, 1.0), site)
+                threshold = self.facts.numbers(data[0], site)
+                margin = self._known(formulations.threshold_margin(threshold), site)
             else:
-                size = op("+", ONE, _size(right, self.ranges.of(test.args[1], site)))
-            fails, past = op("-", ONE, holds), op("+", right, op("*", number(PAST_STEP), size))
-            self._require("if", site, op("*", fails, past), "<=", op("*", fails, left))
+                sign = self.ranges.of(test.args[1], site).sign
+                margin = formulations.decision_margin(formulations.magnitude(right, sign))
+            self._require("if", site, *formulations.indicator_off(holds, left, right, margin))
         return holds
 
 
 def _is_step(expr: Expr) -> bool:
     return expr.op in STEPS or expr.op in TESTS
-
-
-def _size(value: Expr, bounds: Range) -> Expr:
-    """At least |value|, and smooth."""
-    if bounds.sign:
-        return value if bounds.sign > 0 else op("neg", value)
-    return op("sqrt", op("+", ONE, op("**", value, number(2))))
 
 
 def _is_best(merits: Sequence[Expr], place: int, scope: SiteScope) -> np.ndarray:

@@ -66,6 +66,30 @@ class Expr:
                 waiting += zip(a.args, b.args, strict=True)
         return True
 
+    def __add__(self, other: "Expr | float") -> "Expr":
+        return op("+", self, other)
+
+    def __radd__(self, other: float) -> "Expr":
+        return op("+", other, self)
+
+    def __sub__(self, other: "Expr | float") -> "Expr":
+        return op("-", self, other)
+
+    def __rsub__(self, other: float) -> "Expr":
+        return op("-", other, self)
+
+    def __mul__(self, other: "Expr | float") -> "Expr":
+        return op("*", self, other)
+
+    def __rmul__(self, other: float) -> "Expr":
+        return op("*", other, self)
+
+    def __pow__(self, other: float) -> "Expr":
+        return op("**", self, other)
+
+    def __neg__(self) -> "Expr":
+        return op("neg", self)
+
     def outside_sums(self) -> tuple["Expr", ...]:
         """Its operands, unless they stand at other rows than it does."""
         return () if self.op in OVER_ITEMS else self.args
@@ -129,3 +153,7 @@ class TextTest(str):
 
 def number(value: float) -> Expr:
     return Expr("number", value=float(value))
+
+
+def op(name: str, *args: Expr | float) -> Expr:
+    return Expr(name, tuple(arg if isinstance(arg, Expr) else number(arg) for arg in args))

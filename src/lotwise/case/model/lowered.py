@@ -14,10 +14,11 @@ from lotwise.case.given.schema import ObjectiveEntry
 from lotwise.case.model.totals import OwnObjective, Totals
 from lotwise.errors import InputError, Problems
 from lotwise.rules.facts import Facts
-from lotwise.rules.lowering import Extra, Gain, Lowering, Rows, joined, op
+from lotwise.rules.formulations import picked
+from lotwise.rules.lowering import Extra, Gain, Lowering, Rows
 from lotwise.rules.ranges import Range
 from lotwise.rules.sites import SiteScope
-from lotwise.rules.tree import STEPS, Expr
+from lotwise.rules.tree import STEPS, Expr, op
 from lotwise.tolerances import FEASIBLE
 
 
@@ -172,9 +173,9 @@ class _Writer:
                     high, low = sides[::sign]
                     excess = partial(_excess, high, low)
                     over = self.lowering.variable(kind, site, Range(0.0), excess, like=sides)
-                    used = op("-" if sign > 0 else "+", used, over)
+                    used = used - over if sign > 0 else used + over
                     relief.append((float(sign), over.value))
-                    charge = Expr("across", (op("*", each, over),), value=site)
+                    charge = Expr("across", (each * over,), value=site)
                     self.lowered.charges.append((limit.term, charge))
         rows = Rows(limit.name, site, used, limit.sense, capacity)
         self.lowered.limits.append(SmoothLimit(limit, rows, relief, penalty))
@@ -194,10 +195,10 @@ class _Writer:
         lowering, site, subject = self.lowering, choice.site, self._plain(choice.subject)
         for value in choice.values:
             self.lowered.facts.numbers(value, site)
-        nearness = [op("neg", op("abs", op("-", subject, value))) for value in choice.values]
+        nearness = [-op("abs", subject - value) for value in choice.values]
         picks = lowering.one_of("choice", site, nearness)
         values = [lowering.smooth(value, site, Gain.BOTH) for value in choice.values]
-        chosen = joined("+", [op("*", *pair) for pair in zip(values, picks, strict=True)])
+        chosen = picked(picks, values)
         subject = lowering.smooth(subject, site, Gain.BOTH)
         self.lowered.choices.append(Rows(f"choices of {choice.name}", site, subject, "==", chosen))
 

@@ -8,7 +8,7 @@ from lotwise.case.columns.bound import Amount, Limit
 from lotwise.dag import fold
 from lotwise.errors import InputError, did_you_mean
 from lotwise.modelling.terms import is_named, objective_terms
-from lotwise.rules.lowering import joined, op
+from lotwise.rules.formulations import joined
 from lotwise.rules.tree import Expr
 
 
@@ -78,14 +78,14 @@ class Totals:
             rules: list[Amount | Limit] = [*self.costs, *(() if apart else self.soft)]
             if not (charges := [self.charge(rule, inside) for rule in rules]):
                 return own
-            return op("+" if self.own.sign > 0 else "-", own, joined("+", charges))
+            return own + joined(charges) if self.own.sign > 0 else own - joined(charges)
         parts = [self.charge(cost, inside) for cost in self.costs if cost.name == name]
         parts += [self.charge(limit, inside) for limit in self.soft if limit.term == name]
         if name in self.own.sides or (self.open_ended and not parts):
             parts.insert(0, own)
         if not parts:
             raise unknown_total(name, [self.own.name, *self.own.sides, *self.declared])
-        return joined("+", parts)
+        return joined(parts)
 
 
 def unknown_total(name: str, known: list[str]) -> InputError:

@@ -1,10 +1,10 @@
 """A Pyomo model's kinks and jumps on decisions, as whole variables and smooth rows.
 
-A binary y switches a row on: y·g ≤ 0, with no big constant. A test a ≤ b is a binary with
-y·(a − b) ≤ 0 and (1 − y)·(b − a + margin) ≤ 0, and a choice is y·yes + (1 − y)·no.
+The rows are those of `rules.formulations`. Each variable gets its rows in both directions.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -24,8 +24,9 @@ from lotwise.program.node import (
     summands,
     walk,
 )
+from lotwise.rules import formulations
 from lotwise.rules.steps import step_value
-from lotwise.tolerances import ON_STEP, PAST_STEP
+from lotwise.tolerances import ON_STEP
 
 POSITIVE, NONNEGATIVE, UNKNOWN = 1, 0, -1
 
@@ -39,7 +40,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The `Definition` of a test's binary, or of a ceiling."""
+    """The `Definition` of a test's binary, or of a `ceil` or `floor`."""
 
     variables: np.ndarray
     op: str
@@ -66,44 +67,44 @@ class Switches:
         self._known: dict[int, _Properties] = {}
         self._operands: dict[int, list[Operand]] = {}
 
-    def at_most(self, left: Operand, right: Operand, *, jump: bool = True) -> Node:
-        """1 where left ≤ right. Without a `jump`, either value will do where the two are equal."""
-        name = "Expr_if" if jump else "abs, min or max"
-        holds = self._auxiliary(name, "<=", [left, right], 0.0, 1.0)
-        past = right + self._margin(left - right) if jump else right
-        self._require(name, times(holds, left), times(holds, right))
-        self._require(name, times(1 - holds, past), times(1 - holds, left))
+    def at_most(self, left: Operand, right: Operand) -> Node:
+        """1 where left ≤ right, and else 0."""
+        holds = self._auxiliary("Expr_if", "<=", [left, right], 0.0, 1.0)
+        on = formulations.indicator_on(holds, left, right, times)
+        off = formulations.indicator_off(holds, left, right, self._margin(left - right), times)
+        self._require("Expr_if", [on, off])
         return holds
 
     def larger(self, a: Operand, b: Operand) -> Operand:
-        holds = self.at_most(a, b, jump=False)
-        return _either(holds, b, a)
+        name = "abs, min or max"
+        holds = self._auxiliary(name, "<=", [a, b], 0.0, 1.0)
+        picks, values = [holds, 1 - holds], [b, a]
+        self._require(name, formulations.extreme("max", picks, values, times))
+        return formulations.picked(picks, values, _times_branch)
 
-    def ceiling(self, value: Node) -> Node:
+    def rounded(self, kind: str, value: Node) -> Node:
         name = "ceil or floor"
         least = -math.inf if self._properties(value).sign == UNKNOWN else 0.0
-        count = self._auxiliary(name, "ceil", [value], least, math.inf)
-        self._require(name, value, count)
-        self._require(name, count, value + (1 - PAST_STEP))
+        count = self._auxiliary(name, kind, [value], least, math.inf)
+        margin = formulations.rounding_margin()
+        self._require(name, formulations.rounding(kind, count, value, margin))
         return count
 
     def choose(self, holds: Operand, yes: Operand, no: Operand) -> Operand:
-        if not (isinstance(yes, Node) or isinstance(no, Node)):
-            return no + holds * (yes - no)
         if self._properties(yes).may_be_undefined or self._properties(no).may_be_undefined:
             first, second = ({id(node) for node in walk([branch])} for branch in (yes, no))
             tested = [x for node in walk([holds]) for x in self._operands.get(id(node), ())]
             needed_anyway = (first & second) | {id(node) for node in walk(tested)}
             yes = self.only_if(holds, yes, needed_anyway)
             no = self.only_if(1 - holds, no, needed_anyway)
-        return _either(holds, yes, no)
+        return formulations.either(holds, yes, no, _times_branch)
 
     def switched(self, on: Operand, row: Row) -> Row:
         """The row where `on` is 1, and 0 ≤ 0 where it is 0."""
         if not isinstance(on, Node):
             return row if on else Row(row.label, 0.0, "<=", 0.0)
-        used, capacity = (times(on, self.only_if(on, side, set())) for side in row[1::2])
-        return Row(row.label, used, row.sense, capacity)
+        used, capacity = (self.only_if(on, side, set()) for side in row[1::2])
+        return Row(row.label, *formulations.switched(on, used, row.sense, capacity, times))
 
     def only_if(self, on: Node, formula: Operand, needed_anyway: set[int]) -> Operand:
         """The formula where `on` is 1, and some finite number where it is 0.
@@ -150,17 +151,15 @@ class Switches:
         self._operands[id(made)] = operands
         return made
 
-    def _require(self, name: str, used: Operand, capacity: Operand) -> None:
-        self.rows.setdefault(name, []).append(Row(None, used, "<=", capacity))
+    def _require(self, name: str, rows: Iterable[formulations.Relation]) -> None:
+        self.rows.setdefault(name, []).extend(Row(None, *row) for row in rows)
 
     def _margin(self, difference: Node) -> Operand:
-        """The margin for a strict inequality, which is above the rounding error of its terms."""
         parts = list(summands(difference))
-        fixed = abs(sum(coef for coef, node in parts if node is None)) or 1.0
-        sized = [
-            (c, n) for c, n in parts if n is not None and self._properties(n).sign >= NONNEGATIVE
+        sizes = [
+            abs(c) * n for c, n in parts if n is not None and self._properties(n).sign != UNKNOWN
         ]
-        return add([PAST_STEP * fixed, *(2 * ON_STEP * abs(coef) * node for coef, node in sized)])
+        return formulations.threshold_margin(sum(c for c, n in parts if n is None), sizes)
 
     def _properties(self, formula: Operand) -> _Properties:
         if not isinstance(formula, Node):
@@ -202,12 +201,9 @@ class Switches:
         return None if sure else domain[0] + 1
 
 
-def _either(holds: Operand, yes: Operand, no: Operand) -> Operand:
+def _times_branch(on: Operand, branch: Operand) -> Operand:
     """A long branch stays in its brackets, or each level of nesting would double the terms."""
-    pairs = (holds, yes), (1 - holds, no)
-    return add(
-        [times(on, x) if len(list(summands(x))) <= MAX_INLINE_TERMS else on * x for on, x in pairs]
-    )
+    return times(on, branch) if len(list(summands(branch))) <= MAX_INLINE_TERMS else on * branch
 
 
 def times(on: Operand, formula: Operand) -> Operand:

@@ -80,7 +80,6 @@ class Translator:
             return np.float64(expr)
         if id(expr) not in self._done:
             tick()
-            tick()
             if expr is None:
                 raise InputError("The model has an Expression with no value.")
             if type(expr) in native_types:
@@ -130,10 +129,8 @@ class Translator:
                 return reduce(self._larger, args)
             case ne.MinExpression():
                 return -reduce(self._larger, [-arg for arg in args])
-            case ne.UnaryFunctionExpression() if expr.getname() == "ceil":
-                return self._ceiling(args[0])
-            case ne.UnaryFunctionExpression() if expr.getname() == "floor":
-                return -self._ceiling(-args[0])
+            case ne.UnaryFunctionExpression() if expr.getname() in ("ceil", "floor"):
+                return self._rounded(expr.getname(), args[0])
         return self._test(expr, args)
 
     def _sum(self, expr: Any) -> Steps:
@@ -224,8 +221,8 @@ class Translator:
     def _larger(self, a: Operand, b: Operand) -> Operand:
         return limit_size(self.switches.larger(a, b)) if _has_variable(a, b) else np.maximum(a, b)
 
-    def _ceiling(self, value: Operand) -> Operand:
-        return self.switches.ceiling(value) if _has_variable(value) else np.ceil(value)
+    def _rounded(self, kind: str, x: Operand) -> Operand:
+        return self.switches.rounded(kind, x) if _has_variable(x) else getattr(np, kind)(x)
 
 
 def _signed_sum(expr: Any) -> Steps:
