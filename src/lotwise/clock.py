@@ -6,10 +6,12 @@ every outside solver is given `left`. Limits nest, and an inner one never outlas
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
+Element = TypeVar("Element")
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
@@ -29,6 +31,12 @@ def left() -> float:
 def tick() -> None:
     if now() >= _deadline.get():
         raise OutOfTime
+
+
+def ticking(elements: Iterable[Element]) -> Iterator[Element]:
+    for element in elements:
+        tick()
+        yield element
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import io
 import itertools
 import logging
+import pickle
 
 import numpy as np
 import pyomo.environ as pyo
@@ -92,3 +93,77 @@ def test_a_plan_can_be_valued_after_the_deadline(readings):
     x[compiled.variables["quantity"]] = 120
     with clock.limit(0):
         assert compiled.terms["trucks"].at(compiled.settled(x)) == 4 * 9 * 3
+
+
+OWN_MODEL = """
+import pyomo.core as pyo
+from lotwise import clock
+from lotwise.modelling import Input
+
+INPUTS = (Input("demand", "D", "units per period", above=0),)
+
+
+def slow(value):
+    clock.spent += 1
+    return value
+
+
+def build(data):
+    m = data.new_model()
+    m.quantity = pyo.Var(m.ITEMS, domain=pyo.PositiveReals)
+    m.cost = pyo.Objective(expr=sum(m.demand[i] / m.quantity[i] + m.quantity[i] for i in m.ITEMS))
+    {build}
+    return m
+
+
+def extend(m):
+    {extend}
+"""
+LOOPS = [
+    "m.each = pyo.Constraint(m.ITEMS, rule=lambda m, i: slow(m.quantity[i]) <= 9)",
+    "m.each = pyo.Expression(m.ITEMS, rule=lambda m, i: slow(m.quantity[i]))",
+    "m.all = pyo.Constraint(rule=lambda m: sum(slow(m.quantity[i]) for i in m.ITEMS) <= 9)",
+]
+
+
+def own_case(folder, build="pass", extend="pass"):
+    (path := folder / "own.py").write_text(OWN_MODEL.format(build=build, extend=extend))
+    items = {"item": [f"P{i}" for i in range(30)], "demand": [50.0] * 30, "size": [2.0] * 30}
+    given = {"model": str(path), "extend": str(path), "items": items}
+    return lotwise.load(given | {"limits": {"room": "size * quantity <= 99"}})
+
+
+@pytest.mark.parametrize(
+    "loop",
+    [
+        *({place: loop} for place in ("build", "extend") for loop in LOOPS),
+        {"build": "[slow(i) for i in data.items]"},
+    ],
+)
+def test_a_loop_of_the_users_stops_at_the_deadline(monkeypatch, tmp_path, caplog, capsys, loop):
+    """Here only the user's own code takes time: a second for each item."""
+    monkeypatch.setattr(clock, "spent", 0, raising=False)
+    monkeypatch.setattr(clock, "now", lambda: clock.spent)
+    case = own_case(tmp_path, **loop)
+    clock.spent = 0
+    interrupt(case.build, 7)
+    assert clock.spent == 7
+    assert not caplog.records
+    assert capsys.readouterr() == ("", "")
+
+
+def test_pyomo_neither_swallows_nor_logs_an_interruption(readings, tmp_path, caplog):
+    case = own_case(tmp_path)
+    case.build()
+    for seconds in range(1, readings(case.build) + 1):
+        interrupt(case.build, seconds)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("copy", [lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))])
+def test_a_copy_of_a_model_reads_the_clock_too(readings, copy):
+    m = lotwise.load(random_case("storage_eoq", 0)).data().new_model()
+    other = copy(m)
+    assert list(other.ITEMS) == ["P0", "P1", "P2", "P3"]
+    assert other.demand.index_set() is other.ITEMS is not m.ITEMS
+    interrupt(lambda: list(other.ITEMS), 2)

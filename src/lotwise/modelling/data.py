@@ -1,20 +1,35 @@
 """The checked data that a model file's `build` receives."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.set import OrderedScalarSet
 
-from lotwise.clock import tick
+from lotwise.clock import tick, ticking
 from lotwise.errors import InputError
 from lotwise.files.column import factorize
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.calls import Call, native_call, portable_call
 from lotwise.modelling.declarations import Input
 from lotwise.modelling.hints import hints_of
+
+
+class TickingSet(OrderedScalarSet):
+    """Reads the clock for each member, so that a time limit stops a model file's own loops."""
+
+    def _iter_impl(self) -> Iterator[Any]:
+        return ticking(super()._iter_impl())  # Pyomo asks subclasses to leave `__iter__` alone
+
+
+class TickingList(list[str]):
+    """As `TickingSet`, for `data.items`."""
+
+    def __iter__(self) -> Iterator[str]:
+        return ticking(super().__iter__())
 
 
 @dataclass(frozen=True)
@@ -59,7 +74,7 @@ class Data:
         """
         model = pyo.ConcreteModel()
         hints_of(model).calls = self.calls
-        model.ITEMS = pyo.Set(initialize=self.items)
+        model.ITEMS = TickingSet(initialize=self.items)
         for name, values in self.columns.items():
             if values.dtype.kind == "f":
                 model.add_component(name, column_param(model, values))
@@ -67,12 +82,13 @@ class Data:
             model.add_component(name, pyo.Param(initialize=value, mutable=True))
         for entry in self.inputs.values():
             if entry.groups:
-                model.add_component(entry.groups, pyo.Set(initialize=list(self.groups(entry.name))))
+                labels = list(self.groups(entry.name))
+                model.add_component(entry.groups, TickingSet(initialize=labels))
                 hints_of(model).groups[entry.groups] = entry.name
         for name, table in self.tables.items():
             model.add_component(name, block := pyo.Block())
             pairs = [(item, row) for item in self.items for row in self.rows(name, item)]
-            block.ROWS = pyo.Set(initialize=pairs, dimen=2)
+            block.ROWS = TickingSet(initialize=pairs, dimen=2)
             for key, values in table.columns.items():
                 cells = dict(zip(pairs, values[table.flat()[1]].tolist(), strict=True))
                 param = pyo.Param(block.ROWS, initialize=cells, mutable=True, within=pyo.Reals)
@@ -149,7 +165,6 @@ class Data:
 
 def column_param(model: Any, values: np.ndarray) -> Any:
     """A mutable Param over ITEMS that has no value where the cell is empty."""
-    tick()
     pairs = zip(model.ITEMS, values.tolist(), strict=True)
     given = {item: value for item, value in pairs if value == value}
     return pyo.Param(model.ITEMS, initialize=given, mutable=True, within=pyo.Reals)

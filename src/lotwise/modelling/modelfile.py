@@ -12,7 +12,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from lotwise.errors import InputError, did_you_mean
-from lotwise.modelling.data import Data
+from lotwise.modelling.data import Data, TickingList
 from lotwise.modelling.declarations import Input, Result, Rows
 from lotwise.modelling.script import Script
 
@@ -72,8 +72,9 @@ class ModelFile:
         return next((part for part in parts if part in inputs and inputs[part].is_share), None)
 
     def build(self, data: Data) -> Any:
+        data = replace(data, items=TickingList(data.items), inputs=self.inputs)
         with self.script.blamed():
-            model = self.module.build(replace(data, inputs=self.inputs))
+            model = self.module.build(data)
         if not isinstance(model, pyo.ConcreteModel) or model.component("ITEMS") is None:
             raise InputError(
                 f"{self.script.path.name}: build(data) must return the model that "
