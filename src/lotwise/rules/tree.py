@@ -1,6 +1,6 @@
 """A parsed rule."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from operator import is_
 from typing import Any
@@ -14,6 +14,10 @@ ROUNDINGS = ("ceil", "floor", "round")
 TESTS = ("<=", ">=", "==", "<", ">", "!=", "and", "or", "not")
 STEPS = ("min", "max", "abs", "largest", "smallest", "if", *ROUNDINGS)
 """The forms with a kink or a jump."""
+
+
+def _operator(name: str) -> tuple[Callable[..., "Expr"], Callable[..., "Expr"]]:
+    return lambda a, b: op(name, a, b), lambda a, b: op(name, b, a)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,26 +70,10 @@ class Expr:
                 waiting += zip(a.args, b.args, strict=True)
         return True
 
-    def __add__(self, other: "Expr | float") -> "Expr":
-        return op("+", self, other)
-
-    def __radd__(self, other: float) -> "Expr":
-        return op("+", other, self)
-
-    def __sub__(self, other: "Expr | float") -> "Expr":
-        return op("-", self, other)
-
-    def __rsub__(self, other: float) -> "Expr":
-        return op("-", other, self)
-
-    def __mul__(self, other: "Expr | float") -> "Expr":
-        return op("*", self, other)
-
-    def __rmul__(self, other: float) -> "Expr":
-        return op("*", other, self)
-
-    def __pow__(self, other: float) -> "Expr":
-        return op("**", self, other)
+    __add__, __radd__ = _operator("+")
+    __sub__, __rsub__ = _operator("-")
+    __mul__, __rmul__ = _operator("*")
+    __pow__, __rpow__ = _operator("**")
 
     def __neg__(self) -> "Expr":
         return op("neg", self)
