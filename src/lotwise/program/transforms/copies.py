@@ -40,8 +40,13 @@ class Copier:
         rewrite, terms = self.lazy_copies(blocks)
         return replace(rewrite, program=replace(rewrite.program, terms=tuple(terms)))
 
-    def lazy_copies(self, blocks: np.ndarray) -> tuple[Rewrite, Iterator[Term]]:
-        """The copies without their terms, and the terms, each made only when it is asked for."""
+    def lazy_copies(
+        self, blocks: np.ndarray, **fields: np.ndarray
+    ) -> tuple[Rewrite, Iterator[Term]]:
+        """The copies without their terms, and the terms, each made only when it is asked for.
+
+        `fields` take the place of the variables' own, such as `lower`.
+        """
         source, structure = self.source, self.structure
         cols, owner, first_col = self.variables.gather(blocks)
         own, _, first_row = self.own_rows.gather(blocks)
@@ -60,8 +65,8 @@ class Copier:
                 yield Term(term.form, rows, term.coef[chosen], slots, numbers)
 
         rows = np.concatenate([common, own])
-        fields = {name: getattr(source, name)[cols] for name in VARIABLE_FIELDS}
         fields["owner"] = owner
+        fields |= {name: getattr(source, name)[cols] for name in {*VARIABLE_FIELDS} - {*fields}}
         sums = np.flatnonzero(fields["defined_by"])
         fields["defined_by"][sums] = row_in(owner[sums], fields["defined_by"][sums])
         program = Program((), source.offset[rows], source.equal[rows], **fields)

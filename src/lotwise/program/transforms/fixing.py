@@ -11,7 +11,6 @@ import numpy as np
 
 from lotwise.clock import tick
 from lotwise.program.builder import Builder
-from lotwise.program.evaluate import tally
 from lotwise.program.node import Node, Operand, call, variable
 from lotwise.program.program import VARIABLE_FIELDS, Program
 from lotwise.program.term import Term
@@ -41,11 +40,13 @@ def fixing(
     *,
     throughout: bool = False,
     terms: Iterable[Term] | None = None,
+    itemized_rows: int = 0,
 ) -> Fixed:
     """The program in the other variables, with those of the mask `fixed` at `x`.
 
     With `throughout`, terms that hold no fixed variable are simplified too. `terms` stand in for
-    the program's own, so that they need not all be in memory at once.
+    the program's own, so that they need not all be in memory at once. The result lists the
+    constants of the first `itemized_rows` rows one by one.
     """
     free = np.flatnonzero(~fixed)
     number = np.cumsum(~fixed) - 1
@@ -54,7 +55,7 @@ def fixing(
     above_zero = program.positive | (program.lower > 0)
     builder, unchanged = Builder(), []
     none = np.empty(0, dtype=np.intp)
-    constants = [(none, none, np.empty(0))]
+    constants, added, gross = [(none, none, np.empty(0))], *np.zeros((2, program.rows))
     for term in program.terms if terms is None else terms:
         for part in _by_pattern(term, state):
             tick()
@@ -69,12 +70,14 @@ def fixing(
             }
             polynomial = _Simplifier(leaves, part.numbers.T, positive).of(part.form)
             if ONE in polynomial and (values := part.coef * polynomial.pop(ONE)).any():
-                constants.append((part.rows, part.cols[:, 0], values))
+                np.add.at(added, part.rows, values)
+                np.add.at(gross, part.rows, np.abs(values))
+                listed = part.rows < itemized_rows
+                constants.append((part.rows[listed], part.cols[listed, 0], values[listed]))
             for monomial, coef in polynomial.items():
                 builder.add(part.rows, _node(monomial), part.coef * coef)
     rows, cols, values = map(np.concatenate, zip(*constants, strict=True))
-    offset = program.offset + tally(rows, values, program.rows)
-    gross = np.abs(program.offset) + tally(rows, np.abs(values), program.rows)
+    offset, gross = program.offset + added, np.abs(program.offset) + gross
     changed = Program(
         builder.terms(unchanged),
         np.where(np.abs(offset) < ROUNDING * gross, 0.0, offset),

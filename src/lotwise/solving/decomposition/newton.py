@@ -5,7 +5,6 @@ augmented Lagrangian, and a step stops at the first bound that it meets.
 """
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -83,8 +82,10 @@ class Blocks:
             raise NotSeparableError(f"a block has {self.width:,} variables")
         layout = program.evaluator
         self._in_order = self.width == 1 and bool((np.diff(owner) > 0).all())
-        self.slot = 0 * owner if self._in_order else self.copier.variables.slot
-        self.cell = self.slot * self.count + owner
+        # With a block for each variable, a copier is quick to make and so not worth its memory.
+        self._copier = None if self._in_order else Copier(structure)
+        self.slot = self._copier.variables.slot if self._copier else np.broadcast_to(0, len(owner))
+        self.cell = self.slot * self.count + owner if self._copier else owner
         self.part_block, self.is_own = structure.part_block, structure.is_own
         self.own, self.shared = structure.own, structure.shared
         self.own_block = structure.row_block[self.own]
@@ -177,9 +178,9 @@ class Blocks:
             step = self.model(trial, multipliers, error, None if rejected.any() else priced)
         return step
 
-    @cached_property
+    @property
     def copier(self) -> Copier:
-        return Copier(self.structure)
+        return self._copier or Copier(self.structure)
 
     def _finish_apart(self, step: Step, blocks: np.ndarray, tolerance: float, steps: int) -> Step:
         """The few blocks that need more steps take them without the rest."""

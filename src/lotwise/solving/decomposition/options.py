@@ -38,17 +38,18 @@ class Options:
         common = len(self.common)
         positive = parts.lower > ALMOST_ZERO * source.typical[parts.cols]
         positive |= source.positive[parts.cols]
-        copies, terms = copier.lazy_copies(parts.block)
-        whole = replace(copies.program, lower=parts.lower, upper=parts.upper, positive=positive)
-        held = parts.lower >= parts.upper
-        fixed = fixing(whole, held, parts.lower, throughout=simplify, terms=terms)
+        low, held = parts.lower, parts.lower >= parts.upper
+        whole, terms = copier.lazy_copies(
+            parts.block, lower=low, upper=parts.upper, positive=positive
+        )
+        fixed = fixing(
+            whole.program, held, low, throughout=simplify, terms=terms, itemized_rows=common
+        )
         self.cells = fixed.cols
         """The cell of each variable."""
-        shared = fixed.constant_rows < common
-        holder, rows = whole.owner[fixed.constant_cols[shared]], fixed.constant_rows[shared]
-        constants = fixed.constants[shared]
-        program = fixed.program
-        del copies, terms, whole, fixed  # they are several times the size of what is left
+        holder, rows = whole.program.owner[fixed.constant_cols], fixed.constant_rows
+        program, constants = fixed.program, fixed.constants
+        del terms, whole, fixed  # they are several times the size of what is left
         program.offset[:common] = source.offset[self.common]
         if not program.size:
             program = with_variables(program, 1, upper=0.0, owner=0)

@@ -38,7 +38,9 @@ class Pool:
         if sizes.max(initial=0) > MAX_WIDTH:
             raise NotSeparableError(f"a block has {int(sizes.max()):,} variables")
         # The row that defines a sum is priced like any other shared row.
-        lower, upper = variable_ranges(program)
+        lower, upper = program.lower, program.upper
+        if program.nesting:
+            lower, upper = variable_ranges(program)
         plain = program.with_bounds(lower, upper, defined_by=np.zeros(program.size, dtype=np.intp))
         self.structure = replace(structure, program=plain, priced=structure.shared)
         self.copier = Copier(self.structure)
