@@ -1,13 +1,23 @@
 import json
+import time
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import settings
 
+from lotwise import clock
 from lotwise.cli.main import run
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def cpu_clock():
+    """Time limits count this process's own time, so that a busy machine changes no result."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(clock, "now", time.process_time)
+        yield
 
 
 @dataclass

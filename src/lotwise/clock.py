@@ -47,3 +47,13 @@ def limit(seconds: float) -> Iterator[None]:
         yield
     finally:
         _deadline.reset(token)
+
+
+@contextmanager
+def no_limit() -> Iterator[None]:
+    """For short work that must be finished however late it is, such as reporting a plan."""
+    token = _deadline.set(math.inf)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)

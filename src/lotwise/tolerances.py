@@ -53,6 +53,10 @@ DEFAULT_GAP = 1e-4
 """Far below the error of any demand forecast, and within reach of branch and bound."""
 CLOSED_GAP = 1e-7
 """A gap below this is the solvers' own rounding, whatever gap was asked for."""
+EXACT_GAP = 1e-10
+"""Plans that differ by less are equally good. A small case in whole numbers is searched to this."""
+SPATIAL_GAP = 1e-5
+"""Branching on real numbers never ends exactly, so it stops here unless less was asked for."""
 USELESS_GAP = 1e3
 """A bound this far from the plan tells a reader nothing, and is not reported."""
 WRONG_SIDE = 1e-6

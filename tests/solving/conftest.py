@@ -9,4 +9,4 @@ from lotwise.solving.decomposition.newton import NotSeparableError
 def scip_alone(monkeypatch):
     """As if no case fell into blocks, which leaves every bound to SCIP."""
     refusal = Mock(side_effect=NotSeparableError)
-    monkeypatch.setattr("lotwise.solving.decomposition.search.Pool", refusal)
+    monkeypatch.setattr("lotwise.solving.strategies.blocks.Pool", refusal)

@@ -64,7 +64,7 @@ def test_without_decay_or_stock_effect(decay, route):
 
 def test_a_better_hill_is_found_and_polished(scip_alone, monkeypatch):
     model = lotwise.load(shelf(TWO_HILLS)).build()
-    monkeypatch.setattr("lotwise.solving.investigate.better_than", lambda *_: None)
+    monkeypatch.setattr("lotwise.solving.strategies.heuristics.better_than", lambda *_: None)
     assert lotwise.solve(model.clone(), starts=1).objective == pytest.approx(76.665, abs=1e-3)
     found = lotwise.solve(model, starts=1, global_=True)
     assert (found.proof, found.solver["start"]) == ("global", "SCIP")
@@ -165,7 +165,7 @@ def test_a_local_no_is_proven(scip_alone):
 
 
 def test_a_local_no_is_overturned(scip_alone, monkeypatch):
-    monkeypatch.setattr("lotwise.solving.infeasible.feasibility.MORE_STARTS", 0)
+    monkeypatch.setattr("lotwise.solving.strategies.feasibility.MORE_STARTS", 0)
     m = pyo.ConcreteModel()
     m.x = pyo.Var(bounds=(0, 100), initialize=1)
     m.cost = pyo.Objective(expr=m.x)
@@ -187,10 +187,10 @@ def test_a_function_that_scip_lacks_is_named(scip_alone):
 def test_ctrl_c_stops_scip(monkeypatch, scip_alone):
     real, models = scip.run, []
 
-    def interrupted(model, deadline):
+    def interrupted(model):
         models.append(model)
         threading.Timer(0.2, _thread.interrupt_main).start()
-        return real(model, deadline)
+        return real(model)
 
     monkeypatch.setattr(scip, "run", interrupted)
     with pytest.raises(KeyboardInterrupt):

@@ -12,7 +12,7 @@ import lotwise
 from lotwise.program.from_pyomo.route import compile_case
 from lotwise.program.transforms.presolve import presolve
 from lotwise.solving.kkt import examine_at
-from lotwise.solving.verdict import Evidence, Source, Stop, judge
+from lotwise.solving.verdict import Evidence, Source, judge
 
 approx = pytest.approx
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote", "error::RuntimeWarning")
@@ -34,7 +34,7 @@ def test_a_bound_that_a_later_plan_beats_is_dropped():
     evidence.raise_bound(poor.objective, Source.SCIP)
     assert judge(evidence, 1e-4).proof == "global"
     evidence.offer(good)
-    assert (evidence.bound, evidence.stopped) == (-math.inf, Stop.BEATEN)
+    assert (evidence.bound, evidence.beaten) == (-math.inf, True)
     assert judge(evidence, 1e-4).status == "failed"  # neither stationary nor bounded
     evidence.best = replace(good, residuals=np.zeros(1))
     assert judge(evidence, 1e-4).proof == "local"

@@ -75,7 +75,8 @@ def test_too_many_packs_for_a_large_budget():
     assert (found.status, set(found.conflict)) == ("infeasible", {"investment", "pack_size"})
 
 
-def test_no_plan_in_time_is_a_failure_and_not_a_no(cli):
+def test_no_plan_in_time_is_a_failure_and_not_a_no(cli, monkeypatch):
+    monkeypatch.setattr("lotwise.solving.solve.OVERTIME_SECONDS", 0.0)
     rule = "sum(quantity) == 250.5"
     ran = cli("solve", "soltan", "--set", "whole_units=true", "--limit", f"half: {rule}",
               "--time-limit", "1e-9", "--json")  # fmt: skip

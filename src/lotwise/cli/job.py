@@ -38,7 +38,7 @@ Solver = Annotated[
     ),
 ]
 TimeLimit = Annotated[
-    float, typer.Option(metavar="SECONDS", help="For --global, whole units and packs.")
+    float, typer.Option(metavar="SECONDS", help="When to stop, with the best plan so far.")
 ]
 Global = Annotated[bool, typer.Option("--global", help="Look for a proof that a plan is the best.")]
 Gap = Annotated[

@@ -10,7 +10,6 @@ import sys
 import textwrap
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -70,11 +69,6 @@ def _import_core() -> None:
             gc.freeze()
         finally:
             gc.enable()
-        # When scipy.sparse is imported, Pyomo's hook would add scipy.stats, which takes a second.
-        # Without the hook, Pyomo still imports that when it first uses SciPy itself.
-        with suppress(AttributeError):
-            hook = import_module("pyomo.common.dependencies").DeferredImportCallbackFinder
-            hook._callbacks.pop("scipy", None)
 
 
 def _as_command(function: Callable[..., None]) -> Callable[..., None]:

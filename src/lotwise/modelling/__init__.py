@@ -1,6 +1,9 @@
 """What a model file is written with."""
 
+from contextlib import suppress
 from typing import Any, TypeAlias
+
+from pyomo.common import dependencies
 
 from lotwise.modelling.data import Data
 from lotwise.modelling.declarations import STOCK_RESULTS, Doubt, Input, Result, Rows, stock_results
@@ -14,6 +17,11 @@ from lotwise.modelling.hints import (
     start_at,
 )
 from lotwise.rules.formulations import just_below
+
+# When scipy.sparse is imported, Pyomo's hook would add scipy.stats, which takes a second.
+# Without the hook, Pyomo still imports that when it first uses SciPy itself.
+with suppress(AttributeError):
+    dependencies.DeferredImportCallbackFinder._callbacks.pop("scipy", None)
 
 # Short names for the arguments of Pyomo rules, so that annotations do not bury the maths.
 M: TypeAlias = Any  # the model

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.program.evaluate import Evaluator, Point
-from lotwise.program.term import Term
+from lotwise.program.term import LINEAR, Term
 from lotwise.tolerances import ALMOST_ZERO
 
 VARIABLE_FIELDS = ("lower", "upper", "start", "positive", "step", "owner", "defined_by")
@@ -42,6 +42,15 @@ class Program:
     @property
     def integer(self) -> np.ndarray:
         return np.asarray(self.step > 0)
+
+    @property
+    def linear(self) -> bool:
+        return all(term.form == LINEAR for term in self.terms)
+
+    @property
+    def free(self) -> np.ndarray:
+        """The variables that their bounds leave a choice, and that do not stand for a sum."""
+        return np.asarray((self.lower < self.upper) & (self.defined_by == 0))
 
     @cached_property
     def definitions(self) -> tuple[Term, ...]:

@@ -95,12 +95,13 @@ class Structure:
 
     @classmethod
     def independent(cls, program: Program) -> "Structure":
-        """The parts that neither a term nor a limit joins, so that no row is shared."""
+        """The parts that no item, term or limit joins, so that no row is shared."""
         layout = program.evaluator
         limits = layout.jac_row > 0
         through_rows = layout.jac_col[limits], program.size + layout.jac_row[limits]
-        labels = _components([through_rows, *_links(program.terms)], program.size + program.rows)
-        labels = labels[: program.size]
+        owned, first_item = np.flatnonzero(program.owner >= 0), program.size + program.rows
+        links = [through_rows, (owned, first_item + program.owner[owned]), *_links(program.terms)]
+        labels = _components(links, first_item + program.owner.max(initial=0) + 1)[: program.size]
         used = np.unique(labels[layout.jac_col])
         return cls(program, np.where(np.isin(labels, used), np.searchsorted(used, labels), -1))
 
@@ -182,7 +183,8 @@ def items_in(program: Program, term: Term) -> tuple[np.ndarray, np.ndarray]:
 
 def joined_by_terms(terms: Iterable[Term], size: int) -> np.ndarray:
     """A label for each of `size` variables, which those that some term joins have in common."""
-    return _components(_links(terms), size)
+    links = _links(term for term in terms if term.cols.shape[1] > 1)
+    return _components(links, size) if links else np.arange(size)
 
 
 def _span(rows: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.case.case import Case
 from lotwise.program.compiled import Compiled
 from lotwise.program.transforms.presolve import presolve
@@ -20,6 +21,7 @@ from lotwise.solving.verdict import Evidence, Source, Verdict, judge
 from lotwise.tolerances import DEFAULT_GAP
 
 
+@clock.no_limit()
 def solution_of(
     problem: Problem, evidence: Evidence, rewrite: Rewrite, effort: Effort, case: Case | None
 ) -> Solution:
@@ -29,7 +31,7 @@ def solution_of(
     checks: dict[str, Any] = (
         {"violation": seen.violation, "kkt_residual": seen.stationarity} if seen else {}
     )
-    if verdict.proof == "global" or effort.patient or evidence.stepped:
+    if verdict.proof == "global" or effort.global_ or evidence.stepped:
         checks["bound_from"] = (
             evidence.source.value if verdict.bound is not None and evidence.source else None
         )
@@ -41,12 +43,11 @@ def solution_of(
         case=case,
         whole=evidence.stepped,
         prices_from="relaxation" if evidence.stepped else "plan",
+        unfinished=evidence.late and verdict.proof in (None, "local"),
     )
     if evidence.escape:
-        message = messages.about_escape(problem, evidence.escape, from_pyomo=case is None)
-        return replace(
-            solution, message=message, runaway=messages.runaway(problem, evidence.escape)[0]
-        )
+        name, message = messages.runaway(problem, evidence.escape, from_pyomo=case is None)
+        return replace(solution, message=message, runaway=name)
     if verdict.status == "failed":
         return replace(solution, message=messages.about_failure(problem, evidence, effort))
     if evidence.best is None:
@@ -57,7 +58,7 @@ def solution_of(
         message=messages.about_plan(problem, evidence, verdict, effort),
         **plan,
         **_bound(
-            verdict, compiled.sign, plan["objective"], asked=effort.patient or evidence.stepped
+            verdict, compiled.sign, plan["objective"], asked=effort.global_ or evidence.stepped
         ),
     )
 
@@ -97,6 +98,9 @@ def _plan(
     steep = reached if reached.layout is program.evaluator else point
     prices, tangled = gains_from_loosening(held, steep, multipliers, binding)
     overlap = any(tangled[limit.rows].any() for limit in compiled.limits if not limit.structural)
+    notes = [messages.OVERLAP] * (overlap and not evidence.stepped)
+    if evidence.late and not (best.optimal or evidence.stepped):
+        prices, notes = np.full(len(prices), np.nan), [messages.UNFINISHED]
     fields = plan_fields(compiled, x, case)
     if evidence.stepped:
         _exact_multiples(fields["item_columns"], problem.packs, case)
@@ -104,7 +108,7 @@ def _plan(
         **fields,
         "objective": compiled.sign * float(point.values[0]) + 0.0,
         "limit_columns": limit_columns(compiled, x, binding, prices),
-        "notes": (messages.OVERLAP,) * (overlap and not evidence.stepped),
+        "notes": tuple(notes),
         "optimum": Optimum(compiled, x, multipliers),
     }
 

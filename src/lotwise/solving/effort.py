@@ -1,13 +1,12 @@
-"""How hard a solve is to try, and the tools that its stages share."""
+"""How hard a solve is to try, and the tools that its strategies share."""
 
 import math
-import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.log import progress
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.verdict import Evidence
@@ -23,7 +22,7 @@ class Goal(IntEnum):
     PLAN = 0
     """Any plan, or the finding that there is none."""
     OPTIMUM = 1
-    """Any plan that passes the whole re-check, if the first few runs reach one."""
+    """Any plan that passes the whole re-check."""
     BEST = 2
     """The best that the local searches find."""
     PROOF = 3
@@ -39,12 +38,14 @@ class Effort:
     """At which a plan counts as proven."""
     aim: float = DEFAULT_GAP
     """The gap that the search works towards. On a small case it is tighter than `gap`."""
-    patient: bool = False
+    global_: bool = False
     """Whether a proof was asked for, so that all the time may be used."""
     goal: Goal = Goal.PROOF
     time_limit: float = 60.0
     deadline: float = math.inf
-    """On the monotonic clock."""
+    """When the search for better plans and bounds ends. The clock runs a little longer."""
+    aside: bool = False
+    """Whether this is a question on the side, which shows no progress and logs only with -vv."""
 
     @property
     def each(self) -> int:
@@ -55,19 +56,9 @@ class Effort:
     def any_plan(self) -> bool:
         return self.goal is Goal.PLAN
 
-    @property
-    def late(self) -> bool:
-        return time.monotonic() >= self.deadline
-
-    def within(self, seconds: float, **changes: Any) -> "Effort":
-        """For a question on the side, which gets no more than these seconds."""
-        deadline = time.monotonic() + min(seconds, self.time_limit)
-        return replace(self, time_limit=min(seconds, self.time_limit), deadline=deadline, **changes)
-
-    def tell(self, evidence: Evidence) -> None:
-        if self.goal is Goal.PROOF:
-            gap = (
-                f"gap {percent(evidence.gap, 2)}" if math.isfinite(evidence.gap) else "no bound yet"
-            )
-            used = self.time_limit - max(self.deadline - time.monotonic(), 0)
-            progress(used, self.time_limit, gap if evidence.best else "no plan yet")
+    def tell(self, evidence: Evidence, gap: float = math.inf) -> None:
+        if self.goal is Goal.PROOF and not self.aside:
+            gap = min(gap, evidence.gap)
+            label = f"gap {percent(gap, 2)}" if math.isfinite(gap) else "no bound yet"
+            used = self.time_limit - max(self.deadline - clock.now(), 0)
+            progress(used, self.time_limit, label if evidence.best else "no plan yet")

@@ -26,6 +26,8 @@ HELD_PRICES = (
     "because another choice then fits, even where its price is 0: a sweep shows that."
 )
 NO_PRICES = "There are no shadow prices, since the continuous relaxation was not solved."
+UNFINISHED = "There are no shadow prices, since the plan had not converged when time ran out."
+NO_TIME = "Time ran out before the search could begin. A longer --time-limit may help."
 _BOUNDS = {
     Source.CONVEX: "The continuous bound",
     Source.PRICES: "The Lagrangian bound",
@@ -42,9 +44,9 @@ def restriction(names: Sequence[str]) -> str:
 
 def _why(evidence: Evidence, effort: Effort) -> tuple[str, str]:
     """Why there is no proof, and what might help."""
-    stop = evidence.stopped or Stop.TOLERANCES
+    stop = Stop.BEATEN if evidence.beaten else evidence.stopped or Stop.TOO_LARGE
     advice = " A longer --time-limit may help." if stop is Stop.TIME else ""
-    if stop in (Stop.STALLED, Stop.TOO_LARGE) and not effort.patient:
+    if stop in (Stop.STALLED, Stop.TOO_LARGE) and not effort.global_:
         advice = " --global uses the whole --time-limit."
     elif stop in (Stop.NO_FUNCTION, Stop.NO_BOUND) and evidence.bound == -math.inf:
         advice = " A floor and a ceiling on each decision may help."
@@ -57,7 +59,7 @@ def about_plan(problem: Problem, evidence: Evidence, verdict: Verdict, effort: E
     plans = f"plan{restriction(list(problem.names))}"
     if verdict.gap is not None and verdict.gap <= SAME_OBJECTIVE:
         return f"No better {plans} exists."
-    if verdict.proof == "local" and not (effort.patient or evidence.stepped):
+    if verdict.proof == "local" and not (effort.global_ or evidence.stepped or evidence.late):
         return _not_convex(problem.compiled, evidence)
     reason, advice = _why(evidence, effort)
     lacking = f"This is the best {plans} found, and a better one may exist: {reason}."
@@ -88,7 +90,7 @@ def _not_convex(compiled: Compiled, evidence: Evidence) -> str:
 
 
 def about_failure(problem: Problem, evidence: Evidence, effort: Effort) -> str:
-    if evidence.stepped:
+    if evidence.stepped or evidence.late:
         reason, advice = _why(evidence, effort)
         plans = f"plan{restriction(list(problem.names))}"
         return f"No {plans} was found, though one may exist: {reason}.{advice}"
@@ -105,29 +107,39 @@ def about_failure(problem: Problem, evidence: Evidence, effort: Effort) -> str:
     return f"{text}: the nearest keeps the limits, but its relative KKT error is {error:.1e}."
 
 
-def runaway(problem: Problem, escape: Escape) -> tuple[str, str | None]:
-    """The name of the variable, and its item."""
-    compiled, index = problem.compiled, int(escape.variables[0])
-    if index < compiled.program.size:
-        return compiled.describe_variable(index)
-    return "quantity", str(compiled.items[problem.program.owner[index]])
-
-
-def about_escape(problem: Problem, escape: Escape, *, from_pyomo: bool) -> str:
-    name, item = runaway(problem, escape)
-    others = len(set(problem.program.owner[escape.variables].tolist())) - 1
+def runaway(problem: Problem, escape: Escape, *, from_pyomo: bool) -> tuple[str, str]:
+    """The name of the variable that has no best value, and the message."""
+    variables, because = escape.variables, ""
+    for hint in problem.compiled.runaways if escape.towards > 0 else ():
+        if len(known := variables[np.isin(variables, hint.variables[hint.weight > 0])]):
+            variables, because = known, hint.because
+            break
+    described = [_described(problem, index) for index in variables[:20].tolist()]
+    (name, item), names = described[0], list(dict.fromkeys(name for name, _ in described))
+    others = len(set(problem.program.owner[variables].tolist())) - 1
     subject = name + (f' of "{item}"' if item else "") + f" (and of {others:,} more)" * bool(others)
     if math.isinf(escape.towards):
         course = f"{'grows' if escape.towards > 0 else 'falls'} without end"
         advice = "Check for a cost of 0, or add a limit on it."
-    elif escape.towards == 0 and problem.program.positive[escape.variables[0]]:
+        if names[1:]:
+            course += f", along with {listed(names[1:], most=3)}"
+            advice = f"Check for a cost of 0, or for a missing limit on {' or '.join(names)}."
+    elif escape.towards == 0 and problem.program.positive[variables[0]]:
         course, advice = "shrinks towards 0", "Check for a cost of 0, or give it a minimum."
         advice += " If 0 itself will do, use NonNegativeReals, not PositiveReals." * from_pyomo
     else:
         course = f"nears {number(escape.towards)}"
         advice = "A term has no value there. Add a limit that keeps it away."
     finding = f"There is no best plan: the objective keeps improving as {subject} {course}."
-    return f"{finding} {escape.because or advice}"
+    return name, f"{finding} {because or advice}"
+
+
+def _described(problem: Problem, index: int) -> tuple[str, str | None]:
+    """A variable's name, and its item."""
+    compiled = problem.compiled
+    if index < compiled.program.size:
+        return compiled.describe_variable(index)
+    return "quantity", str(compiled.items[problem.program.owner[index]])
 
 
 def about_conflict(
@@ -136,6 +148,7 @@ def about_conflict(
     moves: Sequence[Move],
     proof: str | None,
     undecided: bool,
+    late: bool,
 ) -> str:
     blamed = [name for name in conflict if name in problem.names]
     clash = f"{listed(conflict)} cannot hold{' together' * (len(conflict) > 1)}"
@@ -155,6 +168,8 @@ def about_conflict(
         sentences.append("Other limits conflict too, so one move may not be enough.")
     if undecided:
         sentences.append("It could not be checked that each of these is needed.")
+    if late:
+        sentences.append("Time ran out before each move was found: a longer --time-limit may help.")
     return " ".join(sentences)
 
 

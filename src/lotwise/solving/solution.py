@@ -81,6 +81,8 @@ class Solution(Answer):
     """Each is a number, or one by group. A measure of each item is a column of `items`."""
     prices_from: str = "plan"
     """Whose the shadow prices are: the "plan"'s, its "relaxation"'s, or with its "choices" held."""
+    unfinished: bool = False
+    """Whether the time limit cut the search short."""
 
     @cached_property
     def items(self) -> "pd.DataFrame":

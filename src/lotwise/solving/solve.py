@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
 from lotwise.log import logger, stage
@@ -21,16 +22,19 @@ from lotwise.solving import messages
 from lotwise.solving.answer import nothing_to_plan, solution_of, with_prices
 from lotwise.solving.backends.ipopt import SETTINGS, Ipopt
 from lotwise.solving.effort import Effort, Goal
-from lotwise.solving.investigate import Leads, investigate
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.pyomo_results import is_model, write_back
 from lotwise.solving.solution import Optimum, Solution
 from lotwise.solving.steps import PACKS, Problem, problem_of
+from lotwise.solving.strategies.route import investigate
+from lotwise.solving.strategies.search import Hints
 from lotwise.solving.verdict import Evidence, judge
 from lotwise.tolerances import CLEARLY_BETTER, DEFAULT_GAP
 
 BUILT_IN = "casadi"
 MAX_RELAXED = 200  # variables in a relaxation that is not convex
+OVERTIME_SHARE, OVERTIME_SECONDS = 0.05, 1.0  # for a first plan, shadow prices and the last checks
+RELAXED_SHARE = 0.4  # of the time, at most
 ONE_AT_A_TIME = threading.RLock()  # neither CasADi's graphs nor MUMPS may be shared by threads
 
 
@@ -51,7 +55,7 @@ def solve(
     A model gets the optimal values in its variables. `seed` and `starts` steer the search on a
     problem that is not shown convex, and `warm` is the solution of a like case to start from.
     `global_` asks for a proof. It, and the search for whole units or choices, stop at a relative
-    `gap` or after `time_limit` seconds.
+    `gap`. After `time_limit` seconds, the best plan so far is returned.
     """
     if starts is not None and starts < 1:
         raise InputError("--starts: needs at least 1.")
@@ -70,17 +74,27 @@ def solve(
         outside = LocalSolver(External(str(solver)))
     if case is not None and not len(case.items):
         return nothing_to_plan(case, asked=global_)
-    with ONE_AT_A_TIME:
-        compiled = compile_model(model) if case is None else compile_case(case, route)
-        problem = problem_of(compiled, case, None if model is None else hints_of(model).packs)
+    with ONE_AT_A_TIME, clock.limit(time_limit * (1 + OVERTIME_SHARE) + OVERTIME_SECONDS):
         local, random = LocalSolver(_kept_ipopt(warm)), np.random.default_rng(seed)
-        deadline = time.monotonic() + time_limit
-        effort = Effort(
-            local, random, starts, gap, gap, global_, time_limit=time_limit, deadline=deadline
-        )
-        run = _Run(problem, effort, case, outside)
-        with stage("solve"):
-            solution = run.solution(warm.optimum if warm else None)
+        deadline = clock.now() + time_limit
+        effort = Effort(local, random, starts, gap, gap, global_, Goal.PROOF, time_limit, deadline)
+        try:
+            compiled = compile_model(model) if case is None else compile_case(case, route)
+            problem = problem_of(compiled, case, None if model is None else hints_of(model).packs)
+            run = _Run(problem, effort, case, outside)
+            with stage("solve"):
+                solution = run.solution(warm.optimum if warm else None)
+        except clock.OutOfTime:
+            spent = {"time_limit": time_limit, "seconds": round(time.perf_counter() - began, 3)}
+            return Solution(
+                "failed",
+                None,
+                "minimize",
+                messages.NO_TIME,
+                solver=spent,
+                case=case,
+                unfinished=True,
+            )
     if model is not None:
         write_back(model, solution)
     ran = outside if outside and outside.runs else None
@@ -99,7 +113,7 @@ def solve(
         details |= {"time_limit": time_limit, "gap_limit": gap, "nodes": run.nodes}
     if ran and getattr(ran.backend, "executable", None):
         details["executable"] = ran.backend.executable  # type: ignore[attr-defined]
-    if outside and not ran:
+    if outside and not (ran or run.notes):
         run.notes.append(f"{solver} was not run, since it had no continuous optimum to confirm.")
     return replace(solution, solver=details, notes=(*solution.notes, *run.notes))
 
@@ -120,7 +134,9 @@ class _Run:
     ) -> None:
         self.problem, self.effort, self.case, self.outside = problem, effort, case, outside
         compiled = problem.compiled
-        self.leads = Leads(families=list(compiled.variables.values()), runaways=compiled.runaways)
+        self.hints = Hints(
+            None, -math.inf, list(compiled.variables.values()), compiled.runaways, compiled.sign
+        )
         self.found: list[tuple[list[str], Evidence, Rewrite]] = []
         self.notes: list[str] = []
         self.nodes = 0
@@ -128,17 +144,17 @@ class _Run:
     @np.errstate(all="ignore")  # searches go far out, and test what they find for being finite
     def solution(self, warm: Optimum | None) -> Solution:
         problem, program = self.problem, self.problem.program
-        leads = self.leads
+        hints = self.hints
         if not program.step.any():
             if warm and (len(warm.x), len(warm.multipliers)) == (program.size, program.rows):
-                leads = replace(leads, warm=(warm.x, warm.multipliers))
-            return self._solved(problem.limits, self.effort, leads)
+                hints = replace(hints, warm=(warm.x, warm.multipliers))
+            return self._with_conflict(self._solved(problem.limits, self.effort, hints))
 
         relaxed, rewrite = None, problem.under(problem.limits)
-        quick = replace(self.effort, patient=False, goal=Goal.BEST)
+        quick = replace(self.effort, global_=False, goal=Goal.BEST)
         if not rewrite.program.step.any() and self._is_worth_relaxing(rewrite):
             logger.info("first the continuous relaxation")
-            relaxed = self._solved(problem.limits, quick, leads, explained=False)
+            relaxed = self._solved(problem.limits, quick, hints, RELAXED_SHARE * clock.left())
             evidence = self.found[-1][1]
             if relaxed.status == "failed" and self.notes:  # the user's own solver did
                 return relaxed
@@ -150,12 +166,15 @@ class _Run:
                 )
                 x = problem.with_links(evidence.presolved.point(evidence.best.x))
                 bound = evidence.ceiling if relaxed.proof == "convex" else -math.inf
-                leads = replace(leads, warm=(x, multipliers), bound=bound)
-        solution = self._solved([*problem.limits, *problem.names], self.effort, leads)
+                hints = replace(hints, warm=(x, multipliers), bound=bound)
+        solution = self._solved([*problem.limits, *problem.names], self.effort, hints)
         held = relaxed is None
         if held and solution.optimum and problem.packs is not None:
-            relaxed = self._with_choices_held(quick)
-        return with_prices(solution, relaxed, held=held)
+            try:
+                relaxed = self._with_choices_held(replace(quick, aside=True, deadline=math.inf))
+            except clock.OutOfTime:
+                relaxed = Solution("failed", None, solution.sense)
+        return with_prices(self._with_conflict(solution), relaxed, held=held)
 
     def _is_worth_relaxing(self, rewrite: Rewrite) -> bool:
         """With many binaries in products, a relaxation is hard to solve and says little."""
@@ -169,45 +188,47 @@ class _Run:
         rewrite = problem.under([*problem.limits, *set(problem.names) - set(PACKS)])
         x = evidence.presolved.point(evidence.best.x)
         held = holding(rewrite.program, rewrite.program.integer, x)
-        found = investigate(held, effort, replace(self.leads, warm=(x, np.eye(1, held.rows)[0])))
+        found = investigate(held, effort, replace(self.hints, warm=(x, np.eye(1, held.rows)[0])))
         return solution_of(problem, found, rewrite, effort, self.case)
 
     def _solved(
-        self, members: list[str], effort: Effort, leads: Leads, *, explained: bool = True
+        self, members: list[str], effort: Effort, hints: Hints, seconds: float = math.inf
     ) -> Solution:
         rewrite = self.problem.under(members)
-        if leads.warm:
-            leads = replace(leads, warm=(leads.warm[0], leads.warm[1][rewrite.rows]))
-        evidence = investigate(rewrite.program, effort, leads)
+        if hints.warm:
+            hints = replace(hints, warm=(hints.warm[0], hints.warm[1][rewrite.rows]))
+        evidence = investigate(rewrite.program, effort, hints, seconds)
         self.nodes += evidence.nodes
-        if (
-            self.outside
-            and not evidence.stepped
-            and judge(evidence, effort.gap).status == "optimal"
-        ):
-            self.notes += _second_opinion(evidence, self.outside, effort.solver)
+        solved = not evidence.stepped and judge(evidence, effort.gap).status == "optimal"
+        if self.outside and solved:
+            try:
+                self.notes += _second_opinion(evidence, self.outside, effort.solver)
+            except clock.OutOfTime:
+                self.notes.append(
+                    "Time ran out for --solver, so this is the built-in Ipopt's plan."
+                )
         self.found.append((members, evidence, rewrite))
         solution = solution_of(self.problem, evidence, rewrite, effort, self.case)
         logger.info("verdict: %s%s", solution.status, f", {solution.proof}" * bool(solution.proof))
-        return (
-            self._with_conflict(solution)
-            if solution.status == "infeasible" and explained
-            else solution
-        )
+        return solution
 
     def _with_conflict(self, solution: Solution) -> Solution:
+        if solution.status != "infeasible":
+            return solution
         from lotwise.solving.infeasible.conflict import Trials
         from lotwise.solving.infeasible.moves import moves_to_end
 
         trials = Trials(self.problem, self.effort)
         for known in self.found:
             trials.know(*known)
-        with stage("conflict"):
+        with stage("conflict"), clock.limit(clock.left() * 2 / 3):
             conflict = trials.smallest_conflict(self.found[-1][0])
         proof = judge(trials.evidence(conflict), self.effort.gap).proof
         with stage("moves"):
             moves = moves_to_end(trials, conflict)
-        message = messages.about_conflict(self.problem, conflict, moves, proof, trials.undecided)
+        message = messages.about_conflict(
+            self.problem, conflict, moves, proof, trials.undecided, trials.late
+        )
         return replace(
             solution, proof=proof, message=message, conflict=tuple(conflict), moves=tuple(moves)
         )
@@ -221,6 +242,8 @@ def _second_opinion(evidence: Evidence, outside: LocalSolver, local: LocalSolver
     theirs = outside.solve(
         core, core.start if convex else ours.x, start="cold" if convex else "near", rounds=rounds
     )
+    if not theirs.optimal:
+        clock.tick()
     evidence.start = "cold" if convex else evidence.start
     if theirs.optimal and not ours.beats(theirs, CLEARLY_BETTER):
         evidence.best = theirs

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.log import logger
 from lotwise.program.convexity.curvature import Curvature, curvature_of
+from lotwise.program.evaluate import Point
 from lotwise.program.program import Program
 from lotwise.program.transforms.presolve import Presolved
 from lotwise.solving.kkt import Candidate
@@ -21,9 +22,6 @@ from lotwise.tolerances import (
     USELESS_GAP,
     WRONG_SIDE,
 )
-
-if TYPE_CHECKING:
-    from lotwise.solving.decomposition.prices import DualResult
 
 
 class Source(Enum):
@@ -49,7 +47,7 @@ class Stop(Enum):
     BEATEN = "a bound came out on the wrong side of this plan, and was set aside"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Escape:
     """Plans that keep every limit, and improve without end as these variables near `towards`."""
 
@@ -57,7 +55,6 @@ class Escape:
     towards: float
     limit: float = -math.inf
     """What the objective tends to. Where that is finite, a plan elsewhere may still beat it."""
-    because: str = ""
 
 
 @dataclass(eq=False)
@@ -80,11 +77,13 @@ class Evidence:
     """Whether the search for any plan at all converged, and found none."""
     blame: np.ndarray | None = None
     """For each row of the source, its part in the finding that no plan exists."""
-    prices: "DualResult | None" = None
-    """Where the dual's prices grew without end."""
+    diverged: tuple[Point, np.ndarray] | None = None
+    """The point and the multipliers at which the prices were seen to grow without end."""
     immovable: float = 0.0
     """A part of the objective that every choice pays, though it is not written as a constant."""
     stopped: Stop | None = None
+    beaten: bool = False
+    """Whether a plan has shown some bound to be false."""
     detail: str = ""
     start: str = "cold"
     nodes: int = 0
@@ -105,6 +104,13 @@ class Evidence:
     def ceiling(self) -> float:
         return self.best.objective if self.best else math.inf
 
+    @property
+    def floor(self) -> float:
+        """The best bound, which in a convex program is the objective of a stationary plan."""
+        if self.best and self.best.optimal and not self.stepped and self.curvature.convex:
+            return self.ceiling if self.escape is None else self.bound
+        return min(self.bound, self.ceiling)
+
     def offer(self, found: Candidate | None) -> None:
         """Between plans that are as good, a stationary one is preferred."""
         if found is None or not found.feasible:
@@ -117,8 +123,9 @@ class Evidence:
         else:
             better = found.beats(best, CLEARLY_BETTER)
         if better:
+            source, self.source = self.source, None
             self.best, bound, self.bound = found, self.bound, -math.inf
-            self.raise_bound(bound, self.source)
+            self.raise_bound(bound, source)
 
     def follow(self, escape: Escape | None) -> None:
         if escape is not None and (self.runaway is None or escape.limit < self.runaway.limit):
@@ -134,7 +141,7 @@ class Evidence:
     def raise_bound(self, bound: float, source: Source | None) -> None:
         if self.best is not None and bound > self.ceiling + WRONG_SIDE * self.size:
             logger.info("a bound of %g is beaten by a plan at %g", bound, self.ceiling)
-            self.stopped = Stop.BEATEN
+            self.beaten = True
         elif bound > self.bound:
             self.bound, self.source = bound, source
 
@@ -165,7 +172,14 @@ class Evidence:
 
     @property
     def gap(self) -> float:
-        return max((self.ceiling - self.bound) / self.size, 0.0) if self.best else math.inf
+        return self.gap_to(self.bound)
+
+    def gap_to(self, bound: float) -> float:
+        return max((self.ceiling - bound) / self.size, 0.0) if self.best else math.inf
+
+    @property
+    def late(self) -> bool:
+        return self.stopped is Stop.TIME
 
     def closed(self, gap: float) -> bool:
         return self.gap <= max(gap, CLOSED_GAP)
@@ -187,6 +201,7 @@ class Verdict:
     gap: float | None = None
 
 
+@clock.no_limit()
 def judge(evidence: Evidence, gap: float) -> Verdict:
     best = evidence.best
     if evidence.escape is not None:
@@ -204,6 +219,7 @@ def judge(evidence: Evidence, gap: float) -> Verdict:
     bounded = (min(evidence.bound, best.objective), evidence.gap) if known else (None, None)
     if evidence.closed(gap):
         return Verdict("optimal", "global", *bounded)
-    if evidence.stepped or (best.optimal and best is not evidence.saddle):
+    stationary = best.optimal and best is not evidence.saddle
+    if stationary or evidence.stepped or evidence.late:
         return Verdict("optimal", "local", *bounded)
     return Verdict("failed")

@@ -149,5 +149,10 @@ def test_a_search_tells_its_gap_and_logs_its_route(caplog):
         lotwise.solve("toolshop")
     watcher.reset(token)
     assert told[-1].startswith("gap ")
-    for start in ("decomposition: ", "prices: ", "Ipopt says:", "verdict: optimal, global"):
+    for start in (
+        "column generation: a plan",
+        "Lagrangian bound: a bound",
+        "Ipopt says:",
+        "verdict: optimal, global",
+    ):
         assert any(message.startswith(start) for message in caplog.messages)

@@ -6,7 +6,7 @@ from support import random_case
 
 import lotwise
 from lotwise.program.from_pyomo.route import compile_case
-from lotwise.solving.infeasible.certificate import refutes
+from lotwise.solving.strategies.certificate import refutes
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")
 

@@ -2,7 +2,8 @@ import pytest
 from support import random_case
 
 import lotwise
-from lotwise.solving.infeasible import feasibility, moves
+from lotwise.solving.infeasible import moves
+from lotwise.solving.strategies import feasibility
 
 approx = pytest.approx
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")

@@ -71,7 +71,7 @@ def document(solution: Solution) -> Document:
         )
     aim = Aim.of(solution)
     value = aim.value(solution.objective) if case else number(solution.objective)
-    unproven = solution.whole and solution.proof == "local"
+    unproven = (solution.whole or solution.unfinished) and solution.proof == "local"
     lead = [*today, f"{UNPROVEN if unproven else PROOFS[str(solution.proof)]}: {value}."]
     lead += [*aim.definition, *own_sentences(case, solution.totals)]
     lead += [solution.message] if solution.proof != "convex" or not solution.optimum else []

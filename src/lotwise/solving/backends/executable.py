@@ -4,6 +4,7 @@ Ipopt reads `ipopt.opt` from its working folder, so the user's is never seen. No
 state that threads share.
 """
 
+import math
 import os
 import subprocess
 import tempfile
@@ -16,6 +17,7 @@ import pyomo.core as pyo
 from pyomo.opt.plugins.sol import ResultsReader_sol
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from lotwise import clock
 from lotwise.errors import SolverError
 from lotwise.log import solver_log
 from lotwise.text import printable
@@ -68,7 +70,10 @@ def _run(
                 text=True,
                 errors="replace",
                 check=False,
+                timeout=clock.left() if math.isfinite(clock.left()) else None,
             )
+        except subprocess.TimeoutExpired:
+            raise clock.OutOfTime from None
         except OSError as error:
             raise SolverError(f"The solver {executable} cannot be run: {error.strerror}.") from None
         if logged:

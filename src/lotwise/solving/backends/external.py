@@ -1,6 +1,7 @@
 """Solvers outside this process: an Ipopt executable, or any name that Pyomo's SolverFactory has."""
 
 import io
+import math
 import os
 import shutil
 import threading
@@ -15,6 +16,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.tee import capture_output
 
+from lotwise import clock
 from lotwise.errors import SolverError, did_you_mean
 from lotwise.functions import FUNCTIONS
 from lotwise.log import solver_log, wants_solver_logs
@@ -22,7 +24,6 @@ from lotwise.program.evaluate import instantiate
 from lotwise.program.program import Program
 from lotwise.solving.backends.executable import run_executable
 from lotwise.solving.backends.ipopt import SETTINGS
-from lotwise.solving.backends.redundant import redundant_equalities
 from lotwise.solving.backends.scaling import Run, Scaling, Start
 from lotwise.solving.kkt import Candidate
 
@@ -48,6 +49,8 @@ def find_ipopt() -> str | None:
 class External:
     """`name` is "ipopt", the path of an executable that takes Ipopt's options, or a Pyomo name."""
 
+    needs_independent_rows = True
+
     def __init__(self, name: str) -> None:
         self.name, self.executable = name, None
         if name != "ipopt" and Path(name).name == name:
@@ -63,7 +66,7 @@ class External:
 
     def run(self, program: Program, here: Candidate, scaling: Scaling, start: Start) -> Run:
         model = scaled_model(program, here.x, scaling)
-        for row in redundant_equalities(program, here).tolist():
+        for row in scaling.spare.tolist():
             model.rows[row].deactivate()
         try:
             if self.executable:
@@ -84,14 +87,16 @@ class External:
     def _run_plugin(self, model: Any) -> tuple[str, dict[int, float] | None]:
         """As `run_executable`, but with no duals, whose signs differ between plugins."""
         log, verbose = io.StringIO(), wants_solver_logs()
+        limit = {"timelimit": math.ceil(clock.left())} if math.isfinite(clock.left()) else {}
         try:
             with _quiet_pyomo(), capture_output(log, capture_fd=True) if verbose else nullcontext():
-                results = self.plugin.solve(model, load_solutions=False, tee=verbose)
+                results = self.plugin.solve(model, load_solutions=False, tee=verbose, **limit)
                 if len(results.solution):
                     model.solutions.load_from(results)
         except InfeasibleConstraintException:
             raise
         except Exception as error:
+            clock.tick()  # some plugins raise an error at their time limit
             raise SolverError(f"The solver {self.name} failed: {str(error).strip()}") from error
         finally:
             solver_log(self.name, log.getvalue())
@@ -137,6 +142,7 @@ def scaled_model(program: Program, x: np.ndarray, scaling: Scaling) -> Any:
         for row, factor, cols, numbers in zip(
             term.rows, factors, term.cols.tolist(), term.numbers.tolist(), strict=True
         ):
+            clock.tick()
             values = [sizes[col] * model.x[col] for col in cols]
             parts[row].append(factor * instantiate(term.form, values, numbers, _pyomo_call))
     model.objective = pyo.Objective(expr=sum(parts[0]))

@@ -10,6 +10,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from lotwise import clock
 from lotwise.log import solver_log, wants_solver_logs
 from lotwise.program.evaluate import Evaluator, Point, tally
 from lotwise.program.program import Program
@@ -48,6 +49,8 @@ _IN_PROCESS = {
 
 class Ipopt:
     """Keeps its set-up between runs on programs of one sparsity: starts, probes, sweep points."""
+
+    needs_independent_rows = False
 
     def __init__(self) -> None:
         self._bridge: _Bridge | None = None
@@ -163,7 +166,7 @@ class _State:
         return (tally(self.hessian_places, hess, self.nonzeros[1]),)
 
     def should_stop(self, *_: np.ndarray) -> tuple:
-        return (float(self.interrupted),)
+        return (float(self.interrupted or not clock.left()),)
 
 
 class _Bridge:
@@ -226,8 +229,7 @@ class _Bridge:
             "lam_g0": (here.multipliers * rows[0] / rows)[1:],
             "lam_x0": np.nan_to_num(np.where(held, -here.gradient * sizes * rows[0], 0.0)),
         }
-        if scaling.spare is not None:
-            inputs["lbg"][scaling.spare - 1], inputs["ubg"][scaling.spare - 1] = -np.inf, np.inf
+        inputs["lbg"][scaling.spare - 1], inputs["ubg"][scaling.spare - 1] = -np.inf, np.inf
         x, multipliers = self.state.scaled_x.copy(), np.zeros(program.rows - 1)
         logged, log = wants_solver_logs(), io.StringIO()
         with _deferred_interrupt(self.state), redirect_stdout(log) if logged else nullcontext():

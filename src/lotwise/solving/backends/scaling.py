@@ -1,6 +1,6 @@
 """What a solver is given: the program with variables, objective and limits all near 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 import numpy as np
@@ -20,7 +20,7 @@ class Scaling:
     """x = variables × the solver's x."""
     rows: np.ndarray
     """The solver's row = rows × the program's, the objective first."""
-    spare: np.ndarray | None = None
+    spare: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     """Equalities that the others imply, which the solver need not keep."""
 
     @classmethod
@@ -58,4 +58,7 @@ class Run:
 
 
 class Backend(Protocol):
+    needs_independent_rows: bool
+    """Whether repeated equalities are left out from the first run on, and not only on a retry."""
+
     def run(self, program: Program, here: Candidate, scaling: Scaling, start: Start) -> Run: ...

@@ -6,7 +6,6 @@ import os
 import re
 import tempfile
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -17,6 +16,7 @@ from typing import Any
 import numpy as np
 import pyscipopt as scip
 
+from lotwise import clock
 from lotwise.log import solver_log
 from lotwise.program.convexity.bounds import narrowed
 from lotwise.program.program import Program
@@ -57,7 +57,7 @@ _TROUBLE = re.compile(r"^WARNING(?!.*(heuristic|sub-?SCIP))|Changing (lower|uppe
 
 
 class TooLargeError(Exception):
-    """The model cannot be handed to SCIP in the time that is left."""
+    """The model cannot be handed to SCIP in any reasonable time."""
 
 
 @cache
@@ -88,24 +88,25 @@ def _jobs(process: int) -> SimpleQueue[Callable[[], None]]:
     return jobs
 
 
-def run(model: Any, deadline: float) -> str:
-    """Solve, or go on solving, until `deadline` on the monotonic clock.
+def run(model: Any) -> str:
+    """Solve, or go on solving, for the time that is left.
 
     Returns SCIP's status, or "warned" if its log says that its bound may not hold.
     """
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log = Path(folder, "scip.log")
         model.setLogfile(str(log))
-        status = _optimize(model, deadline)
+        # SCIP's own clock is only told how long is left. This one has the last word.
+        while (status := _optimize(model)) == "timelimit" and clock.left() > 0.01:
+            pass
         model.setLogfile(None)
         text = log.read_text(errors="replace") if log.exists() else ""
     solver_log("SCIP", text)
     return "warned" if _TROUBLE.search(text) else status
 
 
-def _optimize(model: Any, deadline: float) -> str:
-    left = max(deadline - time.monotonic(), 0.0)
-    model.setParam("limits/time", min(model.getSolvingTime() + left, 1e19))
+def _optimize(model: Any) -> str:
+    model.setParam("limits/time", min(model.getSolvingTime() + clock.left(), 1e19))
     done, failures = threading.Event(), []
 
     def work() -> None:
@@ -151,7 +152,6 @@ class ScipProgram:
         self,
         program: Program,
         x: np.ndarray,
-        deadline: float,
         minimize: bool = True,
         cutoff: float = math.inf,
     ) -> None:
@@ -161,11 +161,13 @@ class ScipProgram:
         program = program.with_bounds(
             *narrowed(program, cutoff if minimize else math.inf, ~program.integer)
         )
-        self.program, self.deadline, self.model = program, deadline, new_model()
+        self.program, self.model = program, new_model()
         # SCIP's own Ipopt finds points of small models, and overruns the clock on large ones.
         self.model.setParam("nlp/disable", program.size > 100)
         # Its presolve loses whole plans that equalities tie together, as a common cycle does.
         self.model.setParam("presolving/maxrounds", 0 if _ties_integers(program) else -1)
+        if program.linear:  # flow cover and rounding cuts, which nonlinear rows make too slow
+            self.model.resetParam("separating/aggregation/freq")
         self.algebra = Algebra(self.model)
         here = examine(program, program.at(x), np.zeros(program.rows))
         self.counts: dict[int, Any] = {}
@@ -174,18 +176,14 @@ class ScipProgram:
         self.x = [self._variable(j, x[j], scale[j]) for j in range(program.size)]
         self.unit, self.constant = 1.0, 0.0
         for row, groups in enumerate(self._rows(minimize)):
-            self._check_clock()
+            clock.tick()
             if minimize and not row:
                 self._minimize(groups, float(program.offset[row]))
             elif row:
                 self._require(groups, float(program.offset[row]), bool(program.equal[row]))
 
-    def _check_clock(self) -> None:
-        if time.monotonic() > self.deadline:
-            raise TooLargeError
-
     def _variable(self, j: int, value: float, scale: float) -> Sum:
-        self._check_clock()
+        clock.tick()
         algebra, step = self.algebra, self.step[j]
         lower, upper = self.program.lower[j], self.program.upper[j]
         if not step:
@@ -208,7 +206,7 @@ class ScipProgram:
         for term in terms:
             arrays = (term.rows, term.coef, term.cols, term.numbers)
             for row, coef, cols, numbers in zip(*(a.tolist() for a in arrays), strict=True):
-                self._check_clock()
+                clock.tick()
                 value = self.algebra.of(term.form, [self.x[j] for j in cols], numbers)
                 rows[row].setdefault(group[cols[0]], []).append(times(value, coef))
         return [[add(*parts) for parts in row.values()] for row in rows]
@@ -217,7 +215,7 @@ class ScipProgram:
         """The row, with a variable standing for each nonlinear group, or for a cap on it."""
         algebra, parts = self.algebra, []
         for group in groups:
-            self._check_clock()
+            clock.tick()
             if is_linear(group):
                 parts.append(group)
                 continue
@@ -252,14 +250,14 @@ class ScipProgram:
             model.setSolVal(start, variable, float(value))
         return bool(model.checkSol(start, printreason=False, original=True) and model.addSol(start))
 
-    def solve(self, deadline: float, within: float = 0.0) -> str:
-        """`within` is the gap at which to stop, in the objective's own units."""
-        self.model.setParam("limits/absgap", within / self.unit)
-        status = run(self.model, deadline)
+    def solve(self, within: float, share: float) -> str:
+        """It stops at a gap of `within` in the objective's own units, or of that `share`."""
+        self.model.setParams({"limits/absgap": within / self.unit, "limits/gap": share})
+        status = run(self.model)
         if status == "infeasible" and self.model.getParam("presolving/maxrounds"):
             self.model.freeTransform()  # "no plan exists" gets a second opinion, without presolve
             self.model.setParam("presolving/maxrounds", 0)
-            status = run(self.model, deadline)
+            status = run(self.model)
         return status
 
     @property

@@ -5,18 +5,19 @@ cut down to where it could still beat the cutoff, and split across the slot that
 Whatever is left when the budget ends keeps its parent's bound, so the result is always valid.
 """
 
-import time
 from collections import deque
 from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.program.convexity.curvature import RowFacts
 from lotwise.program.program import Program, Term
 from lotwise.program.structure import Structure
 from lotwise.program.transforms.rewrite import as_inequalities
 from lotwise.solving.decomposition.enclosures import Encloser, Estimates, Sides
 from lotwise.solving.decomposition.newton import Blocks
+from lotwise.solving.verdict import Stop
 from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE, TINY
 
 BATCH = 6000  # boxes whose intermediate values stay in the processor's cache
@@ -27,13 +28,20 @@ FARTHEST = 150.0  # in log x: a range that is still open out there is given up
 
 @dataclass
 class Budget:
+    """A search ends a little before its time does, so that its bounds can still be added up."""
+
     boxes: float
-    deadline: float
+    deadline: float = field(default_factory=lambda: clock.now() + 0.92 * clock.left())
     used: int = 0
 
     @property
+    def stop(self) -> Stop | None:
+        late = clock.now() >= self.deadline
+        return Stop.TIME if late else Stop.STALLED if self.used >= self.boxes else None
+
+    @property
     def spent(self) -> bool:
-        return self.used >= self.boxes or time.monotonic() > self.deadline
+        return self.stop is not None
 
 
 @dataclass

@@ -1,19 +1,18 @@
 """Closing the gap that prices leave: pick a region for each block, solve there, cut, and split."""
 
 import math
-import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.log import logger
 from lotwise.solving.decomposition import repair
 from lotwise.solving.decomposition.boxes import Budget
 from lotwise.solving.decomposition.prices import Mixture
 from lotwise.solving.decomposition.relaxation import Cut, Relaxation
 from lotwise.solving.decomposition.repair import Rows
-from lotwise.solving.verdict import Stop
 from lotwise.tolerances import ROUNDING, TINY
 
 MAX_SWAPS = 2000
@@ -50,30 +49,26 @@ class Branching:
     def floor(self) -> float:
         return self.relaxation.total(self.cuts[0])
 
-    def run(self, rounds: int, deadline: float) -> None:
+    def run(self, rounds: int = 10_000) -> None:
         evidence, effort, budget, gaps = self.evidence, self.effort, self.budget, []
         for done in range(rounds):
-            if (
-                not math.isfinite(self.floor)
-                or time.monotonic() > deadline
-                or (budget and budget.spent)
-            ):
+            clock.tick()
+            if not math.isfinite(self.floor) or (budget and budget.spent):
                 break
             bound, picks = self._pick()
             if budget is not None:
                 evidence.raise_bound(bound, self.relaxation.source)
                 effort.tell(evidence)
-            if self.relaxation.settled(bound) or picks == [] or evidence.stopped is Stop.BEATEN:
+            if self.relaxation.settled(bound) or picks == [] or evidence.beaten:
                 break
             any(self._learn_from(regions) for regions in picks or ())
             evidence.nodes += 1
             gaps.append(evidence.ceiling - max(bound, evidence.bound))
             stalled = done >= STALL and not gaps[-1] < 0.8 * gaps[-1 - STALL]
-            stalled &= evidence.closed(effort.gap) or not effort.patient
+            stalled &= evidence.closed(effort.gap) or not effort.global_
             if stalled or len(self.cuts) > MAX_CUTS or (done >= TRIES and not evidence.best):
-                evidence.stopped = Stop.STALLED
                 break
-        logger.info("branching: %d cuts over %d regions", len(self.cuts), len(self.pool.regions))
+        logger.debug("branching: %d cuts over %d regions", len(self.cuts), len(self.pool.regions))
 
     @np.errstate(all="ignore")
     def _pick(self) -> tuple[float, list[np.ndarray] | None]:
@@ -143,18 +138,12 @@ class Branching:
                 [np.zeros(0, dtype=bool)], float(costs.excess.max(initial=self.floor))
             )
         first_will_do = effort.any_plan and not evidence.best
-        return repair.choose(
-            block,
-            costs,
-            limits,
-            refused,
-            span=(self.floor, evidence.ceiling),
-            within=math.inf
-            if first_will_do
-            else self.relaxation.allowance(self.relaxation.aim) / 2,
-            nodes=30_000 if thorough and evidence.best else 300,
-            deadline=min(effort.deadline, time.monotonic() + effort.time_limit / 4),
-        )
+        within = math.inf if first_will_do else self.relaxation.allowance(self.relaxation.aim) / 2
+        span, nodes = (self.floor, evidence.ceiling), 30_000 if thorough and evidence.best else 300
+        with clock.limit(clock.left() * 0.7):  # the rest is for solving within the regions it picks
+            return repair.choose(
+                block, costs, limits, refused, span=span, within=within, nodes=nodes
+            )
 
     def _ranges(
         self, base: np.ndarray, new: np.ndarray, old: np.ndarray

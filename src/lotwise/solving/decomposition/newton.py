@@ -22,6 +22,8 @@ FIRST_PENALTY_WEIGHT = 20.0  # far from the optimum, a large one on a curved row
 MAX_STEP_RADIUS = 2.0  # how far a variable may move in one step, as a multiple of its scale
 MAX_OWN_VIOLATION = 0.2  # a step may break an own row by this share: the penalty alone is too weak
 MAX_USABLE_VIOLATION = 1e-3  # a block that breaks its own rows by more has no cost to compare
+MAX_ACTIVE_SETS = 5  # that are tried for one step
+MAX_MULTIPLIER = 1e7  # of an own row, as a multiple of its block's cost
 
 Priced = tuple[np.ndarray, np.ndarray]
 
@@ -149,6 +151,10 @@ class Blocks:
             tick()
             # A block that is already close steps too, since that costs nothing more.
             moving = (step.error > 1e-14) & (radius > 1e-12)
+            if len(self.own):  # where a block's rows leave it no point, their multipliers explode
+                pull = np.abs(step.multipliers[self.own]) * step.row_scale
+                exploded = tally(self.own_block, pull, self.count) > MAX_MULTIPLIER * step.stake
+                moving &= ~(exploded & (step.unmet > MAX_USABLE_VIOLATION))
             unfinished = moving & (step.error > tolerance)
             if not unfinished.any() or step.merit.sum() < floor:
                 break
@@ -297,7 +303,7 @@ class Blocks:
             hessian[slot, slot] += np.where(logs[slot], gradient[slot], 0)
 
         blocked = at_lower & at_upper
-        for attempt in range(3):
+        for attempts_left in range(MAX_ACTIVE_SETS, -1, -1):
             update = np.where(active, penalty * excess, -price)
             slope, matrix = gradient.copy(), hessian.copy()
             for a in range(width if len(own) else 0):
@@ -313,9 +319,13 @@ class Blocks:
             prices = price + penalty * (excess + change)
             outward = (at_lower & (move < 0)) | (at_upper & (move > 0))
             crossed = ~active & (prices > 0)
-            if attempt == 2 or not (outward.any() or crossed.any()):
+            if not (attempts_left and (outward.any() or crossed.any())):
                 break
-            blocked, active = blocked | outward, active | crossed
+            # Only the first row that a block's step meets joins its active set (the ratio test).
+            ratio, first = (price / penalty + excess) / -change, np.full(count, np.inf)
+            np.minimum.at(first, self.own_block[crossed], ratio[crossed])
+            active = active | (crossed & (ratio <= first[self.own_block]))
+            blocked = blocked | (outward & np.isinf(first))
         move[outward] = 0
         prices = np.where(equal, prices, np.maximum(prices, 0) * active)
         gain = np.abs((slope * move).sum(axis=0))

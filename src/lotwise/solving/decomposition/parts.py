@@ -101,7 +101,8 @@ class Parts:
         cell = parts.first[new] + slot[which]
         low, high = lower[meets], upper[meets]
         parts.lower[cell] = low
-        parts.upper[cell] = np.where(high - low <= ROUNDING * np.abs(low), low, high)
+        single = np.isfinite(low) & (high - low <= ROUNDING * np.abs(low))
+        parts.upper[cell] = np.where(single, low, high)
         return parts.at(parts.x), parent
 
 

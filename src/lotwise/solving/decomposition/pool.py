@@ -212,7 +212,7 @@ class Pool:
         search, inside, cells = self._leader_search(options, prices)
         if search is not None and search.tied:
             budget, unknown = (
-                Budget(TIED_BOXES + 200 * len(x), np.inf),
+                Budget(TIED_BOXES + 200 * len(x)),
                 np.full(len(inside), np.inf),
             )
             tolerance = 1e4 * np.nan_to_num(margin[inside], posinf=0)
@@ -221,9 +221,7 @@ class Pool:
             x = found[copied]
         elif search is not None:
             factors = np.geomspace(1 / 1.4, 1.4, copies) ** (1 + (copies > 9))
-            nodes = search.around(
-                parts.x[cells], factors, margin[inside], Budget(200 * len(x), np.inf)
-            )
+            nodes = search.around(parts.x[cells], factors, margin[inside], Budget(200 * len(x)))
             x[np.isin(np.arange(len(parts.x)), cells)[copied]] = search.points(nodes)
         tried = self._as_plans(self.regions.take(np.repeat(regions, copies)).at(x))
         return self._best_of(Options(self.copier, tried), regions, prices, 20)

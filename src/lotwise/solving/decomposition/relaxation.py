@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lotwise.program.evaluate import tally
+from lotwise.program.structure import Structure
 from lotwise.solving.decomposition.boxes import Budget
 from lotwise.solving.decomposition.newton import Step
 from lotwise.solving.decomposition.options import Allowed
+from lotwise.solving.decomposition.parts import Parts
 from lotwise.solving.decomposition.pool import Pool
 from lotwise.solving.decomposition.prices import Mixture
 from lotwise.solving.effort import Effort
@@ -19,6 +22,7 @@ Settle = Callable[[np.ndarray, np.ndarray], bool]
 """Offers the evidence the best plan near a point with its multipliers, its whole numbers kept."""
 MAX_ROUNDS = 60
 MAX_EXPLORATIONS = 6
+MAX_RIVALS = 300
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,9 @@ class Relaxation:
         """The best so far."""
         self.estimate = -math.inf
         """The dual's value there by the plans found. It is a bound only once it is verified."""
+        self.mixture: Mixture | None = None
+        """The optimum of the master problem, once every block has a column."""
+        self._root: tuple[Cut, Parts, np.ndarray] | None = None
         self.aim = max(effort.aim, CLOSED_GAP / 1000)
         self.sharp = False
         self._size = 0.0
@@ -87,9 +94,7 @@ class Relaxation:
 
     def at(self, prices: np.ndarray, tolerance: float) -> Step:
         """Every plan at its best under these prices."""
-        options = self.pool.options
-        step = options.start(prices)
-        step = options.dual.blocks.minimize(step.point, step.multipliers, tolerance, 60)
+        step = self.pool.options.start(prices, tolerance, 60)
         self.pool.keep(step)
         return step
 
@@ -121,6 +126,11 @@ class Relaxation:
         prices = mixture.step.multipliers[: len(self.common)]
         return np.append(0.0, prices[1:] / np.abs(prices[1:]).max()) if mixture.diverged else prices
 
+    def price(self) -> None:
+        self.mixture = self.best_prices()
+        if self.mixture is not None and not self.mixture.diverged:
+            self.offer(self.mixture)
+
     def best_prices(self) -> Mixture | None:
         """Prices at which no region is seen to hide a better plan: column generation.
 
@@ -138,7 +148,7 @@ class Relaxation:
             loose = np.flatnonzero((self.shares(mixture) > 0.05) & (pool.relaxed() >= 0))
             far = pool.options.total(pool.options.dual.blocks.held_back(step.point.x)) > 0
             if sound and len(loose) and not far[loose].any():
-                pool.peel(np.unique(pool.region_of[loose]), 1)
+                pool.peel(np.unique(pool.region_of[self._with_rivals(loose, far)]), 1)
                 continue
             # With nothing shared, a second look would be at the same prices.
             most = MAX_EXPLORATIONS if lacking or len(self.common) > 1 else 1
@@ -146,6 +156,18 @@ class Relaxation:
             if pool.convex or explored > most or not pool.explore(step, effort.random, effort.each):
                 break
         return None if lacking else mixture
+
+    def _with_rivals(self, loose: np.ndarray, far: np.ndarray) -> np.ndarray:
+        """Also the blocks' other fractional columns that beat all their whole ones. Each would
+        take a round of its own, and on a short table a round's cost is all overhead."""
+        pool = self.pool
+        block, merit, fractional = pool.plans.block, pool.merit, pool.relaxed() >= 0
+        least, whole = (
+            np.minimum.reduceat(values, pool.plans.first_of_block)[block]
+            for values in (merit, np.where(fractional, np.inf, merit))
+        )
+        rivals = np.flatnonzero(np.isin(block, block[loose]) & ~far & (merit < whole))
+        return np.append(loose, rivals[np.argsort((merit - least)[rivals])[:MAX_RIVALS]])
 
     def shares(self, mixture: Mixture) -> np.ndarray:
         """Of each plan in the mixture that meets the limits."""
@@ -166,9 +188,13 @@ class Relaxation:
             wanted = np.arange(len(mixed)) + np.clip(turn, 1e-4, 1 - 1e-4)
             drawn = np.minimum(np.searchsorted(np.cumsum(shares), wanted), len(block) - 1)
             plans = np.where(mixed, drawn, plans)
+        self.settle(self.pool.point(plans), self.multipliers(self.prices_of(mixture)))
+
+    def multipliers(self, prices: np.ndarray) -> np.ndarray:
+        """For every row of the program."""
         multipliers = np.zeros(self.evidence.core.rows)
-        multipliers[self.common] = self.prices_of(mixture)
-        self.settle(self.pool.point(plans), multipliers)
+        multipliers[self.common] = prices
+        return multipliers
 
     def cut(
         self,
@@ -191,6 +217,29 @@ class Relaxation:
             values, found_more = pool.bounds(step, searched, cutoff, slack, budget)
         values[hubs] = options.dual.hubs.least(prices[1:], prices[0])
         return Cut(values, float(prices @ self.offset), found_more)
+
+    def keep_root(self, cut: Cut) -> None:
+        """A verified cut at the best prices is the Lagrangian bound."""
+        self._root = cut, self.pool.regions, self.prices
+        self.evidence.raise_bound(self.total(cut), self.source)
+
+    @property
+    def root(self) -> Cut | None:
+        """The last such cut, while the regions are those that it was made for."""
+        return self._root[0] if self._root and self._root[1] is self.pool.regions else None
+
+    def bounds_of(self, parts: Structure) -> np.ndarray:
+        """The Lagrangian bound of each independent part, less the objective's constant."""
+        if self._root is None:
+            return np.full(parts.count, -np.inf)
+        cut, regions, prices = self._root
+        firsts = regions.first_of_block
+        labels = np.append(
+            parts.block[regions.cols[regions.first[firsts]]], parts.row_block[self.common[1:]]
+        )
+        values = np.append(np.minimum.reduceat(cut.values, firsts), (prices * self.offset)[1:])
+        bounds = tally(labels[labels >= 0], values[labels >= 0], parts.count)
+        return np.where(np.isnan(bounds), -np.inf, bounds)
 
     def least(self, values: np.ndarray) -> np.ndarray:
         """By block."""

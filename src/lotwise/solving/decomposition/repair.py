@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.solving.backends.scip import new_model, run
 from lotwise.tolerances import TINY
 
@@ -52,7 +53,6 @@ def choose(
     span: tuple[float, float],
     within: float,
     nodes: int,
-    deadline: float,
 ) -> Choice:
     """The swaps, at most one for each `block`, under which the largest of `costs` is least.
 
@@ -69,6 +69,11 @@ def choose(
     model = new_model()
     model.setParams({"limits/absgap": within / unit, "separating/maxroundsroot": 5})
     model.setParams({"limits/totalnodes": nodes, "presolving/maxrestarts": 0})
+    if math.isfinite(ceiling):  # under a cutoff, plain branching is five times faster
+        model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
+        model.setSeparating(scip.SCIP_PARAMSETTING.OFF)
+        model.setHeuristics(scip.SCIP_PARAMSETTING.FAST)
+        model.setParams({"branching/pscost/priority": 100_000, "conflict/enable": False})
     taken = [model.addVar(vtype="B") for _ in block]
     top = (ceiling - floor) / unit if math.isfinite(ceiling) else None
     worst = model.addVar(lb=0.0, ub=top, obj=1.0)
@@ -96,9 +101,11 @@ def choose(
             1 - swap if was else swap for swap, was in zip(taken, made.tolist(), strict=True)
         )
         model.addCons(scip.quicksum(changes) >= 1)
-    status = run(model, deadline)
+    status = run(model)
     if status == "infeasible":
         return Choice([], ceiling)
+    if status == "timelimit" and not model.getNSols():
+        raise clock.OutOfTime
     if status in ("error", "warned") or model.getStage() < scip.SCIP_STAGE.TRANSFORMED:
         return Choice([], floor)
     found = [

@@ -1,1 +1,1 @@
-"""When no plan is found: whether that is proven, which limits conflict, and how to end it."""
+"""When no plan exists: which limits conflict, and how far each would have to move."""

@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
 import numpy as np
 
+from lotwise import clock
+from lotwise.program.program import Program
 from lotwise.program.transforms.rewrite import Rewrite, near_start
 from lotwise.solving.effort import Effort, Goal
-from lotwise.solving.infeasible.feasibility import excess
-from lotwise.solving.investigate import investigate
 from lotwise.solving.kkt import examine_at
 from lotwise.solving.steps import PACKS, Problem
+from lotwise.solving.strategies.feasibility import excess
+from lotwise.solving.strategies.route import investigate
+from lotwise.solving.strategies.search import Hints
 from lotwise.solving.verdict import Evidence
 from lotwise.tolerances import FEASIBLE, ROUNDING
 
 MAX_SUBSETS = 60  # that are tried in the search for a smaller conflict
-SMALL = 2000  # variables
-PER_TRIAL = 5.0  # seconds
+MAX_SOLVED_AGAIN = 2000  # variables, up to which subsets and moves are tried one by one
+SECONDS_PER_TRIAL = 5.0
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,16 @@ class Trials:
     """Every plan that turns up is kept, since it answers for each set of members that it keeps."""
 
     def __init__(self, problem: Problem, effort: Effort) -> None:
-        self.problem, self.effort = problem, effort
+        self.problem, self.effort = problem, replace(effort, aside=True, deadline=math.inf)
         self.members = [*dict.fromkeys(problem.limits), *problem.names]
         self.undecided = False
         """Whether a trial gave neither a plan nor a proof, so that a smaller conflict may exist."""
+        self.late = False
+        """Whether time ran out before some move was found."""
         self._witnesses: list[Witness] = []
         self._tried: dict[frozenset[str], tuple[Evidence, Rewrite]] = {}
 
+    @clock.no_limit()
     def know(self, members: Iterable[str], evidence: Evidence, rewrite: Rewrite) -> None:
         self._tried[frozenset(members)] = evidence, rewrite
         if evidence.best is not None:
@@ -59,10 +65,17 @@ class Trials:
 
     def evidence(self, members: Iterable[str]) -> Evidence:
         if (key := frozenset(members)) not in self._tried:
+            clock.tick()
             rewrite = self.problem.under(key)
-            brief = self.effort.within(PER_TRIAL + rewrite.program.size / 5000, goal=Goal.PLAN)
-            self.know(key, investigate(near_start(rewrite.program), brief), rewrite)
+            self.know(key, self.run(near_start(rewrite.program), Goal.PLAN), rewrite)
         return self._tried[key][0]
+
+    def run(self, program: Program, goal: Goal, hints: Hints | None = None) -> Evidence:
+        """One trial, which leaves half the time to the next. Only one for a plan seeks a proof."""
+        seconds = min(SECONDS_PER_TRIAL + program.size / 5000, clock.left() / 2)
+        global_ = self.effort.global_ and goal is Goal.PLAN
+        effort = replace(self.effort, goal=goal, global_=global_, time_limit=seconds)
+        return investigate(program, effort, hints, seconds)
 
     def plan(self, members: Iterable[str]) -> np.ndarray | None:
         """A point that keeps these members."""
@@ -83,9 +96,13 @@ class Trials:
 
         def conflicts(members: list[str]) -> bool:
             nonlocal proven
-            if set(members) <= set(PACKS) and self.problem.program.size >= SMALL:
+            if set(members) <= set(PACKS) and self.problem.program.size >= MAX_SOLVED_AGAIN:
                 return False
-            if self.plan(members) is not None or (evidence := self.evidence(members)).escape:
+            try:
+                if self.plan(members) is not None or (evidence := self.evidence(members)).escape:
+                    return False
+            except clock.OutOfTime:
+                self.undecided = True
                 return False
             sure = evidence.bound == math.inf
             enough = sure or (evidence.in_vain and not (proven or evidence.stepped))
@@ -103,11 +120,7 @@ class Trials:
         if blamed and suspects and suspects != conflict and conflicts(suspects):
             conflict = suspects
         for name in list(conflict):
-            if (
-                conflicts(rest := [other for other in conflict if other != name])
-                if len(conflict) > 1
-                else False
-            ):
+            if (rest := [other for other in conflict if other != name]) and conflicts(rest):
                 conflict = rest
         smaller = (
             list(s) for size in range(1, len(conflict)) for s in combinations(self.members, size)
@@ -115,7 +128,9 @@ class Trials:
         open_sets = (
             s for s in islice(smaller, 5000) if not any(set(s) <= w.keeps for w in self._witnesses)
         )
-        for subset in islice(open_sets, MAX_SUBSETS * (self.problem.program.size < SMALL)):
+        for subset in islice(
+            open_sets, MAX_SUBSETS * (self.problem.program.size < MAX_SOLVED_AGAIN)
+        ):
             if conflicts(subset):
                 return subset
         return conflict

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.program.compiled import LimitRows
 from lotwise.program.convexity.curvature import curvature_of, implied_upper
 from lotwise.program.program import Program
@@ -12,12 +13,12 @@ from lotwise.program.transforms.presolve import presolve
 from lotwise.program.transforms.rewrite import minimizing, near_start
 from lotwise.solving.decomposition.prices import dual_for
 from lotwise.solving.effort import Effort, Goal
-from lotwise.solving.infeasible.conflict import PER_TRIAL, SMALL, Trials
-from lotwise.solving.infeasible.feasibility import LONG, descend, excess
-from lotwise.solving.investigate import Leads, investigate
+from lotwise.solving.infeasible.conflict import MAX_SOLVED_AGAIN, Trials
 from lotwise.solving.kkt import examine_at
 from lotwise.solving.local.starts import draw
 from lotwise.solving.solution import Move
+from lotwise.solving.strategies.feasibility import LONG, descend, excess
+from lotwise.solving.strategies.search import Hints
 from lotwise.solving.verdict import judge
 from lotwise.text import rounded
 from lotwise.tolerances import FEASIBLE
@@ -30,17 +31,26 @@ HALVINGS, CLOSE_ENOUGH = 40, 1e-4
 
 def moves_to_end(trials: Trials, conflict: list[str]) -> list[Move]:
     moves = []
-    for limit in trials.problem.compiled.limits:
-        if limit.structural or limit.name not in conflict:
-            continue
-        # If the other limits clash among themselves, say what ends this conflict at least.
-        for members in (trials.members, conflict):
-            if (rest := trials.plan(set(members) - {limit.name})) is not None:
-                break
-        enough = members is trials.members
-        found = None if rest is None else _moved(trials, limit, members, rest, enough)
+    limits = [x for x in trials.problem.compiled.limits if x.name in conflict and not x.structural]
+    for done, limit in enumerate(limits):
+        found, share = None, min(1.5 / (len(limits) - done), 1.0)
+        try:
+            with clock.limit(share * clock.left()):
+                found = _move_of(trials, limit, conflict)
+        except clock.OutOfTime:
+            trials.late = True
         moves += found or [Move(limit.name, None, None, None, False)]
     return moves
+
+
+def _move_of(trials: Trials, limit: LimitRows, conflict: list[str]) -> list[Move] | None:
+    """If the other limits clash among themselves, this says what ends this conflict at least."""
+    for members in (trials.members, conflict):
+        if (rest := trials.plan(others := set(members) - {limit.name})) is not None:
+            return _moved(trials, limit, members, rest, members is trials.members)
+        if trials.evidence(others).late:
+            raise clock.OutOfTime
+    return None
 
 
 @np.errstate(all="ignore")
@@ -53,7 +63,7 @@ def _moved(
     program, rows = rewrite.program, np.searchsorted(rewrite.rows, limit.rows)
     loose = np.isin(np.arange(program.rows), rows)
     if program.step.any():
-        x = _least_in_steps(program, loose, rest, effort)
+        x = _least_in_steps(program, loose, rest, trials)
     else:
         blamed = (
             loose & (trials.blame(members)[rewrite.rows] > 0) if program.size >= LONG else loose
@@ -67,31 +77,30 @@ def _moved(
         return []
     least, way = capacity + change, np.sign(change)
 
-    def works(needed: np.ndarray, goal: Goal = Goal.OPTIMUM) -> bool:
+    def works(needed: np.ndarray) -> bool:
         offset = program.offset.copy()
         offset[rows] -= sign * (needed - capacity)
-        goal = Goal.PLAN if program.step.any() else goal
-        brief = effort.within(PER_TRIAL, patient=False, goal=goal)
-        return judge(investigate(replace(program, offset=offset), brief), effort.gap).status in (
-            "optimal",
-            "unbounded",
-        )
+        goal = Goal.PLAN if program.step.any() else Goal.OPTIMUM
+        evidence = trials.run(replace(program, offset=offset), goal)
+        if evidence.late and not evidence.best:
+            raise clock.OutOfTime
+        return judge(evidence, effort.gap).status in ("optimal", "unbounded")
 
     size = np.maximum(np.abs(least), 1e-3 * here.point.magnitudes[rows])
-    nearest = np.array([rounded(value) for value in least[:SMALL].tolist()])
-    is_round = len(least) <= SMALL and np.abs(nearest - least) <= 10 * FEASIBLE * size
+    nearest = np.array([rounded(value) for value in least[:MAX_SOLVED_AGAIN].tolist()])
+    is_round = len(least) <= MAX_SOLVED_AGAIN and np.abs(nearest - least) <= 10 * FEASIBLE * size
     exact = program.equal[rows] | program.step.any()
     options = (
         [np.where(is_round, nearest, least + way * size * MARGINS[0] * ~exact)]
-        if len(least) <= SMALL
+        if len(least) <= MAX_SOLVED_AGAIN
         else []
     )
     options += [least + way * size * margin for margin in MARGINS]
-    if program.size >= SMALL or not enough:  # the re-checked plan at `x` is the witness
+    if program.size >= MAX_SOLVED_AGAIN or not enough:  # the re-checked plan at `x` is the witness
         needed = np.where(exact, least, least + way * size * 5 * MARGINS[0])
         needed = (
             np.where(is_round & (exact | (not enough)), nearest, needed)
-            if len(least) <= SMALL
+            if len(least) <= MAX_SOLVED_AGAIN
             else needed
         )
         printed = np.where(program.equal[rows], needed, _printed(needed, way))
@@ -99,12 +108,10 @@ def _moved(
         distinct = (
             o for k, o in enumerate(options) if not (k and np.array_equal(o, options[k - 1]))
         )
-        solved, goal = next(filter(works, distinct), None), Goal.OPTIMUM
-        if solved is None and not program.step.any() and works(options[-1], goal := Goal.BEST):
-            solved = options[-1]
+        solved = next(filter(works, distinct), None)
         enough, needed = solved is not None, options[0] if solved is None else solved
         printed = _printed(needed, way)
-        if enough and not np.array_equal(printed, needed) and not works(printed, goal):
+        if enough and not np.array_equal(printed, needed) and not works(printed):
             printed = needed
     columns = (limit.labels[moved], capacity, needed, printed)
     return [
@@ -121,15 +128,14 @@ def _printed(needed: np.ndarray, way: np.ndarray) -> np.ndarray:
 
 
 def _least_in_steps(
-    program: Program, loose: np.ndarray, x: np.ndarray, effort: Effort
+    program: Program, loose: np.ndarray, x: np.ndarray, trials: Trials
 ) -> np.ndarray:
     here = examine_at(program, x)
     size = np.where(program.offset != 0, np.abs(program.offset), here.row_size)
     elastic = least_total_violation(near_start(program), loose, size, TIE_BREAK / program.size)
     over = excess(program, here) / size
     start = np.append(x, over[loose]), np.zeros(elastic.program.rows)
-    brief = effort.within(PER_TRIAL + program.size / 5000, patient=False, goal=Goal.BEST)
-    evidence = investigate(elastic.program, brief, Leads(start))
+    evidence = trials.run(elastic.program, Goal.BEST, Hints(start))
     if evidence.best is None:
         return x
     found = elastic.point(evidence.presolved.point(evidence.best.x))

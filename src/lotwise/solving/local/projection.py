@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from lotwise import clock
 from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate, examine_at
 
@@ -121,6 +122,7 @@ def project(
     noise = 1e-13 * np.abs(target).max(initial=0)
     sizes = abs(normals)
     for _ in range(ROUNDS):
+        clock.tick()
         step, prices = Face(normals, chosen).nearest(target, values)
         broken = values + normals @ step > noise + 1e-12 * (sizes @ np.abs(step))
         wrong = ~equal & np.where(chosen, prices < -noise, broken)

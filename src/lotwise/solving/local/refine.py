@@ -1,12 +1,14 @@
 """One local solve: scale, run the solver, re-check, and go again while that helps."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.program.program import Program
 from lotwise.solving.backends.ipopt import Ipopt
-from lotwise.solving.backends.scaling import Backend, Scaling, Start
+from lotwise.solving.backends.scaling import Backend, Run, Scaling, Start
 from lotwise.solving.kkt import Candidate, examine, nearly_bound, without_idle_prices
 from lotwise.tolerances import ALMOST_ZERO, BINDING, NEARLY_FEASIBLE, STATIONARY
 
@@ -37,6 +39,7 @@ class LocalSolver:
         rounds: int = ROUNDS,
     ) -> Candidate:
         """The best point reached from `x`. Ask it whether it is `optimal`."""
+        clock.tick()
         multipliers = np.zeros(program.rows) if multipliers is None else multipliers
         return self.refine(
             program, examine(program, program.at(program.complete(x)), multipliers), start, rounds
@@ -46,32 +49,35 @@ class LocalSolver:
     def refine(
         self, program: Program, here: Candidate, start: Start, rounds: int = ROUNDS
     ) -> Candidate:
+        """When time runs out, this returns the point that it has got to."""
         if (program.lower >= program.upper).all():
             return here
+        self.status = "Maximum_WallTime_Exceeded"  # until the backend says otherwise
         emphasis = "largest" if start == "exact" else "mean"
         for done in range(rounds):
             held, here = _off_roots(program, here)
-            if (held.lower >= held.upper).all():
+            if (held.lower >= held.upper).all() or not clock.left():
                 break
             scaling = Scaling.none(held) if start == "plain" else Scaling.at(held, here, emphasis)
-            if done and held.equal.sum() > 1 + np.count_nonzero(held.defined_by):
-                from lotwise.solving.backends.redundant import redundant_equalities
-
-                scaling = replace(scaling, spare=redundant_equalities(held, here))
-            run = self.backend.run(held, here, scaling, start)
+            retry = done > 0 and held.equal.sum() > 1 + np.count_nonzero(held.defined_by)
+            run = self._run(held, here, scaling, start, retry)
             self.runs, self.iterations = self.runs + 1, self.iterations + run.iterations
             self.status = run.status
             if not (np.isfinite(run.x).all() and np.isfinite(run.multipliers).all()):
                 break
             before = here
-            accepted = before.optimal and run.status == "Solve_Succeeded"
+            accepted = before.optimal and (run.status == "Solve_Succeeded" or not clock.left())
             if not accepted or run.iterations:
                 here = examine(program, program.at(run.x), run.multipliers)
             # If Ipopt agrees on the cost, the start stands: it has more digits for small items.
             if accepted and not (here.beats(before) or before.beats(here, STATIONARY)):
                 return without_idle_prices(program, before)
             if here.optimal:
-                return self._finish(program, here)
+                with suppress(clock.OutOfTime):
+                    return self._finish(program, here)
+                return here
+            if before.feasible and not here.feasible and not clock.left():
+                return before
             if before.feasible and not here.feasible and np.allclose(here.x, before.x, 1e-12, 0):
                 return before  # only the multipliers have changed, and for the worse
             travelled = start != "plain" and np.abs(np.log(here.scale / before.scale)).max() > 3
@@ -80,6 +86,15 @@ class LocalSolver:
             close = here.violation < NEARLY_FEASIBLE and not travelled
             start, emphasis = ("near", "smallest") if close else ("cold", "mean")
         return here
+
+    def _run(
+        self, program: Program, here: Candidate, scaling: Scaling, start: Start, retry: bool = False
+    ) -> Run:
+        if retry or self.backend.needs_independent_rows:
+            from lotwise.solving.backends.redundant import redundant_equalities
+
+            scaling = replace(scaling, spare=redundant_equalities(program, here))
+        return self.backend.run(program, here, scaling, start)
 
     def _finish(self, program: Program, found: Candidate) -> Candidate:
         """An interior-point method stops just short of its limits. Go the rest of the way."""
@@ -97,7 +112,7 @@ class LocalSolver:
         if (short > 1e-13 or not exact.optimal) and 0 < (~touching).sum() >= tight.sum():
             lower, upper = (np.where(touching, onto, b) for b in (program.lower, program.upper))
             held = program.with_bounds(lower, upper, tight | program.equal)
-            run = self.backend.run(held, exact, Scaling.at(held, exact, "mean"), "exact")
+            run = self._run(held, exact, Scaling.at(held, exact, "mean"), "exact")
             exact = without_idle_prices(
                 program, examine(program, program.at(run.x), run.multipliers)
             )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.functions import FUNCTIONS
 from lotwise.program.convexity.curvature import implied_upper
 from lotwise.program.program import Program
@@ -73,6 +74,7 @@ def evolved(program: Program, random: np.random.Generator, x: np.ndarray) -> np.
     found = [screened(program, random), _valued(program, x[None])]
     count = int(np.clip(CELLS // 10 // program.size, 2, MAX_POINTS // 4))
     for _ in range(GENERATIONS if program.size <= MAX_EVOLVED else 1):
+        clock.tick()
         points, objective, violation = map(np.concatenate, zip(*found, strict=True))
         order = np.lexsort((objective, violation))
         firsts = np.unique(points[order][:, program.integer], axis=0, return_index=True)[1]
@@ -102,6 +104,7 @@ def start_with_values(program: Program) -> np.ndarray | None:
         return None
     layout, x = program.evaluator, program.start
     for factor in (1, *(2.0 ** (sign * k / 2) for k in range(1, 60) for sign in (1, -1))):
+        clock.tick()
         point = program.at(program.complete(x))
         lacking = np.zeros(program.size, dtype=bool)
         lacking[layout.jac_col[~np.isfinite(point.jac)]] = True

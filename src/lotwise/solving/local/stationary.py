@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.linalg import null_space
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh, minres
 
+from lotwise import clock
 from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate, examine_at, without_idle_prices
 from lotwise.solving.local.projection import Face, Rules, project, restore
@@ -77,6 +78,7 @@ def _reduced(hessian: Any, face: Face, shift: float = 0.0) -> Any:
     """The Hessian of the Lagrangian along the face, and 1 across it."""
 
     def times(step: np.ndarray) -> np.ndarray:
+        clock.tick()
         step = step.ravel()
         inside = face.along(step)
         return np.asarray(face.along(hessian @ inside) + step - inside + shift * step)
@@ -110,6 +112,7 @@ def stationary_near(
 ) -> Candidate | None:
     """Newton's method on the KKT conditions, which finds a saddle as readily as an optimum."""
     for _ in range(15):
+        clock.tick()
         rules = Rules.at(program, here, even_scale(here))
         hessian = _hessian(here, rules.scale)
         noise = 1e-11 * np.abs(rules.gradient).max(initial=0)

@@ -6,6 +6,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.program.compiled import Runaway
 from lotwise.program.convexity.curvature import implied_upper
 from lotwise.program.convexity.intervals import Interval, enclose, halfway, objective_ends
@@ -18,6 +19,8 @@ from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE, SAME_OBJECTIVE
 # As factors on a variable's start: where a solver that still moves may be running away, and where
 # one that has stopped may only have lost its last digits.
 ESCAPED, SUSPECT = 1e7, 1e3
+ASTRONOMICAL = 1e100  # an objective that no model with a best plan comes near
+MAX_GROWTH_STEPS = 100
 PROBES = (1e3, 1e6, 1e9)
 FURTHER = (3, 6, 12, 24, 48)
 NEAR_POLE = (1e-6, 1e-9, 1e-12)
@@ -28,6 +31,8 @@ def escaped(program: Program, found: Candidate) -> Escape | None:
     """Variables that have gone very far, where going much further still gains at every step."""
     if not found.feasible:
         return None
+    if found.objective < -ASTRONOMICAL and (escape := _overflows(program, found)):
+        return escape
     far = SUSPECT if found.optimal else ESCAPED
     ratio = np.abs(found.x) / program.typical
     up = (ratio > far) & np.where(found.x > 0, np.isinf(program.upper), np.isinf(program.lower))
@@ -47,6 +52,21 @@ def escaped(program: Program, found: Candidate) -> Escape | None:
                         np.sign(found.x[first[0]]) * np.inf if factor > 1 else 0.0,
                         _limit(found, gains),
                     )
+    return None
+
+
+def _overflows(program: Program, found: Candidate) -> Escape | None:
+    """Exponential growth passes the largest float while the variables are still of usual size."""
+    gone = program.free & np.isinf(implied_upper(program)) & (found.x > 0) & ~(found.gradient >= 0)
+    for _ in range(MAX_GROWTH_STEPS * gone.any()):
+        clock.tick()
+        x = np.where(gone, np.where(program.integer, 2.0, 1.2) * found.x, found.x)
+        further = examine_at(program, x)
+        if not (further.point.values[1:] <= 0).all() or further.objective >= found.objective:
+            return None
+        if not np.isfinite(further.objective):
+            return Escape(np.flatnonzero(gone), np.inf)
+        found = further
     return None
 
 
@@ -84,6 +104,7 @@ def _gains(program: Program, base: Candidate, points: Iterator[np.ndarray]) -> l
     """What each point gains on the one before. Empty unless each does."""
     gains = []
     for x in points:
+        clock.tick()
         further = examine(program, program.at(program.complete(x)), np.zeros(program.rows))
         if not (gain := _gain(program, base, further)):
             return []
@@ -149,6 +170,7 @@ def beyond(program: Program, stuck: Candidate) -> Escape | None:
     way = stuck.x - program.complete(program.start)
     inside, outside, least = -1e-3, 1e-3, np.inf
     for _ in range(60 if way.any() and not program.step.any() else 0):
+        clock.tick()
         share = (inside + outside) / 2
         found = examine_at(program, stuck.x + share * way)
         if found.feasible and found.objective < least:
@@ -184,6 +206,7 @@ def _poles(program: Program, x: np.ndarray) -> Iterator[tuple[int, float]]:
             low, high = lower[term.cols[:, slot]], upper[term.cols[:, slot]]
             middle = high
             for attempt in range(66 if len(low) else 0):
+                clock.tick()
                 moving = term.cols == term.cols[:, [slot]]
                 ends = (np.where(moving, end[:, None], x[term.cols]).T for end in (low, middle))
                 found = enclose(term, [Interval(*pair) for pair in zip(*ends, strict=True)])

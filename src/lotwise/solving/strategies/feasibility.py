@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lotwise import clock
 from lotwise.program.convexity.curvature import RowFacts
 from lotwise.program.program import Program
 from lotwise.program.transforms.elastic import least_violation
 from lotwise.program.transforms.rewrite import near_start, restricted
 from lotwise.solving.decomposition.prices import dual_for
-from lotwise.solving.effort import Effort
-from lotwise.solving.infeasible.certificate import refutes
 from lotwise.solving.kkt import Candidate, examine_at
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.local.starts import screened
+from lotwise.solving.strategies.certificate import refutes
+from lotwise.solving.strategies.search import Search
 from lotwise.solving.verdict import Evidence, Source
 from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE
 
@@ -40,9 +41,13 @@ class Descent:
         return self.worst <= FEASIBLE
 
 
-def seek_plan(evidence: Evidence, effort: Effort) -> Candidate | None:
+def phase_one(search: Search) -> None:
+    search.evidence.offer(seek_plan(search))
+
+
+def seek_plan(search: Search) -> Candidate | None:
     """A point that keeps the limits. Without one, the evidence gets what was found instead."""
-    core = evidence.core
+    evidence, effort, core = search.evidence, search.effort, search.core
     here = examine_at(core, core.complete(core.start))
     if here.feasible:
         return here
@@ -73,6 +78,8 @@ def seek_plan(evidence: Evidence, effort: Effort) -> Candidate | None:
     last = found[-1]
     if last.feasible and last.here.feasible:
         return last.here
+    if not last.refuted:
+        clock.tick()  # descents that were cut short show nothing
     best = last if last.refuted else min(found, key=lambda one: (not one.settled, one.worst))
     evidence.miss = evidence.miss or best.here
     _refuted(evidence, best.here.x, best.multipliers, proven=best.refuted)
@@ -97,13 +104,15 @@ def _by_prices(evidence: Evidence) -> Candidate | None:
     core = evidence.core
     if (dual := dual_for(core)) is None:
         return None
-    result = evidence.prices or dual.solve(core.start)
-    if (here := examine_at(core, result.point.x)).feasible:
+    if evidence.diverged is None:
+        result = dual.solve(core.start)
+        if not result.diverged:
+            return here if (here := examine_at(core, result.point.x)).feasible else None
+        evidence.diverged = result.point, result.multipliers
+    point, multipliers = evidence.diverged
+    if (here := examine_at(core, point.x)).feasible:
         return here
-    if not result.diverged:
-        return None
-    multipliers = np.append(0.0, result.multipliers[1:])
-    step = dual.blocks.minimize(result.point, multipliers, 1e-9, 60)
+    step = dual.blocks.minimize(point, np.append(0.0, multipliers[1:]), 1e-9, 60)
     if not refutes(core, step.point.x, step.multipliers):
         return None
     _refuted(evidence, step.point.x, step.multipliers)

@@ -1,0 +1,111 @@
+"""Strategies that look for plans, and give no bound."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lotwise import clock
+from lotwise.program.convexity.curvature import implied_upper
+from lotwise.solving.effort import STARTS, Goal
+from lotwise.solving.kkt import Candidate, examine_at
+from lotwise.solving.local.optimum import conclude
+from lotwise.solving.local.starts import better_than, draw, evolved
+from lotwise.solving.local.unbounded import at_pole, look_far
+from lotwise.solving.strategies.feasibility import phase_one
+from lotwise.solving.strategies.search import Search
+from lotwise.solving.strategies.settle import settle
+from lotwise.solving.verdict import Evidence, Source
+from lotwise.tolerances import WRONG_SIDE
+
+FEWEST_STARTS = 3  # are made before multistart gives up
+STEPS_EACH = 80  # on average. Where Ipopt needs more, it is stalling, and more starts will too
+
+
+def fixed_point(search: Search) -> None:
+    """The bounds leave one point, which is the plan or shows that there is none."""
+    evidence, core = search.evidence, search.core
+    only = evidence.miss = examine_at(core, core.complete(core.lower.clip(-1e300)))
+    evidence.offer(replace(only, residuals=0 * only.residuals, complementarity=0.0))
+    if not only.feasible and np.isfinite(only.violation + only.objective):
+        evidence.raise_bound(math.inf, Source.CONVEX)
+
+
+def local_solve(search: Search) -> None:
+    """Ipopt from the model's own start."""
+    core, solver = search.core, search.solver
+    conclude(search.evidence, [solver.solve(core, core.start, rounds=3)], solver)
+
+
+def relax_and_round(search: Search) -> None:
+    """Solve with fractions allowed, and round to the nearest whole numbers, then down, then up."""
+    evidence, core, warm = search.evidence, search.core, search.hints.warm
+    if not evidence.stepped:
+        return phase_one(search)
+    if not warm:
+        fractions = replace(core, step=0 * core.step)
+        relaxed = Evidence(replace(evidence.presolved, program=fractions))
+        goal = min(search.effort.goal, Goal.OPTIMUM)
+        with clock.limit(clock.left() * 0.7):
+            search.aside(relaxed, replace(search.effort, goal=goal, global_=False))
+        evidence.blame = relaxed.blame
+        evidence.raise_bound(relaxed.floor, Source.CONVEX)
+    x = warm[0] if warm else relaxed.best.x if relaxed.best else core.start
+    for way in (np.round, np.floor, np.ceil):
+        if not (search.answered or evidence.closed(search.effort.aim)):
+            settle(search, np.where(core.integer, way(x / core.step) * core.step, x))
+
+
+def evolution(search: Search) -> None:
+    evidence, core, warm = search.evidence, search.core, search.hints.warm
+    ordinary = None if evidence.escape else evidence.best
+    x = ordinary.x if ordinary else warm[0] if warm else core.start
+    for point in evolved(core, search.effort.random, x)[: 1 if ordinary else 3]:
+        settle(search, point)
+
+
+def multistart(search: Search) -> None:
+    """Ipopt from the points in hand, from the best of a cheap screening, and from seeded starts."""
+    evidence, effort, core, solver = search.evidence, search.effort, search.core, search.solver
+    best, warm = evidence.best, search.hints.warm
+    assert best is not None
+    # Searching block by block has covered far more ground than whole starts do.
+    fewest, most, work = (0, STARTS // 4, 300) if search.blocks else (FEWEST_STARTS, STARTS, 24_000)
+    count = effort.starts or int(np.clip(work // core.size, fewest, most)) * (not search.convex)
+    starts = [*(warm[:1] if warm else ()), *[best.x] * (not best.optimal)]
+    clearly_better = evidence.ceiling - WRONG_SIDE * evidence.size
+    if (screened := better_than(core, effort.random, best.x, clearly_better)) is not None:
+        starts.append(screened)
+    drawn = draw(core, implied_upper(core), effort.random, max(count - 1, 0))
+    starts += [*[core.start] * bool(count), *drawn]
+    evidence.start = evidence.start if search.convex else "multistart"
+    found: list[Candidate] = []
+    enough = solver.iterations + STEPS_EACH * len(starts)
+    for x in starts:
+        found.append(solver.solve(core, x, rounds=3))
+        in_vain = not any(candidate.feasible for candidate in found) or solver.iterations > enough
+        done = effort.goal is Goal.OPTIMUM and found[-1].optimal
+        if done or not clock.left() or (len(found) >= FEWEST_STARTS and in_vain):
+            break
+    conclude(evidence, found, solver)
+
+
+def unscaled(search: Search) -> None:
+    """Ipopt as it comes, unscaled and from the model's own start; then from other starts."""
+    evidence, core, solver = search.evidence, search.core, search.solver
+    conclude(evidence, [solver.solve(core, core.start, start="plain")], solver)
+    for x in draw(core, implied_upper(core), search.effort.random, FEWEST_STARTS):
+        if not (evidence.escape or search.stationary):
+            conclude(evidence, [solver.solve(core, x, rounds=3)], solver)
+
+
+def runaways(search: Search) -> None:
+    """Look for plans that improve without end: towards a pole, or far out along one variable."""
+    evidence, core, hints, base = search.evidence, search.core, search.hints, search.evidence.best
+    assert base is not None
+    # A plan that is not stationary may itself be far out.
+    if not search.stationary and (start := examine_at(core, core.complete(core.start))).feasible:
+        base = start
+    evidence.follow(
+        at_pole(core, base) or look_far(core, base, search.solver, hints.families, hints.runaways)
+    )

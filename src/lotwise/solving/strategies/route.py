@@ -1,0 +1,158 @@
+"""The route of one solve: the strategies in order, with what each needs and its share of the time.
+
+A plan comes first, then a better one, then the bound. No strategy makes a claim: they add to one
+`Evidence`, which `verdict.judge` weighs. The route ends as soon as the question is answered.
+"""
+
+import math
+from dataclasses import replace
+
+from lotwise import clock
+from lotwise.program.program import Program
+from lotwise.program.transforms.fixing import without_constant_sums
+from lotwise.program.transforms.presolve import presolve
+from lotwise.solving.effort import Effort, Goal
+from lotwise.solving.local.starts import start_with_values
+from lotwise.solving.strategies import blocks, checks, convex, feasibility, heuristics, parts, whole
+from lotwise.solving.strategies.search import Hints, Need, Search, Strategy
+from lotwise.solving.verdict import Evidence, Source
+from lotwise.tolerances import EXACT_GAP
+
+MAX_IPOPT_FIRST = 600  # variables, in a program that is not convex
+MAX_EXACT_STEPS = 60  # whole variables: up to here the aim is the very best plan, whatever the gap
+MAX_MILP_FIRST = 2000  # whole variables, in a linear program that falls into blocks
+MAX_SCIP_RIVAL = 60  # variables, up to which SCIP may do better than the blocks
+MAX_SCIP_STEPS = 500  # whole variables, unless a proof was asked for or there is no plan
+
+
+def _is_milp(s: Search) -> bool:
+    linear = s.evidence.stepped and s.core.linear
+    return linear and (s.core.integer.sum() <= MAX_MILP_FIRST or not blocks.are_small(s.core))
+
+
+def _prices_first(s: Search) -> bool:
+    long = s.core.size > MAX_IPOPT_FIRST and not s.effort.any_plan
+    return s.evidence.stepped or (long and not s.convex)
+
+
+def _may_round(s: Search) -> bool:
+    if not s.evidence.best or s.evidence.escape:
+        return True
+    cheap = s.evidence.stepped and s.core.size <= MAX_IPOPT_FIRST and s.evidence.curvature.convex
+    return cheap and not (s.blocks and s.blocks.settled(s.blocks.estimate))
+
+
+def _suits_scip(s: Search) -> bool:
+    few = s.core.integer.sum() <= MAX_SCIP_STEPS
+    return s.effort.global_ or (s.evidence.stepped and (few or not s.evidence.best))
+
+
+def _beside_scip(s: Search) -> float:
+    """SCIP is kept a share of the time only where it could put that to use."""
+    return 2 / 3 if _suits_scip(s) and s.core.size <= MAX_SCIP_RIVAL else 1.0
+
+
+ALL_FIXED: Need = (lambda s: not s.core.free.any(), "there is something to decide")
+MILP: Need = (_is_milp, "this is not a linear model with whole variables, or is a long table")
+NOT_MILP: Need = (lambda s: not _is_milp(s), "the linear solver has had its turn")
+CONVEX: Need = (lambda s: s.convex, "the model has steps, or is not shown convex")
+NOT_CONVEX: Need = (lambda s: not s.convex, "the model is convex")
+STEPS: Need = (lambda s: s.evidence.stepped, "nothing moves in steps")
+NO_STEPS: Need = (lambda s: not s.evidence.stepped, "some decisions move in steps")
+OPTIMIZING: Need = (lambda s: not s.effort.any_plan, "any plan will do")
+BOUNDED_PRICES: Need = (lambda s: s.evidence.diverged is None, "the prices grew without end")
+PRICES_FIRST: Need = (_prices_first, "phase one has had its turn")
+IPOPT_FIRST: Need = (lambda s: not _prices_first(s), "prices go first, with steps or many items")
+PLAN: Need = (lambda s: s.evidence.best, "there is no plan to start from")
+NO_PLAN: Need = (lambda s: not s.evidence.best, "there is a plan")
+NO_ORDINARY_PLAN: Need = (lambda s: not s.evidence.best or s.evidence.escape, "there is a plan")
+MAY_ROUND: Need = (_may_round, "it would hardly improve on the plan")
+STALLED: Need = (lambda s: not s.stationary, "the plan is stationary")
+NO_RUNAWAY: Need = (lambda s: not s.evidence.escape, "the objective improves without end")
+OPEN_GAP: Need = (
+    lambda s: not (s.stationary and s.evidence.closed(s.effort.gap)),
+    "the gap is closed",
+)
+BLOCKS: Need = (lambda s: s.blocks, "no blocks have been priced")
+HARD_BLOCKS: Need = (lambda s: not (s.blocks and s.blocks.pool.convex), "the regions are convex")
+ESTIMATED_GAP: Need = (blocks.leave_a_gap, "the prices leave no gap")
+BOUND_WANTED: Need = (blocks.worth_bounding, "a proof was not asked for, and is not cheap")
+ROOT_BOUND: Need = (blocks.root_is_open, "there is no Lagrangian bound to improve on")
+PARTS: Need = (parts.worth_splitting, "limits join all the variables, or no proof was asked for")
+ONE_PART: Need = (lambda s: s.part_bounds is None, "the parts were searched apart")
+SCIP_WANTED: Need = (_suits_scip, "a proof was not asked for")
+NEW_BOUND: Need = (
+    lambda s: s.evidence.source not in (None, Source.CONVEX),
+    "no search has given a bound",
+)
+
+STRATEGIES = (
+    # A plan.
+    Strategy("fixed point", heuristics.fixed_point, (ALL_FIXED, NO_STEPS), 1.0),
+    Strategy("linear solver", whole.branch_and_cut, (MILP,), 0.9),
+    Strategy("convex by prices", convex.by_prices, (CONVEX, OPTIMIZING), 0.9),
+    Strategy("convex by Ipopt", convex.by_ipopt, (CONVEX, OPTIMIZING, BOUNDED_PRICES), 0.9),
+    Strategy("local solve", heuristics.local_solve, (IPOPT_FIRST, NOT_CONVEX, OPTIMIZING)),
+    Strategy("phase one", feasibility.phase_one, (NO_PLAN, IPOPT_FIRST), 0.8),
+    Strategy(
+        "column generation", blocks.column_generation, (NOT_CONVEX, NO_RUNAWAY, OPEN_GAP), 0.6
+    ),
+    Strategy("diving", blocks.diving, (STEPS, BLOCKS, NO_PLAN)),
+    Strategy(
+        "price and branch", blocks.price_and_branch, (BLOCKS, HARD_BLOCKS, ESTIMATED_GAP), 0.25
+    ),
+    Strategy("relax and round", heuristics.relax_and_round, (PRICES_FIRST, OPEN_GAP, MAY_ROUND)),
+    Strategy("evolution", heuristics.evolution, (STEPS, NO_ORDINARY_PLAN)),
+    # A better one.
+    Strategy("multistart", heuristics.multistart, (NO_STEPS, PLAN, OPEN_GAP)),
+    Strategy("unscaled Ipopt", heuristics.unscaled, (NO_STEPS, PLAN, STALLED, NO_RUNAWAY)),
+    Strategy(
+        "runaways", heuristics.runaways, (PLAN, NOT_CONVEX, HARD_BLOCKS, NO_RUNAWAY, OPEN_GAP)
+    ),
+    # The bound.
+    Strategy(
+        "Lagrangian bound",
+        blocks.lagrangian_bound,
+        (BLOCKS, NO_RUNAWAY, BOUND_WANTED),
+        _beside_scip,
+    ),
+    Strategy("independent parts", parts.each_alone, (NO_RUNAWAY, OPEN_GAP, NOT_MILP, PARTS), 1.0),
+    Strategy("branch and price", blocks.branch_and_price, (ROOT_BOUND, ONE_PART), _beside_scip),
+    Strategy(
+        "spatial branch and bound",
+        whole.spatial_branch_and_bound,
+        (NO_RUNAWAY, OPEN_GAP, ONE_PART, NOT_MILP, SCIP_WANTED),
+        1.0,
+    ),
+    Strategy("late evolution", heuristics.evolution, (STEPS, PLAN, NO_RUNAWAY, OPEN_GAP), 1.0),
+    # What was found is put to the test.
+    Strategy("challenge", checks.challenge, (NEW_BOUND,), checks=True),
+    Strategy(
+        "second-order test",
+        checks.second_order,
+        (NO_STEPS, PLAN, NOT_CONVEX, OPTIMIZING, NO_RUNAWAY, OPEN_GAP),
+        checks=True,
+    ),
+)
+
+
+def investigate(
+    program: Program, effort: Effort, hints: Hints | None = None, seconds: float = math.inf
+) -> Evidence:
+    """Presolve, and follow the route for at most `seconds`. Only presolve raises `OutOfTime`."""
+    program, hints = without_constant_sums(program), hints or Hints()
+    if (start := start_with_values(program)) is not None:
+        program = replace(program, start=start)
+    evidence = Evidence(presolved := presolve(program))
+    if presolved.contradictory:
+        evidence.raise_bound(math.inf, Source.CONVEX)
+        evidence.blame = presolved.clashing * 1.0
+        return evidence
+    evidence.raise_bound(hints.bound, Source.CONVEX)
+    if hints.warm:
+        hints = replace(hints, warm=(hints.warm[0], hints.warm[1][presolved.rows]))
+    if 0 < evidence.core.integer.sum() <= MAX_EXACT_STEPS and effort.goal is not Goal.PLAN:
+        effort = replace(effort, aim=min(effort.gap, EXACT_GAP))
+    with clock.limit(seconds):
+        Search(evidence, effort, hints, STRATEGIES).run()
+    return evidence
