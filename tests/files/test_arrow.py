@@ -18,7 +18,7 @@ ODD = ["1e999", "1,5", "1.2.3", "-", "1e", "n/a", "12%", " 4 ", "é", "e\u0301",
 def both_ways(monkeypatch, read):
     found = []
     for long in (10**9, 1):
-        monkeypatch.setattr(column, "LONG", long)
+        monkeypatch.setattr(column, "MIN_ARROW_CELLS", long)
         found.append(read())
     return found
 

@@ -128,7 +128,7 @@ class Job:
     def load(self, *also_read: Path, check_out: bool = True) -> "Case":
         """The case, with its notes printed and `--out` checked before any time is spent."""
         from lotwise.case.case import load
-        from lotwise.files.column import LONG
+        from lotwise.files.column import MIN_ARROW_CELLS
         from lotwise.report.output import check_output
 
         settings = {}
@@ -149,7 +149,7 @@ class Job:
         tell(*(f"Note: {note}" for note in case.notes))
         if self.out and check_out:
             check_output(self.out, [*case.paths, *also_read])
-        if len(case.all_items) >= LONG:
+        if len(case.all_items) >= MIN_ARROW_CELLS:
             gc.collect()  # the reading's copies of each column, which the solver can use again
         progress(0, 0, "Solving")
         return case

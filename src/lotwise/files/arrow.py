@@ -1,4 +1,4 @@
-"""Long columns, through Arrow. Loading it takes as long as reading `LONG` cells without it.
+"""Long columns, through Arrow. Loading it takes as long as reading `MIN_ARROW_CELLS` without it.
 
 Arrays go in and out as buffers, because pyarrow's own conversions import pandas.
 """

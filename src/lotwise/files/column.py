@@ -21,7 +21,9 @@ Mask = NDArray[np.bool_]
 
 SEPARATOR = "\0"
 PERCENT, UNCALCULATED = 1, 2
-LONG = 80_000  # cells in a column, from which Arrow repays its loading on a table of five
+MIN_ARROW_CELLS = (
+    80_000  # cells in a column, from which Arrow repays its loading on a table of five
+)
 _SAMPLE = 300
 _PLAIN = f"0123456789+-eE.,{SEPARATOR}".encode()
 
@@ -85,7 +87,7 @@ class Column:
             return None
         packed = self.packed.replace(",", ".")
         try:
-            if self.size >= LONG:
+            if self.size >= MIN_ARROW_CELLS:
                 from lotwise.files import arrow
 
                 values = arrow.floats(packed, self._ends)
@@ -103,7 +105,7 @@ class Column:
             values, first, codes = np.unique(self.stored, return_index=True, return_inverse=True)
             order = np.argsort(first)
             return np.argsort(order)[codes], [cell_text(value) for value in values[order].tolist()]
-        if self.stored is None and self.size >= LONG:
+        if self.stored is None and self.size >= MIN_ARROW_CELLS:
             from lotwise.files import arrow
 
             return arrow.factorize(self.packed)

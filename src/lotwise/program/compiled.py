@@ -56,7 +56,7 @@ class LimitRows:
 
 
 @dataclass(frozen=True, eq=False)
-class Runaway:
+class RunawayHint:
     """Variables along which, the model file warns, the objective may be unbounded."""
 
     variables: np.ndarray
@@ -92,7 +92,7 @@ class Compiled:
     terms: Mapping[str, Column]
     """Named parts that add up to the objective."""
     limits: tuple[LimitRows, ...]
-    runaways: tuple[Runaway, ...] = ()
+    runaways: tuple[RunawayHint, ...] = ()
     pyomo_variables: list[Any] = field(default_factory=list)
     """On the general route, the Pyomo variable behind each of the program's first variables."""
     definitions: tuple[Definition, ...] = ()

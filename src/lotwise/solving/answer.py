@@ -27,7 +27,7 @@ def solution_of(
 ) -> Solution:
     """`rewrite` leads from the problem's program to the one that the evidence is on."""
     compiled, verdict = problem.compiled, judge(evidence, effort.gap)
-    seen = evidence.best or evidence.miss
+    seen = evidence.best or evidence.nearest_point
     checks: dict[str, Any] = (
         {"violation": seen.violation, "kkt_residual": seen.stationarity} if seen else {}
     )
@@ -45,8 +45,8 @@ def solution_of(
         prices_from="relaxation" if evidence.stepped else "plan",
         unfinished=evidence.late and verdict.proof in (None, "local"),
     )
-    if evidence.escape:
-        name, message = messages.runaway(problem, evidence.escape, from_pyomo=case is None)
+    if evidence.runaway:
+        name, message = messages.unbounded(problem, evidence.runaway, from_pyomo=case is None)
         return replace(solution, message=message, runaway=name)
     if verdict.status == "failed":
         return replace(solution, message=messages.about_failure(problem, evidence, effort))

@@ -30,7 +30,7 @@ class Candidate:
     multipliers: np.ndarray
     gradient: np.ndarray
     """Of the Lagrangian."""
-    forces: np.ndarray
+    gradient_size: np.ndarray
     """For each variable, the size of what should cancel in its derivative."""
     scale: np.ndarray
     """For each variable, a move that would matter."""
@@ -81,16 +81,20 @@ def examine(program: Program, point: Point, multipliers: np.ndarray) -> Candidat
     # Summed apart, so that multipliers which are huge and cancel cannot swallow the objective.
     from_limits = layout.by_variable(np.where(layout.jac_row > 0, pulls, 0))
     gradient = layout.by_variable(np.where(layout.jac_row == 0, pulls, 0)) + from_limits
-    gross, curved, bend = _forces(point, multipliers)
+    gross, curved, bend = _derivative_sizes(point, multipliers)
     scale = _scale(program, point, gross / bend)
     # Under a root at 0 the slope is all but infinite, and says nothing of the other variables.
     live = np.where(program.at_root(x), 0.0, scale) if program.lifted.any() else scale
-    forces = _credible(point, gross + curved + 1e-3 * bend * scale + TINY, from_limits, scale, live)
+    gradient_size = _capped(
+        point, gross + curved + 1e-3 * bend * scale + TINY, from_limits, scale, live
+    )
 
-    reach = np.abs(point.jac) * live[layout.jac_col]
-    reach = tally(layout.jac_row, np.nan_to_num(reach, posinf=0), program.rows)
+    row_range = np.abs(point.jac) * live[layout.jac_col]
+    row_range = tally(layout.jac_row, np.nan_to_num(row_range, posinf=0), program.rows)
     row_size = (
-        np.where(program.offset != 0, point.magnitudes, np.maximum(point.magnitudes, 1e-3 * reach))
+        np.where(
+            program.offset != 0, point.magnitudes, np.maximum(point.magnitudes, 1e-3 * row_range)
+        )
         + TINY
     )
     excess = (point.values / row_size)[1:]
@@ -101,23 +105,23 @@ def examine(program: Program, point: Point, multipliers: np.ndarray) -> Candidat
 
     # However small a violation, it must not be what pays for the objective.
     bought = np.abs(multipliers[1:]) @ (np.maximum(violation[: program.rows - 1], 0) * row_size[1:])
-    worth = layout.by_row(np.abs(point.parts))[0] + np.median(forces * live) if len(x) else 0
+    worth = layout.by_row(np.abs(point.parts))[0] + np.median(gradient_size * live) if len(x) else 0
     if bought > STATIONARY * worth:
         violation[-1] = max(violation[-1], bought / worth)
 
-    residuals = (np.abs(gradient) + EPSILON * gross) / forces
+    residuals = (np.abs(gradient) + EPSILON * gross) / gradient_size
     room = np.where(gradient > 0, x - program.lower, program.upper - x) / scale
     # Against a bound, the product of force and distance is what is left to gain.
     residuals *= np.clip(room * (STATIONARY / COMPLEMENTARY), 0, 1)
     residuals[(room <= 0) & (np.abs(gradient) >= EPSILON * gross)] = 0
-    loose = np.where(program.equal[1:], 0, np.maximum(-excess, 0))
-    complementarity = (loose * _influence(program, point, pulls, forces)[1:]).max(initial=0)
+    slack = np.where(program.equal[1:], 0, np.maximum(-excess, 0))
+    complementarity = (slack * _influence(program, point, pulls, gradient_size)[1:]).max(initial=0)
     worst = (
         np.nan_to_num(v, nan=np.inf, posinf=np.inf) for v in (violation.max(), complementarity)
     )
     residuals = np.nan_to_num(residuals, nan=1.0)
     return Candidate(
-        point, multipliers, gradient, forces, scale, row_size, residuals, *map(float, worst)
+        point, multipliers, gradient, gradient_size, scale, row_size, residuals, *map(float, worst)
     )
 
 
@@ -130,7 +134,9 @@ def examine_at(program: Program, x: np.ndarray, multipliers: np.ndarray | None =
     return examine(program, program.at(x), multipliers)
 
 
-def _forces(point: Point, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _derivative_sizes(
+    point: Point, multipliers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each variable: the size of its derivatives, of the Hessian along x, and of its diagonal.
 
     A term with its minimum inside itself, such as (x − 3)², has only its curvature to show. That
@@ -144,8 +150,12 @@ def _forces(point: Point, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return jac, np.abs(along), tally(i, np.abs(hess) * (i == j), len(x))
 
 
-def _credible(
-    point: Point, forces: np.ndarray, from_limits: np.ndarray, scale: np.ndarray, live: np.ndarray
+def _capped(
+    point: Point,
+    gradient_size: np.ndarray,
+    from_limits: np.ndarray,
+    scale: np.ndarray,
+    live: np.ndarray,
 ) -> np.ndarray:
     """The size of what cancels in each derivative, capped at a multiple of the objective's part.
 
@@ -154,15 +164,15 @@ def _credible(
     """
     costed = point.layout.in_objective
     if not costed.any():
-        return forces
-    jac, curved, bend = _forces(point, np.eye(1, len(point.layout.offset))[0])
+        return gradient_size
+    jac, curved, bend = _derivative_sizes(point, np.eye(1, len(point.layout.offset))[0])
     own = jac + curved + 1e-3 * bend * scale
-    stakes = (own * live)[costed]
-    usual = np.median(stakes) / scale
+    sensitivities = (own * live)[costed]
+    usual = np.median(sensitivities) / scale
     most = MAX_CANCELLATION * np.maximum(
-        own + np.abs(from_limits), np.where(costed, usual, stakes.sum() / scale)
+        own + np.abs(from_limits), np.where(costed, usual, sensitivities.sum() / scale)
     )
-    return np.maximum(np.minimum(forces, most), np.where(costed, TINY, 1e-2 * usual + TINY))
+    return np.maximum(np.minimum(gradient_size, most), np.where(costed, TINY, 1e-2 * usual + TINY))
 
 
 def _scale(program: Program, point: Point, curved: np.ndarray) -> np.ndarray:
@@ -178,10 +188,14 @@ def _scale(program: Program, point: Point, curved: np.ndarray) -> np.ndarray:
     return np.where(program.positive, size + TINY, np.maximum(size, natural))
 
 
-def _influence(program: Program, point: Point, pulls: np.ndarray, forces: np.ndarray) -> np.ndarray:
+def _influence(
+    program: Program, point: Point, pulls: np.ndarray, gradient_size: np.ndarray
+) -> np.ndarray:
     """For each row, the largest share that it has in the forces on any variable."""
     influence = np.zeros(program.rows)
-    np.maximum.at(influence, point.layout.jac_row, np.abs(pulls) / forces[point.layout.jac_col])
+    np.maximum.at(
+        influence, point.layout.jac_row, np.abs(pulls) / gradient_size[point.layout.jac_col]
+    )
     return influence
 
 
@@ -189,7 +203,7 @@ def _influence(program: Program, point: Point, pulls: np.ndarray, forces: np.nda
 def nearly_bound(program: Program, found: Candidate) -> np.ndarray:
     """`x`, less an interior-point method's dust, such as 1e-9 units of stock."""
     bound = np.where(found.gradient > 0, program.lower, program.upper)
-    pressure = np.clip(np.abs(found.gradient) / found.forces, 1e-12, 1e-5)
+    pressure = np.clip(np.abs(found.gradient) / found.gradient_size, 1e-12, 1e-5)
     near = np.abs(found.x - bound) / found.scale < pressure
     return np.where(near & ~(program.positive & (bound == 0)), bound, found.x)
 
@@ -200,7 +214,7 @@ def without_idle_prices(program: Program, found: Candidate) -> Candidate:
     point = found.point
     pulls = point.jac * found.multipliers[point.layout.jac_row]
     slack = -point.values / found.row_size
-    idle = ~program.equal & (slack > _influence(program, point, pulls, found.forces))
+    idle = ~program.equal & (slack > _influence(program, point, pulls, found.gradient_size))
     if not (idle & (found.multipliers != 0))[1:].any():
         return found
     cleaner = examine(program, point, np.where(idle, 0.0, found.multipliers))

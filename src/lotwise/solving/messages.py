@@ -9,7 +9,7 @@ from lotwise.program.compiled import Compiled
 from lotwise.solving.effort import Effort
 from lotwise.solving.solution import Move
 from lotwise.solving.steps import Problem
-from lotwise.solving.verdict import Escape, Evidence, Source, Stop, Verdict
+from lotwise.solving.verdict import Evidence, Runaway, Source, Stop, Verdict
 from lotwise.text import in_full, listed, number, percent, rounded
 from lotwise.tolerances import CLOSED_GAP, SAME_OBJECTIVE
 
@@ -95,22 +95,22 @@ def about_failure(problem: Problem, evidence: Evidence, effort: Effort) -> str:
         plans = f"plan{restriction(list(problem.names))}"
         return f"No {plans} was found, though one may exist: {reason}.{advice}"
     text = "The solver did not reach a plan that passes the re-check"
-    if (miss := evidence.best or evidence.miss) is None:
+    if (nearest := evidence.best or evidence.nearest_point) is None:
         return f"{text}."
-    if miss is evidence.saddle:
+    if nearest is evidence.saddle:
         return f"{text}: the nearest is a saddle point, with better plans beside it."
-    if not np.isfinite(miss.violation + miss.objective):
+    if not np.isfinite(nearest.violation + nearest.objective):
         return f"{text}: a rule has no value at any start. Bounds inside its domain would help."
-    if not miss.feasible:
-        return f"{text}: the nearest breaks a limit by {miss.violation:.1e} of its size."
-    error = max(miss.stationarity, miss.complementarity)
+    if not nearest.feasible:
+        return f"{text}: the nearest breaks a limit by {nearest.violation:.1e} of its size."
+    error = max(nearest.stationarity, nearest.complementarity)
     return f"{text}: the nearest keeps the limits, but its relative KKT error is {error:.1e}."
 
 
-def runaway(problem: Problem, escape: Escape, *, from_pyomo: bool) -> tuple[str, str]:
+def unbounded(problem: Problem, runaway: Runaway, *, from_pyomo: bool) -> tuple[str, str]:
     """The name of the variable that has no best value, and the message."""
-    variables, because = escape.variables, ""
-    for hint in problem.compiled.runaways if escape.towards > 0 else ():
+    variables, because = runaway.variables, ""
+    for hint in problem.compiled.runaways if runaway.towards > 0 else ():
         if len(known := variables[np.isin(variables, hint.variables[hint.weight > 0])]):
             variables, because = known, hint.because
             break
@@ -118,17 +118,17 @@ def runaway(problem: Problem, escape: Escape, *, from_pyomo: bool) -> tuple[str,
     (name, item), names = described[0], list(dict.fromkeys(name for name, _ in described))
     others = len(set(problem.program.owner[variables].tolist())) - 1
     subject = name + (f' of "{item}"' if item else "") + f" (and of {others:,} more)" * bool(others)
-    if math.isinf(escape.towards):
-        course = f"{'grows' if escape.towards > 0 else 'falls'} without end"
+    if math.isinf(runaway.towards):
+        course = f"{'grows' if runaway.towards > 0 else 'falls'} without end"
         advice = "Check for a cost of 0, or add a limit on it."
         if names[1:]:
             course += f", along with {listed(names[1:], most=3)}"
             advice = f"Check for a cost of 0, or for a missing limit on {' or '.join(names)}."
-    elif escape.towards == 0 and problem.program.positive[variables[0]]:
+    elif runaway.towards == 0 and problem.program.positive[variables[0]]:
         course, advice = "shrinks towards 0", "Check for a cost of 0, or give it a minimum."
         advice += " If 0 itself will do, use NonNegativeReals, not PositiveReals." * from_pyomo
     else:
-        course = f"nears {number(escape.towards)}"
+        course = f"nears {number(runaway.towards)}"
         advice = "A term has no value there. Add a limit that keeps it away."
     finding = f"There is no best plan: the objective keeps improving as {subject} {course}."
     return name, f"{finding} {because or advice}"

@@ -249,7 +249,7 @@ def _second_opinion(evidence: Evidence, outside: LocalSolver, local: LocalSolver
         evidence.best = theirs
         return []
     if theirs.violation > DEFAULT_GAP or (convex and ours.beats(theirs, DEFAULT_GAP)):
-        evidence.best, evidence.miss = None, theirs
+        evidence.best, evidence.nearest_point = None, theirs
         return [
             f"The solver says: {outside.status.rstrip('.')}.",
             "The built-in Ipopt does solve this case: leave out --solver.",

@@ -52,9 +52,9 @@ def binding_rows(compiled: Compiled, point: Point, scale: np.ndarray) -> np.ndar
     """From the slack alone. A limit of 0 on what is 0 is measured by its variables' `scale`."""
     program, size, layout = compiled.program, point.magnitudes, point.layout
     if (empty := program.offset == 0)[1:].any():
-        reach = np.nan_to_num(np.abs(point.jac) * scale[layout.jac_col], posinf=0)
+        changes = np.nan_to_num(np.abs(point.jac) * scale[layout.jac_col], posinf=0)
         size = np.where(
-            empty, np.maximum(size, 1e-3 * tally(layout.jac_row, reach, len(size))), size
+            empty, np.maximum(size, 1e-3 * tally(layout.jac_row, changes, len(size))), size
         )
     within = BINDING * size
     # Where large terms cancel, a slack that is small beside them can be plain beside the capacity.

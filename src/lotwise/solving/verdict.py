@@ -48,7 +48,7 @@ class Stop(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Escape:
+class Runaway:
     """Plans that keep every limit, and improve without end as these variables near `towards`."""
 
     variables: np.ndarray
@@ -64,22 +64,22 @@ class Evidence:
     presolved: Presolved
     best: Candidate | None = None
     """The best plan that passed the re-check of its limits."""
-    miss: Candidate | None = None
-    """The nearest point that did not."""
+    nearest_point: Candidate | None = None
+    """The point that came nearest to passing it."""
     saddle: Candidate | None = None
     """A plan at which some feasible direction curves downwards."""
-    runaway: Escape | None = None
+    lowest_runaway: Runaway | None = None
     """The one that leads lowest."""
     bound: float = -math.inf
     """∞ once it is shown that no plan exists."""
     source: Source | None = None
-    in_vain: bool = False
+    locally_infeasible: bool = False
     """Whether the search for any plan at all converged, and found none."""
     blame: np.ndarray | None = None
     """For each row of the source, its part in the finding that no plan exists."""
     diverged: tuple[Point, np.ndarray] | None = None
     """The point and the multipliers at which the prices were seen to grow without end."""
-    immovable: float = 0.0
+    fixed_cost: float = 0.0
     """A part of the objective that every choice pays, though it is not written as a constant."""
     stopped: Stop | None = None
     beaten: bool = False
@@ -108,7 +108,7 @@ class Evidence:
     def floor(self) -> float:
         """The best bound, which in a convex program is the objective of a stationary plan."""
         if self.best and self.best.optimal and not self.stepped and self.curvature.convex:
-            return self.ceiling if self.escape is None else self.bound
+            return self.ceiling if self.runaway is None else self.bound
         return min(self.bound, self.ceiling)
 
     def offer(self, found: Candidate | None) -> None:
@@ -127,14 +127,16 @@ class Evidence:
             self.best, bound, self.bound = found, self.bound, -math.inf
             self.raise_bound(bound, source)
 
-    def follow(self, escape: Escape | None) -> None:
-        if escape is not None and (self.runaway is None or escape.limit < self.runaway.limit):
-            self.runaway = escape
+    def follow(self, runaway: Runaway | None) -> None:
+        if runaway is not None and (
+            self.lowest_runaway is None or runaway.limit < self.lowest_runaway.limit
+        ):
+            self.lowest_runaway = runaway
 
     @property
-    def escape(self) -> Escape | None:
+    def runaway(self) -> Runaway | None:
         """The runaway, unless a plan beats all that it leads to."""
-        runaway, best = self.runaway, self.best
+        runaway, best = self.lowest_runaway, self.best
         beaten = runaway and best and best.objective < runaway.limit - CLEARLY_BETTER * self.size
         return None if beaten else runaway
 
@@ -152,10 +154,10 @@ class Evidence:
         point, scale = self.best.point, self.best.scale
         layout = point.layout
         parts = point.parts[layout.part_row == 0]
-        size = min(abs(float(parts.sum()) - self.immovable), abs(self.ceiling))
+        size = min(abs(float(parts.sum()) - self.fixed_cost), abs(self.ceiling))
         # An objective that cancels to 0, or has its least value there, has no share to take.
         gross = float(np.abs(parts).sum())
-        floor = [1e-3 * (gross - abs(self.immovable)), 1e-6 * gross]
+        floor = [1e-3 * (gross - abs(self.fixed_cost)), 1e-6 * gross]
         if size <= 1e-3 * gross or gross < 1e-6 * self._at_start:
             own = np.flatnonzero(layout.hess_row == 0)
             i, j = layout.hess_i[own], layout.hess_j[own]
@@ -187,8 +189,8 @@ class Evidence:
     @property
     def decided(self) -> bool:
         """Whether there is surely no best plan to look for."""
-        if (escape := self.escape) is not None:
-            return escape.limit == -math.inf or (self.curvature.convex and not self.stepped)
+        if (runaway := self.runaway) is not None:
+            return runaway.limit == -math.inf or (self.curvature.convex and not self.stepped)
         return self.bound == math.inf
 
 
@@ -204,13 +206,13 @@ class Verdict:
 @clock.no_limit()
 def judge(evidence: Evidence, gap: float) -> Verdict:
     best = evidence.best
-    if evidence.escape is not None:
+    if evidence.runaway is not None:
         return Verdict("unbounded")
     if best is None:
         if evidence.bound == math.inf:
             by_convexity = evidence.source is Source.CONVEX and not evidence.stepped
             return Verdict("infeasible", "convex" if by_convexity else "global")
-        if evidence.in_vain and not evidence.stepped:
+        if evidence.locally_infeasible and not evidence.stepped:
             return Verdict("infeasible", "local")
         return Verdict("failed")
     if best.optimal and not evidence.stepped and evidence.curvature.convex:

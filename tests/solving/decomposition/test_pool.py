@@ -40,13 +40,13 @@ def test_a_pool_goes_on_wherever_the_time_ran_out(monkeypatch):
         try:
             with clock.limit(ticks):
                 least_costs(pool)
-                pool.peel(np.arange(3), 1)
+                pool.branch_on_integers(np.arange(3), 1)
                 least_costs(pool)
         except clock.OutOfTime:
             stopped_with.add(len(pool.regions))
-        assert len(pool.regions) == len(pool.plans) == pool.options.count
+        assert len(pool.regions) == len(pool.columns) == pool.options.count
         if len(pool.regions) == 3:
             least_costs(pool)
-            pool.peel(np.arange(3), 1)
+            pool.branch_on_integers(np.arange(3), 1)
         assert least_costs(pool) == pytest.approx(expected)
     assert len(stopped_with) == 2

@@ -168,7 +168,7 @@ def test_prices_and_ipopt_find_the_same_conflict(limits, monkeypatch):
     case = random_case("multi_item_eoq", 0, 320, mixed=False) | {"limits": limits}
     by_prices = lotwise.solve(case)
     for module in (feasibility, moves):
-        monkeypatch.setattr(module, "LONG", 10**9)
+        monkeypatch.setattr(module, "MIN_VARIABLES_FOR_PRICES", 10**9)
     by_ipopt = lotwise.solve(case)
     assert (by_prices.status, by_prices.proof) == ("infeasible", "convex")
     assert by_prices.conflict == by_ipopt.conflict

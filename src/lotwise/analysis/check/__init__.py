@@ -19,7 +19,7 @@ from lotwise.solving.solve import ONE_AT_A_TIME, solve
 
 __all__ = ["Check", "FormulaCheck", "check"]
 
-FEW = 30  # up to this many items, the search for whole units can afford a tight proof
+MAX_PROVEN_ITEMS = 30  # up to this many items, the search for whole units can afford a tight proof
 
 
 class _Options(TypedDict, total=False):
@@ -91,6 +91,6 @@ def check(
         for flag, value in (("--variations", variations), ("--tolerance", tolerance)):
             if value is not None:
                 raise InputError(f"{flag}: this is for --formula, not for a plan.")
-        if case.packs is not None and len(case.items) <= FEW and not global_:
+        if case.packs is not None and len(case.items) <= MAX_PROVEN_ITEMS and not global_:
             solving = partial(solving, gap=1e-7)
         return replace(check_plan(case, plan, solving, optimum, exact), current=today)

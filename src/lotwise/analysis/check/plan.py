@@ -31,8 +31,8 @@ from lotwise.solving.local.stationary import (
     downhill,
     gain,
     implied,
+    objective_size,
     shape_of,
-    stake,
     stationary_near,
 )
 from lotwise.solving.solution import Optimum, Solution
@@ -115,7 +115,7 @@ def _read(box: Box, feasible: Candidate, best: Candidate | None, solution: Solut
     whole = _is_whole(box.cells.case, program)
     meant, here = best, feasible
     if meant is None and not whole:
-        here, working = implied(program, feasible, 2 * box.reach)
+        here, working = implied(program, feasible, 2 * box.radius)
         if here.optimal:
             meant = here
         elif not (convex and _clearly_worse(box, here, solution)):
@@ -124,7 +124,7 @@ def _read(box: Box, feasible: Candidate, best: Candidate | None, solution: Solut
             )
     if meant is not None and box.holds(values := results.at(meant.x)):
         same = box.same(values)
-        size = min(stake(meant), abs(meant.objective))
+        size = min(objective_size(meant), abs(meant.objective))
         if same or abs(gain(box.typed, meant)) <= COARSE * size:
             shape = Shape(None) if whole else shape_of(program, meant, convex)
             rounded = not same or feasible is not box.typed
@@ -146,13 +146,13 @@ def _clearly_worse(box: Box, here: Candidate, solution: Solution) -> bool:
         return False
     loss = here.objective - box.results.compiled.sign * solution.objective
     slopes = np.abs(here.point.gradient(np.eye(1, len(here.multipliers))[0]))
-    return bool(loss > 4 * slopes @ (box.reach + ACCURACY * here.scale))
+    return bool(loss > 4 * slopes @ (box.radius + ACCURACY * here.scale))
 
 
 def _conclude(found: Check, box: Box, reading: Reading, solve: Solve) -> Check:
     case, compiled, solution = found.case, box.results.compiled, found.solution
     here, shape, program = reading.here, reading.shape, compiled.program
-    tie = (1e-11 if _is_whole(case, program) else EQUAL) * stake(here)
+    tie = (1e-11 if _is_whole(case, program) else EQUAL) * objective_size(here)
     champion = shape.better or here
 
     def lead(of: Candidate, over: Solution) -> float:
@@ -217,7 +217,7 @@ def _with_loss(found: Check, costed: Candidate, program: Program) -> Check:
         loss = max(loss, 0.0)  # anything below is within `EQUAL`
     losses = np.zeros(len(case.all_items))
     losses[case.active] = item_losses(program, best, costed, len(case.items))
-    losses[np.abs(losses) < 1e-13 * stake(best)] = 0
+    losses[np.abs(losses) < 1e-13 * objective_size(best)] = 0
     return replace(found, loss=loss, gap=loss / (abs(best.objective) or 1.0), item_losses=losses)
 
 

@@ -11,7 +11,7 @@ from lotwise.analysis.plan.cells import Cells
 from lotwise.analysis.plan.invert import EXACT
 from lotwise.analysis.plan.results import Results, least_squares
 from lotwise.solving.kkt import Candidate
-from lotwise.solving.local.projection import Rules, restore
+from lotwise.solving.local.projection import Linearization, restore
 
 ACCURACY = 1e-6  # of a solver's plan: closer than this, two plans are the same
 COARSE = 0.01  # rounding excuses no loss, and no overrun of a limit, of a larger share
@@ -51,7 +51,7 @@ class Box:
 
     @cached_property
     @np.errstate(all="ignore")
-    def reach(self) -> np.ndarray:
+    def radius(self) -> np.ndarray:
         """About how far each variable can move while the plan still rounds to the same cells."""
         results, here = self.results, self.typed
         given = ~np.isnan(self.cells.values)
@@ -72,9 +72,9 @@ class Box:
         program = results.compiled.program
         if self.exact or not np.isfinite(self.typed.objective):
             return None
-        rules = Rules.at(program, self.typed, self.reach)
-        excess = np.where(rules.equal, np.abs(rules.values), rules.values)
-        if (excess > 2 * (abs(rules.normals) @ np.ones(program.size))).any():
+        linear = Linearization.at(program, self.typed, self.radius)
+        excess = np.where(linear.equal, np.abs(linear.values), linear.values)
+        if (excess > 2 * (abs(linear.normals) @ np.ones(program.size))).any():
             return None
         target, allowed = self.cells.values, self.allowed
         if case.packs is not None:
@@ -88,7 +88,7 @@ class Box:
             room = allowed.ravel()[given]
             return sparse.vstack([slopes, -slopes]), np.concatenate([off - room, -off - room])
 
-        found = restore(program, self.typed.x, self.reach, extra=cell_rows)
+        found = restore(program, self.typed.x, self.radius, extra=cell_rows)
         if (
             found is None
             or (

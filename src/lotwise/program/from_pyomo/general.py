@@ -14,7 +14,7 @@ from lotwise.clock import tick
 from lotwise.errors import InputError
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
-from lotwise.program.compiled import Compiled, LimitRows, Runaway
+from lotwise.program.compiled import Compiled, LimitRows, RunawayHint
 from lotwise.program.from_pyomo.definitions import stacked_definition
 from lotwise.program.from_pyomo.logic import BLOCKS, LOGIC, indicator_over, logical_rows
 from lotwise.program.from_pyomo.parts import comparisons, label_of, objective_terms
@@ -75,7 +75,9 @@ def compile_model(model: Any) -> Compiled:
     stated += [_Limit(name, True, rows) for name, rows in switches.rows.items()]
     variables, entries = found.by_name(), found.entries
     runaways = tuple(
-        Runaway(some, np.array([translate(where(model, entries[j].index())) for j in some]), why)
+        RunawayHint(
+            some, np.array([translate(where(model, entries[j].index())) for j in some]), why
+        )
         for name, (where, why) in hints.runaways.items()
         if (some := variables.get(name)) is not None
     )

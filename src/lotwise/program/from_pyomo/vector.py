@@ -17,7 +17,7 @@ from lotwise.case.model.totals import OwnObjective
 from lotwise.clock import tick
 from lotwise.modelling.hints import grouped_by, split_index
 from lotwise.program.builder import Builder
-from lotwise.program.compiled import Compiled, LimitRows, Runaway
+from lotwise.program.compiled import Compiled, LimitRows, RunawayHint
 from lotwise.program.from_pyomo.definitions import Follows, column_definition
 from lotwise.program.from_pyomo.kinds import NotItemwiseError, groups_of, kinds_of
 from lotwise.program.from_pyomo.parts import comparisons, objective_terms
@@ -94,7 +94,7 @@ def compile_vector(shared: Shared) -> Compiled:
 
 def _add_variables(
     prototypes: list[Prototype], builder: Builder
-) -> tuple[dict[str, np.ndarray], tuple[Runaway, ...]]:
+) -> tuple[dict[str, np.ndarray], tuple[RunawayHint, ...]]:
     """Each Var's variables in table order, and where they may run away."""
     found: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
     runaways = []
@@ -107,7 +107,7 @@ def _add_variables(
                     raise NotItemwiseError(f"may_run_away names {name}, which is of a group")
                 where, why = prototype.hints.runaways[name]
                 weight = prototype.translate(where(prototype.model, entry.index()))
-                runaways.append(Runaway(index, np.broadcast_to(weight, index.shape), why))
+                runaways.append(RunawayHint(index, np.broadcast_to(weight, index.shape), why))
     variables = {}
     for name, parts in found.items():
         places, index = map(np.concatenate, zip(*parts, strict=True))

@@ -36,9 +36,9 @@ def redundant_equalities(program: Program, here: Candidate) -> np.ndarray:
 def _independent(normals: sparse.csr_array) -> np.ndarray:
     random, probes = np.random.default_rng(0), FEWEST_PROBES
     # Parallel rows cast one shadow. A rule that is given twice makes too many to probe for.
-    shadows = normals @ random.normal(size=(normals.shape[1], FEWEST_PROBES))
-    shadows = np.round(shadows * np.sign(shadows[:, :1]) / DEPENDENT)
-    left = np.sort(np.unique(shadows, axis=0, return_index=True)[1])
+    projections = normals @ random.normal(size=(normals.shape[1], FEWEST_PROBES))
+    projections = np.round(projections * np.sign(projections[:, :1]) / DEPENDENT)
+    left = np.sort(np.unique(projections, axis=0, return_index=True)[1])
     while len(left) > 1:
         cancelling = _cancelling(normals[left], random.normal(size=(len(left), probes)))
         triangle, order = qr(cancelling.T, mode="r", pivoting=True)

@@ -37,13 +37,15 @@ class Scaling:
         jac = np.nan_to_num(here.point.jac * live[layout.jac_col], posinf=0, neginf=0)
         norms = np.sqrt(tally(layout.jac_row, jac**2, program.rows))
         norms = np.where(norms > 1e-6 * here.row_size, norms, here.row_size)
-        stakes = here.forces * live
-        stakes = stakes[np.isfinite(stakes) & (stakes > 1e-200)]
-        if len(stakes):
-            smallest = max(stakes.min(), 1e-8 * stakes.max())
-            norms[0] = {"largest": stakes.max(), "mean": stakes.mean(), "smallest": smallest}[
-                emphasis
-            ]
+        sensitivities = here.gradient_size * live
+        sensitivities = sensitivities[np.isfinite(sensitivities) & (sensitivities > 1e-200)]
+        if len(sensitivities):
+            smallest = max(sensitivities.min(), 1e-8 * sensitivities.max())
+            norms[0] = {
+                "largest": sensitivities.max(),
+                "mean": sensitivities.mean(),
+                "smallest": smallest,
+            }[emphasis]
         return cls(here.scale, 1 / np.where(np.isfinite(norms) & (norms > 1e-200), norms, 1.0))
 
 

@@ -15,7 +15,7 @@ from lotwise.functions import FUNCTIONS, Function, Mixture
 
 Monomial = tuple[tuple[int, float], ...]  # (variable, power), in order
 Sum = dict[Monomial, float]  # () is the constant
-PLAY = 1e-7
+MIXTURE_SLACK = 1e-7
 # A scale taken at one point must not push the values at another under SCIP's tolerance.
 MAX_SCALE = 1e3
 
@@ -139,13 +139,15 @@ class Algebra:
             scip.quicksum(w * scip.exp(u * x) if u else w for u, w in rule)
             for rule in (mixture.below, mixture.above)
         )
-        self.model.addCons((below - result) / scale <= PLAY)
-        self.model.addCons((result - above) / scale <= PLAY)
+        self.model.addCons((below - result) / scale <= MIXTURE_SLACK)
+        self.model.addCons((result - above) / scale <= MIXTURE_SLACK)
         product = self._name(self._product(named, argument))
         simpler = self._apply(mixture.parent, [argument])
         error = add(product, times(simpler, -1), {(): 1.0})
         for side in (1, -1):
-            self.model.addCons(self.expression(error, side * self.magnitude(simpler)) <= PLAY)
+            self.model.addCons(
+                self.expression(error, side * self.magnitude(simpler)) <= MIXTURE_SLACK
+            )
         self._growths[place_of(named)] = argument, times(product, 1 / scale)
         rises = all(c > 0 and self._is_nonnegative(m) for m, c in argument.items())
         if rises and place_of(simpler) in self._growths:
@@ -200,7 +202,7 @@ class Algebra:
                 own, cap = {monomial: 1.0}, {tuple(sorted(rest + half)): ratio}
                 self._named["cap", monomial] = cap
                 excess = self.expression(add(own, times(cap, -1)), self.magnitude(cap))
-                self.model.addCons(excess <= PLAY)
+                self.model.addCons(excess <= MIXTURE_SLACK)
 
     def _power(self, base: Sum, power: float) -> Sum:
         if power == 0 or not any(base):

@@ -20,10 +20,12 @@ from lotwise.solving.decomposition.newton import Blocks
 from lotwise.solving.verdict import Stop
 from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE, TINY
 
-BATCH = 6000  # boxes whose intermediate values stay in the processor's cache
-FEW = 300  # with fewer boxes than this, NumPy's cost per call is all, so they split further
-MAX_WAITING = 4_000_000
-FARTHEST = 150.0  # in log x: a range that is still open out there is given up
+BATCH_BOXES = 6000  # boxes whose intermediate values stay in the processor's cache
+MIN_BATCH_BOXES = (
+    300  # with fewer boxes than this, NumPy's cost per call is all, so they split further
+)
+MAX_WAITING_BOXES = 4_000_000
+MAX_LOG_DISTANCE = 150.0  # in log x: a range that is still open out there is given up
 
 
 @dataclass
@@ -102,7 +104,7 @@ def middle(
     x = np.where(b - a < 1, (lower + upper) / 2, scale * np.where(positive, np.exp(t), np.sinh(t)))
     x = np.where(step > 0, np.minimum(np.floor(x / step), np.round(upper / step) - 1) * step, x)
     a, b = (np.where(np.isinf(e), np.sign(e), e / (3 + np.abs(e))) for e in (a, b))
-    splittable = (np.abs(t) < FARTHEST) & (
+    splittable = (np.abs(t) < MAX_LOG_DISTANCE) & (
         upper - lower > 1e-13 * np.maximum(np.abs(x), 1e-30 * scale)
     )
     return np.clip(x, lower, upper), np.where(splittable, b - a, 0.0)
@@ -151,20 +153,20 @@ class BoxSearch:
         waiting, count, began = deque([boxes]), len(boxes.problem), budget.used
         scale, cutoff = self.scale(problems.block, problems.guess), problems.cutoff.copy()
         review, before = budget.used + 15_000 + 500 * len(cutoff), np.full(len(cutoff), np.nan)
-        while waiting and not budget.spent and count < MAX_WAITING:
+        while waiting and not budget.spent and count < MAX_WAITING_BOXES:
             if budget.used > review:
                 review += review - began
                 live, before = _without_stalled(problems, Boxes.joined([*waiting]), cutoff, before)
                 waiting, count = deque([live] * bool(len(live.problem))), len(live.problem)
                 continue
             parts = [waiting.popleft()]
-            while waiting and sum(len(part.problem) for part in parts) < BATCH:
+            while waiting and sum(len(part.problem) for part in parts) < BATCH_BOXES:
                 parts.append(waiting.popleft())
             batch = parts[0] if len(parts) == 1 else Boxes.joined(parts)
-            if len(batch.problem) > 1.5 * BATCH:
-                waiting.appendleft(batch.only(slice(BATCH, None)))
-                batch = batch.only(slice(BATCH))
-            budget.used += max(len(batch.problem), FEW)
+            if len(batch.problem) > 1.5 * BATCH_BOXES:
+                waiting.appendleft(batch.only(slice(BATCH_BOXES, None)))
+                batch = batch.only(slice(BATCH_BOXES))
+            budget.used += max(len(batch.problem), MIN_BATCH_BOXES)
             children = self._round(problems, batch, scale[:, batch.problem], cutoff, count)
             count += len(children.problem) - len(batch.problem)
             if len(children.problem):
@@ -252,7 +254,7 @@ class BoxSearch:
             np.minimum(cutoff, problems.bound[0] + problems.tolerance, out=cutoff)
 
         children = Boxes(problem, lower, upper, boxes.bound)
-        again = ~(done | gone) & (stuck | (changed & (live >= FEW)))
+        again = ~(done | gone) & (stuck | (changed & (live >= MIN_BATCH_BOXES)))
         cut = ~(done | gone | again)
         loss[is_leader] = -1.0
         halves = _split(
@@ -279,16 +281,16 @@ class BoxSearch:
         alone = _unconstrained(program, convex)
         start = program.complete(program.start)
         blocks, first = Blocks(Structure(alone, structure.block)), np.ones(1)
-        stake = blocks.model(alone.at(start), first).stake[structure.block]
-        tilt = np.where(np.isinf(program.upper), -stake / program.typical, 0.0)
-        tilt = np.where(falling & np.isinf(program.lower), stake / program.typical, tilt)
+        cost_size = blocks.model(alone.at(start), first).cost_size[structure.block]
+        tilt = np.where(np.isinf(program.upper), -cost_size / program.typical, 0.0)
+        tilt = np.where(falling & np.isinf(program.lower), cost_size / program.typical, tilt)
         anchor, lost = start, np.ones(program.size, dtype=bool)
         for share in (3e-2, 1e-3, 3e-5):  # too much, and there is no minimum
             every = np.arange(program.size)
             tilted = _unconstrained(program, [*convex, Term.linear(0 * every, share * tilt, every)])
             blocks = Blocks(Structure(tilted, structure.block))
             step = blocks.minimize(tilted.at(blocks.inside(start)), first, share / 100, 25)
-            reached = (step.error <= share / 10) & ~blocks.held_back(step.point.x)
+            reached = (step.error <= share / 10) & ~blocks.at_travel_limit(step.point.x)
             anchor = np.where(lost & reached[structure.block], step.point.x, anchor)
             if not (lost := lost & ~reached[structure.block]).any():
                 break
@@ -425,7 +427,7 @@ def _split(
     step: np.ndarray,
     live: int,
 ) -> Boxes:
-    origin, few = np.arange(len(boxes.problem)), live < FEW
+    origin, few = np.arange(len(boxes.problem)), live < MIN_BATCH_BOXES
     for _ in range(5):
         kinds = positive[:, origin], scale[:, origin], step[:, origin]
         centre, width = middle(boxes.lower, boxes.upper, *kinds)
@@ -437,6 +439,6 @@ def _split(
         boxes, loss, origin = boxes.only(order), loss[:, order], origin[order]
         boxes.upper[slot, cut] = centre[slot, cut]
         boxes.lower[slot, count + np.arange(len(cut))] = centre[slot, cut] + kinds[2][slot, cut]
-        if not few or len(origin) > FEW:
+        if not few or len(origin) > MIN_BATCH_BOXES:
             break
     return boxes

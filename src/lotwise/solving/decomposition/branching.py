@@ -17,14 +17,16 @@ from lotwise.tolerances import ROUNDING, TINY
 
 MAX_SWAPS = 2000
 MAX_CUTS = 400
-MAX_PEELS = 3
-MAX_EXPLORED = 500  # variables
+MAX_WIDENINGS = 3
+MAX_EXPLORED_VARIABLES = 500  # variables
 MAX_VISITS = 6
-STALL = 12  # rounds in which the gap must shrink by a fifth, unless all the time is to be used
-TRIES = 8  # rounds without any plan
+STALL_ROUNDS = (
+    12  # rounds in which the gap must shrink by a fifth, unless all the time is to be used
+)
+MAX_ROUNDS_WITHOUT_PLAN = 8  # rounds without any plan
 
 
-class Branching:
+class BranchAndPrice:
     """With no `budget` it runs on trust: it finds plans, and reports no bound."""
 
     def __init__(self, relaxation: Relaxation, root: Cut, budget: Budget | None) -> None:
@@ -42,7 +44,7 @@ class Branching:
         """The regions that a better plan could be in."""
         self.visits: dict[bytes, list[np.ndarray]] = {}
         """The prices at which each pick has been left open."""
-        self.peels, self.most, self.relaxed_too = 0, 300, False
+        self.widenings, self.most, self.relaxed_too = 0, 300, False
         self.has_equality = bool(self.pool.program.equal[relaxation.common].any())
 
     @property
@@ -61,12 +63,16 @@ class Branching:
                 effort.tell(evidence)
             if self.relaxation.settled(bound) or picks == [] or evidence.beaten:
                 break
-            any(self._learn_from(regions) for regions in picks or ())
+            any(self._solve_node(regions) for regions in picks or ())
             evidence.nodes += 1
             gaps.append(evidence.ceiling - max(bound, evidence.bound))
-            stalled = done >= STALL and not gaps[-1] < 0.8 * gaps[-1 - STALL]
+            stalled = done >= STALL_ROUNDS and not gaps[-1] < 0.8 * gaps[-1 - STALL_ROUNDS]
             stalled &= evidence.closed(effort.gap) or not effort.global_
-            if stalled or len(self.cuts) > MAX_CUTS or (done >= TRIES and not evidence.best):
+            if (
+                stalled
+                or len(self.cuts) > MAX_CUTS
+                or (done >= MAX_ROUNDS_WITHOUT_PLAN and not evidence.best)
+            ):
                 break
         logger.debug("branching: %d cuts over %d regions", len(self.cuts), len(self.pool.regions))
 
@@ -77,31 +83,39 @@ class Branching:
         block = pool.regions.block
         regret = values - self.relaxation.least(values)[block]
         self.alive = alive = np.isfinite(regret) & (regret <= evidence.ceiling - floor)
-        plan = pool.first_plans
-        loose, many = pool.relaxed()[plan] >= 0, int(alive.sum()) - pool.structure.count
-        wide, reach = np.flatnonzero(alive & loose), 2 << self.peels
-        if len(wide) and self.peels < MAX_PEELS and many + 2 * reach * len(wide) <= MAX_SWAPS:
-            self.peels += 1
-            self._inherit(pool.peel(wide, reach))
+        column = pool.first_columns
+        fractional, many = pool.relaxed()[column] >= 0, int(alive.sum()) - pool.structure.count
+        wide, each_side = np.flatnonzero(alive & fractional), 2 << self.widenings
+        if (
+            len(wide)
+            and self.widenings < MAX_WIDENINGS
+            and many + 2 * each_side * len(wide) <= MAX_SWAPS
+        ):
+            self.widenings += 1
+            self._pass_bounds_to_children(pool.branch_on_integers(wide, each_side))
             return floor, None
 
-        ranked = np.lexsort((loose, np.where(loose & (many > MAX_SWAPS), np.inf, regret), block))
+        ranked = np.lexsort(
+            (fractional, np.where(fractional & (many > MAX_SWAPS), np.inf, regret), block)
+        )
         base = ranked[np.diff(block[ranked], prepend=-1) > 0]
         others = alive.copy()
         others[base] = False
-        swaps, pure = np.flatnonzero(others), np.flatnonzero(others & ~loose)
+        swaps, pure = np.flatnonzero(others), np.flatnonzero(others & ~fractional)
         most = min(self.most + 10 * len(self.relaxation.common), MAX_SWAPS)
         # A relaxed region may take any amount of a limit. For a first plan, try without them.
         complete = len(swaps) <= most and bool(
             evidence.best or self.relaxed_too or len(pure) == len(swaps)
         )
         if not complete:
-            use = pool.options.uses(self.relaxation.at(self.relaxation.prices, 1e-3))[:, 1:]
-            change = use[plan[pure]] - use[plan[base[block[pure]]]]
+            use = pool.options.uses(
+                self.relaxation.solve_subproblems(self.relaxation.prices, 1e-3)
+            )[:, 1:]
+            change = use[column[pure]] - use[column[base[block[pure]]]]
             swaps = pure[repair.fewest(change, regret[pure], most)]
         others[swaps] = False
 
-        choice = self._choose(plan, base, swaps, thorough=complete and not self.has_equality)
+        choice = self._choose(column, base, swaps, thorough=complete and not self.has_equality)
         beyond = floor + regret[others].min(initial=math.inf)
         bound = min(choice.bound, beyond, *(value for _, value in self.refused), evidence.ceiling)
         if not complete and (not choice.swaps or self.relaxation.settled(choice.bound)):
@@ -115,10 +129,10 @@ class Branching:
         return bound, picks
 
     def _choose(
-        self, plan: np.ndarray, base: np.ndarray, swaps: np.ndarray, *, thorough: bool
+        self, column: np.ndarray, base: np.ndarray, swaps: np.ndarray, *, thorough: bool
     ) -> repair.Choice:
         evidence, effort, block = self.evidence, self.effort, self.pool.regions.block[swaps]
-        limits, cheapest = self._ranges(plan[base], plan[swaps], plan[base[block]])
+        limits, cheapest = self._ranges(column[base], column[swaps], column[base[block]])
         sums = (
             np.append(cut.of(base), cut.values[swaps] - cut.values[base[block]])
             for cut in self.cuts
@@ -156,7 +170,7 @@ class Branching:
 
         pool, offset = self.pool, self.relaxation.offset
         equal, cheapest = pool.program.equal[self.relaxation.common], np.full(1 + len(new), -np.inf)
-        if pool.led.any():  # there a plan is one point of its region
+        if pool.has_leader.any():  # there a plan is one point of its region
             return Rows(np.zeros(0), np.zeros((len(new), 0))), cheapest
         columns: list[Any] = []
         excess = []
@@ -173,13 +187,13 @@ class Branching:
             excess.append((total - 100 * ROUNDING * size)[wanted])
         return Rows(np.concatenate(excess), hstack(columns)), cheapest
 
-    def _learn_from(self, regions: np.ndarray) -> bool:
+    def _solve_node(self, regions: np.ndarray) -> bool:
         """Solve within these regions. False if they could only be refused."""
         evidence, pool, relaxation = self.evidence, self.pool, self.relaxation
         mask = np.isin(np.arange(len(pool.regions)), regions)
         # A plan found at some prices may slide out of its basin at others, so go on from there.
         before = self.visits.setdefault(regions.tobytes(), [])
-        mixture = relaxation.within(
+        mixture = relaxation.solve_master(
             mask, 2 * evidence.ceiling - self.floor, before[-1] if before else None
         )
         prices = relaxation.prices_of(mixture)
@@ -193,20 +207,20 @@ class Branching:
         ):
             relaxation.offer(mixture)
         best = mixture.picked.best
-        loose = pool.region_of[best[pool.relaxed()[best] >= 0]]
-        split = self._undecided(mixture) if hopeful else None
+        fractional = pool.region_of[best[pool.relaxed()[best] >= 0]]
+        split = self._branching_point(mixture) if hopeful else None
         slack = relaxation.slack(abs(mixture.value - evidence.ceiling) / 4)
-        self.cuts.append(cut := relaxation.cut(prices, self.alive, self.budget, slack))
+        self.cuts.append(cut := relaxation.benders_cut(prices, self.alive, self.budget, slack))
         value = cut.of(regions)
-        if self.budget is None and relaxation.settled(value) and self._hides_more(prices):
-            self.cuts[-1] = cut = relaxation.cut(prices, self.alive, None)
+        if self.budget is None and relaxation.settled(value) and self._finds_better_column(prices):
+            self.cuts[-1] = cut = relaxation.benders_cut(prices, self.alive, None)
             value = cut.of(regions)
         if not relaxation.settled(value) and hopeful:
-            if len(loose):
-                self._inherit(pool.peel(loose, 2))
+            if len(fractional):
+                self._pass_bounds_to_children(pool.branch_on_integers(fractional, 2))
                 return True
             if split is not None and not relaxation.settled(mixture.value):
-                self._inherit(pool.split(*split))
+                self._pass_bounds_to_children(pool.split(*split))
                 return True
             before.append(prices)
             if len(before) < MAX_VISITS and value < mixture.value - 2 * slack:
@@ -214,14 +228,16 @@ class Branching:
         self.refused.append((regions, max(value, self.floor)))
         return False
 
-    def _hides_more(self, prices: np.ndarray) -> bool:
+    def _finds_better_column(self, prices: np.ndarray) -> bool:
         """On trust, a pick is given up only once new starts at its prices have found nothing."""
         effort, pool = self.effort, self.pool
-        if pool.plans.x.size > MAX_EXPLORED or self.evidence.stepped:
+        if pool.columns.x.size > MAX_EXPLORED_VARIABLES or self.evidence.stepped:
             return False
-        return pool.explore(self.relaxation.at(prices, 1e-4), effort.random, effort.each // 2 + 1)
+        return pool.explore(
+            self.relaxation.solve_subproblems(prices, 1e-4), effort.random, effort.each // 2 + 1
+        )
 
-    def _undecided(self, mixture: Mixture) -> tuple[np.ndarray, ...] | None:
+    def _branching_point(self, mixture: Mixture) -> tuple[np.ndarray, ...] | None:
         """Where to split the region whose two best plans differ most in what they use."""
         pool, picked, common = self.pool, mixture.picked, len(self.relaxation.common)
         if picked.swaps is None or mixture.shares is None:
@@ -232,16 +248,16 @@ class Branching:
         if not (doubt := mixture.shares * (1 - mixture.shares) * moved).max() > 0:
             return None
         other = int(picked.others[np.argmax(doubt)])
-        block = pool.plans.block[other]
+        block = pool.columns.block[other]
         pair = np.array([picked.best[block], other])
-        cells = pool.plans.cells(pair).reshape(2, -1)
-        x, step = pool.plans.x[cells], pool.program.step[pool.plans.cols[cells[0]]]
+        cells = pool.columns.cells(pair).reshape(2, -1)
+        x, step = pool.columns.x[cells], pool.program.step[pool.columns.cols[cells[0]]]
         apart = np.abs(x[1] - x[0])
         score = apart / (np.abs(x).sum(axis=0) + TINY)
         if (step * apart).any():
             score *= step > 0
-        elif not pool.led[block]:
-            slopes, free = np.zeros(len(pool.plans.x)), pool.options.cells
+        elif not pool.has_leader[block]:
+            slopes, free = np.zeros(len(pool.columns.x)), pool.options.cells
             slopes[free] = mixture.step.point.gradient(prices)[: len(free)]
             score = np.nan_to_num(apart * np.abs(slopes[cells]).min(axis=0)) + TINY * score
         if not apart[slot := int(np.argmax(score))] > 0:
@@ -255,18 +271,18 @@ class Branching:
         lower, upper = np.array([[-np.inf, at + step[slot]]]), np.array([[at, np.inf]])
         return pool.region_of[[other]], np.array([slot]), lower, upper
 
-    def _inherit(self, parent: np.ndarray) -> None:
+    def _pass_bounds_to_children(self, parent: np.ndarray) -> None:
         """A region's bounds hold for its heirs. At the best prices they get their own."""
-        relaxation, heirs = self.relaxation, np.bincount(parent)[parent] > 1
+        relaxation, children = self.relaxation, np.bincount(parent)[parent] > 1
         self.visits.clear()
         self.cuts = [replace(cut, values=cut.values[parent]) for cut in self.cuts]
         renumbered = ((np.searchsorted(parent, regions), value) for regions, value in self.refused)
         self.refused = [
-            (regions, value) for regions, value in renumbered if not heirs[regions].any()
+            (regions, value) for regions, value in renumbered if not children[regions].any()
         ]
         root, gap = self.cuts[0], self.evidence.ceiling - self.floor
         slack = relaxation.slack(gap / 10) / self.pool.structure.count
-        own = relaxation.cut(relaxation.prices, heirs, self.budget, slack, gap).values
+        own = relaxation.benders_cut(relaxation.prices, children, self.budget, slack, gap).values
         self.cuts[0] = replace(
-            root, values=np.where(heirs, np.maximum(root.values, own), root.values)
+            root, values=np.where(children, np.maximum(root.values, own), root.values)
         )

@@ -9,8 +9,8 @@ import numpy as np
 from lotwise.solving.decomposition.options import Allowed, Options
 from lotwise.solving.decomposition.pool import Pool
 
-BEAM = 4  # columns that each block keeps
-MAX_RAISES = 120
+BEAM_WIDTH = 4  # columns that each block keeps
+MAX_PRICE_RAISES = 120
 
 
 @np.errstate(all="ignore")
@@ -21,7 +21,9 @@ def dive(pool: Pool, prices: np.ndarray) -> np.ndarray:
         step = options.start(prices, 1e-5, 40)
         parts, merit = options.reached(step), options.merit(step)
         order = np.lexsort((merit, parts.block))
-        kept = np.sort(order[np.arange(len(order)) - parts.first_of_block[parts.block] < BEAM])
+        kept = np.sort(
+            order[np.arange(len(order)) - parts.first_of_block[parts.block] < BEAM_WIDTH]
+        )
         slot = parts.first_of((steps[parts.cols] > 0) & (parts.lower < parts.upper))
         if (slot < 0).all():
             break
@@ -34,7 +36,7 @@ def dive(pool: Pool, prices: np.ndarray) -> np.ndarray:
     common = options.common
     use, allowed = options.uses(step)[:, 1:], Allowed(options, np.isfinite(merit))
     rise, extra = 1e-4 * np.maximum(prices[1:], allowed.natural_prices(step) / 100), 0 * prices[1:]
-    for _ in range(MAX_RAISES):
+    for _ in range(MAX_PRICE_RAISES):
         best = allowed.best(merit + use @ extra)
         excess = use[best].T @ np.ones(len(best)) + pool.program.offset[common[1:]]
         passed = (excess > 0) & ~pool.program.equal[common[1:]]

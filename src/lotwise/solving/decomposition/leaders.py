@@ -13,9 +13,9 @@ from lotwise.program.structure import Grouping, Structure
 from lotwise.solving.decomposition.boxes import Boxes, BoxSearch, Budget, Problems, middle
 from lotwise.tolerances import FEASIBLE
 
-MAX_PROBLEMS = 200_000  # searched at once
-FEW_PROBLEMS = 400
-FEWEST_RANGES = 4  # of each tied leader, searched at once
+MAX_BATCH_PROBLEMS = 200_000  # searched at once
+MIN_BATCH_PROBLEMS = 400
+MIN_BATCH_RANGES = 4  # of each tied leader, searched at once
 
 
 @dataclass
@@ -139,9 +139,9 @@ class LeaderSearch:
             now = ~done & self._most_hopeful(nodes, done)
             waiting = self.only(nodes, np.flatnonzero(~(done | now)))
             nodes = self._split(self.only(nodes, np.flatnonzero(now)), scale)
-            if nodes.x.shape[1] < FEW_PROBLEMS:
+            if nodes.x.shape[1] < MIN_BATCH_PROBLEMS:
                 nodes = self._split(nodes, scale)
-            if nodes.x.shape[1] > 20 * MAX_PROBLEMS:
+            if nodes.x.shape[1] > 20 * MAX_BATCH_PROBLEMS:
                 break
         nodes += waiting
         np.minimum.at(bound, nodes.block, nodes.bound)
@@ -171,7 +171,7 @@ class LeaderSearch:
         chosen = np.full(len(done), not self.tied)
         order = np.lexsort((np.where(done, np.inf, nodes.bound), nodes.block))
         rank = np.arange(len(order)) - np.searchsorted(nodes.block[order], nodes.block[order])
-        chosen[order[rank < max(FEWEST_RANGES, FEW_PROBLEMS // len(self.follower))]] = True
+        chosen[order[rank < max(MIN_BATCH_RANGES, MIN_BATCH_PROBLEMS // len(self.follower))]] = True
         return chosen
 
     def _scale(self, block: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -201,8 +201,8 @@ class LeaderSearch:
         share = (tolerance / (2 * self.followers.sizes))[nodes.block[node]]
         nodes.x[0] = values[nodes.block[node]]  # one scale, so that all followers agree on a centre
         ends, value = np.zeros((2, count)), np.zeros(count)
-        for first in range(0, len(node), MAX_PROBLEMS):
-            part = slice(first, first + MAX_PROBLEMS)
+        for first in range(0, len(node), MAX_BATCH_PROBLEMS):
+            part = slice(first, first + MAX_BATCH_PROBLEMS)
             size, mine = len(node[part]), node[part]
             unknown, slot = np.full(size, np.inf), np.zeros(size, dtype=np.intp)
             problems = Problems(follower[part], nodes.x[:, part], unknown, share[part], slot)

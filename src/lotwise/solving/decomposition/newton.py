@@ -40,7 +40,7 @@ class Step:
     multipliers: np.ndarray
     merit: np.ndarray
     """Each block's augmented Lagrangian."""
-    stake: np.ndarray
+    cost_size: np.ndarray
     """The sum of the absolute values of each block's priced terms."""
     penalty: np.ndarray
     row_scale: np.ndarray
@@ -114,7 +114,7 @@ class Blocks:
         lower[structure.hubs] = upper[structure.hubs] = 0.0
         self.lower, self.upper = self.grid(lower, 0.0), self.grid(upper, 0.0)
 
-    def held_back(self, x: np.ndarray) -> np.ndarray:
+    def at_travel_limit(self, x: np.ndarray) -> np.ndarray:
         """The blocks that only `MAX_TRAVEL` stops, and that may therefore be unbounded."""
         held = (x <= self.flat(self.lower)) & (x > self.program.lower)
         held |= (x >= self.flat(self.upper)) & (x < self.program.upper)
@@ -153,7 +153,7 @@ class Blocks:
             moving = (step.error > 1e-14) & (radius > 1e-12)
             if len(self.own):  # where a block's rows leave it no point, their multipliers explode
                 pull = np.abs(step.multipliers[self.own]) * step.row_scale
-                exploded = tally(self.own_block, pull, self.count) > MAX_MULTIPLIER * step.stake
+                exploded = tally(self.own_block, pull, self.count) > MAX_MULTIPLIER * step.cost_size
                 moving &= ~(exploded & (step.unmet > MAX_USABLE_VIOLATION))
             unfinished = moving & (step.error > tolerance)
             if not unfinished.any() or step.merit.sum() < floor:
@@ -166,7 +166,7 @@ class Blocks:
             trial = self.program.at(self.flat(x))
             priced = self._priced(trial, step.multipliers)
             merit = priced[0] + self._penalties(trial, step.multipliers, step.penalty)
-            accepted = merit <= step.merit + 1e-13 * step.stake
+            accepted = merit <= step.merit + 1e-13 * step.cost_size
             multipliers = step.multipliers.copy()
             if len(self.own):
                 before, after = (self._excess(point) for point in (step.point, trial))
@@ -273,7 +273,7 @@ class Blocks:
     ) -> Step:
         layout, width, count, own = point.layout, self.width, self.count, self.own
         x = self.grid(point.x, 0.0)
-        merit, stake = priced or self._priced(point, multipliers)
+        merit, cost_size = priced or self._priced(point, multipliers)
         scale = x if self._all_positive else self._scale(x)
         gradient = tally(self._jac_cell, multipliers.take(layout.jac_row) * point.jac, x.size)
         gradient = gradient.reshape(width, count) * scale
@@ -290,7 +290,9 @@ class Blocks:
         if error is not None and self._curved.any():
             soft = np.clip(1 / error[self.own_block], FIRST_PENALTY_WEIGHT, PENALTY_WEIGHT)
             weight = np.where(self._curved, soft, PENALTY_WEIGHT)
-        penalty = weight * np.maximum(stake[self.own_block] / row_scale, np.abs(price)) / row_scale
+        penalty = (
+            weight * np.maximum(cost_size[self.own_block] / row_scale, np.abs(price)) / row_scale
+        )
         merit = merit + self._penalties(point, multipliers, penalty)
         active = equal | (price + penalty * excess > 0)
 
@@ -313,7 +315,7 @@ class Blocks:
                         self.own_block, active * penalty * normals[a] * normals[b], count
                     )
             free = ~(blocked | (at_lower & (slope > 0)) | (at_upper & (slope < 0)))
-            factors, indefinite = _factor(matrix, free, 1e-12 * stake)
+            factors, indefinite = _factor(matrix, free, 1e-12 * cost_size)
             move = -_backward(factors, forward(factors[0], np.where(free, slope, 0)) / factors[1])
             change = (normals * move.take(self.own_block, axis=1)).sum(axis=0)
             prices = price + penalty * (excess + change)
@@ -329,7 +331,7 @@ class Blocks:
         move[outward] = 0
         prices = np.where(equal, prices, np.maximum(prices, 0) * active)
         gain = np.abs((slope * move).sum(axis=0))
-        error = np.sqrt(gain / stake)
+        error = np.sqrt(gain / cost_size)
         unmet = np.zeros(count)
         if len(own):
             residual = np.where(equal, excess, np.maximum(excess, -price / penalty))
@@ -343,7 +345,7 @@ class Blocks:
             point,
             multipliers,
             merit,
-            stake,
+            cost_size,
             penalty,
             row_scale,
             scale,

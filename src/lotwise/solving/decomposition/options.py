@@ -56,15 +56,15 @@ class Options:
         presolved = presolve(program, keep=np.arange(program.rows) < common)
         self.program, option = presolved.core, program.owner
 
-        self.void = np.zeros(self.count, dtype=bool)
+        self.infeasible = np.zeros(self.count, dtype=bool)
         """The options that are infeasible, by their own rows or by a division by 0."""
-        self.void[option[presolved.crossed]] = True
-        self.void[copier.own_rows.gather(parts.block)[1][presolved.clashing[common:]]] = True
-        self.void[holder[~np.isfinite(constants)]] = True
+        self.infeasible[option[presolved.crossed]] = True
+        self.infeasible[copier.own_rows.gather(parts.block)[1][presolved.clashing[common:]]] = True
+        self.infeasible[holder[~np.isfinite(constants)]] = True
         for term in program.terms:
             undefined = ~np.isfinite(term.coef + term.numbers.sum(axis=1))
-            self.void[option[term.cols[undefined, 0]]] = True
-        constants[self.void[holder]] = 0
+            self.infeasible[option[term.cols[undefined, 0]]] = True
+        constants[self.infeasible[holder]] = 0
         self.constants = self._tabled(holder * common + rows, constants)
         """[option, objective or shared row]: what the fixed variables cost and use."""
 
@@ -116,7 +116,7 @@ class Options:
         """Each option's priced cost; ∞ where it does not keep its own rows."""
         merit = self.total(np.where(step.unmet <= MAX_USABLE_VIOLATION, step.merit, np.inf))
         merit += self.constant(step.multipliers)
-        return np.where(self.void | ~np.isfinite(merit), np.inf, merit)
+        return np.where(self.infeasible | ~np.isfinite(merit), np.inf, merit)
 
     def convex(self, prices: np.ndarray) -> np.ndarray:
         return np.asarray(self.total(~self.curvature.convex(self.multipliers(prices))) == 0)
@@ -139,7 +139,7 @@ class Options:
         """The elements that a table holds, and the place of each in it."""
         layout, common = self.program.evaluator, len(self.common)
         owner = self.program.owner[layout.part_col]
-        wanted = (layout.part_row < common) & ~self.void[owner]
+        wanted = (layout.part_row < common) & ~self.infeasible[owner]
         entries = slice(None) if wanted.all() else np.flatnonzero(wanted)
         return entries, owner[entries] * common + layout.part_row[entries]
 

@@ -110,16 +110,16 @@ def enumerated(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
     """Every combination of the `listed` variables (a mask) that the blocks' linear rows allow."""
     if not listed.any():
         return parts
-    rules, found, cells = _rows_among(copier, listed), [], 0
+    linear_rows, found, cells = _rows_among(copier, listed), [], 0
     for batch in batches(MAX_ENUMERATED_VALUES * parts.sizes):
-        found.append(_combinations(rules, parts.take(np.arange(len(parts))[batch]), listed))
+        found.append(_combinations(linear_rows, parts.take(np.arange(len(parts))[batch]), listed))
         if (cells := cells + len(found[-1].x)) > MAX_PART_CELLS:
             raise NotSeparableError("the blocks have too many combinations of choices")
     return Parts.joined(found)
 
 
-def _combinations(rules: Copier, parts: Parts, listed: np.ndarray) -> Parts:
-    step = rules.source.step
+def _combinations(linear_rows: Copier, parts: Parts, listed: np.ndarray) -> Parts:
+    step = linear_rows.source.step
     while (slot := parts.first_of(listed[parts.cols] & (parts.lower < parts.upper))).max() >= 0:
         tick()
         chosen = np.flatnonzero(slot >= 0)
@@ -128,7 +128,7 @@ def _combinations(rules: Copier, parts: Parts, listed: np.ndarray) -> Parts:
         values = (
             np.round(parts.lower[cell, None] / size) + np.arange(MAX_ENUMERATED_VALUES)
         ) * size
-        parts = _not_ruled_out(rules, parts.split(chosen, slot[chosen], values, values)[0])
+        parts = _not_ruled_out(linear_rows, parts.split(chosen, slot[chosen], values, values)[0])
         if not len(parts):
             break
         if np.bincount(parts.block).max() > MAX_PARTS_PER_BLOCK or len(parts.x) > MAX_PART_CELLS:
@@ -145,14 +145,14 @@ def _rows_among(copier: Copier, listed: np.ndarray) -> Copier:
     return Copier(Structure(without_objective(program.keep_rows(plain)), structure.block))
 
 
-def _not_ruled_out(rules: Copier, parts: Parts) -> Parts:
+def _not_ruled_out(linear_rows: Copier, parts: Parts) -> Parts:
     """The parts in which the range of each row's value (its activity bounds) can meet the row."""
-    program = rules.source
-    own, holder, first_row = rules.own_rows.gather(parts.block)
+    program = linear_rows.source
+    own, holder, first_row = linear_rows.own_rows.gather(parts.block)
     ends = np.zeros((2, len(own))) + program.offset[own]
-    for term, chosen, part in rules.gathered(parts.block):
-        cell = parts.first[part] + rules.variables.slot[term.cols[chosen, 0]]
-        row = first_row[part] + rules.own_rows.slot[term.rows[chosen]]
+    for term, chosen, part in linear_rows.gathered(parts.block):
+        cell = parts.first[part] + linear_rows.variables.slot[term.cols[chosen, 0]]
+        row = first_row[part] + linear_rows.own_rows.slot[term.rows[chosen]]
         sides = term.coef[chosen] * parts.lower[cell], term.coef[chosen] * parts.upper[cell]
         ends += [tally(row, pick(*sides), len(own)) for pick in (np.minimum, np.maximum)]
     noise = FEASIBLE * (np.abs(ends).sum(axis=0) + np.abs(program.offset[own]))

@@ -23,7 +23,7 @@ from lotwise.solving.decomposition.parts import MAX_ENUMERATED_VALUES, Parts, en
 from lotwise.solving.local.starts import draw
 from lotwise.tolerances import CLEARLY_BETTER, STATIONARY, SUBPROBLEM_FEASIBLE, TANGENT_RANGE, TINY
 
-TIED_BOXES = 150_000  # the boxes of one search around leaders that equalities tie
+MAX_TIED_BOXES = 150_000  # the boxes of one search around leaders that equalities tie
 MAX_START_CELLS = 60_000  # the variables of all the starts that are tried at once
 
 
@@ -31,10 +31,10 @@ class Pool:
     @np.errstate(all="ignore")
     def __init__(self, program: Program, x: np.ndarray) -> None:
         structure = Structure.smallest(program)
-        self.led = np.zeros(structure.count, dtype=bool)
+        self.has_leader = np.zeros(structure.count, dtype=bool)
         """The blocks that have a leader."""
-        self.led[structure.block[structure.leaders]] = True
-        sizes = np.bincount(structure.block, program.step == 0)[~self.led]
+        self.has_leader[structure.block[structure.leaders]] = True
+        sizes = np.bincount(structure.block, program.step == 0)[~self.has_leader]
         if sizes.max(initial=0) > MAX_WIDTH:
             raise NotSeparableError(f"a block has {int(sizes.max()):,} variables")
         # The row that defines a sum is priced like any other shared row.
@@ -45,96 +45,101 @@ class Pool:
         self.structure = replace(structure, program=plain, priced=structure.shared)
         self.copier = Copier(self.structure)
         few = (program.step > 0) & (upper - lower < (MAX_ENUMERATED_VALUES - 0.5) * program.step)
-        few &= ~self.led[structure.block]
+        few &= ~self.has_leader[structure.block]
         self.regions = enumerated(self.copier, Parts.whole(self.copier, x), few)
         self.empty = len(self.regions.first_of_block) < structure.count
         """Whether some block is shown to have no plan."""
-        self.immovable, self.convex = 0.0, True
+        self.fixed_cost, self.convex = 0.0, True
         if self.empty:
             return
-        self._set(self._as_plans(self.regions), np.arange(len(self.regions)))
+        self._set(self._as_columns(self.regions), np.arange(len(self.regions)))
         first = np.append(1.0, ~plain.equal[structure.shared])
-        self.immovable = self._immovable()
-        self.convex = bool(self.options.convex(first).all() and not self.led.any())
+        self.fixed_cost = self._fixed_cost()
+        self.convex = bool(self.options.convex(first).all() and not self.has_leader.any())
         if not self.convex and len(structure.shared):
             limited = with_block_limits(self.structure).program
             self.structure = replace(self.structure, program=limited)
             self.copier = Copier(self.structure)
-            self._set(self.plans, self.region_of)
+            self._set(self.columns, self.region_of)
 
     @property
     def program(self) -> Program:
         return self.copier.source
 
-    def _immovable(self) -> float:
+    def _fixed_cost(self) -> float:
         """What the objective holds under every choice, such as purchases at the lowest price."""
         options = self.options
         constant = np.where(
-            options.void, np.nan, options.constant(np.eye(1, len(options.common))[0])
+            options.infeasible, np.nan, options.constant(np.eye(1, len(options.common))[0])
         )
         firsts = self.regions.first_of_block
         least, most = np.fmin.reduceat(constant, firsts), np.fmax.reduceat(constant, firsts)
-        return float(np.nansum((np.maximum(least, 0) + np.minimum(most, 0))[~self.led]))
+        return float(np.nansum((np.maximum(least, 0) + np.minimum(most, 0))[~self.has_leader]))
 
-    def _set(self, plans: Parts, region_of: np.ndarray) -> None:
+    def _set(self, columns: Parts, region_of: np.ndarray) -> None:
         """If the time runs out here, the pool is left as it was."""
         if (np.diff(region_of) < 0).any():
             order = np.argsort(region_of, kind="stable")
-            plans, region_of = plans.take(order), region_of[order]
-        self.options = Options(self.copier, plans)
-        self.plans, self.region_of = plans, region_of
-        self.merit = np.zeros(len(plans))
+            columns, region_of = columns.take(order), region_of[order]
+        self.options = Options(self.copier, columns)
+        self.columns, self.region_of = columns, region_of
+        self.merit = np.zeros(len(columns))
         """Each plan's priced cost, at the last prices."""
 
-    def _as_plans(self, parts: Parts) -> Parts:
+    def _as_columns(self, parts: Parts) -> Parts:
         """Under a leader, a plan fixes the whole numbers, and the leader if any others are real."""
-        if not self.led.any():
+        if not self.has_leader.any():
             return parts
-        step, led = self.program.step[parts.cols], np.repeat(self.led[parts.block], parts.sizes)
+        step, has_leader = (
+            self.program.step[parts.cols],
+            np.repeat(self.has_leader[parts.block], parts.sizes),
+        )
         is_leader = np.isin(parts.cols, self.structure.leaders)
         has_reals = np.repeat(parts.any((step == 0) & ~is_leader), parts.sizes)
-        fixed = led & ((step > 0) | (is_leader & has_reals))
+        fixed = has_leader & ((step > 0) | (is_leader & has_reals))
         with np.errstate(all="ignore"):
             x = parts.at(np.where(fixed & (step > 0), np.round(parts.x / step) * step, parts.x)).x
         lower, upper = np.where(fixed, x, parts.lower), np.where(fixed, x, parts.upper)
         return replace(parts, lower=lower, upper=upper, x=x)
 
     def keep(self, step: Step) -> None:
-        plans = self.options.reached(step)
-        if self.regions is self.plans:  # until a region has two plans, they are stored once
-            self.regions = plans
-        self.plans = self.options.parts = plans
+        columns = self.options.reached(step)
+        if self.regions is self.columns:  # until a region has two plans, they are stored once
+            self.regions = columns
+        self.columns = self.options.parts = columns
         self.merit = self.options.merit(step)
 
     def relaxed(self) -> np.ndarray:
         """For each plan, the slot of a whole number that it leaves open, or −1."""
-        plans = self.plans
-        return plans.first_of((self.program.step[plans.cols] > 0) & (plans.lower < plans.upper))
+        columns = self.columns
+        return columns.first_of(
+            (self.program.step[columns.cols] > 0) & (columns.lower < columns.upper)
+        )
 
     def by_region(self, merit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each region's least merit, and the plan that has it."""
-        least = np.minimum.reduceat(merit, self.first_plans)
+        least = np.minimum.reduceat(merit, self.first_columns)
         best = np.flatnonzero(merit == least[self.region_of])
         return least, best[np.diff(self.region_of[best], prepend=-1) > 0]
 
     def point(self, chosen: np.ndarray) -> np.ndarray:
         """The program's point, from one plan of each block."""
-        x, cells = self.program.start.copy(), self.plans.cells(chosen)
-        x[self.plans.cols[cells]] = self.plans.x[cells]
+        x, cells = self.program.start.copy(), self.columns.cells(chosen)
+        x[self.columns.cols[cells]] = self.columns.x[cells]
         return x
 
     @property
-    def first_plans(self) -> np.ndarray:
+    def first_columns(self) -> np.ndarray:
         """The first plan of each region."""
         return np.flatnonzero(np.diff(self.region_of, prepend=-1))
 
-    def peel(self, regions: np.ndarray, count: int) -> np.ndarray:
+    def branch_on_integers(self, regions: np.ndarray, count: int) -> np.ndarray:
         """Give regions of their own to `count` whole numbers on each side of each region's best."""
         chosen = self.by_region(self.merit)[1][regions]
         slot = self.relaxed()[chosen]
-        cell = self.plans.first[chosen] + slot
-        step = self.program.step[self.plans.cols[cell], None]
-        counts = np.floor(self.plans.x[cell, None] / step + 1e-9) + np.arange(-count, count + 2)
+        cell = self.columns.first[chosen] + slot
+        step = self.program.step[self.columns.cols[cell], None]
+        counts = np.floor(self.columns.x[cell, None] / step + 1e-9) + np.arange(-count, count + 2)
         lower, upper = counts * step, counts * step
         lower[:, 0], upper[:, -1] = -np.inf, np.inf
         return self.split(regions, slot, lower, upper)
@@ -145,23 +150,23 @@ class Pool:
         """As `Parts.split`, with each plan copied to the children. Returns their parents."""
         children, parent = self.regions.split(regions, slot, lower, upper)
         copied, region_of, _ = Grouping(self.region_of, len(self.regions)).gather(parent)
-        x = self.plans.take(copied).x
-        self._set(self._as_plans(children.take(region_of).at(x)), region_of)
+        x = self.columns.take(copied).x
+        self._set(self._as_columns(children.take(region_of).at(x)), region_of)
         self.regions = children
         return parent
 
     def _add(self, regions: np.ndarray, x: np.ndarray) -> None:
-        more = self._as_plans(self.regions.take(regions).at(x))
-        self._set(Parts.joined([self.plans, more]), np.concatenate([self.region_of, regions]))
+        more = self._as_columns(self.regions.take(regions).at(x))
+        self._set(Parts.joined([self.columns, more]), np.concatenate([self.region_of, regions]))
 
     def _certified(self, step: Step) -> np.ndarray:
         """The plans whose merit is a lower bound on their region's."""
         options = self.options
         unconverged = (step.error > STATIONARY) | (step.unmet > SUBPROBLEM_FEASIBLE)
         unconverged |= ~np.isfinite(step.merit) | ~np.isfinite(step.gain + step.residual)
-        unconverged |= options.dual.blocks.held_back(step.point.x)
+        unconverged |= options.dual.blocks.at_travel_limit(step.point.x)
         convex = options.convex(step.multipliers) & (options.total(unconverged) == 0)
-        return np.asarray((convex | options.void) & ~self.led[self.plans.block])
+        return np.asarray((convex | options.infeasible) & ~self.has_leader[self.columns.block])
 
     @np.errstate(all="ignore")
     def explore(
@@ -174,13 +179,13 @@ class Pool:
         if factor != 1:
             step = options.dual.blocks.minimize(step.point, options.multipliers(prices), 1e-4, 30)
         estimate, best = self.by_region(options.merit(step))
-        margin = (CLEARLY_BETTER * options.total(step.stake + step.gain / CLEARLY_BETTER))[best]
-        led = self.led[self.regions.block]
-        not_convex = np.bincount(self.region_of, options.convex(prices) | options.void) == 0
+        margin = (CLEARLY_BETTER * options.total(step.cost_size + step.gain / CLEARLY_BETTER))[best]
+        has_leader = self.has_leader[self.regions.block]
+        not_convex = np.bincount(self.region_of, options.convex(prices) | options.infeasible) == 0
         found = []
-        if len(regions := np.flatnonzero(not_convex & ~led)):
+        if len(regions := np.flatnonzero(not_convex & ~has_leader)):
             found.append(self._from_starts(regions, prices, random, starts))
-        if len(regions := np.flatnonzero(led)):
+        if len(regions := np.flatnonzero(has_leader)):
             found.append(self._around_leaders(regions, best[regions], prices, margin[regions]))
         better = False
         for regions, parts, merit in found:
@@ -202,9 +207,9 @@ class Pool:
         return self._best_of(options, regions, prices, 35)
 
     def _around_leaders(
-        self, regions: np.ndarray, plans: np.ndarray, prices: np.ndarray, margin: np.ndarray
+        self, regions: np.ndarray, columns: np.ndarray, prices: np.ndarray, margin: np.ndarray
     ) -> tuple[np.ndarray, Parts, np.ndarray]:
-        parts = self.regions.take(regions).at(self.plans.take(plans).x)
+        parts = self.regions.take(regions).at(self.columns.take(columns).x)
         options = Options(self.copier, parts, simplify=True)
         copies = int(np.clip(MAX_START_CELLS // len(parts.x), 5, 25)) | 1
         copied = parts.cells(np.repeat(np.arange(len(parts)), copies))
@@ -212,7 +217,7 @@ class Pool:
         search, inside, cells = self._leader_search(options, prices)
         if search is not None and search.tied:
             budget, unknown = (
-                Budget(TIED_BOXES + 200 * len(x)),
+                Budget(MAX_TIED_BOXES + 200 * len(x)),
                 np.full(len(inside), np.inf),
             )
             tolerance = 1e4 * np.nan_to_num(margin[inside], posinf=0)
@@ -223,7 +228,7 @@ class Pool:
             factors = np.geomspace(1 / 1.4, 1.4, copies) ** (1 + (copies > 9))
             nodes = search.around(parts.x[cells], factors, margin[inside], Budget(200 * len(x)))
             x[np.isin(np.arange(len(parts.x)), cells)[copied]] = search.points(nodes)
-        tried = self._as_plans(self.regions.take(np.repeat(regions, copies)).at(x))
+        tried = self._as_columns(self.regions.take(np.repeat(regions, copies)).at(x))
         return self._best_of(Options(self.copier, tried), regions, prices, 20)
 
     def _best_of(
@@ -262,18 +267,18 @@ class Pool:
         estimate, best = self.by_region(merit)
         # A convex function lies above its tangent, however flat it is in some direction.
         shortfall = options.total(np.nan_to_num(step.gain + TANGENT_RANGE * step.residual))
-        lowest = np.where(options.void, np.inf, merit - shortfall)
+        lowest = np.where(options.infeasible, np.inf, merit - shortfall)
         bound = -self.by_region(-np.where(self._certified(step), lowest, -np.inf))[0]
-        stake = np.nan_to_num(options.total(step.stake)[best], posinf=0)
+        cost_size = np.nan_to_num(options.total(step.cost_size)[best], posinf=0)
         regions = np.flatnonzero(wanted & (bound == -np.inf))
         if not len(regions) or budget.spent:
             return bound, False
         blocks = self.regions.block[regions]
-        stake = np.minimum(stake[regions], np.median(stake[regions]) * 100) + TINY
+        cost_size = np.minimum(cost_size[regions], np.median(cost_size[regions]) * 100) + TINY
         largest = np.zeros(self.structure.count)
-        np.maximum.at(largest, blocks, stake)
+        np.maximum.at(largest, blocks, cost_size)
         tolerance = allowance * largest[blocks] / largest.sum()
-        parts = self.regions.take(regions).at(self.plans.take(best[regions]).x)
+        parts = self.regions.take(regions).at(self.columns.take(best[regions]).x)
         limit = np.minimum(cutoff, estimate)[regions]
         bound[regions], value, x = self._searched(parts, prices, limit, tolerance, budget)
         new = np.flatnonzero(value < estimate[regions] - 2 * tolerance)
@@ -291,7 +296,7 @@ class Pool:
         budget: Budget,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each part's bound, the least value seen in it, and the cells where that was."""
-        options = Options(self.copier, parts, simplify=bool(self.led.any()))
+        options = Options(self.copier, parts, simplify=bool(self.has_leader.any()))
         program = priced(options.structure, options.multipliers(prices)).program
         structure, option = Structure(program, options.structure.block), options.option_of
         constant, x = options.constant(prices), parts.x.copy()
@@ -300,15 +305,15 @@ class Pool:
         cutoff = np.where(pieces == 1, (cutoff - constant)[option], np.inf)
         tolerance = tolerance[option] / pieces
         bound, value = np.full((2, structure.count), np.inf)
-        led = np.zeros(structure.count, dtype=bool)
-        led[structure.block[options.item < 0]] = True
-        led &= self.led[parts.block][option]
-        for mask in (led, ~led):
-            if not len(blocks := np.flatnonzero(mask & ~options.void[option])):
+        has_leader = np.zeros(structure.count, dtype=bool)
+        has_leader[structure.block[options.item < 0]] = True
+        has_leader &= self.has_leader[parts.block][option]
+        for mask in (has_leader, ~has_leader):
+            if not len(blocks := np.flatnonzero(mask & ~options.infeasible[option])):
                 continue
             part = Copier(structure).copies(blocks)
             inner, start = Structure.by_item(part.program), guess[part.cols]
-            if mask is led:
+            if mask is has_leader:
                 found = LeaderSearch(inner, options.item[part.cols]).search(
                     start, cutoff[blocks], tolerance[blocks], budget
                 )
@@ -317,6 +322,7 @@ class Pool:
             bound[blocks], value[blocks], guess[part.cols] = found
         x[options.cells] = guess[: len(options.cells)]
         bound, value = (
-            np.where(options.void, np.inf, options.total(v) + constant) for v in (bound, value)
+            np.where(options.infeasible, np.inf, options.total(v) + constant)
+            for v in (bound, value)
         )
         return np.nan_to_num(bound, nan=-np.inf, posinf=np.inf, neginf=-np.inf), value, x

@@ -145,7 +145,7 @@ class Dual:
         With `sharp` the master problem is solved so closely that few blocks are left undecided.
         """
         natural, radius = choices.natural_prices(step), MAX_RADIUS if cold else WARM_RADIUS
-        tolerance = float(np.clip(np.sqrt(within / step.stake.sum()) / 4, 1e-7, 1e-2))
+        tolerance = float(np.clip(np.sqrt(within / step.cost_size.sum()) / 4, 1e-7, 1e-2))
         multipliers = self._first_multipliers(natural) if cold else step.multipliers
         if cold and (prices := choices.sampled_prices(step, within)) is not None:
             multipliers[self.shared], radius = prices, WARM_RADIUS
@@ -211,7 +211,7 @@ class Dual:
                 last = self._unmet(trial, trial.point.values[shared], new.z) <= DUAL_ACCURACY / 10
             else:
                 tolerance, last = max(min(0.1, error) ** 2, DUAL_ACCURACY), False
-                noise = ROUNDING * (step.stake.sum() + abs(self.program.offset[0]) / 100)
+                noise = ROUNDING * (step.cost_size.sum() + abs(self.program.offset[0]) / 100)
                 worst = self._value(step, step.merit.sum() - step.gain.sum() - noise)
                 floor = worst - self._constant(new.prices)
                 trial = blocks.minimize(step.point, multipliers, tolerance, 40, floor)
@@ -247,8 +247,10 @@ class Dual:
     def _natural_prices(self, point: Point) -> np.ndarray:
         """The price at which a limit weighs as much as the costs of the blocks that it covers."""
         blocks, layout = self.blocks, point.layout
-        stake = tally(blocks.part_block, np.abs(point.parts) * (layout.part_row == 0), blocks.count)
-        covered = layout.by_row(stake[blocks.part_block])[self.shared]
+        cost_size = tally(
+            blocks.part_block, np.abs(point.parts) * (layout.part_row == 0), blocks.count
+        )
+        covered = layout.by_row(cost_size[blocks.part_block])[self.shared]
         natural = covered / (layout.by_row(np.abs(point.parts))[self.shared] + TINY)
         return np.where(np.isfinite(natural) & (natural > 0), natural, 1.0)
 

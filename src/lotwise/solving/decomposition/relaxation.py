@@ -20,9 +20,9 @@ from lotwise.tolerances import CERTAIN_EXCESS, CLOSED_GAP, TINY
 
 Settle = Callable[[np.ndarray, np.ndarray], bool]
 """Offers the evidence the best plan near a point with its multipliers, its whole numbers kept."""
-MAX_ROUNDS = 60
+MAX_PRICING_ROUNDS = 60
 MAX_EXPLORATIONS = 6
-MAX_RIVALS = 300
+MAX_EXTRA_BRANCHES = 300
 
 
 @dataclass(frozen=True)
@@ -88,30 +88,28 @@ class Relaxation:
     def settled(self, bound: float) -> bool:
         """Whether this bound would end the search."""
         evidence = self.evidence
-        if evidence.escape or bound == math.inf or (evidence.best and self.effort.any_plan):
+        if evidence.runaway or bound == math.inf or (evidence.best and self.effort.any_plan):
             return True
         return evidence.best is not None and evidence.ceiling - bound <= self.allowance(self.aim)
 
-    def at(self, prices: np.ndarray, tolerance: float) -> Step:
+    def solve_subproblems(self, prices: np.ndarray, tolerance: float) -> Step:
         """Every plan at its best under these prices."""
         step = self.pool.options.start(prices, tolerance, 60)
         self.pool.keep(step)
         return step
 
-    def within(
+    def solve_master(
         self, regions: np.ndarray, cutoff: float = math.inf, start: np.ndarray | None = None
     ) -> Mixture:
         """The dual's optimum when the blocks keep to these regions (a mask)."""
         pool, options = self.pool, self.pool.options
         step = options.start(self.prices if start is None else start)
-        allowed = Allowed(options, regions[pool.region_of] & ~options.void)
+        allowed = Allowed(options, regions[pool.region_of] & ~options.infeasible)
         if not self._size:
-            stakes = np.nan_to_num(options.total(step.stake), posinf=0)[allowed.mask]
-            stakes = (
-                stakes if stakes.sum() > 1e-200 else options.constant(self.prices)[allowed.mask]
-            )
+            sizes = np.nan_to_num(options.total(step.cost_size), posinf=0)[allowed.mask]
+            sizes = sizes if sizes.sum() > 1e-200 else options.constant(self.prices)[allowed.mask]
             self._size = (
-                float(np.abs(stakes).sum()) * pool.structure.count / max(len(stakes), 1) or 1.0
+                float(np.abs(sizes).sum()) * pool.structure.count / max(len(sizes), 1) or 1.0
             )
         error = self.allowance(self.aim) / 10 + TINY
         mixture = options.dual.choose(
@@ -127,28 +125,30 @@ class Relaxation:
         return np.append(0.0, prices[1:] / np.abs(prices[1:]).max()) if mixture.diverged else prices
 
     def price(self) -> None:
-        self.mixture = self.best_prices()
+        self.mixture = self.generate_columns()
         if self.mixture is not None and not self.mixture.diverged:
             self.offer(self.mixture)
 
-    def best_prices(self) -> Mixture | None:
+    def generate_columns(self) -> Mixture | None:
         """Prices at which no region is seen to hide a better plan: column generation.
 
         None if a block has no plan in sight.
         """
         pool, effort, explored = self.pool, self.effort, 0
-        for rounds_left in range(MAX_ROUNDS, -1, -1):
-            mixture = self.within(self.every)
+        for rounds_left in range(MAX_PRICING_ROUNDS, -1, -1):
+            mixture = self.solve_master(self.every)
             step, lacking = mixture.step, mixture.value == -math.inf
             sound = not (mixture.diverged or lacking)
             if sound:
                 self.prices, self.estimate = self.prices_of(mixture), mixture.value
             if not rounds_left:
                 break
-            loose = np.flatnonzero((self.shares(mixture) > 0.05) & (pool.relaxed() >= 0))
-            far = pool.options.total(pool.options.dual.blocks.held_back(step.point.x)) > 0
-            if sound and len(loose) and not far[loose].any():
-                pool.peel(np.unique(pool.region_of[self._with_rivals(loose, far)]), 1)
+            fractional = np.flatnonzero((self.shares(mixture) > 0.05) & (pool.relaxed() >= 0))
+            far = pool.options.total(pool.options.dual.blocks.at_travel_limit(step.point.x)) > 0
+            if sound and len(fractional) and not far[fractional].any():
+                pool.branch_on_integers(
+                    np.unique(pool.region_of[self._with_other_fractional(fractional, far)]), 1
+                )
                 continue
             # With nothing shared, a second look would be at the same prices.
             most = MAX_EXPLORATIONS if lacking or len(self.common) > 1 else 1
@@ -157,21 +157,23 @@ class Relaxation:
                 break
         return None if lacking else mixture
 
-    def _with_rivals(self, loose: np.ndarray, far: np.ndarray) -> np.ndarray:
+    def _with_other_fractional(self, fractional: np.ndarray, far: np.ndarray) -> np.ndarray:
         """Also the blocks' other fractional columns that beat all their whole ones. Each would
         take a round of its own, and on a short table a round's cost is all overhead."""
         pool = self.pool
-        block, merit, fractional = pool.plans.block, pool.merit, pool.relaxed() >= 0
+        block, merit, is_fractional = pool.columns.block, pool.merit, pool.relaxed() >= 0
         least, whole = (
-            np.minimum.reduceat(values, pool.plans.first_of_block)[block]
-            for values in (merit, np.where(fractional, np.inf, merit))
+            np.minimum.reduceat(values, pool.columns.first_of_block)[block]
+            for values in (merit, np.where(is_fractional, np.inf, merit))
         )
-        rivals = np.flatnonzero(np.isin(block, block[loose]) & ~far & (merit < whole))
-        return np.append(loose, rivals[np.argsort((merit - least)[rivals])[:MAX_RIVALS]])
+        others = np.flatnonzero(np.isin(block, block[fractional]) & ~far & (merit < whole))
+        return np.append(
+            fractional, others[np.argsort((merit - least)[others])[:MAX_EXTRA_BRANCHES]]
+        )
 
     def shares(self, mixture: Mixture) -> np.ndarray:
         """Of each plan in the mixture that meets the limits."""
-        picked, block = mixture.picked, self.pool.plans.block
+        picked, block = mixture.picked, self.pool.columns.block
         shares = np.zeros(len(block))
         if mixture.shares is not None:
             shares[picked.others] = mixture.shares
@@ -180,15 +182,15 @@ class Relaxation:
 
     def offer(self, mixture: Mixture) -> None:
         """Round to one plan a block. Many like blocks take turns, so that their shares hold."""
-        shares, block = self.shares(mixture), self.pool.plans.block
-        plans = Allowed(self.pool.options, shares >= 0).best(-shares)
+        shares, block = self.shares(mixture), self.pool.columns.block
+        columns = Allowed(self.pool.options, shares >= 0).best(-shares)
         mixed = np.bincount(block, (shares > 1e-6) & (shares < 1 - 1e-6)) > 0
         if mixed.sum() > 2 * len(self.common):
             turn = (0.5 + np.cumsum(mixed) * (math.sqrt(5) - 1) / 2) % 1
             wanted = np.arange(len(mixed)) + np.clip(turn, 1e-4, 1 - 1e-4)
             drawn = np.minimum(np.searchsorted(np.cumsum(shares), wanted), len(block) - 1)
-            plans = np.where(mixed, drawn, plans)
-        self.settle(self.pool.point(plans), self.multipliers(self.prices_of(mixture)))
+            columns = np.where(mixed, drawn, columns)
+        self.settle(self.pool.point(columns), self.multipliers(self.prices_of(mixture)))
 
     def multipliers(self, prices: np.ndarray) -> np.ndarray:
         """For every row of the program."""
@@ -196,24 +198,24 @@ class Relaxation:
         multipliers[self.common] = prices
         return multipliers
 
-    def cut(
+    def benders_cut(
         self,
         prices: np.ndarray,
         wanted: np.ndarray,
         budget: Budget | None,
         slack: float = 0.0,
-        reach: float = math.inf,
+        max_regret: float = math.inf,
     ) -> Cut:
-        """The `wanted` regions' bounds, as far as `reach` above their block's best. With no
+        """The `wanted` regions' bounds, as far as `max_regret` above their block's best. With no
         `budget`, the plans in hand stand in for the bounds."""
         pool = self.pool
-        step, options = self.at(prices, 1e-9), pool.options
+        step, options = self.solve_subproblems(prices, 1e-9), pool.options
         values, found_more = pool.by_region(options.merit(step))[0], False
         hubs = pool.region_of[options.program.owner[options.structure.hubs]]
         if budget is not None:
             searched = wanted.copy()
             searched[hubs] = False
-            cutoff = self.least(values)[pool.regions.block] + reach
+            cutoff = self.least(values)[pool.regions.block] + max_regret
             values, found_more = pool.bounds(step, searched, cutoff, slack, budget)
         values[hubs] = options.dual.hubs.least(prices[1:], prices[0])
         return Cut(values, float(prices @ self.offset), found_more)
@@ -260,7 +262,7 @@ class Relaxation:
         def excess(cut: Cut) -> float:
             return self.total(Cut(np.where(regions, cut.values, np.inf), cut.constant))
 
-        seen = excess(cut := self.cut(prices, regions, None))
+        seen = excess(cut := self.benders_cut(prices, regions, None))
         if budget is not None and seen > CERTAIN_EXCESS * size:
-            cut = self.cut(prices, regions, budget, min(seen, size or 1) / 2)
+            cut = self.benders_cut(prices, regions, budget, min(seen, size or 1) / 2)
         return excess(cut) > CERTAIN_EXCESS * size, cut.found_more

@@ -99,15 +99,15 @@ class Trials:
             if set(members) <= set(PACKS) and self.problem.program.size >= MAX_SOLVED_AGAIN:
                 return False
             try:
-                if self.plan(members) is not None or (evidence := self.evidence(members)).escape:
+                if self.plan(members) is not None or (evidence := self.evidence(members)).runaway:
                     return False
             except clock.OutOfTime:
                 self.undecided = True
                 return False
-            sure = evidence.bound == math.inf
-            enough = sure or (evidence.in_vain and not (proven or evidence.stepped))
-            self.undecided |= not (enough or evidence.in_vain)
-            proven |= sure
+            refuted = evidence.bound == math.inf
+            enough = refuted or (evidence.locally_infeasible and not (proven or evidence.stepped))
+            self.undecided |= not (enough or evidence.locally_infeasible)
+            proven |= refuted
             return enough
 
         blame = self.blame(conflict)

@@ -17,7 +17,7 @@ from lotwise.solving.infeasible.conflict import MAX_SOLVED_AGAIN, Trials
 from lotwise.solving.kkt import examine_at
 from lotwise.solving.local.starts import draw
 from lotwise.solving.solution import Move
-from lotwise.solving.strategies.feasibility import LONG, descend, excess
+from lotwise.solving.strategies.feasibility import MIN_VARIABLES_FOR_PRICES, descend, excess
 from lotwise.solving.strategies.search import Hints
 from lotwise.solving.verdict import judge
 from lotwise.text import rounded
@@ -25,8 +25,8 @@ from lotwise.tolerances import FEASIBLE
 
 MARGINS = (1e-7, 1e-5, 1e-3)  # beyond the very edge, where a plan has room to exist
 TIE_BREAK = 1e-7  # the objective's weight beside a use that is minimized; it keeps items curved
-ROUNDS = 6
-HALVINGS, CLOSE_ENOUGH = 40, 1e-4
+MAX_EASING_ROUNDS = 6
+MAX_BISECTIONS, BISECTION_WIDTH = 40, 1e-4
 
 
 def moves_to_end(trials: Trials, conflict: list[str]) -> list[Move]:
@@ -61,14 +61,16 @@ def _moved(
     problem, effort = trials.problem, trials.effort
     rewrite = problem.under(members)
     program, rows = rewrite.program, np.searchsorted(rewrite.rows, limit.rows)
-    loose = np.isin(np.arange(program.rows), rows)
+    relaxed = np.isin(np.arange(program.rows), rows)
     if program.step.any():
-        x = _least_in_steps(program, loose, rest, trials)
+        x = _least_in_steps(program, relaxed, rest, trials)
     else:
         blamed = (
-            loose & (trials.blame(members)[rewrite.rows] > 0) if program.size >= LONG else loose
+            relaxed & (trials.blame(members)[rewrite.rows] > 0)
+            if program.size >= MIN_VARIABLES_FOR_PRICES
+            else relaxed
         )
-        x = _least_in_reals(program, loose, blamed, rest, effort)
+        x = _least_in_reals(program, relaxed, blamed, rest, effort)
     here = examine_at(program, x)
     moved = np.flatnonzero((excess(program, here) > FEASIBLE / 10 * here.point.magnitudes)[rows])
     capacity, sign = limit.capacity.at(x)[moved], limit.sign[moved]
@@ -128,13 +130,13 @@ def _printed(needed: np.ndarray, way: np.ndarray) -> np.ndarray:
 
 
 def _least_in_steps(
-    program: Program, loose: np.ndarray, x: np.ndarray, trials: Trials
+    program: Program, relaxed: np.ndarray, x: np.ndarray, trials: Trials
 ) -> np.ndarray:
     here = examine_at(program, x)
     size = np.where(program.offset != 0, np.abs(program.offset), here.row_size)
-    elastic = least_total_violation(near_start(program), loose, size, TIE_BREAK / program.size)
+    elastic = least_total_violation(near_start(program), relaxed, size, TIE_BREAK / program.size)
     over = excess(program, here) / size
-    start = np.append(x, over[loose]), np.zeros(elastic.program.rows)
+    start = np.append(x, over[relaxed]), np.zeros(elastic.program.rows)
     evidence = trials.run(elastic.program, Goal.BEST, Hints(start))
     if evidence.best is None:
         return x
@@ -143,27 +145,27 @@ def _least_in_steps(
 
 
 def _least_in_reals(
-    program: Program, loose: np.ndarray, blamed: np.ndarray, x: np.ndarray, effort: Effort
+    program: Program, relaxed: np.ndarray, blamed: np.ndarray, x: np.ndarray, effort: Effort
 ) -> np.ndarray:
     """All loose rows give way by one share. Those that set the share keep it and the rest try
     again, so that a group which need not move is not named."""
-    presolved = presolve(program, keep=loose)
-    core, loose, blamed = presolved.core, loose[presolved.rows], blamed[presolved.rows]
-    if core.size >= LONG and not core.equal[loose].any():
+    presolved = presolve(program, keep=relaxed)
+    core, relaxed, blamed = presolved.core, relaxed[presolved.rows], blamed[presolved.rows]
+    if core.size >= MIN_VARIABLES_FOR_PRICES and not core.equal[relaxed].any():
         found = (
-            _least_use(core, int(np.argmax(loose)))
-            if loose.sum() == 1
-            else _least_shift(core, loose, blamed, x)
+            _least_use(core, int(np.argmax(relaxed)))
+            if relaxed.sum() == 1
+            else _least_shift(core, relaxed, blamed, x)
         )
         if found is not None:
             return presolved.point(found)
-    convex = core.size >= LONG or curvature_of(core).feasible_set_convex
+    convex = core.size >= MIN_VARIABLES_FOR_PRICES or curvature_of(core).feasible_set_convex
     others = draw(core, implied_upper(core), effort.random, 0 if convex else 2)
-    best, moved, eased = x, np.zeros_like(loose), core
-    for _ in range(ROUNDS if core.size < LONG else 1):
+    best, moved, eased = x, np.zeros_like(relaxed), core
+    for _ in range(MAX_EASING_ROUNDS if core.size < MIN_VARIABLES_FOR_PRICES else 1):
         starts = [best, core.start, *others]
-        descents = (descend(eased, loose & ~moved, start, effort.solver) for start in starts)
-        hard = ~loose | moved
+        descents = (descend(eased, relaxed & ~moved, start, effort.solver) for start in starts)
+        hard = ~relaxed | moved
         kept = (
             d for d in descents if (excess(eased, d.here) <= FEASIBLE * d.here.row_size)[hard].all()
         )
@@ -174,8 +176,8 @@ def _least_in_reals(
         ) is None:
             break
         best, point = descent.here.x, core.at(descent.here.x)
-        broken = loose & (excess(eased, descent.here) > FEASIBLE * point.magnitudes)
-        blame = np.abs(descent.multipliers) * point.magnitudes * (loose & ~moved)
+        broken = relaxed & (excess(eased, descent.here) > FEASIBLE * point.magnitudes)
+        blame = np.abs(descent.multipliers) * point.magnitudes * (relaxed & ~moved)
         guilty = broken & (blame > 1e-6 * blame.max())
         moved |= guilty
         if not (guilty.any() and (broken & ~moved).any()):
@@ -194,15 +196,15 @@ def _least_use(program: Program, row: int) -> np.ndarray | None:
 
 
 def _least_shift(
-    program: Program, loose: np.ndarray, blamed: np.ndarray, x: np.ndarray
+    program: Program, relaxed: np.ndarray, blamed: np.ndarray, x: np.ndarray
 ) -> np.ndarray | None:
-    """A plan after the least loosening of the `loose` rows by one share, by bisection on prices.
+    """A plan after the least loosening of the `relaxed` rows by one share, by bisection on prices.
 
     Where loosening only the `blamed` rows can do, the others are spared.
     """
     point = program.at(x)
     size = np.where(program.offset != 0, np.abs(program.offset), point.magnitudes)
-    low, high = 0.0, float((point.values / size)[loose].max())
+    low, high = 0.0, float((point.values / size)[relaxed].max())
 
     def plan(shift: np.ndarray) -> np.ndarray | None:
         presolved = presolve(replace(program, offset=program.offset - shift * size))
@@ -211,13 +213,13 @@ def _least_shift(
         found = dual.solve(presolved.core.start).point.x
         return presolved.point(found) if examine_at(presolved.core, found).feasible else None
 
-    if blamed.any() and (blamed != loose).any() and (found := plan(high * blamed)) is not None:
-        loose, x = blamed, found
-    for _ in range(HALVINGS):
-        if high - low <= CLOSE_ENOUGH * high:
+    if blamed.any() and (blamed != relaxed).any() and (found := plan(high * blamed)) is not None:
+        relaxed, x = blamed, found
+    for _ in range(MAX_BISECTIONS):
+        if high - low <= BISECTION_WIDTH * high:
             break
         shift = np.sqrt(low * high) if low else high / 16
-        if (found := plan(shift * loose)) is not None:
+        if (found := plan(shift * relaxed)) is not None:
             x, high = found, shift
         else:
             low = shift

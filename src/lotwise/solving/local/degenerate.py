@@ -12,7 +12,7 @@ from lotwise.program.program import Program
 from lotwise.program.transforms.elastic import penalized
 from lotwise.solving.kkt import Candidate, examine, examine_at
 from lotwise.solving.local.refine import LocalSolver
-from lotwise.solving.local.stationary import polished, stake
+from lotwise.solving.local.stationary import objective_size, polished
 from lotwise.tolerances import NEARLY_FEASIBLE, STATIONARY
 
 PENALTIES = (1e2, 1e4, 1e6, 1e8)  # per share of violation, as multiples of the objective
@@ -27,12 +27,12 @@ def finished(program: Program, here: Candidate, solver: LocalSolver) -> Candidat
 
     if here.violation < 1e3 * NEARLY_FEASIBLE and will_do(found := polished(program, here)):
         return found
-    loose = np.arange(program.rows) > 0
-    loose[program.defined_by] = False
+    relaxed = np.arange(program.rows) > 0
+    relaxed[program.defined_by] = False
     reached = examine_at(program, here.x)
-    for penalty in PENALTIES if loose.any() else ():
+    for penalty in PENALTIES if relaxed.any() else ():
         # The last variable is penalty × t, which keeps it and its cost near 1.
-        elastic = penalized(program, loose, reached.row_size / penalty, stake(reached))
+        elastic = penalized(program, relaxed, reached.row_size / penalty, objective_size(reached))
         start = np.append(reached.x, 1 + 2 * penalty * min(reached.violation, 1.0))
         run = solver.solve(elastic.program, start, rounds=2)
         multipliers, before = elastic.multipliers(run.multipliers), reached.violation

@@ -7,7 +7,7 @@ from lotwise.log import logger
 from lotwise.program.convexity.intervals import objective_ends
 from lotwise.solving.kkt import Candidate
 from lotwise.solving.local.refine import LocalSolver
-from lotwise.solving.local.unbounded import at_pole, beyond, escaped, pursued
+from lotwise.solving.local.unbounded import at_pole, beyond, pursued, runaway_from
 from lotwise.solving.verdict import Evidence
 from lotwise.tolerances import CLEARLY_BETTER, FEASIBLE, NEARLY_FEASIBLE, STATIONARY
 
@@ -17,14 +17,18 @@ def conclude(evidence: Evidence, found: list[Candidate], solver: LocalSolver) ->
     core = evidence.core
     for candidate in found:  # with no time to finish it, a point that keeps the limits will do
         evidence.offer(candidate if candidate.optimal or not clock.left() else None)
-    evidence.miss = min(filter(None, [*found, evidence.miss]), key=_distance, default=None)
+    evidence.nearest_point = min(
+        filter(None, [*found, evidence.nearest_point]), key=_distance, default=None
+    )
     # Given as many equalities as variables, Ipopt stops at once or ignores the objective.
     near = np.inf if core.equal.sum() >= (core.lower < core.upper).sum() else 1e3 * NEARLY_FEASIBLE
     stalled = [c for c in found if c.violation < near and not c.optimal]
     for candidate in sorted(stalled, key=lambda c: c.objective)[: 1 if core.size > 2000 else 3]:
         best = evidence.best
         beaten = (
-            best and (best.optimal or evidence.escape) and not candidate.beats(best, CLEARLY_BETTER)
+            best
+            and (best.optimal or evidence.runaway)
+            and not candidate.beats(best, CLEARLY_BETTER)
         )
         if beaten or evidence.decided:
             break
@@ -33,20 +37,20 @@ def conclude(evidence: Evidence, found: list[Candidate], solver: LocalSolver) ->
         except clock.OutOfTime:
             evidence.offer(candidate)
             raise
-    if evidence.best and not evidence.escape:
-        evidence.follow(escaped(core, evidence.best))
+    if evidence.best and not evidence.runaway:
+        evidence.follow(runaway_from(core, evidence.best))
 
 
 def _finish(evidence: Evidence, stalled: Candidate, solver: LocalSolver) -> None:
     from lotwise.solving.local.degenerate import finished
 
     core = evidence.core
-    escape = escaped(core, stalled) or pursued(core, stalled, solver)
-    if not escape and stalled.feasible and not evidence.curvature.convex:
-        escape = at_pole(core, stalled) or beyond(core, stalled)
+    runaway = runaway_from(core, stalled) or pursued(core, stalled, solver)
+    if not runaway and stalled.feasible and not evidence.curvature.convex:
+        runaway = at_pole(core, stalled) or beyond(core, stalled)
     low, high = objective_ends(core, stalled.x, np.ones(core.size, dtype=bool))
-    if escape:
-        evidence.follow(escape)
+    if runaway:
+        evidence.follow(runaway)
         evidence.offer(stalled)
     elif high - low <= STATIONARY * stalled.point.magnitudes[0]:
         logger.debug("Ipopt stalled, so an active-set method takes over")

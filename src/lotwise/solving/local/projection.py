@@ -12,15 +12,17 @@ from lotwise import clock
 from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate, examine_at
 
-WIDE = 50  # a row or a variable with more entries is eliminated last, so that nothing fills in
+MAX_SPARSE_ENTRIES = (
+    50  # a row or a variable with more entries is eliminated last, so that nothing fills in
+)
 DAMPING = 1e-13  # lets rows that repeat each other be factored
-ROUNDS = 60
+MAX_ACTIVE_SET_CHANGES = 60
 Extra: TypeAlias = Callable[[np.ndarray], tuple[Any, np.ndarray]]
 """Further rows `values <= 0` at x: their Jacobian and their values."""
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class Linearization:
     """`values + normals @ step` is ≤ 0 or = 0, where x moves by `scale × step`.
 
     The rows are the program's (less the objective), then the bounds, then any extra ones.
@@ -38,7 +40,7 @@ class Rules:
     @classmethod
     def at(
         cls, program: Program, here: Candidate, scale: np.ndarray, extra: Extra | None = None
-    ) -> "Rules":
+    ) -> "Linearization":
         x, jacobian = here.x, here.point.jacobian()
         low = np.flatnonzero(
             np.isfinite(program.lower) & ~(program.positive & (program.lower <= 0))
@@ -83,7 +85,7 @@ class Face:
             format="csr",
         )
         entries = np.diff(system.indptr)
-        self.order = np.argsort(entries > WIDE, kind="stable")
+        self.order = np.argsort(entries > MAX_SPARSE_ENTRIES, kind="stable")
         ordered = sparse.csc_matrix(system[self.order][:, self.order])
         self.factors = splu(
             ordered, permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}
@@ -121,7 +123,7 @@ def project(
     chosen, seen, singly = equal.copy(), set(), False
     noise = 1e-13 * np.abs(target).max(initial=0)
     sizes = abs(normals)
-    for _ in range(ROUNDS):
+    for _ in range(MAX_ACTIVE_SET_CHANGES):
         clock.tick()
         step, prices = Face(normals, chosen).nearest(target, values)
         broken = values + normals @ step > noise + 1e-12 * (sizes @ np.abs(step))
@@ -149,9 +151,9 @@ def restore(
     """A feasible point near `x`, with the rows in `keep` met exactly. None if none is found."""
     here, before = examine_at(program, x), np.inf
     for _ in range(12):
-        rules = Rules.at(program, here, scale, extra)
-        equal = rules.equal if keep is None else rules.equal | keep
-        step, _ = project(rules.normals, rules.values, equal, np.zeros(program.size))
+        linear = Linearization.at(program, here, scale, extra)
+        equal = linear.equal if keep is None else linear.equal | keep
+        step, _ = project(linear.normals, linear.values, equal, np.zeros(program.size))
         length = np.abs(step * scale / here.scale).max(initial=0)
         if not length < before or length < 1e-15:
             break

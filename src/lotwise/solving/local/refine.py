@@ -12,7 +12,7 @@ from lotwise.solving.backends.scaling import Backend, Run, Scaling, Start
 from lotwise.solving.kkt import Candidate, examine, nearly_bound, without_idle_prices
 from lotwise.tolerances import ALMOST_ZERO, BINDING, NEARLY_FEASIBLE, STATIONARY
 
-ROUNDS = 4
+MAX_SOLVER_RUNS = 4
 _GAVE_UP = ("Infeasible_Problem_Detected", "Invalid_Number_Detected")
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 
@@ -36,7 +36,7 @@ class LocalSolver:
         x: np.ndarray,
         multipliers: np.ndarray | None = None,
         start: Start = "cold",
-        rounds: int = ROUNDS,
+        rounds: int = MAX_SOLVER_RUNS,
     ) -> Candidate:
         """The best point reached from `x`. Ask it whether it is `optimal`."""
         clock.tick()
@@ -47,7 +47,7 @@ class LocalSolver:
 
     @np.errstate(all="ignore")
     def refine(
-        self, program: Program, here: Candidate, start: Start, rounds: int = ROUNDS
+        self, program: Program, here: Candidate, start: Start, rounds: int = MAX_SOLVER_RUNS
     ) -> Candidate:
         """When time runs out, this returns the point that it has got to."""
         if (program.lower >= program.upper).all():

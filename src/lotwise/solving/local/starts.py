@@ -9,8 +9,8 @@ from lotwise.program.program import Program
 from lotwise.program.values import row_values
 from lotwise.tolerances import ROUNDING, TINY
 
-CELLS = 200_000  # over all the points of one screening
-MAX_POINTS = 3000
+MAX_SCREENED_VALUES = 200_000  # over all the points of one screening
+MAX_SCREENED_POINTS = 3000
 PARENTS, GENERATIONS = 24, 40
 MAX_EVOLVED = 200  # variables
 
@@ -43,7 +43,7 @@ def screened(
 
     Most differ from `around` in a few variables only, and so stand a chance under tight limits.
     """
-    count = int(np.clip(CELLS // program.size, 2, MAX_POINTS))
+    count = int(np.clip(MAX_SCREENED_VALUES // program.size, 2, MAX_SCREENED_POINTS))
     points = draw(program, implied_upper(program), random, count)
     centre = np.clip(program.start if around is None else around, program.lower, program.upper)
     wide = np.abs(centre) * np.exp(random.uniform(-12, 12, points.shape))
@@ -72,7 +72,7 @@ def evolved(program: Program, random: np.random.Generator, x: np.ndarray) -> np.
     crosses the gaps between whole numbers that rounding falls into.
     """
     found = [screened(program, random), _valued(program, x[None])]
-    count = int(np.clip(CELLS // 10 // program.size, 2, MAX_POINTS // 4))
+    count = int(np.clip(MAX_SCREENED_VALUES // 10 // program.size, 2, MAX_SCREENED_POINTS // 4))
     for _ in range(GENERATIONS if program.size <= MAX_EVOLVED else 1):
         clock.tick()
         points, objective, violation = map(np.concatenate, zip(*found, strict=True))

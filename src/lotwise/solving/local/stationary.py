@@ -12,11 +12,11 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh, minr
 from lotwise import clock
 from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate, examine_at, without_idle_prices
-from lotwise.solving.local.projection import Face, Rules, project, restore
+from lotwise.solving.local.projection import Face, Linearization, project, restore
 from lotwise.tolerances import FLAT
 
-DENSE = 300  # up to this many variables, every eigenvalue is found
-TOUCHING = 1e-7
+MAX_DENSE_VARIABLES = 300  # up to this many variables, every eigenvalue is found
+ACTIVE_DISTANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Shape:
     better: Candidate | None = None
 
 
-def stake(here: Candidate) -> float:
+def objective_size(here: Candidate) -> float:
     """The size of the part of the objective that decisions can change."""
     return float(np.abs(here.point.parts[here.point.layout.part_row == 0]).sum()) or 1.0
 
@@ -42,27 +42,29 @@ def gain(before: Candidate, after: Candidate) -> float:
 
 def even_scale(here: Candidate) -> np.ndarray:
     """Units in which every variable's curvature is about 1, for a cheap item as for a dear one."""
-    stakes = here.forces * here.scale
-    sound = np.isfinite(stakes) & (here.forces > 1e-290)
-    usual = float(np.median(stakes[sound])) if sound.any() else 1.0
+    sensitivities = here.gradient_size * here.scale
+    sound = np.isfinite(sensitivities) & (here.gradient_size > 1e-290)
+    usual = float(np.median(sensitivities[sound])) if sound.any() else 1.0
     return np.asarray(
-        here.scale / np.sqrt(np.where(sound, np.maximum(stakes, 1e-14 * usual), usual))
+        here.scale / np.sqrt(np.where(sound, np.maximum(sensitivities, 1e-14 * usual), usual))
     )
 
 
-def _within(rules: Rules, reach: np.ndarray) -> np.ndarray:
-    """The rows that a move of `reach` in each variable could bring to 0."""
-    return np.asarray(rules.equal | (-rules.values <= abs(rules.normals) @ (reach / rules.scale)))
+def _within(linear: Linearization, radius: np.ndarray) -> np.ndarray:
+    """The rows that a move of `radius` in each variable could bring to 0."""
+    return np.asarray(
+        linear.equal | (-linear.values <= abs(linear.normals) @ (radius / linear.scale))
+    )
 
 
-def implied(program: Program, here: Candidate, reach: np.ndarray) -> tuple[Candidate, np.ndarray]:
+def implied(program: Program, here: Candidate, radius: np.ndarray) -> tuple[Candidate, np.ndarray]:
     """The point with the multipliers that fit it best, and the rules that they put to work."""
-    rules = Rules.at(program, here, even_scale(here))
-    near = _within(rules, reach + TOUCHING * here.scale)
+    linear = Linearization.at(program, here, even_scale(here))
+    near = _within(linear, radius + ACTIVE_DISTANCE * here.scale)
     prices = np.zeros(len(near))
-    normals = rules.normals[np.flatnonzero(near)]
-    prices[near] = project(normals, prices[near], rules.equal[near], -rules.gradient)[1]
-    return examine_at(program, here.x, rules.multipliers(program, prices)), rules.equal | (
+    normals = linear.normals[np.flatnonzero(near)]
+    prices[near] = project(normals, prices[near], linear.equal[near], -linear.gradient)[1]
+    return examine_at(program, here.x, linear.multipliers(program, prices)), linear.equal | (
         prices > 0
     )
 
@@ -86,18 +88,20 @@ def _reduced(hessian: Any, face: Face, shift: float = 0.0) -> Any:
     return LinearOperator(hessian.shape, matvec=times, dtype=float)
 
 
-def _newton_step(rules: Rules, hessian: Any, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    face = Face(rules.normals, chosen)
-    step = face.nearest(np.zeros(face.size), rules.values)[0]
-    wanted = -face.nearest(rules.gradient + hessian @ step)[0]
-    if face.size <= DENSE:
+def _newton_step(
+    linear: Linearization, hessian: Any, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    face = Face(linear.normals, chosen)
+    step = face.nearest(np.zeros(face.size), linear.values)[0]
+    wanted = -face.nearest(linear.gradient + hessian @ step)[0]
+    if face.size <= MAX_DENSE_VARIABLES:
         basis = _basis(face)
         step += basis @ np.linalg.lstsq(basis.T @ (hessian @ basis), basis.T @ wanted, 1e-11)[0]
     elif length := np.linalg.norm(wanted):
         step += face.along(
             length * minres(_reduced(hessian, face), wanted / length, maxiter=300)[0]
         )
-    return step, face.nearest(-rules.gradient - hessian @ step)[1]
+    return step, face.nearest(-linear.gradient - hessian @ step)[1]
 
 
 def _basis(face: Face) -> np.ndarray:
@@ -113,21 +117,21 @@ def stationary_near(
     """Newton's method on the KKT conditions, which finds a saddle as readily as an optimum."""
     for _ in range(15):
         clock.tick()
-        rules = Rules.at(program, here, even_scale(here))
-        hessian = _hessian(here, rules.scale)
-        noise = 1e-11 * np.abs(rules.gradient).max(initial=0)
+        linear = Linearization.at(program, here, even_scale(here))
+        hessian = _hessian(here, linear.scale)
+        noise = 1e-11 * np.abs(linear.gradient).max(initial=0)
         for attempt in range(8):
-            step, prices = _newton_step(rules, hessian, chosen)
-            broken = ~chosen & (rules.values + rules.normals @ step > noise)
-            wrong = broken if broken.any() else chosen & ~rules.equal & (prices < -noise)
+            step, prices = _newton_step(linear, hessian, chosen)
+            broken = ~chosen & (linear.values + linear.normals @ step > noise)
+            wrong = broken if broken.any() else chosen & ~linear.equal & (prices < -noise)
             if not wrong.any() or attempt == 7:
                 break
             chosen = chosen ^ wrong
-        x = np.clip(here.x + step * rules.scale, program.lower, program.upper)
+        x = np.clip(here.x + step * linear.scale, program.lower, program.upper)
         if not np.isfinite(x).all() or astray(x):
             return None
         length = np.abs((x - here.x) / here.scale).max()
-        here = examine_at(program, x, rules.multipliers(program, prices))
+        here = examine_at(program, x, linear.multipliers(program, prices))
         if length < 1e-9:
             break
     return here if here.optimal else None
@@ -136,8 +140,8 @@ def stationary_near(
 @np.errstate(all="ignore")
 def polished(program: Program, here: Candidate) -> Candidate | None:
     """The stationary point beside `here`, with its limits met exactly and the others unpriced."""
-    for reach in (1e-6, 1e-3):
-        start, chosen = implied(program, here, reach * here.scale)
+    for radius in (1e-6, 1e-3):
+        start, chosen = implied(program, here, radius * here.scale)
         found = stationary_near(
             program, start, chosen, lambda x: bool((np.abs(x - here.x) > 0.5 * here.scale).any())
         )
@@ -149,22 +153,22 @@ def polished(program: Program, here: Candidate) -> Candidate | None:
 @np.errstate(all="ignore")
 def shape_of(program: Program, here: Candidate, convex: bool) -> Shape:
     """The kind of a stationary point, by the reduced Hessian. A saddle comes with a better plan."""
-    if convex and program.size > DENSE:
+    if convex and program.size > MAX_DENSE_VARIABLES:
         return Shape("local_optimum")
-    rules = Rules.at(program, here, even_scale(here))
-    near = _within(rules, TOUCHING * here.scale)
+    linear = Linearization.at(program, here, even_scale(here))
+    near = _within(linear, ACTIVE_DISTANCE * here.scale)
     first_bound = program.rows - 1
-    forces = here.forces * rules.scale
+    gradient_size = here.gradient_size * linear.scale
     prices = np.concatenate(
         [
-            here.multipliers[1:] * np.nan_to_num(rules.lengths[:first_bound], posinf=0),
-            -rules.normals[first_bound:] @ (here.gradient * rules.scale),
+            here.multipliers[1:] * np.nan_to_num(linear.lengths[:first_bound], posinf=0),
+            -linear.normals[first_bound:] @ (here.gradient * linear.scale),
         ]
     )
     # A limit that touches but has no price may be left, so it must not narrow the test.
-    firm = rules.equal | (near & (prices > FLAT * (abs(rules.normals) @ forces)))
-    face, hessian = Face(rules.normals, firm), _hessian(here, rules.scale)
-    if program.size <= DENSE:
+    firm = linear.equal | (near & (prices > FLAT * (abs(linear.normals) @ gradient_size)))
+    face, hessian = Face(linear.normals, firm), _hessian(here, linear.scale)
+    if program.size <= MAX_DENSE_VARIABLES:
         basis = _basis(face)
         values, vectors = np.linalg.eigh(basis.T @ (hessian @ basis))
         vectors, listed = basis @ vectors, values
@@ -192,7 +196,7 @@ def shape_of(program: Program, here: Candidate, convex: bool) -> Shape:
         for side in (1, -1)
         if (
             better := _walk(
-                program, here, side * vector, rules.scale, firm, 0.5 if certain else 0.03
+                program, here, side * vector, linear.scale, firm, 0.5 if certain else 0.03
             )
         )
     ]
@@ -203,11 +207,13 @@ def shape_of(program: Program, here: Candidate, convex: bool) -> Shape:
 @np.errstate(all="ignore")
 def downhill(program: Program, here: Candidate) -> Candidate | None:
     """A better feasible point, along the steepest descent that the limits leave open."""
-    rules = Rules.at(program, here, even_scale(here))
-    values = np.where(rules.equal, 0, np.minimum(rules.values, 0))
-    step, _ = project(rules.normals, values, rules.equal, -rules.gradient)
-    longest = np.abs(step * rules.scale / here.scale).max(initial=0)
-    return _walk(program, here, step, rules.scale, None, min(2 * longest, 0.5)) if longest else None
+    linear = Linearization.at(program, here, even_scale(here))
+    values = np.where(linear.equal, 0, np.minimum(linear.values, 0))
+    step, _ = project(linear.normals, values, linear.equal, -linear.gradient)
+    longest = np.abs(step * linear.scale / here.scale).max(initial=0)
+    return (
+        _walk(program, here, step, linear.scale, None, min(2 * longest, 0.5)) if longest else None
+    )
 
 
 def _walk(
@@ -222,7 +228,7 @@ def _walk(
     move = step * scale
     move = move * share / np.abs(move / here.scale).max()
     # The point may pass a limit by a hair, and a gain of that order proves nothing.
-    best, most = None, 1e-12 * stake(here)
+    best, most = None, 1e-12 * objective_size(here)
     for _ in range(10):
         x = np.clip(here.x + move, program.lower, program.upper)
         trial = restore(program, x, scale, keep)

@@ -7,33 +7,33 @@ from itertools import pairwise, product
 import numpy as np
 
 from lotwise import clock
-from lotwise.program.compiled import Runaway
+from lotwise.program.compiled import RunawayHint
 from lotwise.program.convexity.curvature import implied_upper
 from lotwise.program.convexity.intervals import Interval, enclose, halfway, objective_ends
 from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate, examine, examine_at
 from lotwise.solving.local.refine import LocalSolver
-from lotwise.solving.verdict import Escape
+from lotwise.solving.verdict import Runaway
 from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE, SAME_OBJECTIVE
 
 # As factors on a variable's start: where a solver that still moves may be running away, and where
 # one that has stopped may only have lost its last digits.
-ESCAPED, SUSPECT = 1e7, 1e3
-ASTRONOMICAL = 1e100  # an objective that no model with a best plan comes near
+FAR_IF_MOVING, FAR_IF_STOPPED = 1e7, 1e3
+HUGE_OBJECTIVE = 1e100  # an objective that no model with a best plan comes near
 MAX_GROWTH_STEPS = 100
-PROBES = (1e3, 1e6, 1e9)
-FURTHER = (3, 6, 12, 24, 48)
-NEAR_POLE = (1e-6, 1e-9, 1e-12)
+PROBE_FACTORS = (1e3, 1e6, 1e9)
+FURTHER_POWERS = (3, 6, 12, 24, 48)
+POLE_DISTANCES = (1e-6, 1e-9, 1e-12)
 
 
 @np.errstate(all="ignore")
-def escaped(program: Program, found: Candidate) -> Escape | None:
+def runaway_from(program: Program, found: Candidate) -> Runaway | None:
     """Variables that have gone very far, where going much further still gains at every step."""
     if not found.feasible:
         return None
-    if found.objective < -ASTRONOMICAL and (escape := _overflows(program, found)):
-        return escape
-    far = SUSPECT if found.optimal else ESCAPED
+    if found.objective < -HUGE_OBJECTIVE and (runaway := _overflows(program, found)):
+        return runaway
+    far = FAR_IF_STOPPED if found.optimal else FAR_IF_MOVING
     ratio = np.abs(found.x) / program.typical
     up = (ratio > far) & np.where(found.x > 0, np.isinf(program.upper), np.isinf(program.lower))
     down = (ratio < 1 / far) & program.positive & (program.lower == 0)
@@ -44,10 +44,10 @@ def escaped(program: Program, found: Candidate) -> Escape | None:
             with_item &= (factor > 1) | ~program.integer
             for moved in (gone, gone | with_item):
                 points = (np.where(moved, found.x * factor**k, found.x) for k in (1, 2, 3))
-                further = (np.where(moved, found.x * factor**k, found.x) for k in FURTHER)
+                further = (np.where(moved, found.x * factor**k, found.x) for k in FURTHER_POWERS)
                 if (gains := _gains(program, found, points)) and not _turns_back(program, further):
                     first = np.flatnonzero(gone)[np.argsort(~program.positive[gone], kind="stable")]
-                    return Escape(
+                    return Runaway(
                         first,
                         np.sign(found.x[first[0]]) * np.inf if factor > 1 else 0.0,
                         _limit(found, gains),
@@ -55,7 +55,7 @@ def escaped(program: Program, found: Candidate) -> Escape | None:
     return None
 
 
-def _overflows(program: Program, found: Candidate) -> Escape | None:
+def _overflows(program: Program, found: Candidate) -> Runaway | None:
     """Exponential growth passes the largest float while the variables are still of usual size."""
     gone = program.free & np.isinf(implied_upper(program)) & (found.x > 0) & ~(found.gradient >= 0)
     for _ in range(MAX_GROWTH_STEPS * gone.any()):
@@ -65,7 +65,7 @@ def _overflows(program: Program, found: Candidate) -> Escape | None:
         if not (further.point.values[1:] <= 0).all() or further.objective >= found.objective:
             return None
         if not np.isfinite(further.objective):
-            return Escape(np.flatnonzero(gone), np.inf)
+            return Runaway(np.flatnonzero(gone), np.inf)
         found = further
     return None
 
@@ -116,17 +116,21 @@ def _gains(program: Program, base: Candidate, points: Iterator[np.ndarray]) -> l
 
 
 @np.errstate(all="ignore")
-def pursued(program: Program, found: Candidate, solver: LocalSolver) -> Escape | None:
+def pursued(program: Program, found: Candidate, solver: LocalSolver) -> Runaway | None:
     """Solve within ever wider walls. That follows a runaway along a curved limit."""
     typical, own = program.typical, program.defined_by == 0
     vanishing = program.positive & (program.lower == 0)
     if not (
-        own & ((np.abs(found.x) > SUSPECT * typical) | (vanishing & (found.x < typical / SUSPECT)))
+        own
+        & (
+            (np.abs(found.x) > FAR_IF_STOPPED * typical)
+            | (vanishing & (found.x < typical / FAR_IF_STOPPED))
+        )
     ).any():
         return None
     reached: list[Candidate] = []
     x = found.x
-    for radius in PROBES:
+    for radius in PROBE_FACTORS:
         floor = np.where(vanishing, typical / radius, -radius * typical)
         lower = np.where(own & (vanishing | np.isinf(program.lower)), floor, program.lower)
         upper = np.where(own & np.isinf(program.upper), radius * typical, program.upper)
@@ -141,11 +145,11 @@ def pursued(program: Program, found: Candidate, solver: LocalSolver) -> Escape |
         return None
     gone = np.flatnonzero(high if high.any() else low)
     towards = np.inf if high.any() else 0.0 if vanishing[gone[0]] else -np.inf
-    return Escape(gone, towards, _limit(reached[0], gains))
+    return Runaway(gone, towards, _limit(reached[0], gains))
 
 
 @np.errstate(all="ignore")
-def at_pole(program: Program, base: Candidate) -> Escape | None:
+def at_pole(program: Program, base: Candidate) -> Runaway | None:
     """A value of one variable towards which the objective falls without end, as log x does at 0."""
     for index, place in _poles(program, base.x):
         size = abs(place) if abs(place) > 1e-30 * program.typical[index] else program.typical[index]
@@ -154,7 +158,7 @@ def at_pole(program: Program, base: Candidate) -> Escape | None:
         along = np.where(follows, base.x * place / base.x[index], base.x)
         for rest, side in product((base.x, np.clip(along, program.lower, program.upper)), (1, -1)):
             if _falls_for_ever(program, partial(_beside, rest, index, place, side * size)):
-                return Escape(np.array([index]), place if size == abs(place) else 0.0)
+                return Runaway(np.array([index]), place if size == abs(place) else 0.0)
     return None
 
 
@@ -165,7 +169,7 @@ def _beside(x: np.ndarray, index: int, place: float, side: float, share: float) 
 
 
 @np.errstate(all="ignore")
-def beyond(program: Program, stuck: Candidate) -> Escape | None:
+def beyond(program: Program, stuck: Candidate) -> Runaway | None:
     """A pole just past the point where a solver stuck, such as that of the log of a sum."""
     way = stuck.x - program.complete(program.start)
     inside, outside, least = -1e-3, 1e-3, np.inf
@@ -179,13 +183,13 @@ def beyond(program: Program, stuck: Candidate) -> Escape | None:
             outside = share
     if least < np.inf and _falls_for_ever(program, lambda back: stuck.x + (inside - back) * way):
         index = int(np.argmax(np.abs(way) / program.typical * (program.defined_by == 0)))
-        return Escape(np.array([index]), float(stuck.x[index] + inside * way[index]))
+        return Runaway(np.array([index]), float(stuck.x[index] + inside * way[index]))
     return None
 
 
 def _falls_for_ever(program: Program, point: Callable[[float], np.ndarray]) -> bool:
     """Each step a thousand times nearer gains no less than the one before."""
-    found = [examine_at(program, point(share)) for share in NEAR_POLE]
+    found = [examine_at(program, point(share)) for share in POLE_DISTANCES]
     if not all(
         one.feasible and (program.lower <= one.x).all() and (one.x <= program.upper).all()
         for one in found
@@ -197,8 +201,8 @@ def _falls_for_ever(program: Program, point: Callable[[float], np.ndarray]) -> b
 
 def _poles(program: Program, x: np.ndarray) -> Iterator[tuple[int, float]]:
     """Bisection on where an objective term's enclosure has no lower end, one variable at a time."""
-    reach = 1e12 * program.typical
-    lower, upper = np.maximum(program.lower, -reach), np.minimum(program.upper, reach)
+    farthest = 1e12 * program.typical
+    lower, upper = np.maximum(program.lower, -farthest), np.minimum(program.upper, farthest)
     free = (program.defined_by == 0) & ~program.integer & (lower < upper)
     for whole in program.terms:
         for slot in range(whole.cols.shape[1]):
@@ -229,8 +233,8 @@ def look_far(
     base: Candidate,
     solver: LocalSolver,
     families: Sequence[np.ndarray],
-    runaways: Sequence[Runaway],
-) -> Escape | None:
+    runaways: Sequence[RunawayHint],
+) -> Runaway | None:
     """Look beyond a plan, along each variable that nothing bounds from above."""
     unbounded, layout = np.isinf(implied_upper(program)), program.evaluator
     limited = np.bincount(layout.jac_col[layout.jac_row > 0], minlength=program.size)
@@ -239,7 +243,7 @@ def look_far(
         order = wanted[np.lexsort((-hint.weight[wanted], limited[hint.variables[wanted]]))]
         for index in hint.variables[order[:3]]:
             if _rises_for_ever(program, base, index, solver):
-                return Escape(np.array([index]), np.inf)
+                return Runaway(np.array([index]), np.inf)
     size = np.where(
         program.integer, np.maximum(base.x, program.step), np.maximum(base.x, program.typical)
     )
@@ -250,14 +254,14 @@ def look_far(
             moved = np.isin(np.arange(program.size), chosen)
             points = (np.where(moved, factor * size, base.x) for factor in (1e9, 1e12, 1e15))
             if (gains := _gains(program, base, points)) and gains[-1] >= gains[-2]:
-                return Escape(chosen, np.inf)
+                return Runaway(chosen, np.inf)
     return None
 
 
 def _rises_for_ever(program: Program, base: Candidate, index: int, solver: LocalSolver) -> bool:
     """Hold one variable ever further out, and let its item adapt while the rest may give way."""
     gains, item, stepped = [], program.owner == program.owner[index], program.integer
-    for factor in PROBES:
+    for factor in PROBE_FACTORS:
         lower, upper = (np.where(stepped, base.x, end) for end in (program.lower, program.upper))
         lower[index] = upper[index] = (
             factor * (base.x if stepped[index] else program.typical)[index]

@@ -46,7 +46,7 @@ def column_generation(search: Search) -> None:
             return evidence.raise_bound(math.inf, Source.PRICES)
         offer = partial(settle, Search(evidence, search.effort))
         blocks = search.blocks = Relaxation(pool, evidence, search.effort, offer, multipliers)
-        evidence.immovable = pool.immovable
+        evidence.fixed_cost = pool.fixed_cost
         evidence.start = "dual" if evidence.stepped else "multistart"
         counts = pool.structure.count, len(pool.regions), len(pool.structure.shared)
         logger.debug("%d blocks in %d regions, under %d shared limits", *counts)
@@ -70,15 +70,17 @@ def leave_a_gap(search: Search) -> bool:
 
 def price_and_branch(search: Search) -> None:
     """Branch on the columns in hand, whose costs are not verified. That finds plans quickly."""
-    from lotwise.solving.decomposition.branching import Branching
+    from lotwise.solving.decomposition.branching import BranchAndPrice
 
     blocks, effort = search.blocks, search.effort
     assert blocks is not None
     # With economies of scale, the block that should take what is left of a limit shows itself
     # only at a lower price.
-    blocks.pool.explore(blocks.at(blocks.prices, 1e-4), effort.random, effort.each, 0.8)
+    blocks.pool.explore(
+        blocks.solve_subproblems(blocks.prices, 1e-4), effort.random, effort.each, 0.8
+    )
     rounds = 30 if search.evidence.stepped else 10
-    branching = Branching(blocks, blocks.cut(blocks.prices, blocks.every, None), None)
+    branching = BranchAndPrice(blocks, blocks.benders_cut(blocks.prices, blocks.every, None), None)
     branching.run(rounds if blocks.pool.structure.count <= MANY_BLOCKS else 2)
 
 
@@ -109,7 +111,7 @@ def lagrangian_bound(search: Search) -> Stop | None:
         else:
             gap = max(evidence.ceiling - blocks.estimate, 0)
             slack = blocks.slack(gap / 10)
-            root = blocks.cut(blocks.prices, blocks.every, budget, slack, gap + slack)
+            root = blocks.benders_cut(blocks.prices, blocks.every, budget, slack, gap + slack)
             blocks.keep_root(root)
             search.effort.tell(evidence)
             if not (root.found_more and rounds_left) or blocks.settled(evidence.bound):
@@ -126,11 +128,11 @@ def root_is_open(search: Search) -> bool:
 
 
 def branch_and_price(search: Search) -> Stop | None:
-    from lotwise.solving.decomposition.branching import Branching
+    from lotwise.solving.decomposition.branching import BranchAndPrice
 
     blocks, budget = search.blocks, _budget(search)
     assert blocks is not None and blocks.root is not None
-    Branching(blocks, blocks.root, budget).run()
+    BranchAndPrice(blocks, blocks.root, budget).run()
     return None if search.evidence.closed(search.effort.gap) else budget.stop or Stop.STALLED
 
 

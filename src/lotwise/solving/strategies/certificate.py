@@ -16,7 +16,9 @@ from lotwise.program.program import Program, Term
 from lotwise.program.transforms.pricing import merged
 from lotwise.tolerances import CERTAIN_EXCESS, FEASIBLE, STATIONARY, TINY
 
-REACH = 100.0  # in sizes of a variable: how far a slope that all but cancels is followed
+CERTIFICATE_RANGE = (
+    100.0  # in sizes of a variable: how far a slope that all but cancels is followed
+)
 
 
 @np.errstate(all="ignore")
@@ -95,7 +97,9 @@ def _by_tangent(program: Program, x: np.ndarray, weights: np.ndarray) -> bool:
         unsettled |= adrift
     else:
         return False
-    loss = np.abs(slope) * np.where(cancels, np.minimum(distance, REACH * scale), distance)
+    loss = np.abs(slope) * np.where(
+        cancels, np.minimum(distance, CERTIFICATE_RANGE * scale), distance
+    )
     gone = [t.only(gone) for t, gone in zip(terms, touched, strict=True) if gone.any()]
     ends, values = _least(gone, lower, upper), point.values.copy()
 

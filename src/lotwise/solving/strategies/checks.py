@@ -21,7 +21,7 @@ def challenge(search: Search) -> None:
     if (x := better_than(core, search.effort.random, around, evidence.bound - margin)) is not None:
         evidence.offer(examine_at(core, x))
         settle(search, x)
-        if evidence.best and not evidence.escape:
+        if evidence.best and not evidence.runaway:
             runaways(search)
 
 
@@ -30,7 +30,7 @@ def second_order(search: Search) -> None:
     evidence, core, solver = search.evidence, search.core, search.solver
     for _ in range(MAX_SADDLES):
         best = evidence.best
-        if evidence.escape or best is None or not best.optimal or _blocks_curve_up(core, best):
+        if evidence.runaway or best is None or not best.optimal or _blocks_curve_up(core, best):
             return
         from lotwise.solving.local.stationary import shape_of
 

@@ -6,7 +6,7 @@ from lotwise.solving.decomposition.newton import NotSeparableError
 from lotwise.solving.decomposition.prices import Dual, dual_for
 from lotwise.solving.kkt import examine
 from lotwise.solving.local.optimum import conclude
-from lotwise.solving.local.unbounded import escaped
+from lotwise.solving.local.unbounded import runaway_from
 from lotwise.solving.strategies.search import Search
 
 MAX_LINEAR_SIZE = 2000  # variables
@@ -32,17 +32,17 @@ def by_prices(search: Search) -> None:
     elif result.converged:
         evidence.start = "dual"
         found = examine(core, result.point, result.multipliers)
-        if escaped(core, found):
+        if runaway_from(core, found):
             conclude(evidence, [found], search.solver)
         elif (found := search.solver.confirm(core, found)).optimal:
             evidence.offer(found)
         else:
-            evidence.miss = found
+            evidence.nearest_point = found
 
 
 def by_ipopt(search: Search) -> None:
     evidence, core, solver, warm = search.evidence, search.core, search.solver, search.hints.warm
-    found, dual = [evidence.miss] if evidence.miss else [], _dual(core)
+    found, dual = [evidence.nearest_point] if evidence.nearest_point else [], _dual(core)
     if warm and not dual:
         evidence.start = "warm"
         found.append(solver.solve(core, *warm, "near", rounds=1))

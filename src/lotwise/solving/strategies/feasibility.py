@@ -19,11 +19,13 @@ from lotwise.solving.strategies.search import Search
 from lotwise.solving.verdict import Evidence, Source
 from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE
 
-FAR = 1e10  # how far a variable may go in one run, as a factor
-VANISHED = 1e-6  # as a factor on a variable's start
-LONG = 300  # variables from which prices settle the question sooner than Ipopt does
+MAX_MOVE_FACTOR = 1e10  # how far a variable may go in one run, as a factor
+MIN_LOT_FACTOR = 1e-6  # as a factor on a variable's start
+MIN_VARIABLES_FOR_PRICES = (
+    300  # variables from which prices settle the question sooner than Ipopt does
+)
 MORE_STARTS = 4
-PULL = 1e-8  # towards the start, beside the violation
+PROXIMAL_WEIGHT = 1e-8  # towards the start, beside the violation
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def seek_plan(search: Search) -> Candidate | None:
     here = examine_at(core, core.complete(core.start))
     if here.feasible:
         return here
-    if core.size >= LONG and (decided := _by_prices(evidence)) is not None:
+    if core.size >= MIN_VARIABLES_FOR_PRICES and (decided := _by_prices(evidence)) is not None:
         return decided if decided.feasible else None
     every = np.arange(core.rows) > 0
     every[core.defined_by] = False
@@ -81,9 +83,9 @@ def seek_plan(search: Search) -> Candidate | None:
     if not last.refuted:
         clock.tick()  # descents that were cut short show nothing
     best = last if last.refuted else min(found, key=lambda one: (not one.settled, one.worst))
-    evidence.miss = evidence.miss or best.here
+    evidence.nearest_point = evidence.nearest_point or best.here
     _refuted(evidence, best.here.x, best.multipliers, proven=best.refuted)
-    evidence.in_vain = best.settled and not best.feasible
+    evidence.locally_infeasible = best.settled and not best.feasible
     return None
 
 
@@ -122,31 +124,36 @@ def _by_prices(evidence: Evidence) -> Candidate | None:
 @np.errstate(all="ignore")
 def descend(
     program: Program,
-    loose: np.ndarray,
+    relaxed: np.ndarray,
     x: np.ndarray,
     solver: LocalSolver,
     *,
     until_refuted: bool = False,
 ) -> Descent:
-    """Minimize t with each `loose` row (a mask) within t × its size, and the other rows kept."""
+    """Minimize t with each `relaxed` row (a mask) within t × its size, and the other rows kept."""
     here = examine_at(program, program.complete(x))
     # A variable that runs off must not make a limit of 0 look large, and so all but met.
     first = examine_at(program, program.complete(program.start)).row_size
-    empty, floor = program.offset == 0, _floor(program, loose)
+    empty, floor = program.offset == 0, _floor(program, relaxed)
     found = Descent(here, np.zeros(program.rows), np.inf, False)
     for attempt in range(5):
         size = np.where(empty, np.fmin(here.row_size, first), np.abs(program.offset))
-        elastic = least_violation(program, loose, size)
+        elastic = least_violation(program, relaxed, size)
         if not attempt:  # or the barrier alone would place the variables that have room
             elastic = replace(
-                elastic, program=near_start(elastic.program, PULL / (program.size + 1))
+                elastic, program=near_start(elastic.program, PROXIMAL_WEIGHT / (program.size + 1))
             )
         lower, upper = elastic.program.lower[:-1], elastic.program.upper[:-1]
         scale = np.where(np.isfinite(here.scale), here.scale, program.typical)
-        least = np.maximum(np.where(program.positive, scale / FAR, -FAR * scale), floor)
-        lower[:], upper[:] = np.clip(least, lower, upper), np.clip(FAR * scale, lower, upper)
+        least = np.maximum(
+            np.where(program.positive, scale / MAX_MOVE_FACTOR, -MAX_MOVE_FACTOR * scale), floor
+        )
+        lower[:], upper[:] = (
+            np.clip(least, lower, upper),
+            np.clip(MAX_MOVE_FACTOR * scale, lower, upper),
+        )
         elastic.program.start[:-1] = np.maximum(scale, program.typical)
-        over = np.nan_to_num(excess(program, here) / size, nan=1.0)[loose].max(initial=0)
+        over = np.nan_to_num(excess(program, here) / size, nan=1.0)[relaxed].max(initial=0)
         reached = solver.solve(elastic.program, np.append(here.x, 1.5 * over + 1.1), rounds=1)
         here = examine_at(program, reached.x[:-1])
         share = excess(program, here) / np.where(
@@ -170,11 +177,11 @@ def excess(program: Program, here: Candidate) -> np.ndarray:
     return np.append(0.0, np.where(program.equal, np.abs(values), np.maximum(values, 0))[1:])
 
 
-def _floor(program: Program, loose: np.ndarray) -> np.ndarray:
+def _floor(program: Program, relaxed: np.ndarray) -> np.ndarray:
     """Keeps a lot from meeting a capacity of 0 by shrinking into the rounding error."""
     layout = program.evaluator
-    entries, sized = loose[layout.jac_row], program.offset[layout.jac_row] != 0
+    entries, sized = relaxed[layout.jac_row], program.offset[layout.jac_row] != 0
     held = np.zeros(program.size, dtype=bool)
     held[layout.jac_col[entries & ~sized]] = True
     held[layout.jac_col[entries & sized]] = False
-    return np.where(held & program.positive, VANISHED * program.typical, -np.inf)
+    return np.where(held & program.positive, MIN_LOT_FACTOR * program.typical, -np.inf)

@@ -25,7 +25,7 @@ STEPS_EACH = 80  # on average. Where Ipopt needs more, it is stalling, and more 
 def fixed_point(search: Search) -> None:
     """The bounds leave one point, which is the plan or shows that there is none."""
     evidence, core = search.evidence, search.core
-    only = evidence.miss = examine_at(core, core.complete(core.lower.clip(-1e300)))
+    only = evidence.nearest_point = examine_at(core, core.complete(core.lower.clip(-1e300)))
     evidence.offer(replace(only, residuals=0 * only.residuals, complementarity=0.0))
     if not only.feasible and np.isfinite(only.violation + only.objective):
         evidence.raise_bound(math.inf, Source.CONVEX)
@@ -58,7 +58,7 @@ def relax_and_round(search: Search) -> None:
 
 def evolution(search: Search) -> None:
     evidence, core, warm = search.evidence, search.core, search.hints.warm
-    ordinary = None if evidence.escape else evidence.best
+    ordinary = None if evidence.runaway else evidence.best
     x = ordinary.x if ordinary else warm[0] if warm else core.start
     for point in evolved(core, search.effort.random, x)[: 1 if ordinary else 3]:
         settle(search, point)
@@ -83,9 +83,9 @@ def multistart(search: Search) -> None:
     enough = solver.iterations + STEPS_EACH * len(starts)
     for x in starts:
         found.append(solver.solve(core, x, rounds=3))
-        in_vain = not any(candidate.feasible for candidate in found) or solver.iterations > enough
+        hopeless = not any(candidate.feasible for candidate in found) or solver.iterations > enough
         done = effort.goal is Goal.OPTIMUM and found[-1].optimal
-        if done or not clock.left() or (len(found) >= FEWEST_STARTS and in_vain):
+        if done or not clock.left() or (len(found) >= FEWEST_STARTS and hopeless):
             break
     conclude(evidence, found, solver)
 
@@ -95,7 +95,7 @@ def unscaled(search: Search) -> None:
     evidence, core, solver = search.evidence, search.core, search.solver
     conclude(evidence, [solver.solve(core, core.start, start="plain")], solver)
     for x in draw(core, implied_upper(core), search.effort.random, FEWEST_STARTS):
-        if not (evidence.escape or search.stationary):
+        if not (evidence.runaway or search.stationary):
             conclude(evidence, [solver.solve(core, x, rounds=3)], solver)
 
 

@@ -101,10 +101,10 @@ class _Parts:
         if found.best:
             self.x[copy.cols], self.multipliers[copy.rows] = found.best.x, found.best.multipliers
             self.costs[part] = found.ceiling
-        if found.escape and search.evidence.best:
-            limit = found.escape.limit + self.constant + np.delete(self.costs, part).sum()
-            variables = copy.cols[found.escape.variables]
-            search.evidence.follow(replace(found.escape, variables=variables, limit=limit))
+        if found.runaway and search.evidence.best:
+            limit = found.runaway.limit + self.constant + np.delete(self.costs, part).sum()
+            variables = copy.cols[found.runaway.variables]
+            search.evidence.follow(replace(found.runaway, variables=variables, limit=limit))
         self.bounds[part] = found.floor
         self.source = found.source or self.source
         return found

@@ -36,7 +36,7 @@ def _prices_first(s: Search) -> bool:
 
 
 def _may_round(s: Search) -> bool:
-    if not s.evidence.best or s.evidence.escape:
+    if not s.evidence.best or s.evidence.runaway:
         return True
     cheap = s.evidence.stepped and s.core.size <= MAX_IPOPT_FIRST and s.evidence.curvature.convex
     return cheap and not (s.blocks and s.blocks.settled(s.blocks.estimate))
@@ -65,10 +65,10 @@ PRICES_FIRST: Need = (_prices_first, "phase one has had its turn")
 IPOPT_FIRST: Need = (lambda s: not _prices_first(s), "prices go first, with steps or many items")
 PLAN: Need = (lambda s: s.evidence.best, "there is no plan to start from")
 NO_PLAN: Need = (lambda s: not s.evidence.best, "there is a plan")
-NO_ORDINARY_PLAN: Need = (lambda s: not s.evidence.best or s.evidence.escape, "there is a plan")
+NO_ORDINARY_PLAN: Need = (lambda s: not s.evidence.best or s.evidence.runaway, "there is a plan")
 MAY_ROUND: Need = (_may_round, "it would hardly improve on the plan")
 STALLED: Need = (lambda s: not s.stationary, "the plan is stationary")
-NO_RUNAWAY: Need = (lambda s: not s.evidence.escape, "the objective improves without end")
+NO_RUNAWAY: Need = (lambda s: not s.evidence.runaway, "the objective improves without end")
 OPEN_GAP: Need = (
     lambda s: not (s.stationary and s.evidence.closed(s.effort.gap)),
     "the gap is closed",

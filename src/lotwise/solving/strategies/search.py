@@ -10,7 +10,7 @@ import numpy as np
 
 from lotwise import clock
 from lotwise.log import logger
-from lotwise.program.compiled import Runaway
+from lotwise.program.compiled import RunawayHint
 from lotwise.solving.decomposition.newton import NotSeparableError
 from lotwise.solving.effort import Effort, Goal
 from lotwise.solving.verdict import Evidence, Stop
@@ -34,7 +34,7 @@ class Hints:
     """From a convex relaxation."""
     families: Sequence[np.ndarray] = ()
     """The variables that go by one name."""
-    runaways: Sequence[Runaway] = ()
+    runaways: Sequence[RunawayHint] = ()
     sign: float = 1.0
     """−1 if the user's objective is maximized."""
 
@@ -119,7 +119,7 @@ class Search:
     def _turn(self, strategy: Strategy, share: float | None = None) -> bool:
         """True if the strategy could have used more time."""
         evidence, began = self.evidence, clock.now()
-        before = evidence.ceiling, evidence.bound, evidence.escape
+        before = evidence.ceiling, evidence.bound, evidence.runaway
         try:
             with clock.no_limit():
                 if self.answered and not strategy.checks:
@@ -147,14 +147,14 @@ class Search:
         self._log(strategy, f"{'; '.join(gains) or 'no gain'}: {clock.now() - began:.3f} s")
         return stop is Stop.TIME
 
-    def _gains(self, ceiling: float, bound: float, escape: object) -> list[str]:
+    def _gains(self, ceiling: float, bound: float, runaway: object) -> list[str]:
         evidence, sign, gains = self.evidence, self.hints.sign, []
         if evidence.ceiling < ceiling:
             gains.append(f"a plan at {number(sign * evidence.ceiling)}")
         if bound < evidence.bound < math.inf:
             gains.append(f"a bound of {number(sign * evidence.bound)}")
         gains += ["no plan exists"] * bool(bound < evidence.bound == math.inf)
-        return gains + ["a runaway"] * (evidence.escape not in (None, escape))
+        return gains + ["a runaway"] * (evidence.runaway not in (None, runaway))
 
     def _log(self, strategy: Strategy, text: str) -> None:
         level = logging.DEBUG if self.effort.aside else logging.INFO

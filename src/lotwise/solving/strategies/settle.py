@@ -12,7 +12,7 @@ from lotwise.program.transforms.presolve import presolve
 from lotwise.solving.decomposition.newton import NotSeparableError
 from lotwise.solving.kkt import Candidate, examine, examine_at
 from lotwise.solving.local.optimum import conclude
-from lotwise.solving.local.unbounded import escaped
+from lotwise.solving.local.unbounded import runaway_from
 from lotwise.solving.strategies import convex
 from lotwise.solving.strategies.search import Hints, Search, Warm
 from lotwise.solving.verdict import Evidence
@@ -37,7 +37,7 @@ def settle(search: Search, x: np.ndarray, multipliers: np.ndarray | None = None)
     finally:  # the point itself may be a plan, even if there is no time to improve it
         plan = point and (as_plan(core, *point) or as_plan(core, x, np.zeros(core.rows)))
         evidence.offer(plan)
-    evidence.follow(escaped(core, plan) if plan else None)
+    evidence.follow(runaway_from(core, plan) if plan else None)
     return False
 
 
@@ -50,8 +50,8 @@ def _with_steps_fixed(search: Search, x: np.ndarray, multipliers: np.ndarray) ->
         return None
     warm = rest.core.complete(x[fixed.cols]), multipliers[rest.presolved.rows]
     _solve_rest(Search(rest, search.effort, Hints(warm if multipliers.any() else None)), warm)
-    if rest.escape:
-        search.evidence.follow(replace(rest.escape, variables=fixed.cols[rest.escape.variables]))
+    if rest.runaway:
+        search.evidence.follow(replace(rest.runaway, variables=fixed.cols[rest.runaway.variables]))
     if rest.best is None:
         return x, np.zeros(search.core.rows)
     free = rest.presolved.point(rest.best.x)

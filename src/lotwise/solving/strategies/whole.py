@@ -65,7 +65,7 @@ def _by_scip(search: Search, aim: float, *, patient: bool) -> Stop | None:
                 if evidence.best and objective >= evidence.ceiling - EXACT_GAP * evidence.size:
                     break
                 if (key := point.tobytes()) not in impossible:
-                    plan, evidence.in_vain = evidence.best, False
+                    plan, evidence.locally_infeasible = evidence.best, False
                     impossible[key] = settle(search, point)
                     refused = point if rank == 0 and evidence.best is plan else refused
                     evidence.start = evidence.start if evidence.best is plan else "SCIP"
