@@ -247,6 +247,29 @@ def price_breaks(folder: Path, size: int) -> Path:
     return folder
 
 
+def supplier_caps(folder: Path, size: int, count: int) -> Path:
+    """Packs and incremental breaks. Each supplier's cap is the value of its items' plain lots."""
+    items, _ = _catalogue(size)
+    random = np.random.default_rng(SEED + 11)
+    items = items.drop(columns=["holding_cost", "space"])
+    eoq = np.sqrt(2 * items.demand * items.order_cost / (0.2 * items.unit_cost))
+    items["pack_size"] = np.where(eoq > 30, random.choice([1, 6, 12, 24], size), 1)
+    items["supplier"] = [f"S{number}" for number in random.integers(count, size=size)]
+    items["cap"] = (eoq * items.unit_cost).groupby(items.supplier).transform("sum").round()
+    breaks = {
+        "item": np.tile(items["item"], 2),
+        "min_quantity": np.concatenate([np.ceil(0.8 * eoq), np.ceil(2 * eoq) + 1]),
+        "unit_cost": np.concatenate([0.98 * items.unit_cost, 0.95 * items.unit_cost]).round(4),
+    }
+    rules = (
+        '[options]\ndiscount = "incremental"\n\n[tables.price_breaks]\nfile = "breaks.csv"\n\n'
+        '[limits]\ncredit = { rule = "sum(lot_value) <= cap", by = "supplier" }\n'
+    )
+    _write(folder, items, "discount_eoq", {"holding_rate": 0.2}, rules)
+    pd.DataFrame(breaks).to_csv(folder / "breaks.csv", index=False)
+    return folder
+
+
 def joint_orders(folder: Path, size: int, count: int = SUPPLIERS) -> Path:
     """Suppliers of uneven size, with money and floor space both binding."""
     items, _ = _catalogue(size)

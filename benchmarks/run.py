@@ -138,7 +138,7 @@ def breaks(size: int, bench: Bench) -> Checks:
     job = solve(f"price breaks, {size:,} items", bench.case(cases.price_breaks, size))
     if size == 100_000:
         ours, ratio = beside_plain(bench, job, 4)
-        yield from (ratio, proven(ours))
+        yield from (ratio, proven(ours), under(ours, 1))
     else:
         yield proven(*bench.time(job))
 
@@ -153,6 +153,29 @@ def breaks_scip(bench: Bench) -> Checks:
     ratio, above = scip.seconds / ours.seconds, ours.objective / scip.objective - 1
     yield "at least 10× as fast as SCIP", f"over {ratio:.0f}×", ratio >= 10
     yield "no lower than SCIP's bound at its time limit", f"{above:+.2%}", above >= -AGREE
+
+
+def caps(bench: Bench) -> Checks:
+    case = bench.case(cases.supplier_caps, 3_000, 60)
+    quick, full = bench.time(
+        solve("a cap for 60 suppliers, --time-limit 3", case, "--time-limit", "3", repeat=1),
+        solve("a cap for 60 suppliers", case, repeat=1),
+    )
+    yield "a plan within 5 s", f"{quick.seconds:.1f} s", solved(quick)[2] and quick.seconds <= 5
+    yield proven(full)
+    yield "within 60 s", f"{full.seconds:.1f} s", full.seconds <= 60
+
+
+def linear(periods: int, bench: Bench) -> Checks:
+    script = str(Path(__file__).with_name("machine.py"))
+    ours, scip = bench.time(
+        *(
+            Job(f"8 items by {periods} periods: {name}", (script, name, str(periods)), 5)
+            for name in ("lotwise", "scip")
+        )
+    )
+    target, measured, met = within("SCIP alone", ours, scip, 2)
+    yield from ((target, measured, met and agree(ours, scip, DEFAULT_GAP)), proven(ours))
 
 
 def joint(bench: Bench) -> Checks:
@@ -257,6 +280,8 @@ ROWS: dict[str, Callable[[Bench], Checks]] = {
     "decay": decay,
     **{f"breaks-{size}": partial(breaks, size) for size in (20, 200, 2_000, 100_000)},
     "breaks-scip": breaks_scip,
+    "caps": caps,
+    **{f"linear-{periods}": partial(linear, periods) for periods in (6, 12)},
     "joint": joint,
     "packs": partial(proof, "100,000 items in packs", cases.packs, 100_000),
     "stock-or-not": partial(proof, "stock or not, 2,000 items", cases.stock_or_not, 2_000),

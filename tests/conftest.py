@@ -1,4 +1,5 @@
 import json
+import signal
 import time
 from dataclasses import dataclass
 
@@ -18,6 +19,14 @@ def cpu_clock():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(clock, "now", time.process_time)
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_interrupts():
+    """A background job starts with Ctrl-C ignored, and so would the processes that tests start."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @dataclass

@@ -9,6 +9,7 @@ from itertools import repeat
 from multiprocessing import get_context
 from pathlib import Path
 
+from lotwise.solving.strategies.route import STRATEGIES
 from soak.kinds import KINDS
 from soak.properties import brief_hunt, hunt
 
@@ -21,6 +22,8 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed (0)")
     parser.add_argument("--workers", type=int, default=os.cpu_count(), help="(all cores)")
     parser.add_argument("--kind", choices=list(KINDS), help="draw this kind from every seed")
+    names = [strategy.name for strategy in STRATEGIES]
+    parser.add_argument("--without", choices=names, nargs="+", default=[], help="strategies")
     parser.add_argument("--replay", type=int, metavar="SEED", help="show each solve of one seed")
     parser.add_argument("--out", type=Path, help="with --replay: write each solve's case here")
     given = parser.parse_args()
@@ -28,19 +31,20 @@ def main():
         parser.error("--out needs --replay, and a folder that does not exist yet")
     if given.replay is not None:
         return replay(given.replay, given.kind, given.out)
-    hunts = run(range(given.first, given.first + given.count), given.kind, given.workers)
+    seeds = range(given.first, given.first + given.count)
+    hunts = run(seeds, given.kind, given.without, given.workers)
     print(tally(hunts))
     failed = sum(bool(this.found("failed")) for this in hunts)
     wrong = any(this.found("wrong") for this in hunts)
     return int(wrong or failed >= MOST_FAILED * len(hunts) or len(hunts) < given.count)
 
 
-def run(seeds, kind, workers):
+def run(seeds, kind, without, workers):
     """Prints each finding as it comes. Ctrl-C keeps what is done."""
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     hunts, pool = [], ProcessPoolExecutor(workers, get_context("spawn"))
     try:
-        for this in pool.map(brief_hunt, seeds, repeat(kind)):
+        for this in pool.map(brief_hunt, seeds, repeat(kind), repeat(without)):
             hunts.append(this)
             for finding in this.findings[:3]:
                 text = finding.text.strip().splitlines()[-1][:150]

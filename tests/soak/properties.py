@@ -2,7 +2,6 @@
 
 import json
 import re
-import time
 import traceback
 import warnings
 from dataclasses import dataclass, field, replace
@@ -10,6 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 import lotwise
+from lotwise import clock
+from lotwise.solving.strategies import route
 from soak.kinds import draw, kind_of
 from soak.search import best_plan
 
@@ -22,7 +23,8 @@ AGREE = 1e-6  # between two valuations of one plan
 @dataclass(frozen=True)
 class Finding:
     grade: str
-    """"wrong": a false claim or a crash. "failed": no answer. "missed": `local`, and beaten."""
+    """"wrong": a false claim, a crash or a broken time limit. "failed": no answer. "missed":
+    `local`, and beaten."""
     property: str
     solve: int
     """Which of the hunt's solves."""
@@ -48,15 +50,17 @@ class Hunt:
     def solve(self, problem):
         """The JSON of a solve, after the checks that it needs no other solve for."""
         self.problems.append(problem)
-        case, began = problem.as_case(), time.perf_counter()
+        case, began = problem.as_case(), clock.now()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RuntimeWarning)
             try:
                 answer = json.loads(lotwise.to_json(lotwise.solve(case, **problem.flags)))
             except Exception:
                 answer = {"status": "crashed", "proof": None, "message": traceback.format_exc(-2)}
-        self.seconds += time.perf_counter() - began
+        self.seconds += (seconds := clock.now() - began)
         self.answers.append(answer)
+        if seconds > (allowed := 1.1 * problem.flags["time_limit"] + 2):
+            self.note("wrong", "clock", problem, f"took {seconds:.1f} s, of {allowed:.1f} allowed")
         for leak in [w for w in caught if w.category is RuntimeWarning][:1]:
             self.note("wrong", "warning", problem, f"{leak.filename}:{leak.lineno} {leak.message}")
         if answer["status"] == "crashed":
@@ -90,8 +94,9 @@ def hunt(seed, kind=None):
     return this
 
 
-def brief_hunt(seed, kind):
+def brief_hunt(seed, kind, without):
     """With only what a tally needs, for a worker to send back."""
+    route.STRATEGIES = tuple(s for s in route.STRATEGIES if s.name not in without)
     this = hunt(seed, kind)
     answers = [(answer["status"], answer["proof"] or "") for answer in this.answers]
     return replace(this, problems=[], answers=answers)

@@ -194,7 +194,7 @@ def test_ctrl_c_stops_scip(monkeypatch, scip_alone):
 
     monkeypatch.setattr(scip, "run", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        lotwise.solve(random_case("display_pricing", 0, 8), global_=True, time_limit=600, starts=1)
+        lotwise.solve(random_case("display_pricing", 0, 8), global_=True, time_limit=60, starts=1)
     assert models[0].getStatus() in ("timelimit", "userinterrupt")
 
 
