@@ -13,6 +13,7 @@ from lotwise.solving.kkt import Candidate, examine, nearly_bound, without_idle_p
 from lotwise.tolerances import ALMOST_ZERO, BINDING, NEARLY_FEASIBLE, STATIONARY
 
 MAX_SOLVER_RUNS = 4
+SECONDS_PER_ENTRY = 3e-6  # of the Jacobian: Ipopt's set-up and first step cannot be interrupted
 _GAVE_UP = ("Infeasible_Problem_Detected", "Invalid_Number_Detected")
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 
@@ -39,7 +40,8 @@ class LocalSolver:
         rounds: int = MAX_SOLVER_RUNS,
     ) -> Candidate:
         """The best point reached from `x`. Ask it whether it is `optimal`."""
-        clock.tick()
+        if clock.left() <= SECONDS_PER_ENTRY * len(program.evaluator.jac_col):
+            raise clock.OutOfTime
         multipliers = np.zeros(program.rows) if multipliers is None else multipliers
         return self.refine(
             program, examine(program, program.at(program.complete(x)), multipliers), start, rounds

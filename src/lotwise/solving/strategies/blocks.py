@@ -124,7 +124,9 @@ def lagrangian_bound(search: Search) -> Stop | None:
 
 def root_is_open(search: Search) -> bool:
     evidence, blocks = search.evidence, search.blocks
-    return bool(blocks and blocks.root and not (evidence.beaten or blocks.settled(evidence.bound)))
+    if not (blocks and blocks.root and math.isfinite(blocks.total(blocks.root))):
+        return False
+    return not (evidence.beaten or blocks.settled(evidence.bound))
 
 
 def branch_and_price(search: Search) -> Stop | None:

@@ -1,5 +1,6 @@
 """Attempts to refute what the other strategies found, before it is judged."""
 
+from lotwise import clock
 from lotwise.program.program import Program
 from lotwise.solving.decomposition.prices import dual_for
 from lotwise.solving.kkt import Candidate, examine_at
@@ -18,7 +19,9 @@ def challenge(search: Search) -> None:
     evidence, core, best = search.evidence, search.core, search.evidence.best
     margin = (WRONG_SIDE + CLEARLY_BETTER) * evidence.size if best else 0.0
     around = best.x if best else core.start
-    if (x := better_than(core, search.effort.random, around, evidence.bound - margin)) is not None:
+    with clock.no_limit():  # the screening is short, and no bound may go untested
+        x = better_than(core, search.effort.random, around, evidence.bound - margin)
+    if x is not None:
         evidence.offer(examine_at(core, x))
         settle(search, x)
         if evidence.best and not evidence.runaway:

@@ -48,6 +48,8 @@ def relax_and_round(search: Search) -> None:
         goal = min(search.effort.goal, Goal.OPTIMUM)
         with clock.limit(clock.left() * 0.7):
             search.aside(relaxed, replace(search.effort, goal=goal, global_=False))
+        if relaxed.late and not relaxed.best:
+            raise clock.OutOfTime
         evidence.blame = relaxed.blame
         evidence.raise_bound(relaxed.floor, Source.CONVEX)
     x = warm[0] if warm else relaxed.best.x if relaxed.best else core.start

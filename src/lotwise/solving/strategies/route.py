@@ -97,7 +97,7 @@ STRATEGIES = (
     Strategy(
         "column generation", blocks.column_generation, (NOT_CONVEX, NO_RUNAWAY, OPEN_GAP), 0.6
     ),
-    Strategy("diving", blocks.diving, (STEPS, BLOCKS, NO_PLAN)),
+    Strategy("diving", blocks.diving, (BLOCKS, NO_PLAN)),
     Strategy(
         "price and branch", blocks.price_and_branch, (BLOCKS, HARD_BLOCKS, ESTIMATED_GAP), 0.25
     ),

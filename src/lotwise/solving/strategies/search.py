@@ -120,18 +120,18 @@ class Search:
         """True if the strategy could have used more time."""
         evidence, began = self.evidence, clock.now()
         before = evidence.ceiling, evidence.bound, evidence.runaway
+        with clock.no_limit():
+            if self.answered and not strategy.checks:
+                return False
         try:
-            with clock.no_limit():
-                if self.answered and not strategy.checks:
-                    return False
-                if reason := strategy.declines(self):
-                    self._log(strategy, f"declined, since {reason}")
-                    return False
-            most = share or strategy.share
-            seconds = (most(self) if callable(most) else most) * self.seconds
-            if not (seconds or strategy.checks):
+            if not (self.seconds or strategy.checks):
                 self._log(strategy, "declined, since no time is left")
                 return True
+            if reason := strategy.declines(self):
+                self._log(strategy, f"declined, since {reason}")
+                return False
+            most = share or strategy.share
+            seconds = (most(self) if callable(most) else most) * self.seconds
             with clock.limit(math.inf if strategy.checks else seconds):
                 stop = strategy.run(self)
                 if not strategy.checks:
