@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from lotwise.solving.decomposition.relaxation import Relaxation
 
 LEAST_SECOND_TURN = 0.1  # of the time limit
+SECONDS_PER_VARIABLE = 1.5e-6  # that a strategy may spend on arrays before it reads the clock
 
 Warm = tuple[np.ndarray, np.ndarray]
 """A point near the optimum, with its multipliers."""
@@ -124,7 +125,7 @@ class Search:
             if self.answered and not strategy.checks:
                 return False
         try:
-            if not (self.seconds or strategy.checks):
+            if self.seconds <= SECONDS_PER_VARIABLE * self.core.size and not strategy.checks:
                 self._log(strategy, "declined, since no time is left")
                 return True
             if reason := strategy.declines(self):
