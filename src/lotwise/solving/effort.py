@@ -44,6 +44,8 @@ class Effort:
     time_limit: float = 60.0
     deadline: float = math.inf
     """When the search for better plans and bounds ends. The clock runs a little longer."""
+    wants_bound: bool = False
+    """Whether this is a part of a program with steps, whose bound is wanted unasked."""
     aside: bool = False
     """Whether this is a question on the side, which shows no progress and logs only with -vv."""
 

@@ -59,11 +59,11 @@ GRID = np.linspace(-3, 3, 600_001)
 ROOM = {"room": "sum(quantity) <= 410"}
 
 
-def test_fixed_point(only):
-    found = only(shop(limits={"set": "quantity == 100"}), "fixed point")
+def test_limits_that_leave_one_point():
+    found = lotwise.solve(shop(limits={"set": "quantity == 100"}))
     assert (found.proof, found.objective) == ("convex", approx(cost(np.full(3, 100))))
     clash = shop(limits={"set": "quantity == 100", "room": "sum(quantity) <= 299"})
-    assert only(clash, "fixed point").status == "infeasible"
+    assert lotwise.solve(clash).status == "infeasible"
 
 
 def test_linear_solver(only):
@@ -132,6 +132,25 @@ def test_relax_and_round(only):
     assert found.objective <= cost(lots) + 3 * np.ceil(lots / 50).sum()
 
 
+def test_price_and_branch_improves_on_the_first_plan(only):
+    """The rebate falls off in an S-curve, so the regions are not convex."""
+    case = shop(30, limits=ROOM, costs={"rebate": "sum(9 / (1 + exp(quantity / 20 - 6)))"})
+    lots = 30 * np.array(list(itertools.product(range(1, 13), repeat=3)))
+    costs = cost(lots) + (9 / (1 + np.exp(lots / 20 - 6))).sum(axis=1)
+    best = costs[lots.sum(axis=1) <= 410].min()
+    assert only(case, *PRICED).objective != approx(best)
+    assert only(case, *PRICED, "price and branch").objective == approx(best)
+
+
+def test_evolution_finds_a_plan_that_rounding_misses(only):
+    m = pyo.ConcreteModel()
+    m.a, m.b = (pyo.Var(domain=pyo.Integers, bounds=(1, 60), initialize=3) for _ in range(2))
+    m.exactly = pyo.Constraint(expr=m.a * m.b == 17 * 23)
+    m.cost = pyo.Objective(expr=m.a + m.b)
+    assert only(m.clone(), "local solve", "relax and round").status == "failed"
+    assert only(m, "evolution").objective == 40
+
+
 def test_runaways(only):
     m = line(lambda x: (x - 3) ** 2 - 1e-4 * x**3, 0, None, 2)
     assert only(m.clone(), "local solve").status == "optimal"
@@ -151,6 +170,7 @@ def test_independent_parts(only):
     """Twelve suppliers with a cap each, against brute force for each."""
     rooms = 300 + 11 * np.arange(12)
     items = {name: np.tile(shop()["items"][name], 12) for name in ("demand", "holding_cost")}
+    items["item"] = [f"P{number}" for number in range(36)]
     items |= {"supplier": np.repeat(list("abcdefghijkl"), 3), "cap": np.repeat(rooms, 3)}
     limits = {"room": {"rule": "sum(quantity) <= cap", "by": "supplier"}}
     case = shop(30, limits=limits) | {"items": items}
@@ -188,8 +208,11 @@ def test_the_challenge_refutes_a_false_bound(only, monkeypatch):
 
 
 def test_the_second_order_test_leaves_a_peak(only):
-    assert only(line(pyo.cos, -4, 4, 0), "local solve").objective == approx(1)
-    assert only(line(pyo.cos, -4, 4, 0), "local solve", "second-order test").objective == approx(-1)
+    def hill():
+        return line(lambda x: pyo.cos(x - 1), -3, 5, 1)
+
+    assert only(hill(), "local solve").objective == approx(1)
+    assert only(hill(), "local solve", "second-order test").objective == approx(-1)
 
 
 def test_growth_past_the_largest_float_is_a_runaway():

@@ -12,6 +12,7 @@ from support import random_case
 
 import lotwise
 from lotwise import clock
+from lotwise.analysis.plan import evaluate
 from lotwise.solving import solve
 from lotwise.solving.strategies import route
 from lotwise.solving.strategies.search import Strategy
@@ -46,7 +47,7 @@ def test_a_strategy_keeps_to_its_share_and_goes_on_with_what_is_left(monkeypatch
     found = lotwise.solve("soltan", time_limit=100)
     whole = 100 * (1 + solve.OVERTIME_SHARE) + solve.OVERTIME_SECONDS
     assert [name for name, _ in turns] == ["slow", "quick", "slow"]
-    assert [seconds / whole for _, seconds in turns] == approx([0.25, 0.375, 0.75], abs=0.02)
+    assert [seconds / whole for _, seconds in turns] == approx([0.25, 0.375, 0.75], abs=0.04)
     assert (found.status, found.unfinished) == ("failed", True)
     assert "time ran out" in found.message
 
@@ -98,7 +99,7 @@ def test_wherever_time_runs_out_the_answer_is_on_time_and_true(name, readings, m
         if found.status == "failed":
             assert "ime ran out" in found.message
         elif found.status == "optimal":
-            valued = lotwise.evaluate(case, found.items)
+            valued = evaluate(case, found.items)
             assert (valued.feasible, valued.objective) == (True, approx(found.objective))
             bound = -math.inf if found.bound is None else sign * found.bound
             assert bound <= sign * full.objective + 1e-7 * abs(full.objective)

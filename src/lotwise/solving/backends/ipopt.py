@@ -26,7 +26,6 @@ SETTINGS: dict[str, Any] = {
     "bound_relax_factor": 0.0,  # or limits come back broken by 1e-8
     "nlp_scaling_method": "none",  # the program arrives scaled
 }
-MAX_PLAIN_STEPS = 1000
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 
 
@@ -197,14 +196,11 @@ class _Bridge:
 
     def solver(self, start: Start, logged: bool) -> Any:
         if (start, logged) not in self.solvers:
-            settings = (
-                {"max_iter": MAX_PLAIN_STEPS} if start == "plain" else {**SETTINGS, **STARTS[start]}
-            )
             x = ca.MX.sym("x", self.layout.size)
             rows = self.rows(x) if self.state.count else ca.MX(0, 1)
             options = {
                 **self.callbacks,
-                "ipopt": {**settings, **_IN_PROCESS, "print_level": 5 * logged},
+                "ipopt": {**SETTINGS, **STARTS[start], **_IN_PROCESS, "print_level": 5 * logged},
                 "no_nlp_grad": True,
                 "calc_lam_p": False,
                 "print_time": False,
@@ -247,7 +243,12 @@ class _Bridge:
         multipliers = np.concatenate([[1.0], multipliers * rows[1:] / rows[0]])
         x = np.clip(x * sizes, program.lower, program.upper)
         steps = int(stats["iter_count"])  # any number at all, if Ipopt did not start
-        return Run(x, multipliers, stats["return_status"], steps * (0 <= steps <= MAX_PLAIN_STEPS))
+        return Run(
+            x,
+            multipliers,
+            stats["return_status"],
+            steps if 0 <= steps <= SETTINGS["max_iter"] else 0,
+        )
 
 
 @contextmanager

@@ -9,9 +9,8 @@ from lotwise.program.evaluate import tally
 from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate
 
-Start = Literal["plain", "cold", "near", "exact"]
-"""How far the start may be trusted: not at all, as a neighbour, or as the answer. "plain" is
-cold, unscaled and with Ipopt's own settings."""
+Start = Literal["cold", "near", "exact"]
+"""How far the start may be trusted: not at all, as a neighbour, or as the answer."""
 
 
 @dataclass(frozen=True)
@@ -22,10 +21,6 @@ class Scaling:
     """The solver's row = rows × the program's, the objective first."""
     spare: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     """Equalities that the others imply, which the solver need not keep."""
-
-    @classmethod
-    def none(cls, program: Program) -> "Scaling":
-        return cls(np.ones(program.size), np.ones(program.rows))
 
     @classmethod
     @np.errstate(all="ignore")

@@ -60,7 +60,7 @@ class LocalSolver:
             held, here = _off_roots(program, here)
             if (held.lower >= held.upper).all() or not clock.left():
                 break
-            scaling = Scaling.none(held) if start == "plain" else Scaling.at(held, here, emphasis)
+            scaling = Scaling.at(held, here, emphasis)
             retry = done > 0 and held.equal.sum() > 1 + np.count_nonzero(held.defined_by)
             run = self._run(held, here, scaling, start, retry)
             self.runs, self.iterations = self.runs + 1, self.iterations + run.iterations
@@ -82,7 +82,7 @@ class LocalSolver:
                 return before
             if before.feasible and not here.feasible and np.allclose(here.x, before.x, 1e-12, 0):
                 return before  # only the multipliers have changed, and for the worse
-            travelled = start != "plain" and np.abs(np.log(here.scale / before.scale)).max() > 3
+            travelled = np.abs(np.log(here.scale / before.scale)).max() > 3
             if run.status in _GAVE_UP and not travelled:
                 break
             close = here.violation < NEARLY_FEASIBLE and not travelled

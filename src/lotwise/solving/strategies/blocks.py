@@ -84,14 +84,13 @@ def price_and_branch(search: Search) -> None:
     branching.run(rounds if blocks.pool.structure.count <= MANY_BLOCKS else 2)
 
 
-def worth_bounding(search: Search) -> bool:
-    """Whether a proof was asked for, or is cheap and needs no more than the prices in hand."""
+def proof_is_cheap(search: Search) -> bool:
+    """Whether there are few blocks, and verifying their priced costs would settle the question."""
     evidence, effort, blocks = search.evidence, search.effort, search.blocks
-    if blocks is None or search.proof_asked:
-        return blocks is not None
-    allowed = blocks.allowance(max(effort.gap, CLOSED_GAP))
-    likely = effort.goal is Goal.PROOF and evidence.ceiling - blocks.estimate <= allowed
-    return (likely or not search.stationary) and search.core.size * BOXES_PER_VARIABLE < CHEAP_BOXES
+    if blocks is None or search.core.size * BOXES_PER_VARIABLE >= CHEAP_BOXES:
+        return False
+    near = evidence.ceiling - blocks.estimate <= blocks.allowance(max(effort.gap, CLOSED_GAP))
+    return (near and effort.goal is Goal.PROOF) or not search.stationary
 
 
 def lagrangian_bound(search: Search) -> Stop | None:

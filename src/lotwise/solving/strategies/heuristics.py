@@ -1,6 +1,5 @@
 """Strategies that look for plans, and give no bound."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -22,15 +21,6 @@ FEWEST_STARTS = 3  # are made before multistart gives up
 STEPS_EACH = 80  # on average. Where Ipopt needs more, it is stalling, and more starts will too
 
 
-def fixed_point(search: Search) -> None:
-    """The bounds leave one point, which is the plan or shows that there is none."""
-    evidence, core = search.evidence, search.core
-    only = evidence.nearest_point = examine_at(core, core.complete(core.lower.clip(-1e300)))
-    evidence.offer(replace(only, residuals=0 * only.residuals, complementarity=0.0))
-    if not only.feasible and np.isfinite(only.violation + only.objective):
-        evidence.raise_bound(math.inf, Source.CONVEX)
-
-
 def local_solve(search: Search) -> None:
     """Ipopt from the model's own start."""
     core, solver = search.core, search.solver
@@ -47,7 +37,9 @@ def relax_and_round(search: Search) -> None:
         relaxed = Evidence(replace(evidence.presolved, program=fractions))
         goal = min(search.effort.goal, Goal.OPTIMUM)
         with clock.limit(clock.left() * 0.7):
-            search.aside(relaxed, replace(search.effort, goal=goal, global_=False))
+            search.aside(
+                relaxed, replace(search.effort, goal=goal, global_=False, wants_bound=False)
+            )
         if relaxed.late and not relaxed.best:
             raise clock.OutOfTime
         evidence.blame = relaxed.blame
@@ -59,10 +51,9 @@ def relax_and_round(search: Search) -> None:
 
 
 def evolution(search: Search) -> None:
-    evidence, core, warm = search.evidence, search.core, search.hints.warm
-    ordinary = None if evidence.runaway else evidence.best
-    x = ordinary.x if ordinary else warm[0] if warm else core.start
-    for point in evolved(core, search.effort.random, x)[: 1 if ordinary else 3]:
+    """An evolution strategy crosses the gaps between whole numbers that rounding falls into."""
+    core, warm = search.core, search.hints.warm
+    for point in evolved(core, search.effort.random, warm[0] if warm else core.start)[:3]:
         settle(search, point)
 
 
@@ -90,15 +81,6 @@ def multistart(search: Search) -> None:
         if done or not clock.left() or (len(found) >= FEWEST_STARTS and hopeless):
             break
     conclude(evidence, found, solver)
-
-
-def unscaled(search: Search) -> None:
-    """Ipopt as it comes, unscaled and from the model's own start; then from other starts."""
-    evidence, core, solver = search.evidence, search.core, search.solver
-    conclude(evidence, [solver.solve(core, core.start, start="plain")], solver)
-    for x in draw(core, implied_upper(core), search.effort.random, FEWEST_STARTS):
-        if not (evidence.runaway or search.stationary):
-            conclude(evidence, [solver.solve(core, x, rounds=3)], solver)
 
 
 def runaways(search: Search) -> None:

@@ -31,7 +31,8 @@ def worth_splitting(search: Search) -> bool:
 
 def each_alone(search: Search) -> Stop | None:
     """First a plan for each part that has none. Then the parts with the widest gaps."""
-    parts, evidence, effort = _Parts(search), search.evidence, search.effort
+    parts, evidence = _Parts(search), search.evidence
+    effort = replace(search.effort, wants_bound=search.proof_asked)
     try:
         parts.work_on(np.flatnonzero(np.isinf(parts.costs)), replace(effort, goal=Goal.PLAN))
         parts.add_up()

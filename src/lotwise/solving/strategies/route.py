@@ -42,9 +42,13 @@ def _may_round(s: Search) -> bool:
     return cheap and not (s.blocks and s.blocks.settled(s.blocks.estimate))
 
 
+def _is_doubtful(s: Search) -> bool:
+    return bool(s.effort.starts) or not (s.stationary and blocks.proof_is_cheap(s))
+
+
 def _suits_scip(s: Search) -> bool:
     few = s.core.integer.sum() <= MAX_SCIP_STEPS
-    return s.effort.global_ or (s.evidence.stepped and (few or not s.evidence.best))
+    return s.effort.global_ or (s.proof_asked and (few or not s.evidence.best))
 
 
 def _beside_scip(s: Search) -> float:
@@ -52,7 +56,6 @@ def _beside_scip(s: Search) -> float:
     return 2 / 3 if _suits_scip(s) and s.core.size <= MAX_SCIP_RIVAL else 1.0
 
 
-ALL_FIXED: Need = (lambda s: not s.core.free.any(), "there is something to decide")
 MILP: Need = (_is_milp, "this is not a linear model with whole variables, or is a long table")
 NOT_MILP: Need = (lambda s: not _is_milp(s), "the linear solver has had its turn")
 CONVEX: Need = (lambda s: s.convex, "the model has steps, or is not shown convex")
@@ -67,8 +70,8 @@ PLAN: Need = (lambda s: s.evidence.best, "there is no plan to start from")
 NO_PLAN: Need = (lambda s: not s.evidence.best, "there is a plan")
 NO_ORDINARY_PLAN: Need = (lambda s: not s.evidence.best or s.evidence.runaway, "there is a plan")
 MAY_ROUND: Need = (_may_round, "it would hardly improve on the plan")
-STALLED: Need = (lambda s: not s.stationary, "the plan is stationary")
-NO_RUNAWAY: Need = (lambda s: not s.evidence.runaway, "the objective improves without end")
+DOUBTFUL: Need = (_is_doubtful, "the prices suggest that the plan is the best")
+FINITE: Need = (lambda s: not s.evidence.runaway, "the objective improves without end")
 OPEN_GAP: Need = (
     lambda s: not (s.stationary and s.evidence.closed(s.effort.gap)),
     "the gap is closed",
@@ -76,11 +79,11 @@ OPEN_GAP: Need = (
 BLOCKS: Need = (lambda s: s.blocks, "no blocks have been priced")
 HARD_BLOCKS: Need = (lambda s: not (s.blocks and s.blocks.pool.convex), "the regions are convex")
 ESTIMATED_GAP: Need = (blocks.leave_a_gap, "the prices leave no gap")
-BOUND_WANTED: Need = (blocks.worth_bounding, "a proof was not asked for, and is not cheap")
+BOUND_WANTED: Need = (lambda s: s.proof_asked or blocks.proof_is_cheap(s), "--global was not given")
 ROOT_BOUND: Need = (blocks.root_is_open, "there is no Lagrangian bound to improve on")
 PARTS: Need = (parts.worth_splitting, "limits join all the variables, or no proof was asked for")
 ONE_PART: Need = (lambda s: s.part_bounds is None, "the parts were searched apart")
-SCIP_WANTED: Need = (_suits_scip, "a proof was not asked for")
+SCIP_WANTED: Need = (_suits_scip, "--global was not given")
 NEW_BOUND: Need = (
     lambda s: s.evidence.source not in (None, Source.CONVEX),
     "no search has given a bound",
@@ -88,15 +91,12 @@ NEW_BOUND: Need = (
 
 STRATEGIES = (
     # A plan.
-    Strategy("fixed point", heuristics.fixed_point, (ALL_FIXED, NO_STEPS), 1.0),
     Strategy("linear solver", whole.branch_and_cut, (MILP,), 0.9),
     Strategy("convex by prices", convex.by_prices, (CONVEX, OPTIMIZING), 0.9),
     Strategy("convex by Ipopt", convex.by_ipopt, (CONVEX, OPTIMIZING, BOUNDED_PRICES), 0.9),
     Strategy("local solve", heuristics.local_solve, (IPOPT_FIRST, NOT_CONVEX, OPTIMIZING)),
     Strategy("phase one", feasibility.phase_one, (NO_PLAN, IPOPT_FIRST), 0.8),
-    Strategy(
-        "column generation", blocks.column_generation, (NOT_CONVEX, NO_RUNAWAY, OPEN_GAP), 0.6
-    ),
+    Strategy("column generation", blocks.column_generation, (NOT_CONVEX, FINITE, OPEN_GAP), 0.6),
     Strategy("diving", blocks.diving, (BLOCKS, NO_PLAN)),
     Strategy(
         "price and branch", blocks.price_and_branch, (BLOCKS, HARD_BLOCKS, ESTIMATED_GAP), 0.25
@@ -104,33 +104,29 @@ STRATEGIES = (
     Strategy("relax and round", heuristics.relax_and_round, (PRICES_FIRST, OPEN_GAP, MAY_ROUND)),
     Strategy("evolution", heuristics.evolution, (STEPS, NO_ORDINARY_PLAN)),
     # A better one.
-    Strategy("multistart", heuristics.multistart, (NO_STEPS, PLAN, OPEN_GAP)),
-    Strategy("unscaled Ipopt", heuristics.unscaled, (NO_STEPS, PLAN, STALLED, NO_RUNAWAY)),
-    Strategy(
-        "runaways", heuristics.runaways, (PLAN, NOT_CONVEX, HARD_BLOCKS, NO_RUNAWAY, OPEN_GAP)
-    ),
+    Strategy("multistart", heuristics.multistart, (NO_STEPS, PLAN, OPEN_GAP, DOUBTFUL)),
+    Strategy("runaways", heuristics.runaways, (PLAN, NOT_CONVEX, HARD_BLOCKS, FINITE, OPEN_GAP)),
     # The bound.
     Strategy(
         "Lagrangian bound",
         blocks.lagrangian_bound,
-        (BLOCKS, NO_RUNAWAY, BOUND_WANTED),
+        (BLOCKS, FINITE, BOUND_WANTED),
         _beside_scip,
     ),
-    Strategy("independent parts", parts.each_alone, (NO_RUNAWAY, OPEN_GAP, NOT_MILP, PARTS), 1.0),
+    Strategy("independent parts", parts.each_alone, (FINITE, OPEN_GAP, NOT_MILP, PARTS), 1.0),
     Strategy("branch and price", blocks.branch_and_price, (ROOT_BOUND, ONE_PART), _beside_scip),
     Strategy(
         "spatial branch and bound",
         whole.spatial_branch_and_bound,
-        (NO_RUNAWAY, OPEN_GAP, ONE_PART, NOT_MILP, SCIP_WANTED),
+        (FINITE, OPEN_GAP, ONE_PART, NOT_MILP, SCIP_WANTED),
         1.0,
     ),
-    Strategy("late evolution", heuristics.evolution, (STEPS, PLAN, NO_RUNAWAY, OPEN_GAP), 1.0),
     # What was found is put to the test.
     Strategy("challenge", checks.challenge, (NEW_BOUND,), checks=True),
     Strategy(
         "second-order test",
         checks.second_order,
-        (NO_STEPS, PLAN, NOT_CONVEX, OPTIMIZING, NO_RUNAWAY, OPEN_GAP),
+        (NO_STEPS, PLAN, NOT_CONVEX, OPTIMIZING, FINITE, OPEN_GAP),
         checks=True,
     ),
 )

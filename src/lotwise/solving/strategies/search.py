@@ -92,7 +92,7 @@ class Search:
 
     @property
     def proof_asked(self) -> bool:
-        return self.effort.global_ or self.evidence.stepped
+        return self.effort.global_ or self.effort.wants_bound or self.evidence.stepped
 
     @property
     def seconds(self) -> float:
