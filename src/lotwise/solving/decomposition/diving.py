@@ -13,7 +13,7 @@ from lotwise.tolerances import NEARLY_FEASIBLE
 
 BEAM_WIDTH = 4  # columns that each block keeps
 FIRST_RAISE = 1e-4  # as a share of the price; each further raise is a fifth larger
-MAX_PRICE_RAISES = 120
+MAX_PRICE_RAISES = 80
 
 
 @np.errstate(all="ignore")

@@ -35,6 +35,12 @@ def _prices_first(s: Search) -> bool:
     return s.evidence.stepped or (long and not s.convex)
 
 
+def _prices_are_bounded(s: Search) -> bool:
+    return not (
+        s.evidence.diverged or (s.blocks and s.blocks.mixture and s.blocks.mixture.diverged)
+    )
+
+
 def _may_round(s: Search) -> bool:
     if not s.evidence.best or s.evidence.runaway:
         return True
@@ -63,7 +69,7 @@ NOT_CONVEX: Need = (lambda s: not s.convex, "the model is convex")
 STEPS: Need = (lambda s: s.evidence.stepped, "nothing moves in steps")
 NO_STEPS: Need = (lambda s: not s.evidence.stepped, "some decisions move in steps")
 OPTIMIZING: Need = (lambda s: not s.effort.any_plan, "any plan will do")
-BOUNDED_PRICES: Need = (lambda s: s.evidence.diverged is None, "the prices grew without end")
+BOUNDED_PRICES: Need = (_prices_are_bounded, "the prices grew without end")
 PRICES_FIRST: Need = (_prices_first, "phase one has had its turn")
 IPOPT_FIRST: Need = (lambda s: not _prices_first(s), "prices go first, with steps or many items")
 PLAN: Need = (lambda s: s.evidence.best, "there is no plan to start from")
@@ -97,7 +103,7 @@ STRATEGIES = (
     Strategy("local solve", heuristics.local_solve, (IPOPT_FIRST, NOT_CONVEX, OPTIMIZING)),
     Strategy("phase one", feasibility.phase_one, (NO_PLAN, IPOPT_FIRST), 0.8),
     Strategy("column generation", blocks.column_generation, (NOT_CONVEX, FINITE, OPEN_GAP), 0.6),
-    Strategy("diving", blocks.diving, (BLOCKS, NO_PLAN)),
+    Strategy("diving", blocks.diving, (BLOCKS, NO_PLAN, BOUNDED_PRICES)),
     Strategy(
         "price and branch", blocks.price_and_branch, (BLOCKS, HARD_BLOCKS, ESTIMATED_GAP), 0.25
     ),
