@@ -18,10 +18,22 @@ FEASIBLE = 1e-9
 STATIONARY = 1e-6
 """What may be left of a variable's derivative. The objective is then off by about its square."""
 COMPLEMENTARY = 1e-8
-"""Slack times price, or distance to a bound times force: what is left to gain."""
+"""Slack times price, or distance to a bound times derivative: what is left to gain."""
 MAX_CANCELLATION = 30
 """How far limits that pull against each other may widen `STATIONARY`. Without a cap, dependent
 limits with huge multipliers would make any point look stationary."""
+CURVATURE_SHARE = 1e-3
+"""A derivative is judged against at least its change over this share of the variable's scale.
+Otherwise a term at its own minimum, such as x² at 0, would have no size to be judged against."""
+MIN_GRADIENT_SHARE = 1e-2
+"""A variable outside the objective is judged against at least this share of a usual variable's
+derivative. If it is only in slack limits, its own derivative is all rounding."""
+MIN_SCALE = 1e-9
+"""A variable's scale is at least this share of its start, so that one at 0 still has a scale."""
+ACTIVE_DISTANCE = 1e-7
+"""A limit or bound that a move of this share of each variable reaches is active. As `BINDING`."""
+MIN_DESCENT = 1e-12
+"""A move disproves a local optimum only if it gains more, since a plan may just pass a limit."""
 BINDING = 1e-7
 """A limit binds if its slack is less. Above `FEASIBLE`, since a plan may stop that far short."""
 NEARLY_FEASIBLE = 1e-6
@@ -65,13 +77,36 @@ SUBPROBLEM_FEASIBLE = 10 * FEASIBLE
 """How far a block's minimizer may pass its own rows, if its priced cost is to count as a bound.
 Passing a row can only lower a minimum, so this need not be as tight as `FEASIBLE`."""
 MIN_ROW_SIZE = 1e-3
-"""A block's own row counts as no smaller than this share of how far its variables can move it.
+"""A row counts as no smaller than this share of how far its variables can move it.
 Otherwise a row whose terms are all near 0 could never be met."""
 TANGENT_RANGE = 10.0
 """A convex block's bound follows its tangent this many times each variable's size. The slope is
 within `STATIONARY` of 0, but in a flat direction the minimum may still lie some way off."""
 CERTAIN_EXCESS = 1e-11
 """By how much limits must be shown to clash. Below `FEASIBLE`, so that no case falls between."""
+CERTIFICATE_RANGE = 100.0
+"""A proof that no plan exists follows a slope that nearly cancels for this many times the
+variable's size, and counts the fall against itself. As `TANGENT_RANGE`, with more to spare."""
+QUASICONVEX_STEP = 1e-3
+"""Such a proof credits a quasiconvex limit with no more excess than a move of this share makes,
+since on a plateau the tangent puts the limit further off than it is."""
+SMALLEST_FACTOR, LARGEST_FACTOR = 1e-30, 1e30
+"""The multiples of its start between which a positive variable must use some of a capacity of 0.
+An open range has no least value, and no plan lies outside this one."""
+MIN_LOT_FACTOR = 1e-6
+"""The search for any plan keeps a lot above this share of its start, or the lot could meet a
+capacity of 0 by shrinking into the rounding error."""
+WITNESS_FEASIBLE = FEASIBLE / 100
+"""A plan answers for other sets of limits only this far inside the tolerance, so that it passes
+no set which that set's own solve would refuse."""
+MOVE_MARGINS = (1e-7, 1e-5, 1e-3)
+"""How far past the very edge a limit is moved, in turn, so that a plan has room to exist."""
+STEP_ROUNDING = 1e-9
+"""A count of steps this near to a whole number is that number, so rounding cuts off no plan."""
+TIGHTENING_MARGIN = 1e-9
+"""A tightened range is widened by this share of its move, to cover the division's rounding."""
+RANGE_ROUNDING = 100 * ROUNDING
+"""Regions are ruled out by their least use only past this share, since the ranges are summed."""
 OUTWARD = 2.3e-16
 """Interval arithmetic widens each sum and product by this, which is one last digit."""
 OUTWARD_FUNCTION = 1e-11
@@ -85,6 +120,29 @@ RULED_OUT = 1e-6
 """A range of a variable is cut off only if a row is sure to be passed by more there. Far above
 both `FEASIBLE` and the rounding of the row's range, which is not outward."""
 
+# Evidence that the objective improves without end. Factors are on a variable's start.
+FAR_IF_MOVING, FAR_IF_STOPPED = 1e7, 1e3
+"""Past these factors a variable may be running away. The second is for a solver that has stopped,
+which out there may only have lost the objective's last digits."""
+HUGE_OBJECTIVE = 1e100
+"""No model with a best plan comes near this, so growth from here is followed until it overflows."""
+RUNAWAY_FACTOR = 1e2
+"""Three moves by this factor must each gain, which takes a variable a million times further."""
+FURTHER_POWERS = (3, 6, 12, 24, 48)
+"""At these powers of that factor no limit may be broken, and the objective may not turn back."""
+PROBE_FACTORS = (1e3, 1e6, 1e9)
+"""The distances at which the program is solved again. Further out, Ipopt loses its digits."""
+RAY_FACTORS = (1e9, 1e12, 1e15)
+"""The distances at which a ray is only evaluated, which can be done further out than a solve."""
+MIN_GAIN_GROWTH = 10
+"""Each probe of a hinted runaway must multiply the gain by this, so that it cannot level off."""
+CONVERGING_GAINS = 0.99
+"""Gains that shrink by a smaller ratio are summed as a geometric series, to a finite limit."""
+POLE_DISTANCES = (1e-6, 1e-9, 1e-12)
+"""The distances from a pole at which the objective is compared. Nearer, rounding takes over."""
+POLE_GAIN_RATIO = 0.995
+"""The second step towards a pole must gain this share of the first. A logarithm gains equally."""
+
 # What the solvers are asked for.
 IPOPT_TOLERANCE = 1e-10
 """On the scaled problem, so that the re-check passes with a digit to spare."""
@@ -92,3 +150,8 @@ DUAL_ACCURACY = 1e-11
 """Tighter than Ipopt's, so that it accepts the dual's point without a step."""
 SCIP_FEASIBLE = 1e-7
 """Any tighter, and SCIP's LP solver cannot follow."""
+SCIP_INFINITY = 1e19
+"""SCIP writes ∞ as 1e20, so a bound beyond this is infinite."""
+MIXTURE_SLACK = 1e-7
+"""The slack in SCIP's rows for a function such as (eˣ − 1)/x. They nearly coincide at 0, where
+SCIP's rounding would otherwise make them contradict each other and cut off good plans."""

@@ -1,8 +1,8 @@
 """min f(x) subject to g(x) ≤ 0 for many small problems at once: interval branch and bound.
 
-A box is bounded by the Lagrangian of its underestimators, moved to a face where f is monotone,
-cut down to where it could still beat the cutoff, and split across the slot that loses most.
-Whatever is left when the budget ends keeps its parent's bound, so the result is always valid.
+A box is bounded by the Lagrangian of its linear underestimators, and shrunk by the monotonicity
+test and by bound tightening. It is then split in the variable that weakens its bound most. Boxes
+that are left when the budget ends keep their parent's bound, so the result is always valid.
 """
 
 from collections import deque
@@ -15,15 +15,14 @@ from lotwise.program.convexity.curvature import RowFacts
 from lotwise.program.program import Program, Term
 from lotwise.program.structure import Structure
 from lotwise.program.transforms.rewrite import as_inequalities
+from lotwise.solving.decomposition.arrays import joined
 from lotwise.solving.decomposition.enclosures import Encloser, Estimates, Sides
 from lotwise.solving.decomposition.newton import Blocks
 from lotwise.solving.verdict import Stop
-from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE, TINY
+from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE, STEP_ROUNDING, TIGHTENING_MARGIN, TINY
 
 BATCH_BOXES = 6000  # boxes whose intermediate values stay in the processor's cache
-MIN_BATCH_BOXES = (
-    300  # with fewer boxes than this, NumPy's cost per call is all, so they split further
-)
+MIN_BATCH_BOXES = 300  # a smaller batch costs as much in NumPy, so its boxes are split further
 MAX_WAITING_BOXES = 4_000_000
 MAX_LOG_DISTANCE = 150.0  # in log x: a range that is still open out there is given up
 
@@ -59,20 +58,16 @@ class Boxes:
     def only(self, chosen: np.ndarray | slice) -> "Boxes":
         return Boxes(*(getattr(self, f.name)[..., chosen] for f in fields(self)))
 
-    @classmethod
-    def joined(cls, parts: "list[Boxes]") -> "Boxes":
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts], -1) for f in fields(cls)))
-
 
 @dataclass
 class Problems:
-    """Each is a block over a range of its own. The search fills in the last three."""
+    """Each problem is a block over its own range. The search fills in the last three fields."""
 
     block: np.ndarray
     guess: np.ndarray
     """[slot, problem]: a good point, which sets the scales."""
     cutoff: np.ndarray
-    """A value known to be reached. No bound above it is sought."""
+    """The incumbent's value. No bound above it is sought."""
     tolerance: np.ndarray
     leader: np.ndarray | None = None
     """A slot that is not split here, and at whose two sides the bounds are given."""
@@ -104,29 +99,21 @@ def middle(
     x = np.where(b - a < 1, (lower + upper) / 2, scale * np.where(positive, np.exp(t), np.sinh(t)))
     x = np.where(step > 0, np.minimum(np.floor(x / step), np.round(upper / step) - 1) * step, x)
     a, b = (np.where(np.isinf(e), np.sign(e), e / (3 + np.abs(e))) for e in (a, b))
-    splittable = (np.abs(t) < MAX_LOG_DISTANCE) & (
-        upper - lower > 1e-13 * np.maximum(np.abs(x), 1e-30 * scale)
-    )
+    wide = upper - lower > 1e-13 * np.maximum(np.abs(x), 1e-30 * scale)
+    splittable = wide & (np.abs(t) < MAX_LOG_DISTANCE)
     return np.clip(x, lower, upper), np.where(splittable, b - a, 0.0)
 
 
 class BoxSearch:
     def __init__(self, structure: Structure) -> None:
-        """For a program with no shared rows."""
+        """The program must have no shared rows."""
         program = as_inequalities(structure.program, structure.program.equal).program
         self.structure = Structure(program, structure.block)
-        encloser = self.encloser = Encloser(self.structure)
-        self.lower, self.upper = (
-            encloser.grid(program.lower, 0.0),
-            encloser.grid(program.upper, 0.0),
-        )
-        self.positive = encloser.grid(
-            program.positive | ((program.lower > 0) & ~program.lifted), False
-        )
-        self.step, self.typical = (
-            encloser.grid(program.step, 0.0),
-            encloser.grid(program.typical, 1),
-        )
+        self.encloser = Encloser(self.structure)
+        grid = self.encloser.grid
+        self.lower, self.upper = grid(program.lower, 0.0), grid(program.upper, 0.0)
+        self.positive = grid(program.positive | ((program.lower > 0) & ~program.lifted), False)
+        self.step, self.typical = grid(program.step, 0.0), grid(program.typical, 1)
         self._anchors: dict[bool, np.ndarray] = {}
 
     def least(
@@ -156,13 +143,13 @@ class BoxSearch:
         while waiting and not budget.spent and count < MAX_WAITING_BOXES:
             if budget.used > review:
                 review += review - began
-                live, before = _without_stalled(problems, Boxes.joined([*waiting]), cutoff, before)
+                live, before = _without_stalled(problems, joined([*waiting]), cutoff, before)
                 waiting, count = deque([live] * bool(len(live.problem))), len(live.problem)
                 continue
             parts = [waiting.popleft()]
             while waiting and sum(len(part.problem) for part in parts) < BATCH_BOXES:
                 parts.append(waiting.popleft())
-            batch = parts[0] if len(parts) == 1 else Boxes.joined(parts)
+            batch = parts[0] if len(parts) == 1 else joined(parts)
             if len(batch.problem) > 1.5 * BATCH_BOXES:
                 waiting.appendleft(batch.only(slice(BATCH_BOXES, None)))
                 batch = batch.only(slice(BATCH_BOXES))
@@ -173,7 +160,7 @@ class BoxSearch:
                 waiting.append(children)
         for rest in waiting:
             _record(problems, rest)
-        if problems.leader is None:  # what was cut away lies above the cutoff
+        if problems.leader is None:  # Whatever was pruned lies above the cutoff.
             np.minimum(problems.bound, cutoff, out=problems.bound)
 
     def _round(
@@ -215,13 +202,13 @@ class BoxSearch:
         room = cutoff[problem] - boxes.bound.mean(axis=0)
         done = empty | (room <= problems.tolerance[problem]) | (cutoff[problem] == -np.inf)
 
-        lower, upper = _collapsed(found, sides, positive, is_leader)
+        lower, upper = _monotone_faces(found, sides, positive, is_leader)
         slack = found.base[1:] - FEASIBLE * _sizes(found)[1:]
         cuts = [(base - cutoff[problem], at_lower, at_upper)] * (problems.leader is None)
         for row in (*cuts, *zip(slack, found.at_lower[1:], found.at_upper[1:], strict=True)):
-            lower, upper = _cut_down(lower, upper, sides, *row)
-        lower = np.where(step > 0, np.ceil(lower / step - 1e-9) * step, lower)
-        upper = np.where(step > 0, np.floor(upper / step + 1e-9) * step, upper)
+            lower, upper = _tightened(lower, upper, sides, *row)
+        lower = np.where(step > 0, np.ceil(lower / step - STEP_ROUNDING) * step, lower)
+        upper = np.where(step > 0, np.floor(upper / step + STEP_ROUNDING) * step, upper)
         lower, upper = np.where(is_leader, (sides.lower, sides.upper), (lower, upper))
         gone = (lower > upper).any(axis=0) & ~done
         narrower = np.nan_to_num((upper - lower) / (sides.upper - sides.lower), nan=1.0)
@@ -229,20 +216,19 @@ class BoxSearch:
         changed = ((narrower < 0.3) & (sides.lower < sides.upper)).any(axis=0)
 
         undecided = (found.high[1:] > 0) * np.fmin(room, found.size[0] + TINY) / _sizes(found)[1:]
-        weights = np.vstack([np.ones(count), prices + np.nan_to_num(undecided, posinf=1.0)])[
-            :, None
-        ]
+        row_weights = prices + np.nan_to_num(undecided, posinf=1.0)
+        weights = np.vstack([np.ones(count), row_weights])[:, None]
         spread = found.most_slope - found.least_slope
         spread += 1e-3 * (np.abs(found.most_slope) + np.abs(found.least_slope))
         loss = np.where(weights > 0, weights * spread, 0).sum(axis=0) * (up - down) * narrower**2
         loss = np.where(np.isfinite(loss) & ~(below | above), loss, np.inf)
         loss[(width == 0) | (narrower == 0)] = -1.0
-        slot = _widest(loss, width)
+        slot = _branching_slot(loss, width)
         stuck = (loss.max(axis=0) < 0) | is_leader[slot, np.arange(count)]
         done |= stuck & ~changed & ~gone
         done |= found.overflows & ~gone
         if problems.leader is not None:
-            # A last open slot that costs nothing, such as a count of packs, needs no listing out.
+            # If the last open variable does not enter the cost, branching on it gains nothing.
             left = ~is_leader & (sides.lower < sides.upper)
             costs = (found.least_slope[0] != 0) | (found.most_slope[0] != 0)
             single = (left.sum(axis=0) <= 1) & ~(left & costs).any(axis=0)
@@ -250,17 +236,16 @@ class BoxSearch:
             done |= single
             np.minimum.at(cutoff, problem[single], boxes.bound[:, single].mean(axis=0))
         _record(problems, boxes.only(done))
-        if problems.leader is None:  # no use refining what lies above a box that was given up
+        if problems.leader is None:  # The bound cannot rise above that of a finished box.
             np.minimum(cutoff, problems.bound[0] + problems.tolerance, out=cutoff)
 
         children = Boxes(problem, lower, upper, boxes.bound)
         again = ~(done | gone) & (stuck | (changed & (live >= MIN_BATCH_BOXES)))
         cut = ~(done | gone | again)
         loss[is_leader] = -1.0
-        halves = _split(
-            children.only(cut), loss[:, cut], positive[:, cut], scale[:, cut], step[:, cut], live
-        )
-        return Boxes.joined([children.only(again), halves])
+        kinds = positive[:, cut], scale[:, cut], step[:, cut]
+        halves = _split(children.only(cut), loss[:, cut], kinds, live)
+        return joined([children.only(again), halves])
 
     def _anchor(self, falling: bool) -> np.ndarray:
         """A point at which the convex terms rise along every open range at once: downwards, if
@@ -274,10 +259,9 @@ class BoxSearch:
         facts, convex = RowFacts(program, logs=False), []
         for term in program.terms:
             known = facts.of(term)
-            part = term.only(
-                (term.rows == 0) & np.where(term.coef > 0, known.convex, known.concave)
-            )
-            convex += [part] * bool(len(part.rows))
+            is_convex = np.where(term.coef > 0, known.convex, known.concave)
+            if len((part := term.only((term.rows == 0) & is_convex)).rows):
+                convex.append(part)
         alone = _unconstrained(program, convex)
         start = program.complete(program.start)
         blocks, first = Blocks(Structure(alone, structure.block)), np.ones(1)
@@ -285,7 +269,7 @@ class BoxSearch:
         tilt = np.where(np.isinf(program.upper), -cost_size / program.typical, 0.0)
         tilt = np.where(falling & np.isinf(program.lower), cost_size / program.typical, tilt)
         anchor, lost = start, np.ones(program.size, dtype=bool)
-        for share in (3e-2, 1e-3, 3e-5):  # too much, and there is no minimum
+        for share in (3e-2, 1e-3, 3e-5):  # Too steep a tilt leaves no minimum.
             every = np.arange(program.size)
             tilted = _unconstrained(program, [*convex, Term.linear(0 * every, share * tilt, every)])
             blocks = Blocks(Structure(tilted, structure.block))
@@ -313,7 +297,7 @@ def _record(problems: Problems, boxes: Boxes) -> None:
 def _without_stalled(
     problems: Problems, live: Boxes, cutoff: np.ndarray, before: np.ndarray
 ) -> tuple[Boxes, np.ndarray]:
-    """Give up the problems whose gap twice the work has not narrowed. Also returns each's gap."""
+    """Drop the problems whose gap has not narrowed while the work doubled. Returns the gaps too."""
     least = np.full(len(cutoff), np.inf)
     np.minimum.at(least, live.problem, live.bound.mean(axis=0))
     gap = cutoff - least
@@ -335,11 +319,11 @@ def _lagrangian(found: Estimates, sides: Sides) -> tuple[np.ndarray, ...]:
             continue
         best, price = base + sides.drops(at_lower, at_upper).sum(axis=0), prices[row - 1]
         low, high = found.at_lower[row], found.at_upper[row]
-        ours, its = (
+        cost_rise, row_rise = (
             np.select([is_open > 0, is_open < 0], [b, a], b - a)
             for a, b in ((at_lower, at_upper), (low, high))
         )
-        for kink in -ours / its * (1 + 1e-8 * np.sign(its)):
+        for kink in -cost_rise / row_rise * (1 + 1e-8 * np.sign(row_rise)):
             kink = np.where(np.isfinite(kink) & (kink > 0), kink, 0.0)
             drops = sides.drops(at_lower + kink * low, at_upper + kink * high)
             better = (value := base + kink * found.base[row] + drops.sum(axis=0)) > best
@@ -358,10 +342,8 @@ def _keep_best(
     cutoff: np.ndarray,
     empty: np.ndarray,
 ) -> None:
-    """A centre that all but keeps the rows counts, at a penalty: none is exactly on an equality.
-
-    Too low a cutoff would only weaken the bound.
-    """
+    """Update the incumbents. A nearly feasible centre counts, at a penalty, since no centre meets
+    an equality exactly. That is safe, because too low a cutoff only weakens the bound."""
     excess = np.maximum(found.value[1:], 0)
     share = (excess / _sizes(found)[1:]).max(axis=0, initial=0)
     value = found.value[0] + 2 * (prices * excess).sum(axis=0) + 3 * share * found.size[0]
@@ -373,10 +355,10 @@ def _keep_best(
     cutoff[problem[best]] = np.minimum(cutoff[problem[best]], value[best])
 
 
-def _collapsed(
+def _monotone_faces(
     found: Estimates, sides: Sides, positive: np.ndarray, is_leader: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where a move one way helps the objective and every undecided row, go all the way."""
+    """The monotonicity test: fix a variable at one end if no row or cost gains from leaving it."""
     slack = (found.high <= 0)[:, None]
     slack[0] = False
     smooth = ~found.singular & ~is_leader
@@ -386,7 +368,7 @@ def _collapsed(
     return np.where(up, sides.upper, sides.lower), np.where(down, sides.lower, sides.upper)
 
 
-def _cut_down(
+def _tightened(
     lower: np.ndarray,
     upper: np.ndarray,
     sides: Sides,
@@ -394,7 +376,7 @@ def _cut_down(
     at_lower: np.ndarray,
     at_upper: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Drop the ends of each range at which an underestimator is above 0 whatever the others do."""
+    """Bound tightening: drop the ends of each range at which an underestimator must exceed 0."""
     drops = sides.drops(at_lower, at_upper)
     falls = np.isinf(drops)
     finite = np.where(falls, 0, drops)
@@ -403,42 +385,33 @@ def _cut_down(
     def edge(near: np.ndarray, out: np.ndarray, far: np.ndarray, back: np.ndarray) -> np.ndarray:
         share = np.where(rest <= 0, -rest / near * out, -rest / far * back)
         usable = np.where(rest <= 0, near > 0, (near >= 0) & (far < 0)) & np.isfinite(share)
-        return np.where(
-            usable, sides.centre + share + 1e-9 * np.abs(share) * np.sign(out - back), np.nan
-        )
+        margin = TIGHTENING_MARGIN * np.abs(share) * np.sign(out - back)
+        return np.where(usable, sides.centre + share + margin, np.nan)
 
-    return (
-        np.fmax(lower, edge(at_lower, sides.down, at_upper, sides.up)),
-        np.fmin(upper, edge(at_upper, sides.up, at_lower, sides.down)),
-    )
+    lower = np.fmax(lower, edge(at_lower, sides.down, at_upper, sides.up))
+    return lower, np.fmin(upper, edge(at_upper, sides.up, at_lower, sides.down))
 
 
-def _widest(loss: np.ndarray, width: np.ndarray) -> np.ndarray:
-    """The slot that loses most or, where the loss is unknown, the widest."""
+def _branching_slot(loss: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """The slot that weakens the bound most or, where that is unknown, the widest."""
     unknown = np.isinf(loss).any(axis=0) | (loss.max(axis=0) == 0)
     return np.asarray(np.where(unknown & (loss >= 0), width, loss).argmax(axis=0))
 
 
-def _split(
-    boxes: Boxes,
-    loss: np.ndarray,
-    positive: np.ndarray,
-    scale: np.ndarray,
-    step: np.ndarray,
-    live: int,
-) -> Boxes:
+def _split(boxes: Boxes, loss: np.ndarray, kinds: tuple[np.ndarray, ...], live: int) -> Boxes:
+    """Bisect each box, several times if few are `live`. `kinds` are the last three of `middle`."""
     origin, few = np.arange(len(boxes.problem)), live < MIN_BATCH_BOXES
     for _ in range(5):
-        kinds = positive[:, origin], scale[:, origin], step[:, origin]
-        centre, width = middle(boxes.lower, boxes.upper, *kinds)
+        positive, scale, step = (kind[:, origin] for kind in kinds)
+        centre, width = middle(boxes.lower, boxes.upper, positive, scale, step)
         loss = np.where(width > 0, loss, -1.0)
         cut = np.flatnonzero(loss.max(axis=0) >= 0)
-        slot, count = _widest(loss, width)[cut], len(origin)
+        slot, count = _branching_slot(loss, width)[cut], len(origin)
         loss[slot, cut] /= 3
         order = np.concatenate([np.arange(count), cut])
         boxes, loss, origin = boxes.only(order), loss[:, order], origin[order]
         boxes.upper[slot, cut] = centre[slot, cut]
-        boxes.lower[slot, count + np.arange(len(cut))] = centre[slot, cut] + kinds[2][slot, cut]
+        boxes.lower[slot, count + np.arange(len(cut))] = centre[slot, cut] + step[slot, cut]
         if not few or len(origin) > MIN_BATCH_BOXES:
             break
     return boxes

@@ -1,4 +1,9 @@
-"""Closing the gap that prices leave: pick a region for each block, solve there, cut, and split."""
+"""Branch and price with Benders cuts: min Σ f(x) subject to Σ g(x) ≤ 0, past the Lagrangian bound.
+
+A pick is one region for each block. The Benders master (`repair.py`) proposes the pick with the
+least bound. Solving the dual within it gives a plan and a cut. If the cut does not rule the pick
+out, one of its regions is split.
+"""
 
 import math
 from dataclasses import replace
@@ -9,42 +14,38 @@ import numpy as np
 from lotwise import clock
 from lotwise.log import logger
 from lotwise.solving.decomposition import repair
+from lotwise.solving.decomposition.arrays import group_starts
 from lotwise.solving.decomposition.boxes import Budget
 from lotwise.solving.decomposition.prices import Mixture
 from lotwise.solving.decomposition.relaxation import Cut, Relaxation
 from lotwise.solving.decomposition.repair import Rows
-from lotwise.tolerances import ROUNDING, TINY
+from lotwise.tolerances import RANGE_ROUNDING, TINY
 
 MAX_SWAPS = 2000
 MAX_CUTS = 400
 MAX_WIDENINGS = 3
-MAX_EXPLORED_VARIABLES = 500  # variables
+MAX_EXPLORED_VARIABLES = 500
 MAX_VISITS = 6
-STALL_ROUNDS = (
-    12  # rounds in which the gap must shrink by a fifth, unless all the time is to be used
-)
-MAX_ROUNDS_WITHOUT_PLAN = 8  # rounds without any plan
+STALL_ROUNDS = 12  # the gap must shrink by a fifth in this many, unless a proof was asked for
+MAX_ROUNDS_WITHOUT_PLAN = 8
 
 
 class BranchAndPrice:
-    """With no `budget` it runs on trust: it finds plans, and reports no bound."""
+    """With no `budget` the cuts are not verified, so it finds plans and reports no bound."""
 
     def __init__(self, relaxation: Relaxation, root: Cut, budget: Budget | None) -> None:
         self.relaxation, self.budget = relaxation, budget
-        self.pool, self.evidence, self.effort = (
-            relaxation.pool,
-            relaxation.evidence,
-            relaxation.effort,
-        )
+        self.pool = relaxation.pool
+        self.evidence, self.effort = relaxation.evidence, relaxation.effort
         self.cuts = [root]
-        """The first is at the dual's best prices."""
-        self.refused: list[tuple[np.ndarray, float]] = []
-        """Picks that are done with, each with a bound on its plans."""
+        """The first cut is at the dual's best prices, and gives the Lagrangian bound."""
+        self.excluded: list[tuple[np.ndarray, float]] = []
+        """The picks that are not to be proposed again, each with a bound on its plans."""
         self.alive = relaxation.every
         """The regions that a better plan could be in."""
         self.visits: dict[bytes, list[np.ndarray]] = {}
         """The prices at which each pick has been left open."""
-        self.widenings, self.most, self.relaxed_too = 0, 300, False
+        self.widenings, self.max_swaps, self.use_fractional = 0, 300, False
         self.has_equality = bool(self.pool.program.equal[relaxation.common].any())
 
     @property
@@ -68,60 +69,52 @@ class BranchAndPrice:
             gaps.append(evidence.ceiling - max(bound, evidence.bound))
             stalled = done >= STALL_ROUNDS and not gaps[-1] < 0.8 * gaps[-1 - STALL_ROUNDS]
             stalled &= evidence.closed(effort.gap) or not effort.global_
-            if (
-                stalled
-                or len(self.cuts) > MAX_CUTS
-                or (done >= MAX_ROUNDS_WITHOUT_PLAN and not evidence.best)
-            ):
+            no_plan = done >= MAX_ROUNDS_WITHOUT_PLAN and not evidence.best
+            if stalled or no_plan or len(self.cuts) > MAX_CUTS:
                 break
         logger.debug("branching: %d cuts over %d regions", len(self.cuts), len(self.pool.regions))
 
     @np.errstate(all="ignore")
     def _pick(self) -> tuple[float, list[np.ndarray] | None]:
-        """A bound, and picks of regions that might beat the best plan. None: ask again."""
-        evidence, pool, floor, values = self.evidence, self.pool, self.floor, self.cuts[0].values
-        block = pool.regions.block
-        regret = values - self.relaxation.least(values)[block]
+        """A bound, and the picks that might beat the incumbent, or None to be called again."""
+        evidence, pool, relaxation = self.evidence, self.pool, self.relaxation
+        block, floor, values = pool.regions.block, self.floor, self.cuts[0].values
+        regret = values - relaxation.least(values)[block]
         self.alive = alive = np.isfinite(regret) & (regret <= evidence.ceiling - floor)
-        column = pool.first_columns
-        fractional, many = pool.relaxed()[column] >= 0, int(alive.sum()) - pool.structure.count
+        column = group_starts(pool.region_of)
+        fractional = pool.fractional_slots()[column] >= 0
+        swap_count = int(alive.sum()) - pool.structure.count
         wide, each_side = np.flatnonzero(alive & fractional), 2 << self.widenings
-        if (
-            len(wide)
-            and self.widenings < MAX_WIDENINGS
-            and many + 2 * each_side * len(wide) <= MAX_SWAPS
-        ):
+        has_room = swap_count + 2 * each_side * len(wide) <= MAX_SWAPS
+        if len(wide) and has_room and self.widenings < MAX_WIDENINGS:
             self.widenings += 1
             self._pass_bounds_to_children(pool.branch_on_integers(wide, each_side))
             return floor, None
 
-        ranked = np.lexsort(
-            (fractional, np.where(fractional & (many > MAX_SWAPS), np.inf, regret), block)
-        )
-        base = ranked[np.diff(block[ranked], prepend=-1) > 0]
+        rank = np.where(fractional & (swap_count > MAX_SWAPS), np.inf, regret)
+        ranked = np.lexsort((fractional, rank, block))
+        base = ranked[group_starts(block[ranked])]
         others = alive.copy()
         others[base] = False
-        swaps, pure = np.flatnonzero(others), np.flatnonzero(others & ~fractional)
-        most = min(self.most + 10 * len(self.relaxation.common), MAX_SWAPS)
-        # A relaxed region may take any amount of a limit. For a first plan, try without them.
-        complete = len(swaps) <= most and bool(
-            evidence.best or self.relaxed_too or len(pure) == len(swaps)
-        )
+        swaps, integral = np.flatnonzero(others), np.flatnonzero(others & ~fractional)
+        most = min(self.max_swaps + 10 * len(relaxation.common), MAX_SWAPS)
+        # A fractional region may use any amount of a limit, so a first plan is sought without them.
+        all_usable = bool(evidence.best or self.use_fractional or len(integral) == len(swaps))
+        complete = all_usable and len(swaps) <= most
         if not complete:
-            use = pool.options.uses(
-                self.relaxation.solve_subproblems(self.relaxation.prices, 1e-3)
-            )[:, 1:]
-            change = use[column[pure]] - use[column[base[block[pure]]]]
-            swaps = pure[repair.fewest(change, regret[pure], most)]
+            use = pool.options.uses(relaxation.solve_subproblems(relaxation.prices, 1e-3))[:, 1:]
+            change = use[column[integral]] - use[column[base[block[integral]]]]
+            swaps = integral[repair.most_promising(change, regret[integral], most)]
         others[swaps] = False
 
         choice = self._choose(column, base, swaps, thorough=complete and not self.has_equality)
         beyond = floor + regret[others].min(initial=math.inf)
-        bound = min(choice.bound, beyond, *(value for _, value in self.refused), evidence.ceiling)
-        if not complete and (not choice.swaps or self.relaxation.settled(choice.bound)):
-            exhausted = most >= min(MAX_SWAPS, len(pure))
-            more = not (exhausted and (self.relaxed_too or self.has_equality))
-            self.most, self.relaxed_too = 3 * self.most, self.relaxed_too or exhausted
+        bound = min(choice.bound, beyond, *(value for _, value in self.excluded), evidence.ceiling)
+        if not complete and (not choice.swaps or relaxation.settled(choice.bound)):
+            exhausted = most >= min(MAX_SWAPS, len(integral))
+            more = not (exhausted and (self.use_fractional or self.has_equality))
+            self.max_swaps *= 3
+            self.use_fractional |= exhausted
             return bound, None if more else []
         picks = [base.copy() for _ in choice.swaps]
         for regions, made in zip(picks, choice.swaps, strict=True):
@@ -132,45 +125,40 @@ class BranchAndPrice:
         self, column: np.ndarray, base: np.ndarray, swaps: np.ndarray, *, thorough: bool
     ) -> repair.Choice:
         evidence, effort, block = self.evidence, self.effort, self.pool.regions.block[swaps]
-        limits, cheapest = self._ranges(column[base], column[swaps], column[base[block]])
-        sums = (
-            np.append(cut.of(base), cut.values[swaps] - cut.values[base[block]])
-            for cut in self.cuts
-        )
+        old = base[block]
+        limits, cheapest = self._ranges(column[base], column[swaps], column[old])
+        sums = [np.append(cut.of(base), cut.values[swaps] - cut.values[old]) for cut in self.cuts]
         cuts = np.array([*sums, cheapest])
         cuts = cuts[np.isfinite(cuts[:, 0]) & (cuts[:, 1:] > -np.inf).all(axis=1)]
         top = 1e3 * (np.abs(cuts[np.isfinite(cuts)]).sum() + 1)
         costs = Rows(cuts[:, 0], np.minimum(cuts[:, 1:], top).T)
         known = np.concatenate([base, swaps])
-        refused = [
-            np.isin(swaps, regions) for regions, _ in self.refused if np.isin(regions, known).all()
-        ]
+        excluded = [np.isin(swaps, pick) for pick, _ in self.excluded if np.isin(pick, known).all()]
         if not len(swaps):
-            if refused or (limits.excess > 0).any():
+            if excluded or (limits.excess > 0).any():
                 return repair.Choice([], math.inf)
-            return repair.Choice(
-                [np.zeros(0, dtype=bool)], float(costs.excess.max(initial=self.floor))
-            )
+            bound = float(costs.excess.max(initial=self.floor))
+            return repair.Choice([np.zeros(0, dtype=bool)], bound)
         first_will_do = effort.any_plan and not evidence.best
         within = math.inf if first_will_do else self.relaxation.allowance(self.relaxation.aim) / 2
         span, nodes = (self.floor, evidence.ceiling), 30_000 if thorough and evidence.best else 300
-        with clock.limit(clock.left() * 0.7):  # the rest is for solving within the regions it picks
+        with clock.limit(clock.left() * 0.7):  # The rest is for solving within the picks.
             return repair.choose(
-                block, costs, limits, refused, span=span, within=within, nodes=nodes
+                block, costs, limits, excluded, span=span, within=within, nodes=nodes
             )
 
     def _ranges(
         self, base: np.ndarray, new: np.ndarray, old: np.ndarray
     ) -> tuple[Rows, np.ndarray]:
-        """What these plans' regions take of each limit, and what they cost, at the least.
+        """The least that the regions of these columns use of each limit, and the least they cost.
 
-        For a number of packs or an allowed cycle that is all there is to know.
+        Both are exact for a region that is a single point, such as a number of packs.
         """
         from scipy.sparse import csr_array, hstack
 
         pool, offset = self.pool, self.relaxation.offset
         equal, cheapest = pool.program.equal[self.relaxation.common], np.full(1 + len(new), -np.inf)
-        if pool.has_leader.any():  # there a plan is one point of its region
+        if pool.has_leader.any():  # A column under a leader does not span its region.
             return Rows(np.zeros(0), np.zeros((len(new), 0))), cheapest
         columns: list[Any] = []
         excess = []
@@ -184,38 +172,37 @@ class BranchAndPrice:
             known[0] = False
             wanted = np.flatnonzero(known & (equal | (sign > 0)))
             columns.append(change[:, wanted])
-            excess.append((total - 100 * ROUNDING * size)[wanted])
+            excess.append((total - RANGE_ROUNDING * size)[wanted])
         return Rows(np.concatenate(excess), hstack(columns)), cheapest
 
     def _solve_node(self, regions: np.ndarray) -> bool:
-        """Solve within these regions. False if they could only be refused."""
+        """Solve the dual within one pick. Returns False if the pick is now excluded."""
         evidence, pool, relaxation = self.evidence, self.pool, self.relaxation
         mask = np.isin(np.arange(len(pool.regions)), regions)
-        # A plan found at some prices may slide out of its basin at others, so go on from there.
+        # A column may leave its local minimum when the prices jump, so a revisit resumes at them.
         before = self.visits.setdefault(regions.tobytes(), [])
-        mixture = relaxation.solve_master(
-            mask, 2 * evidence.ceiling - self.floor, before[-1] if before else None
-        )
+        cutoff = 2 * evidence.ceiling - self.floor
+        mixture = relaxation.solve_master(mask, cutoff, before[-1] if before else None)
         prices = relaxation.prices_of(mixture)
         if mixture.diverged:
             empty, found_more = relaxation.refutation(prices, mask, self.budget)
-            self.refused += [(regions, math.inf if empty else self.floor)] * (not found_more)
+            if not found_more:
+                self.excluded.append((regions, math.inf if empty else self.floor))
             return found_more
-        hopeful = mixture.value > -math.inf
-        if hopeful and mixture.value < evidence.ceiling - 1e-3 * relaxation.allowance(
-            relaxation.aim
-        ):
+        has_columns = mixture.value > -math.inf
+        worthwhile = evidence.ceiling - 1e-3 * relaxation.allowance(relaxation.aim)
+        if has_columns and mixture.value < worthwhile:
             relaxation.offer(mixture)
         best = mixture.picked.best
-        fractional = pool.region_of[best[pool.relaxed()[best] >= 0]]
-        split = self._branching_point(mixture) if hopeful else None
+        fractional = pool.region_of[best[pool.fractional_slots()[best] >= 0]]
+        split = self._branching_point(mixture) if has_columns else None
         slack = relaxation.slack(abs(mixture.value - evidence.ceiling) / 4)
         self.cuts.append(cut := relaxation.benders_cut(prices, self.alive, self.budget, slack))
         value = cut.of(regions)
         if self.budget is None and relaxation.settled(value) and self._finds_better_column(prices):
             self.cuts[-1] = cut = relaxation.benders_cut(prices, self.alive, None)
             value = cut.of(regions)
-        if not relaxation.settled(value) and hopeful:
+        if not relaxation.settled(value) and has_columns:
             if len(fractional):
                 self._pass_bounds_to_children(pool.branch_on_integers(fractional, 2))
                 return True
@@ -224,21 +211,20 @@ class BranchAndPrice:
                 return True
             before.append(prices)
             if len(before) < MAX_VISITS and value < mixture.value - 2 * slack:
-                return True  # the cut came upon better plans, so these were not the best prices
-        self.refused.append((regions, max(value, self.floor)))
+                return True  # The cut found cheaper columns, so these prices were not the best.
+        self.excluded.append((regions, max(value, self.floor)))
         return False
 
     def _finds_better_column(self, prices: np.ndarray) -> bool:
-        """On trust, a pick is given up only once new starts at its prices have found nothing."""
+        """An unverified cut excludes a pick only if new starts find no cheaper column."""
         effort, pool = self.effort, self.pool
         if pool.columns.x.size > MAX_EXPLORED_VARIABLES or self.evidence.stepped:
             return False
-        return pool.explore(
-            self.relaxation.solve_subproblems(prices, 1e-4), effort.random, effort.each // 2 + 1
-        )
+        step = self.relaxation.solve_subproblems(prices, 1e-4)
+        return pool.explore(step, effort.random, effort.each // 2 + 1)
 
     def _branching_point(self, mixture: Mixture) -> tuple[np.ndarray, ...] | None:
-        """Where to split the region whose two best plans differ most in what they use."""
+        """Where to split the region whose two mixed columns differ most in what they use."""
         pool, picked, common = self.pool, mixture.picked, len(self.relaxation.common)
         if picked.swaps is None or mixture.shares is None:
             return None
@@ -263,26 +249,21 @@ class BranchAndPrice:
         if not apart[slot := int(np.argmax(score))] > 0:
             return None
         shares = self.relaxation.shares(mixture)[pair]
-        at = (
-            x[0, slot]
-            + np.clip(shares[1] / (shares.sum() + TINY), 0.05, 0.95) * (x[1] - x[0])[slot]
-        )
+        weight = np.clip(shares[1] / (shares.sum() + TINY), 0.05, 0.95)
+        at = x[0, slot] + weight * (x[1] - x[0])[slot]
         at = np.floor(at / step[slot]) * step[slot] if step[slot] else at
         lower, upper = np.array([[-np.inf, at + step[slot]]]), np.array([[at, np.inf]])
         return pool.region_of[[other]], np.array([slot]), lower, upper
 
     def _pass_bounds_to_children(self, parent: np.ndarray) -> None:
-        """A region's bounds hold for its heirs. At the best prices they get their own."""
+        """A region's bounds hold for its children. In the first cut they are also bounded anew."""
         relaxation, children = self.relaxation, np.bincount(parent)[parent] > 1
         self.visits.clear()
         self.cuts = [replace(cut, values=cut.values[parent]) for cut in self.cuts]
-        renumbered = ((np.searchsorted(parent, regions), value) for regions, value in self.refused)
-        self.refused = [
-            (regions, value) for regions, value in renumbered if not children[regions].any()
-        ]
+        renumbered = ((np.searchsorted(parent, pick), value) for pick, value in self.excluded)
+        self.excluded = [(pick, value) for pick, value in renumbered if not children[pick].any()]
         root, gap = self.cuts[0], self.evidence.ceiling - self.floor
         slack = relaxation.slack(gap / 10) / self.pool.structure.count
         own = relaxation.benders_cut(relaxation.prices, children, self.budget, slack, gap).values
-        self.cuts[0] = replace(
-            root, values=np.where(children, np.maximum(root.values, own), root.values)
-        )
+        values = np.where(children, np.maximum(root.values, own), root.values)
+        self.cuts[0] = replace(root, values=values)

@@ -1,11 +1,13 @@
 """A first plan from the prices, for all blocks at once: diving, then a Lagrangian heuristic.
 
-Each block's cheapest columns have their whole numbers fixed one at a time, down and up. Then the
-price of each limit that is passed is raised, until the cheapest of those columns keep it.
+The dive is a beam search on min f(x) + λ·g(x): each block's cheapest columns have one integer at
+a time rounded down and up. Then λ is raised on each violated limit, until the cheapest of the
+resulting columns keep it.
 """
 
 import numpy as np
 
+from lotwise.solving.decomposition.arrays import group_minima
 from lotwise.solving.decomposition.newton import Step
 from lotwise.solving.decomposition.options import Allowed, Options
 from lotwise.solving.decomposition.pool import Pool
@@ -18,41 +20,37 @@ MAX_PRICE_RAISES = 80
 
 @np.errstate(all="ignore")
 def dive(pool: Pool, prices: np.ndarray) -> np.ndarray:
-    """A point of the pool's program. It is only a proposal."""
-    options, steps = pool.options, pool.program.step
+    """A point of the pool's program, which may still violate a shared limit."""
+    options, program = pool.options, pool.program
     while True:
         step = options.start(prices, 1e-7, 40)
         parts, merit = options.reached(step), _cost_if_feasible(options, step)
         order = np.lexsort((merit, parts.block))
-        kept = np.sort(
-            order[np.arange(len(order)) - parts.first_of_block[parts.block] < BEAM_WIDTH]
-        )
-        slot = parts.first_of((steps[parts.cols] > 0) & (parts.lower < parts.upper))
+        rank = np.arange(len(order)) - parts.first_of_block[parts.block]
+        kept = np.sort(order[rank < BEAM_WIDTH])
+        slot = parts.open_slots(program.integer)
         if (slot < 0).all():
             break
-        parts, chosen = parts.take(kept), np.flatnonzero(slot[kept] >= 0)
-        cell = parts.first[chosen] + slot[kept][chosen]
-        size = steps[parts.cols[cell], None]
-        values = (np.floor(parts.x[cell, None] / size + 1e-9) + np.arange(2)) * size
-        options = Options(pool.copier, parts.split(chosen, slot[kept][chosen], values, values)[0])
+        parts, slot = parts.take(kept), slot[kept]
+        chosen = np.flatnonzero(slot >= 0)
+        values = parts.multiples_near(chosen, slot[chosen], program.step, np.arange(2))
+        options = Options(pool.copier, parts.split(chosen, slot[chosen], values, values)[0])
 
     shared, allowed = options.common[1:], Allowed(options, np.isfinite(merit))
     rise = FIRST_RAISE * np.maximum(prices[1:], allowed.natural_prices(step) / 100)
     use, extra = options.uses(step), np.zeros(len(prices))
     for _ in range(MAX_PRICE_RAISES):
-        best = allowed.best(np.where(np.isfinite(merit), use @ (prices + extra), np.inf))
-        excess = (use[best].T @ np.ones(len(best)))[1:] + pool.program.offset[shared]
-        if not (passed := (excess > 0) & ~pool.program.equal[shared]).any():
+        cost = np.where(np.isfinite(merit), use @ (prices + extra), np.inf)
+        best = group_minima(cost, parts.block)[1]
+        excess = (use[best].T @ np.ones(len(best)))[1:] + program.offset[shared]
+        if not (passed := (excess > 0) & ~program.equal[shared]).any():
             break
         extra[1:] += passed * (extra[1:] / 5 + rise)
         if options.program.free.any():
             multipliers = options.multipliers(prices + extra)
             step = options.dual.blocks.minimize(step.point, multipliers, 1e-7, 20)
             use, merit = options.uses(step), _cost_if_feasible(options, step)
-    parts = options.reached(step)
-    x, cells = pool.program.start.copy(), parts.cells(best)
-    x[parts.cols[cells]] = parts.x[cells]
-    return x
+    return options.reached(step).point(best, program.start)
 
 
 def _cost_if_feasible(options: Options, step: Step) -> np.ndarray:

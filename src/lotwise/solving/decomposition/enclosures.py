@@ -1,4 +1,4 @@
-"""Lower bounds on the blocks of a priced program over many boxes at once.
+"""Linear underestimators of the blocks of a priced program, over many boxes at once.
 
 Around a box's centre c, each term has an underestimator f(c) + Σ min(g⁻·d, g⁺·d) with d = x − c.
 A convex term takes its tangent. Another takes the mean-value form, with [g⁻, g⁺] its gradient's
@@ -25,13 +25,14 @@ class Layer:
     row: int
     slots: list[int]
     element: np.ndarray
-    """Each block's, or −1."""
+    """The element that each block has in this layer, or −1."""
     convex: np.ndarray
 
 
 @dataclass(frozen=True)
 class Sides:
-    """Arrays are [slot, box]. An open side's distance is a stand-in, whose sign alone counts."""
+    """Arrays are [slot, box]. `down` and `up` lead from the centre to the two ends of a range.
+    For an infinite end they are finite stand-ins, of which only the sign counts."""
 
     lower: np.ndarray
     upper: np.ndarray
@@ -53,12 +54,11 @@ class Estimates:
     def __init__(self, offset: np.ndarray, width: int) -> None:
         rows, count = offset.shape
         self.value, self.base, self.low, self.high = (offset.copy() for _ in range(4))
-        """At the centre; the underestimator there; and the natural enclosure."""
+        """The value and the underestimator at the centre, and the natural enclosure's two ends."""
         self.size, self.base_size, self.low_size = (np.abs(offset) for _ in range(3))
-        """What `value`, `base` and `low` add up."""
-        self.at_lower, self.at_upper, self.least_slope, self.most_slope = np.zeros(
-            (4, rows, width, count)
-        )
+        """The sums of the absolute values of the terms in `value`, `base` and `low`."""
+        self.at_lower, self.at_upper = np.zeros((2, rows, width, count))
+        self.least_slope, self.most_slope = np.zeros((2, rows, width, count))
         self.undefined, self.singular, self.overflows = np.zeros((3, count), dtype=bool)
 
 
@@ -158,12 +158,8 @@ def _add(
     poor = np.where(convex, steep, (loss > base - natural) | (~closed & np.isfinite(natural)))
     flat = poor | ~np.isfinite(loss + base)
     for j, at_lower, at_upper in ends:
-        found.at_lower[row, j, mine] += np.where(
-            flat, 0, at_lower - OUTWARD_FUNCTION * np.abs(at_lower)
-        )
-        found.at_upper[row, j, mine] += np.where(
-            flat, 0, at_upper - OUTWARD_FUNCTION * np.abs(at_upper)
-        )
+        for total, added in ((found.at_lower, at_lower), (found.at_upper, at_upper)):
+            total[row, j, mine] += np.where(flat, 0, added - OUTWARD_FUNCTION * np.abs(added))
     found.base[row, mine] += (base := np.where(flat, natural, base))
     found.base_size[row, mine] += np.abs(base)
     found.value[row, mine] += value
@@ -172,6 +168,6 @@ def _add(
     found.low_size[row, mine] += np.abs(natural)
     found.high[row, mine] += whole.value.high
     found.undefined[mine] |= whole.undefined
-    if not row:  # throughout the box, so that no split can help
+    if not row:  # If the objective overflows throughout the box, no split can help.
         found.overflows[mine] |= np.maximum(natural, -whole.value.high) > LARGEST**0.9
     found.singular[mine] |= whole.singular

@@ -1,7 +1,8 @@
-"""Blocks whose items are joined by one variable: branch on that, and search each item below it.
+"""min over y of Σ_items min over x of f(x, y), for a leader y: nested branch and bound.
 
-Over a range of the leader, each item's bound is concave in the leader, being a minimum of linear
-functions. So is their sum, whose least value therefore lies at one of the range's two sides.
+The outer search branches on y, and the inner one bounds each item, or follower. Over a range of y
+an item's bound is a minimum of linear functions, and so is concave. So is the sum of the bounds,
+whose least value therefore lies at one end of the range.
 """
 
 from dataclasses import dataclass, replace
@@ -10,12 +11,13 @@ import numpy as np
 
 from lotwise.program.program import VARIABLE_FIELDS
 from lotwise.program.structure import Grouping, Structure
+from lotwise.solving.decomposition.arrays import joined
 from lotwise.solving.decomposition.boxes import Boxes, BoxSearch, Budget, Problems, middle
 from lotwise.tolerances import FEASIBLE
 
-MAX_BATCH_PROBLEMS = 200_000  # searched at once
+MAX_BATCH_PROBLEMS = 200_000
 MIN_BATCH_PROBLEMS = 400
-MIN_BATCH_RANGES = 4  # of each tied leader, searched at once
+MIN_BATCH_RANGES = 4  # for each leader that is in an equality
 
 
 @dataclass
@@ -29,10 +31,6 @@ class Nodes:
     value: np.ndarray
     x: np.ndarray
     """[slot, follower of each node in turn]."""
-
-    def __add__(self, other: "Nodes") -> "Nodes":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Nodes(*(np.concatenate(pair, axis=-1) for pair in pairs))
 
 
 class LeaderSearch:
@@ -84,9 +82,8 @@ class LeaderSearch:
         variables = self.inner.encloser.variables
         copies, place, _ = variables.gather(follower)
         keys = node[place] * self.program.size + self.cols[copies]
-        return np.asarray(
-            nodes.x[variables.slot[copies], place][np.unique(keys, return_index=True)[1]]
-        )
+        firsts = np.unique(keys, return_index=True)[1]
+        return np.asarray(nodes.x[variables.slot[copies], place][firsts])
 
     def around(
         self, x: np.ndarray, factors: np.ndarray, tolerance: np.ndarray, budget: Budget
@@ -98,11 +95,11 @@ class LeaderSearch:
         nearby = x[cols] + step * (np.arange(len(cols)) % len(factors) - len(factors) // 2)
         value = np.clip(np.where(step > 0, nearby, value), nodes.lower, nodes.upper)
         nodes.lower = nodes.upper = value
-        self._assess(nodes, x[self.leader], tolerance, budget)
+        self._bound(nodes, x[self.leader], tolerance, budget)
         return nodes
 
     @np.errstate(all="ignore")
-    def search(
+    def least(
         self,
         x: np.ndarray,
         cutoff: np.ndarray,
@@ -123,27 +120,26 @@ class LeaderSearch:
         for _ in range(3):
             nodes = self._split(nodes, scale)
         while len(nodes.block) and not budget.spent:
-            self._assess(nodes, scale, tolerance, budget)
+            self._bound(nodes, scale, tolerance, budget)
             if self.tied:
                 self._try_fractions(nodes, scale, np.minimum(cutoff, best), tolerance, budget)
             np.minimum.at(best, nodes.block, nodes.value)
             winners = np.flatnonzero(np.isfinite(nodes.value) & (nodes.value == best[nodes.block]))
             winners = winners[np.unique(nodes.block[winners], return_index=True)[1]]
-            x[self.variables.gather(nodes.block[winners])[0]] = self.points(
-                self.only(nodes, winners)
-            )
-            nodes += waiting
+            cols = self.variables.gather(nodes.block[winners])[0]
+            x[cols] = self.points(self.only(nodes, winners))
+            nodes = joined([nodes, waiting])
             done = nodes.bound >= (np.minimum(cutoff, best) - tolerance)[nodes.block]
             done |= self._middle(nodes, scale)[1] == 0
             np.minimum.at(bound, nodes.block[done], nodes.bound[done])
-            now = ~done & self._most_hopeful(nodes, done)
+            now = ~done & self._selected(nodes, done)
             waiting = self.only(nodes, np.flatnonzero(~(done | now)))
             nodes = self._split(self.only(nodes, np.flatnonzero(now)), scale)
             if nodes.x.shape[1] < MIN_BATCH_PROBLEMS:
                 nodes = self._split(nodes, scale)
             if nodes.x.shape[1] > 20 * MAX_BATCH_PROBLEMS:
                 break
-        nodes += waiting
+        nodes = joined([nodes, waiting])
         np.minimum.at(bound, nodes.block, nodes.bound)
         return bound, best, x
 
@@ -155,33 +151,30 @@ class LeaderSearch:
         tolerance: np.ndarray,
         budget: Budget,
     ) -> None:
-        """A range's centre suits each follower only nearly. Its simplest fraction may suit all."""
+        """Try each range's simplest fraction, which is likeliest to meet every item's equality."""
         wide = nodes.upper - nodes.lower > FEASIBLE * np.abs(nodes.lower)
         nodes.value[wide] = np.inf
         value = _simplest(nodes.lower, nodes.upper)
         chosen = wide & (nodes.bound < best[nodes.block]) & np.isfinite(value) & (value != 0)
         tried = self.only(nodes, np.flatnonzero(chosen))
         tried.lower = tried.upper = value[chosen]
-        self._assess(tried, scale, tolerance, budget)
+        self._bound(tried, scale, tolerance, budget)
         nodes.value[chosen] = tried.value
         nodes.x[:, np.repeat(chosen, self.followers.sizes[nodes.block])] = tried.x
 
-    def _most_hopeful(self, nodes: Nodes, done: np.ndarray) -> np.ndarray:
-        """Where plans are rare, nothing is pruned for long, so the lowest bounds go first."""
+    def _selected(self, nodes: Nodes, done: np.ndarray) -> np.ndarray:
+        """The nodes to branch on next: all of them, or best-bound first under equalities."""
         chosen = np.full(len(done), not self.tied)
         order = np.lexsort((np.where(done, np.inf, nodes.bound), nodes.block))
         rank = np.arange(len(order)) - np.searchsorted(nodes.block[order], nodes.block[order])
         chosen[order[rank < max(MIN_BATCH_RANGES, MIN_BATCH_PROBLEMS // len(self.follower))]] = True
         return chosen
 
-    def _scale(self, block: np.ndarray, values: np.ndarray) -> np.ndarray:
-        own = self.followers.order[self.followers.starts[block]]
-        return self.inner.scale(own, values[block])[0]
-
     def _middle(self, nodes: Nodes, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         program, cols = self.program, self.leader[nodes.block]
         positive = (program.positive | (program.lower > 0))[cols]
-        scale = self._scale(nodes.block, values)
+        own = self.followers.order[self.followers.starts[nodes.block]]
+        scale = self.inner.scale(own, values[nodes.block])[0]
         return middle(nodes.lower, nodes.upper, positive, scale, program.step[cols])
 
     def _split(self, nodes: Nodes, values: np.ndarray) -> Nodes:
@@ -193,13 +186,14 @@ class LeaderSearch:
         return halves
 
     @np.errstate(all="ignore")
-    def _assess(
+    def _bound(
         self, nodes: Nodes, values: np.ndarray, tolerance: np.ndarray, budget: Budget
     ) -> None:
+        """Fill in each node's bound, and the best value and point found in it."""
         inner, count = self.inner, len(nodes.block)
         follower, node, _ = self.followers.gather(nodes.block)
         share = (tolerance / (2 * self.followers.sizes))[nodes.block[node]]
-        nodes.x[0] = values[nodes.block[node]]  # one scale, so that all followers agree on a centre
+        nodes.x[0] = values[nodes.block[node]]  # The followers must agree on the leader's centre.
         ends, value = np.zeros((2, count)), np.zeros(count)
         for first in range(0, len(node), MAX_BATCH_PROBLEMS):
             part = slice(first, first + MAX_BATCH_PROBLEMS)
@@ -208,7 +202,7 @@ class LeaderSearch:
             problems = Problems(follower[part], nodes.x[:, part], unknown, share[part], slot)
             boxes = inner.whole(problems)
             boxes.lower[0], boxes.upper[0] = nodes.lower[mine], nodes.upper[mine]
-            inner.search(problems, _beside_guess(boxes, problems, inner.step), budget)
+            inner.search(problems, _split_at_guess(boxes, problems, inner.step), budget)
             ends += [np.bincount(mine, side, count) for side in problems.bound]
             value += np.bincount(mine, problems.value, count)
             nodes.x[:, part] = problems.x
@@ -225,8 +219,8 @@ def _simplest(lower: np.ndarray, upper: np.ndarray, depth: int = 25) -> np.ndarr
     return np.where(fits, np.ceil(lower), whole + 1 / _simplest(low, high, depth - 1))
 
 
-def _beside_guess(boxes: Boxes, problems: Problems, steps: np.ndarray) -> Boxes:
-    """A follower's first whole number: below its guess, at it, and above. Mostly it is right."""
+def _split_at_guess(boxes: Boxes, problems: Problems, steps: np.ndarray) -> Boxes:
+    """Branch three ways on each follower's first integer: below, at and above its guess."""
     step = steps[1:, problems.block]
     if not step.any():
         return boxes
@@ -239,4 +233,4 @@ def _beside_guess(boxes: Boxes, problems: Problems, steps: np.ndarray) -> Boxes:
     same.lower[at] = np.where(size > 0, guess, same.lower[at])
     same.upper[at] = np.where(size > 0, guess, same.upper[at])
     sides = (part.only(part.lower[at] <= part.upper[at] + size / 2) for part in (below, above))
-    return Boxes.joined([same, *sides])
+    return joined([same, *sides])

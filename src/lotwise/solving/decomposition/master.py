@@ -1,4 +1,4 @@
-"""The master problem: the next prices λ + δ maximize a local model of the Lagrangian dual.
+"""The restricted master problem, in its dual form: the next prices λ + δ maximize a local model.
 
     max  e·δ − ½ δᵀMδ + Σ_blocks min(0, min_swaps regret + change·δ) + min_hubs z·(c + Aᵀ(λ + δ))
 
@@ -15,6 +15,7 @@ from lotwise.clock import tick
 from lotwise.program.evaluate import tally
 from lotwise.program.structure import Structure
 from lotwise.program.term import LINEAR
+from lotwise.solving.decomposition.arrays import group_starts
 from lotwise.tolerances import FEASIBLE, TINY
 
 MAX_DENSE_ROWS = 300  # with more shared rows, the dual's Hessian is a sparse matrix
@@ -62,7 +63,7 @@ class Hubs:
 
 @dataclass(frozen=True)
 class Swaps:
-    """Each is a block's move from its best option to another."""
+    """A swap replaces a block's cheapest option by another of its options."""
 
     block: np.ndarray
     """Each swap's block. Those that have swaps are numbered from 0, in order."""
@@ -90,7 +91,7 @@ class Master:
     def propose(
         self, prices: np.ndarray, z: np.ndarray, excess: np.ndarray, matrix: Any
     ) -> Proposal:
-        """Without swaps it is a quadratic program, solved by a primal-dual active-set method."""
+        """The model without swaps is a quadratic program: a primal-dual active-set method."""
         hubs, equal = self.hubs, self.equal
         free = equal | (prices > 0) | (excess + hubs.use(z) > 0)
         net = hubs.reduced_cost(prices)
@@ -168,7 +169,7 @@ class Master:
         within: float,
     ) -> Proposal:
         """Newton's method on the smoothed model, to `within`. `scale` is each price's size."""
-        firsts = np.flatnonzero(np.diff(swaps.block, prepend=-1))
+        firsts = group_starts(swaps.block)
         spread = np.maximum.reduceat(abs(swaps.change) @ scale, firsts) + TINY
 
         def smoothed(at: np.ndarray, temperature: float) -> tuple[float, np.ndarray, float, float]:
@@ -216,7 +217,7 @@ def _covariance(swaps: Swaps, shares: np.ndarray, tau: np.ndarray) -> Any:
     change, block = swaps.change[live], swaps.block[live]
     weighted = change * (shares[live] / np.sqrt(tau[block]))[:, None]
     if isinstance(change, np.ndarray):
-        mean = np.add.reduceat(weighted, np.flatnonzero(np.diff(block, prepend=-1)))
+        mean = np.add.reduceat(weighted, group_starts(block))
     else:
         from scipy.sparse import csr_array
 

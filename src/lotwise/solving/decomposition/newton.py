@@ -22,7 +22,7 @@ FIRST_PENALTY_WEIGHT = 20.0  # far from the optimum, a large one on a curved row
 MAX_STEP_RADIUS = 2.0  # how far a variable may move in one step, as a multiple of its scale
 MAX_OWN_VIOLATION = 0.2  # a step may break an own row by this share: the penalty alone is too weak
 MAX_USABLE_VIOLATION = 1e-3  # a block that breaks its own rows by more has no cost to compare
-MAX_ACTIVE_SETS = 5  # that are tried for one step
+MAX_ACTIVE_SETS = 5  # the most that are tried for one step
 MAX_MULTIPLIER = 1e7  # of an own row, as a multiple of its block's cost
 
 Priced = tuple[np.ndarray, np.ndarray]
@@ -47,7 +47,7 @@ class Step:
     """How far each own row moves when the variables move by their own size."""
     scale: np.ndarray
     logs: np.ndarray
-    """Where the step is in log x."""
+    """The variables whose step is taken in log x."""
     move: np.ndarray
     gain: np.ndarray
     """Twice the fall in merit that the model expects."""
@@ -84,7 +84,7 @@ class Blocks:
             raise NotSeparableError(f"a block has {self.width:,} variables")
         layout = program.evaluator
         self._in_order = self.width == 1 and bool((np.diff(owner) > 0).all())
-        # With a block for each variable, a copier is quick to make and so not worth its memory.
+        # If each block is one variable, a copier is quick to rebuild, so none is kept in memory.
         self._copier = None if self._in_order else Copier(structure)
         self.slot = self._copier.variables.slot if self._copier else np.broadcast_to(0, len(owner))
         self.cell = self.slot * self.count + owner if self._copier else owner
@@ -159,9 +159,8 @@ class Blocks:
             if not unfinished.any() or step.merit.sum() < floor:
                 break
             if done and self.count > MIN_BLOCKS_TO_SPLIT and unfinished.mean() < 0.25:
-                return self._finish_apart(
-                    step, np.flatnonzero(unfinished), tolerance / 10, steps - done
-                )
+                slow = np.flatnonzero(unfinished)
+                return self._finish_apart(step, slow, tolerance / 10, steps - done)
             x, length, share = self._advance(step, radius, moving)
             trial = self.program.at(self.flat(x))
             priced = self._priced(trial, step.multipliers)
@@ -180,7 +179,7 @@ class Blocks:
             if (rejected := moving & ~accepted).any():
                 trial = self._splice(trial, step.point, rejected)
             error = step.error
-            del step  # so that two models of a long table are never in memory at once
+            del step  # Two models of a long table must not be in memory at once.
             step = self.model(trial, multipliers, error, None if rejected.any() else priced)
         return step
 
@@ -258,10 +257,9 @@ class Blocks:
     ) -> np.ndarray | float:
         if not len(self.own):
             return 0.0
-        price, excess = multipliers[self.own], point.values[self.own]
-        excess = np.where(
-            self.program.equal[self.own], excess, np.maximum(excess, -price / penalty)
-        )
+        price, equal = multipliers[self.own], self.program.equal[self.own]
+        excess = point.values[self.own]
+        excess = np.where(equal, excess, np.maximum(excess, -price / penalty))
         return tally(self.own_block, excess * (price + penalty * excess / 2), self.count)
 
     def model(
@@ -290,9 +288,8 @@ class Blocks:
         if error is not None and self._curved.any():
             soft = np.clip(1 / error[self.own_block], FIRST_PENALTY_WEIGHT, PENALTY_WEIGHT)
             weight = np.where(self._curved, soft, PENALTY_WEIGHT)
-        penalty = (
-            weight * np.maximum(cost_size[self.own_block] / row_scale, np.abs(price)) / row_scale
-        )
+        natural_price = cost_size[self.own_block] / row_scale
+        penalty = weight * np.maximum(natural_price, np.abs(price)) / row_scale
         merit = merit + self._penalties(point, multipliers, penalty)
         active = equal | (price + penalty * excess > 0)
 
@@ -311,9 +308,8 @@ class Blocks:
             for a in range(width if len(own) else 0):
                 slope[a] += tally(self.own_block, update * normals[a], count)
                 for b in range(a + 1):
-                    matrix[a, b] += tally(
-                        self.own_block, active * penalty * normals[a] * normals[b], count
-                    )
+                    stiffness = active * penalty * normals[a] * normals[b]
+                    matrix[a, b] += tally(self.own_block, stiffness, count)
             free = ~(blocked | (at_lower & (slope > 0)) | (at_upper & (slope < 0)))
             factors, indefinite = _factor(matrix, free, 1e-12 * cost_size)
             move = -_backward(factors, forward(factors[0], np.where(free, slope, 0)) / factors[1])
@@ -338,7 +334,7 @@ class Blocks:
             np.maximum.at(error, self.own_block, np.abs(residual) / row_scale)
             size = tally(self._own_part_row, np.abs(point.parts[self._own_parts]), len(own))
             size = size + np.abs(layout.offset[own]) + MIN_ROW_SIZE * row_scale
-            broken = np.where(equal, np.abs(excess), excess) / size
+            broken = self._excess(point) / size
             np.maximum.at(unmet, self.own_block, np.nan_to_num(broken, nan=1.0))
         error = np.nan_to_num(error, nan=0.0)  # a block that has no value takes no step
         return Step(

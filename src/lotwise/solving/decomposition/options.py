@@ -18,7 +18,9 @@ from lotwise.program.structure import Structure
 from lotwise.program.transforms.copies import Copier
 from lotwise.program.transforms.fixing import fixing
 from lotwise.program.transforms.presolve import presolve
+from lotwise.program.transforms.pricing import priced
 from lotwise.program.transforms.rewrite import with_variables
+from lotwise.solving.decomposition.arrays import group_minima
 from lotwise.solving.decomposition.master import Swaps
 from lotwise.solving.decomposition.newton import MAX_USABLE_VIOLATION, Blocks, Step
 from lotwise.solving.decomposition.parts import Parts
@@ -49,7 +51,7 @@ class Options:
         """The cell of each variable."""
         holder, rows = whole.program.owner[fixed.constant_cols], fixed.constant_rows
         program, constants = fixed.program, fixed.constants
-        del terms, whole, fixed  # they are several times the size of what is left
+        del terms, whole, fixed  # These take several times the memory of what is left.
         program.offset[:common] = source.offset[self.common]
         if not program.size:
             program = with_variables(program, 1, upper=0.0, owner=0)
@@ -93,6 +95,11 @@ class Options:
     def multipliers(self, prices: np.ndarray) -> np.ndarray:
         """`prices` are those of the objective and the shared rows."""
         return np.pad(prices, (0, self.program.rows - len(prices)))
+
+    def priced_blocks(self, prices: np.ndarray) -> Structure:
+        """The subproblems as a program with no shared rows, which are priced into the objective."""
+        program = priced(self.structure, self.multipliers(prices)).program
+        return Structure(program, self.structure.block)
 
     def start(self, prices: np.ndarray, tolerance: float = 0.0, steps: int = 0) -> Step:
         """The subproblems at these prices, after up to `steps` Newton steps from `parts.x`."""
@@ -146,9 +153,9 @@ class Options:
     def uses(self, step: Step) -> Any:
         """The table of what each option costs and uses at this step."""
         parts = step.point.parts
-        return self.table(
-            parts if np.isfinite(parts.sum()) else np.nan_to_num(parts, posinf=0, neginf=0)
-        )
+        if not np.isfinite(parts.sum()):
+            parts = np.nan_to_num(parts, posinf=0, neginf=0)
+        return self.table(parts)
 
     @cached_property
     def ranges(self) -> tuple[Any, Any]:
@@ -176,17 +183,13 @@ class Allowed:
     def merits(self, step: Step) -> np.ndarray:
         return np.where(self.mask, self.options.merit(step), np.inf)
 
-    def best(self, merit: np.ndarray) -> np.ndarray:
-        block = self.options.parts.block
-        cheapest = np.flatnonzero(merit == np.minimum.reduceat(merit, self.firsts)[block])
-        return np.asarray(cheapest[np.diff(block[cheapest], prepend=-1) > 0])
-
     def value(self, step: Step) -> float:
         total = float(np.minimum.reduceat(self.merits(step), self.firsts).sum())
         return total if np.isfinite(total) else -np.inf
 
     @np.errstate(all="ignore")
     def natural_prices(self, step: Step) -> np.ndarray:
+        """The price at which a limit weighs as much as the costs of the options that use it."""
         sizes = abs(self.options.uses(step)[np.flatnonzero(self.mask)])
         cost, use = sizes @ np.eye(1, sizes.shape[1])[0], sizes[:, 1:]
         natural = ((use != 0).T @ cost) / (use.T @ np.ones(len(cost)))
@@ -212,7 +215,8 @@ class Allowed:
     def pick(self, step: Step, max_move: np.ndarray) -> Picked:
         """Each block's cheapest option, and the swaps that a price move of `max_move` can make."""
         options, merit = self.options, self.merits(step)
-        best, block = self.best(merit), options.parts.block
+        block = options.parts.block
+        best = group_minima(merit, block)[1]
         chosen = np.zeros(options.count, dtype=bool)
         chosen[best] = True
         fixed_use = (chosen.astype(float) @ options.constants)[1:]
@@ -221,9 +225,8 @@ class Allowed:
         cheapest = best[block[others]]
         change, regret = use[others] - use[cheapest], merit[others] - merit[cheapest]
         moved = abs(change) @ max_move
-        kept = np.flatnonzero(
-            (regret < 2 * moved) & (moved > 1e4 * ROUNDING * (abs(use[others]) @ max_move) + TINY)
-        )
+        noise = 1e4 * ROUNDING * (abs(use[others]) @ max_move) + TINY
+        kept = np.flatnonzero((regret < 2 * moved) & (moved > noise))
         others = others[kept]
         group = np.cumsum(np.diff(block[others], prepend=-1) > 0) - 1
         swaps = Swaps(group, regret[kept], change[kept]) if len(kept) else None

@@ -11,8 +11,9 @@ from lotwise.program.structure import Structure
 from lotwise.program.term import LINEAR
 from lotwise.program.transforms.copies import Copier, batches
 from lotwise.program.transforms.rewrite import without_objective
+from lotwise.solving.decomposition.arrays import group_starts, joined
 from lotwise.solving.decomposition.newton import NotSeparableError
-from lotwise.tolerances import FEASIBLE, ROUNDING
+from lotwise.tolerances import FEASIBLE, ROUNDING, STEP_ROUNDING
 
 MAX_ENUMERATED_VALUES = 4  # a whole number with no more values than this is enumerated
 MAX_PARTS_PER_BLOCK = 600
@@ -35,10 +36,8 @@ class Parts:
     def whole(cls, copier: Copier, x: np.ndarray) -> "Parts":
         program, cols = copier.source, copier.variables.order
         lower, upper = program.lower[cols], program.upper[cols]
-        block = np.arange(copier.structure.count)
-        return cls(
-            block, copier.variables.sizes, cols, lower, upper, np.clip(x[cols], lower, upper)
-        )
+        block, sizes = np.arange(copier.structure.count), copier.variables.sizes
+        return cls(block, sizes, cols, lower, upper, np.clip(x[cols], lower, upper))
 
     def __len__(self) -> int:
         return len(self.block)
@@ -50,14 +49,15 @@ class Parts:
     @cached_property
     def first_of_block(self) -> np.ndarray:
         """Each block's first part, where the parts are in the order of their blocks."""
-        return np.flatnonzero(np.diff(self.block, prepend=-1))
+        return group_starts(self.block)
 
     def any(self, cells: np.ndarray) -> np.ndarray:
         """The parts that hold one of these cells (a mask)."""
         return np.asarray(np.logical_or.reduceat(cells, self.first))
 
-    def first_of(self, cells: np.ndarray) -> np.ndarray:
-        """Each part's first slot among these cells (a mask), or −1."""
+    def open_slots(self, among: np.ndarray) -> np.ndarray:
+        """Each part's first slot whose variable is in `among` (a mask) and is not fixed, or −1."""
+        cells = among[self.cols] & (self.lower < self.upper)
         found, slot = np.flatnonzero(cells), np.full(len(self), -1)
         parts = np.flatnonzero(self.any(cells))
         slot[parts] = found[np.searchsorted(found, self.first[parts])] - self.first[parts]
@@ -73,10 +73,19 @@ class Parts:
         arrays = (array[cells] for array in (self.cols, self.lower, self.upper, self.x))
         return Parts(self.block[chosen], self.sizes[chosen], *arrays)
 
-    @classmethod
-    def joined(cls, several: list["Parts"]) -> "Parts":
-        names = ("block", "sizes", "cols", "lower", "upper", "x")
-        return cls(*(np.concatenate([getattr(parts, name) for parts in several]) for name in names))
+    def point(self, chosen: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """The program's point that the chosen parts make up, one for each block."""
+        x, cells = start.copy(), self.cells(chosen)
+        x[self.cols[cells]] = self.x[cells]
+        return x
+
+    def multiples_near(
+        self, chosen: np.ndarray, slot: np.ndarray, steps: np.ndarray, offsets: np.ndarray
+    ) -> np.ndarray:
+        """[part, k]: the value in `slot`, rounded down to its step and moved `offsets[k]` steps."""
+        cell = self.first[chosen] + slot
+        step = steps[self.cols[cell], None]
+        return np.asarray((np.floor(self.x[cell, None] / step + STEP_ROUNDING) + offsets) * step)
 
     def at(self, x: np.ndarray) -> "Parts":
         return replace(self, x=np.clip(x, self.lower, self.upper))
@@ -115,19 +124,18 @@ def enumerated(copier: Copier, parts: Parts, listed: np.ndarray) -> Parts:
         found.append(_combinations(linear_rows, parts.take(np.arange(len(parts))[batch]), listed))
         if (cells := cells + len(found[-1].x)) > MAX_PART_CELLS:
             raise NotSeparableError("the blocks have too many combinations of choices")
-    return Parts.joined(found)
+    return joined(found)
 
 
 def _combinations(linear_rows: Copier, parts: Parts, listed: np.ndarray) -> Parts:
     step = linear_rows.source.step
-    while (slot := parts.first_of(listed[parts.cols] & (parts.lower < parts.upper))).max() >= 0:
+    while (slot := parts.open_slots(listed)).max() >= 0:
         tick()
         chosen = np.flatnonzero(slot >= 0)
         cell = parts.first[chosen] + slot[chosen]
         size = step[parts.cols[cell], None]
-        values = (
-            np.round(parts.lower[cell, None] / size) + np.arange(MAX_ENUMERATED_VALUES)
-        ) * size
+        counts = np.round(parts.lower[cell, None] / size) + np.arange(MAX_ENUMERATED_VALUES)
+        values = counts * size
         parts = _not_ruled_out(linear_rows, parts.split(chosen, slot[chosen], values, values)[0])
         if not len(parts):
             break

@@ -1,8 +1,8 @@
-"""The column pool: regions that cover all of each block's plans, and good plans within them.
+"""The column pool and the pricing problem: min f(x) + λ·g(x) over each region of each block.
 
-A region is a price tier, a range of packs, or a slice of a non-convex item's ranges. The plans are
-the columns of column generation, and Newton's method moves them as the prices change. In a convex
-region a plan's priced cost is a lower bound. Elsewhere interval branch and bound gives one.
+A region is a price tier, a range of packs, or a slice of a non-convex item's ranges. Together they
+cover the block. A column is a good point of a region, which Newton's method moves as λ changes. In
+a convex region its priced cost is a lower bound. Elsewhere interval branch and bound gives one.
 """
 
 from dataclasses import replace
@@ -14,7 +14,8 @@ from lotwise.program.convexity.intervals import variable_ranges
 from lotwise.program.program import Program
 from lotwise.program.structure import Grouping, Structure
 from lotwise.program.transforms.copies import Copier
-from lotwise.program.transforms.pricing import priced, with_block_limits
+from lotwise.program.transforms.pricing import with_block_limits
+from lotwise.solving.decomposition.arrays import group_minima, joined
 from lotwise.solving.decomposition.boxes import BoxSearch, Budget
 from lotwise.solving.decomposition.leaders import LeaderSearch
 from lotwise.solving.decomposition.newton import MAX_WIDTH, NotSeparableError, Step
@@ -32,7 +33,6 @@ class Pool:
     def __init__(self, program: Program, x: np.ndarray) -> None:
         structure = Structure.smallest(program)
         self.has_leader = np.zeros(structure.count, dtype=bool)
-        """The blocks that have a leader."""
         self.has_leader[structure.block[structure.leaders]] = True
         sizes = np.bincount(structure.block, program.step == 0)[~self.has_leader]
         if sizes.max(initial=0) > MAX_WIDTH:
@@ -67,11 +67,10 @@ class Pool:
         return self.copier.source
 
     def _fixed_cost(self) -> float:
-        """What the objective holds under every choice, such as purchases at the lowest price."""
+        """The cost that is paid under every choice, such as purchases at the lowest price."""
         options = self.options
-        constant = np.where(
-            options.infeasible, np.nan, options.constant(np.eye(1, len(options.common))[0])
-        )
+        constant = options.constant(np.eye(1, len(options.common))[0])
+        constant[options.infeasible] = np.nan
         firsts = self.regions.first_of_block
         least, most = np.fmin.reduceat(constant, firsts), np.fmax.reduceat(constant, firsts)
         return float(np.nansum((np.maximum(least, 0) + np.minimum(most, 0))[~self.has_leader]))
@@ -84,16 +83,14 @@ class Pool:
         self.options = Options(self.copier, columns)
         self.columns, self.region_of = columns, region_of
         self.merit = np.zeros(len(columns))
-        """Each plan's priced cost, at the last prices."""
+        """Each column's priced cost, at the last prices."""
 
     def _as_columns(self, parts: Parts) -> Parts:
-        """Under a leader, a plan fixes the whole numbers, and the leader if any others are real."""
+        """A column under a leader fixes its integers, and also the leader if others are real."""
         if not self.has_leader.any():
             return parts
-        step, has_leader = (
-            self.program.step[parts.cols],
-            np.repeat(self.has_leader[parts.block], parts.sizes),
-        )
+        step = self.program.step[parts.cols]
+        has_leader = np.repeat(self.has_leader[parts.block], parts.sizes)
         is_leader = np.isin(parts.cols, self.structure.leaders)
         has_reals = np.repeat(parts.any((step == 0) & ~is_leader), parts.sizes)
         fixed = has_leader & ((step > 0) | (is_leader & has_reals))
@@ -103,51 +100,34 @@ class Pool:
         return replace(parts, lower=lower, upper=upper, x=x)
 
     def keep(self, step: Step) -> None:
+        """Move the columns to this step's point."""
         columns = self.options.reached(step)
-        if self.regions is self.columns:  # until a region has two plans, they are stored once
+        if self.regions is self.columns:  # One copy serves until a region has two columns.
             self.regions = columns
         self.columns = self.options.parts = columns
         self.merit = self.options.merit(step)
 
-    def relaxed(self) -> np.ndarray:
-        """For each plan, the slot of a whole number that it leaves open, or −1."""
-        columns = self.columns
-        return columns.first_of(
-            (self.program.step[columns.cols] > 0) & (columns.lower < columns.upper)
-        )
+    def fractional_slots(self) -> np.ndarray:
+        """For each column, the slot of an integer that it does not fix, or −1."""
+        return self.columns.open_slots(self.program.integer)
 
     def by_region(self, merit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each region's least merit, and the plan that has it."""
-        least = np.minimum.reduceat(merit, self.first_columns)
-        best = np.flatnonzero(merit == least[self.region_of])
-        return least, best[np.diff(self.region_of[best], prepend=-1) > 0]
-
-    def point(self, chosen: np.ndarray) -> np.ndarray:
-        """The program's point, from one plan of each block."""
-        x, cells = self.program.start.copy(), self.columns.cells(chosen)
-        x[self.columns.cols[cells]] = self.columns.x[cells]
-        return x
-
-    @property
-    def first_columns(self) -> np.ndarray:
-        """The first plan of each region."""
-        return np.flatnonzero(np.diff(self.region_of, prepend=-1))
+        """Each region's least merit, and the column that has it."""
+        return group_minima(merit, self.region_of)
 
     def branch_on_integers(self, regions: np.ndarray, count: int) -> np.ndarray:
-        """Give regions of their own to `count` whole numbers on each side of each region's best."""
+        """Split off `count` single values on each side of each region's best fractional value."""
         chosen = self.by_region(self.merit)[1][regions]
-        slot = self.relaxed()[chosen]
-        cell = self.columns.first[chosen] + slot
-        step = self.program.step[self.columns.cols[cell], None]
-        counts = np.floor(self.columns.x[cell, None] / step + 1e-9) + np.arange(-count, count + 2)
-        lower, upper = counts * step, counts * step
+        slot, offsets = self.fractional_slots()[chosen], np.arange(-count, count + 2)
+        lower = self.columns.multiples_near(chosen, slot, self.program.step, offsets)
+        upper = lower.copy()
         lower[:, 0], upper[:, -1] = -np.inf, np.inf
         return self.split(regions, slot, lower, upper)
 
     def split(
         self, regions: np.ndarray, slot: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> np.ndarray:
-        """As `Parts.split`, with each plan copied to the children. Returns their parents."""
+        """As `Parts.split`, with each column copied to the children. Returns their parents."""
         children, parent = self.regions.split(regions, slot, lower, upper)
         copied, region_of, _ = Grouping(self.region_of, len(self.regions)).gather(parent)
         x = self.columns.take(copied).x
@@ -157,10 +137,10 @@ class Pool:
 
     def _add(self, regions: np.ndarray, x: np.ndarray) -> None:
         more = self._as_columns(self.regions.take(regions).at(x))
-        self._set(Parts.joined([self.columns, more]), np.concatenate([self.region_of, regions]))
+        self._set(joined([self.columns, more]), np.concatenate([self.region_of, regions]))
 
     def _certified(self, step: Step) -> np.ndarray:
-        """The plans whose merit is a lower bound on their region's."""
+        """The columns whose merit is a lower bound on their region's."""
         options = self.options
         unconverged = (step.error > STATIONARY) | (step.unmet > SUBPROBLEM_FEASIBLE)
         unconverged |= ~np.isfinite(step.merit) | ~np.isfinite(step.gain + step.residual)
@@ -172,7 +152,7 @@ class Pool:
     def explore(
         self, step: Step, random: np.random.Generator, starts: int, factor: float = 1.0
     ) -> bool:
-        """The pricing step: add better plans to non-convex regions, at `factor` × the prices."""
+        """The pricing step: add cheaper columns to non-convex regions, at `factor` × the prices."""
         options = self.options
         prices = step.multipliers[: len(options.common)] * factor
         prices[0] = step.multipliers[0]
@@ -213,51 +193,39 @@ class Pool:
         options = Options(self.copier, parts, simplify=True)
         copies = int(np.clip(MAX_START_CELLS // len(parts.x), 5, 25)) | 1
         copied = parts.cells(np.repeat(np.arange(len(parts)), copies))
-        x = parts.x[copied]
-        search, inside, cells = self._leader_search(options, prices)
-        if search is not None and search.tied:
-            budget, unknown = (
-                Budget(MAX_TIED_BOXES + 200 * len(x)),
-                np.full(len(inside), np.inf),
-            )
-            tolerance = 1e4 * np.nan_to_num(margin[inside], posinf=0)
-            found = parts.x.copy()
-            found[cells] = search.search(parts.x[cells], unknown, tolerance, budget, within=6)[2]
-            x = found[copied]
-        elif search is not None:
-            factors = np.geomspace(1 / 1.4, 1.4, copies) ** (1 + (copies > 9))
-            nodes = search.around(parts.x[cells], factors, margin[inside], Budget(200 * len(x)))
-            x[np.isin(np.arange(len(parts.x)), cells)[copied]] = search.points(nodes)
+        x, structure = parts.x[copied], options.priced_blocks(prices)
+        free_leaders = np.flatnonzero(options.item[: len(options.cells)] < 0)
+        if len(blocks := np.unique(structure.block[free_leaders])):
+            part = Copier(structure).copies(blocks)
+            search = LeaderSearch(Structure.by_item(part.program), options.item[part.cols])
+            cells, margin = options.cells[part.cols], margin[options.option_of[blocks]]
+            if search.tied:
+                found, budget = parts.x.copy(), Budget(MAX_TIED_BOXES + 200 * len(x))
+                cutoff = np.full(len(blocks), np.inf)
+                tolerance = 1e4 * np.nan_to_num(margin, posinf=0)
+                found[cells] = search.least(parts.x[cells], cutoff, tolerance, budget, within=6)[2]
+                x = found[copied]
+            else:
+                factors = np.geomspace(1 / 1.4, 1.4, copies) ** (1 + (copies > 9))
+                nodes = search.around(parts.x[cells], factors, margin, Budget(200 * len(x)))
+                x[np.isin(np.arange(len(parts.x)), cells)[copied]] = search.points(nodes)
         tried = self._as_columns(self.regions.take(np.repeat(regions, copies)).at(x))
         return self._best_of(Options(self.copier, tried), regions, prices, 20)
 
     def _best_of(
         self, options: Options, regions: np.ndarray, prices: np.ndarray, steps: int
     ) -> tuple[np.ndarray, Parts, np.ndarray]:
-        """`options` holds equally many starts for each region."""
+        """Each region's best local minimum. `options` holds equally many starts for each."""
         step = options.start(prices, 1e-4, steps)
         merit = options.merit(step).reshape(len(regions), -1)
         best = merit.argmin(axis=1) + np.arange(len(regions)) * merit.shape[1]
         return regions, options.reached(step).take(best), merit.min(axis=1)
 
-    def _leader_search(
-        self, options: Options, prices: np.ndarray
-    ) -> tuple[LeaderSearch | None, np.ndarray, np.ndarray]:
-        """For the options whose leader is not fixed: the search, those options, and their cells."""
-        program = priced(options.structure, options.multipliers(prices)).program
-        structure = Structure(program, options.structure.block)
-        blocks = np.unique(structure.block[np.flatnonzero(options.item[: len(options.cells)] < 0)])
-        if not len(blocks):
-            return None, blocks, blocks
-        part = Copier(structure).copies(blocks)
-        search = LeaderSearch(Structure.by_item(part.program), options.item[part.cols])
-        return search, options.option_of[blocks], options.cells[part.cols]
-
     @np.errstate(all="ignore")
     def bounds(
         self, step: Step, wanted: np.ndarray, cutoff: np.ndarray, allowance: float, budget: Budget
     ) -> tuple[np.ndarray, bool]:
-        """A lower bound on each region's priced cost, and whether a better plan turned up.
+        """A lower bound on each region's priced cost, and whether a cheaper column was found.
 
         Only the `wanted` regions (a mask) are searched, up to their `cutoff` and no further. A sum
         of one bound for each block is meant to fall short by no more than `allowance`.
@@ -297,8 +265,8 @@ class Pool:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each part's bound, the least value seen in it, and the cells where that was."""
         options = Options(self.copier, parts, simplify=bool(self.has_leader.any()))
-        program = priced(options.structure, options.multipliers(prices)).program
-        structure, option = Structure(program, options.structure.block), options.option_of
+        structure, option = options.priced_blocks(prices), options.option_of
+        program = structure.program
         constant, x = options.constant(prices), parts.x.copy()
         guess = np.clip(np.resize(x[options.cells], program.size), program.lower, program.upper)
         pieces = np.bincount(option, minlength=len(parts))[option]
@@ -312,17 +280,11 @@ class Pool:
             if not len(blocks := np.flatnonzero(mask & ~options.infeasible[option])):
                 continue
             part = Copier(structure).copies(blocks)
-            inner, start = Structure.by_item(part.program), guess[part.cols]
-            if mask is has_leader:
-                found = LeaderSearch(inner, options.item[part.cols]).search(
-                    start, cutoff[blocks], tolerance[blocks], budget
-                )
-            else:
-                found = BoxSearch(inner).least(start, cutoff[blocks], tolerance[blocks], budget)
+            inner, item = Structure.by_item(part.program), options.item[part.cols]
+            search = LeaderSearch(inner, item) if mask is has_leader else BoxSearch(inner)
+            found = search.least(guess[part.cols], cutoff[blocks], tolerance[blocks], budget)
             bound[blocks], value[blocks], guess[part.cols] = found
         x[options.cells] = guess[: len(options.cells)]
-        bound, value = (
-            np.where(options.infeasible, np.inf, options.total(v) + constant)
-            for v in (bound, value)
-        )
+        bound, value = options.total(bound) + constant, options.total(value) + constant
+        bound[options.infeasible] = value[options.infeasible] = np.inf
         return np.nan_to_num(bound, nan=-np.inf, posinf=np.inf, neginf=-np.inf), value, x

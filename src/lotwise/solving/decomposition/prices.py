@@ -6,7 +6,7 @@ are checked elsewhere.
 """
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,11 @@ from lotwise.solving.decomposition.master import MAX_DENSE_ROWS, Hubs, Master, S
 from lotwise.solving.decomposition.newton import Blocks, NotSeparableError, Step, forward
 from lotwise.tolerances import DUAL_ACCURACY, FEASIBLE, ROUNDING, TINY
 
+if TYPE_CHECKING:
+    from lotwise.solving.decomposition.options import Allowed
+
 MAX_PRICE_RATIO = 1e14  # a price this many times its natural size suggests that no plan exists
-HIGH_PRICE_RATIO = 1e3  # from this multiple, so does a ninefold rise that does not cut the use
+HIGH_PRICE_RATIO = 1e3  # above this, a ninefold rise that does not cut the use suggests the same
 MAX_RADIUS = 8.0  # how far a price may move in one round, as a multiple of itself
 WARM_RADIUS = 0.1  # the first trust radius, from prices that are nearly right
 SAMPLE_BLOCKS = 4000  # the first prices of a long table come from about this many blocks
@@ -41,15 +44,10 @@ class Picked:
     """`best` holds each block's option, and `others` the option that each swap leads to."""
 
 
-class Choices(Protocol):
-    def natural_prices(self, step: Step) -> np.ndarray: ...
-    def sampled_prices(self, step: Step, within: float) -> np.ndarray | None: ...
-    def value(self, step: Step) -> float: ...
-    def pick(self, step: Step, max_move: np.ndarray) -> Picked: ...
-
-
 class _Goal(NamedTuple):
-    choices: Choices
+    """What `Dual.choose` was asked for."""
+
+    allowed: "Allowed"
     within: float
     cutoff: float
     sharp: bool
@@ -66,7 +64,7 @@ class DualResult:
 
 @dataclass(eq=False)
 class Mixture:
-    """Where the price loop stands, and in the end the dual's optimum."""
+    """The master problem's current solution: prices, and a convex combination of options."""
 
     step: Step
     value: float = -np.inf
@@ -138,20 +136,27 @@ class Dual:
 
     @np.errstate(all="ignore")
     def choose(
-        self, choices: Choices, step: Step, within: float, cutoff: float, *, cold: bool, sharp: bool
+        self,
+        allowed: "Allowed",
+        step: Step,
+        within: float,
+        cutoff: float,
+        *,
+        cold: bool,
+        sharp: bool,
     ) -> Mixture:
         """For blocks with options: the maximum to `within`, or the first value above `cutoff`.
 
         With `sharp` the master problem is solved so closely that few blocks are left undecided.
         """
-        natural, radius = choices.natural_prices(step), MAX_RADIUS if cold else WARM_RADIUS
+        natural, radius = allowed.natural_prices(step), MAX_RADIUS if cold else WARM_RADIUS
         tolerance = float(np.clip(np.sqrt(within / step.cost_size.sum()) / 4, 1e-7, 1e-2))
         multipliers = self._first_multipliers(natural) if cold else step.multipliers
-        if cold and (prices := choices.sampled_prices(step, within)) is not None:
+        if cold and (prices := allowed.sampled_prices(step, within)) is not None:
             multipliers[self.shared], radius = prices, WARM_RADIUS
         at = Mixture(self.blocks.minimize(step.point, multipliers, tolerance, 100))
-        at.value = self._value(at.step, choices.value(at.step))
-        self._ascend(at, 0.0, natural, radius, _Goal(choices, within, cutoff, sharp, tolerance))
+        at.value = self._value(at.step, allowed.value(at.step))
+        self._ascend(at, 0.0, natural, radius, _Goal(allowed, within, cutoff, sharp, tolerance))
         return at
 
     def _ascend(
@@ -171,7 +176,7 @@ class Dual:
             step, prices = at.step, at.step.multipliers[shared]
             size, ratio = np.maximum(np.abs(prices), natural), np.abs(prices) / natural
             if goal:
-                at.picked, at.shares = goal.choices.pick(step, size * min(radius, 1.0)), None
+                at.picked, at.shares = goal.allowed.pick(step, size * min(radius, 1.0)), None
             at.diverged = bool((ratio > MAX_PRICE_RATIO).any())
             if at.diverged or at.value >= cutoff or radius < min_radius or not left:
                 break
@@ -201,7 +206,7 @@ class Dual:
                     break
                 trial = blocks.minimize(step.point, multipliers, goal.tolerance, 30)
                 trial = blocks.with_fallback(trial, step)
-                if accepted := (value := self._value(trial, goal.choices.value(trial))) > at.value:
+                if accepted := (value := self._value(trial, goal.allowed.value(trial))) > at.value:
                     at.value = value
             elif max(error, step.error.max()) <= DUAL_ACCURACY**0.5 / 10:
                 # The dual's rise is now below rounding, so every step is taken. The blocks' own
@@ -239,7 +244,7 @@ class Dual:
         return found if found.converged or found.diverged else None
 
     def _first_multipliers(self, natural: np.ndarray) -> np.ndarray:
-        """They start above 0, or a block that only a shared row bounds would be unbounded."""
+        """The prices start above 0, or a block that only a shared row bounds would be unbounded."""
         multipliers = np.eye(1, self.program.rows)[0]
         multipliers[self.shared] = np.where(self.equal | self.hubs.unpriced, 0, 0.01 * natural)
         return multipliers
@@ -247,9 +252,8 @@ class Dual:
     def _natural_prices(self, point: Point) -> np.ndarray:
         """The price at which a limit weighs as much as the costs of the blocks that it covers."""
         blocks, layout = self.blocks, point.layout
-        cost_size = tally(
-            blocks.part_block, np.abs(point.parts) * (layout.part_row == 0), blocks.count
-        )
+        costs = np.abs(point.parts) * (layout.part_row == 0)
+        cost_size = tally(blocks.part_block, costs, blocks.count)
         covered = layout.by_row(cost_size[blocks.part_block])[self.shared]
         natural = covered / (layout.by_row(np.abs(point.parts))[self.shared] + TINY)
         return np.where(np.isfinite(natural) & (natural > 0), natural, 1.0)

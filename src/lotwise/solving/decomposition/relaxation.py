@@ -1,4 +1,8 @@
-"""The Lagrangian relaxation of a pool of regions: its best prices, its plans, and its cuts."""
+"""Column generation on the Lagrangian relaxation: max over λ of λ·b + Σ_blocks min (f + λ·g).
+
+b holds the shared rows' constants. The master problem sets λ for the columns in hand, and pricing
+adds cheaper columns. A lower bound on each region at any λ gives a Benders cut.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,6 +12,7 @@ import numpy as np
 
 from lotwise.program.evaluate import tally
 from lotwise.program.structure import Structure
+from lotwise.solving.decomposition.arrays import group_minima
 from lotwise.solving.decomposition.boxes import Budget
 from lotwise.solving.decomposition.newton import Step
 from lotwise.solving.decomposition.options import Allowed
@@ -30,10 +35,10 @@ class Cut:
     """At some prices, a plan costs at least `constant` plus the `values` of its regions."""
 
     values: np.ndarray
-    """−∞ where nothing is known."""
+    """A bound on each region's priced cost, or −∞ where none is known."""
     constant: float
     found_more: bool = False
-    """Whether the search for these bounds came upon a better plan for some block."""
+    """Whether the search for these bounds found a cheaper column for some block."""
 
     def of(self, regions: np.ndarray) -> float:
         total = float(self.values[regions].sum() + self.constant)
@@ -41,7 +46,7 @@ class Cut:
 
 
 class Relaxation:
-    """Prices are those of the objective and then of the shared rows."""
+    """An array of prices holds the objective's weight, and then a price for each shared row."""
 
     def __init__(
         self,
@@ -55,12 +60,11 @@ class Relaxation:
         self.common = np.append(0, pool.structure.shared)
         self.offset = pool.program.offset[self.common]
         self.cold = multipliers is None
-        self.prices = (
-            np.eye(1, len(self.common))[0] if multipliers is None else multipliers[self.common]
-        )
-        """The best so far."""
+        unpriced = np.eye(1, len(self.common))[0]
+        self.prices = unpriced if multipliers is None else multipliers[self.common]
+        """The best prices so far."""
         self.estimate = -math.inf
-        """The dual's value there by the plans found. It is a bound only once it is verified."""
+        """The dual's value at those prices, over the columns in hand. It is not a bound."""
         self.mixture: Mixture | None = None
         """The optimum of the master problem, once every block has a column."""
         self._root: tuple[Cut, Parts, np.ndarray] | None = None
@@ -77,11 +81,11 @@ class Relaxation:
         return np.ones(len(self.pool.regions), dtype=bool)
 
     def allowance(self, share: float) -> float:
-        """A gap, in the objective's own units."""
+        """A relative gap, converted to the objective's own units."""
         return min(share, 1e-2) * (self.evidence.size if self.evidence.best else self._size)
 
     def slack(self, distance: float) -> float:
-        """What a verified bound may lose, when the dual is this far from the best plan anyway."""
+        """How loose a bound may be, given that the dual is `distance` below the incumbent."""
         asked = 0.45 * self.allowance(max(self.effort.gap, CLOSED_GAP))
         return max(asked, distance if math.isfinite(distance) else 0.0)
 
@@ -93,7 +97,7 @@ class Relaxation:
         return evidence.best is not None and evidence.ceiling - bound <= self.allowance(self.aim)
 
     def solve_subproblems(self, prices: np.ndarray, tolerance: float) -> Step:
-        """Every plan at its best under these prices."""
+        """Move every column to a local minimum of its priced cost."""
         step = self.pool.options.start(prices, tolerance, 60)
         self.pool.keep(step)
         return step
@@ -108,9 +112,8 @@ class Relaxation:
         if not self._size:
             sizes = np.nan_to_num(options.total(step.cost_size), posinf=0)[allowed.mask]
             sizes = sizes if sizes.sum() > 1e-200 else options.constant(self.prices)[allowed.mask]
-            self._size = (
-                float(np.abs(sizes).sum()) * pool.structure.count / max(len(sizes), 1) or 1.0
-            )
+            total = float(np.abs(sizes).sum())
+            self._size = total * pool.structure.count / max(len(sizes), 1) or 1.0
         error = self.allowance(self.aim) / 10 + TINY
         mixture = options.dual.choose(
             allowed, step, error, cutoff, cold=self.cold, sharp=self.sharp
@@ -120,7 +123,7 @@ class Relaxation:
         return mixture
 
     def prices_of(self, mixture: Mixture) -> np.ndarray:
-        """Where they diverged, the direction in which they did."""
+        """The mixture's prices or, if they diverged, their direction: a Farkas ray."""
         prices = mixture.step.multipliers[: len(self.common)]
         return np.append(0.0, prices[1:] / np.abs(prices[1:]).max()) if mixture.diverged else prices
 
@@ -130,9 +133,9 @@ class Relaxation:
             self.offer(self.mixture)
 
     def generate_columns(self) -> Mixture | None:
-        """Prices at which no region is seen to hide a better plan: column generation.
+        """Alternate the master problem with branching and pricing, until no column is added.
 
-        None if a block has no plan in sight.
+        Returns None if some block has no feasible column.
         """
         pool, effort, explored = self.pool, self.effort, 0
         for rounds_left in range(MAX_PRICING_ROUNDS, -1, -1):
@@ -143,14 +146,14 @@ class Relaxation:
                 self.prices, self.estimate = self.prices_of(mixture), mixture.value
             if not rounds_left:
                 break
-            fractional = np.flatnonzero((self.shares(mixture) > 0.05) & (pool.relaxed() >= 0))
+            in_use = self.shares(mixture) > 0.05
+            fractional = np.flatnonzero(in_use & (pool.fractional_slots() >= 0))
             far = pool.options.total(pool.options.dual.blocks.at_travel_limit(step.point.x)) > 0
             if sound and len(fractional) and not far[fractional].any():
-                pool.branch_on_integers(
-                    np.unique(pool.region_of[self._with_other_fractional(fractional, far)]), 1
-                )
+                columns = self._with_other_fractional(fractional, far)
+                pool.branch_on_integers(np.unique(pool.region_of[columns]), 1)
                 continue
-            # With nothing shared, a second look would be at the same prices.
+            # Without shared rows the prices never change, so one pricing round is enough.
             most = MAX_EXPLORATIONS if lacking or len(self.common) > 1 else 1
             explored += 1
             if pool.convex or explored > most or not pool.explore(step, effort.random, effort.each):
@@ -158,21 +161,19 @@ class Relaxation:
         return None if lacking else mixture
 
     def _with_other_fractional(self, fractional: np.ndarray, far: np.ndarray) -> np.ndarray:
-        """Also the blocks' other fractional columns that beat all their whole ones. Each would
-        take a round of its own, and on a short table a round's cost is all overhead."""
-        pool = self.pool
-        block, merit, is_fractional = pool.columns.block, pool.merit, pool.relaxed() >= 0
-        least, whole = (
-            np.minimum.reduceat(values, pool.columns.first_of_block)[block]
-            for values in (merit, np.where(is_fractional, np.inf, merit))
-        )
-        others = np.flatnonzero(np.isin(block, block[fractional]) & ~far & (merit < whole))
-        return np.append(
-            fractional, others[np.argsort((merit - least)[others])[:MAX_EXTRA_BRANCHES]]
-        )
+        """Add the same blocks' other fractional columns that are cheaper than every integral one.
+
+        Each would otherwise take a round of its own, which on a short table is all overhead.
+        """
+        block, merit = self.pool.columns.block, self.pool.merit
+        integral = np.where(self.pool.fractional_slots() < 0, merit, np.inf)
+        regret = merit - group_minima(merit, block)[0][block]
+        cheaper = merit < group_minima(integral, block)[0][block]
+        others = np.flatnonzero(np.isin(block, block[fractional]) & ~far & cheaper)
+        return np.append(fractional, others[np.argsort(regret[others])[:MAX_EXTRA_BRANCHES]])
 
     def shares(self, mixture: Mixture) -> np.ndarray:
-        """Of each plan in the mixture that meets the limits."""
+        """Each column's weight in the master problem's convex combination."""
         picked, block = mixture.picked, self.pool.columns.block
         shares = np.zeros(len(block))
         if mixture.shares is not None:
@@ -181,19 +182,21 @@ class Relaxation:
         return shares
 
     def offer(self, mixture: Mixture) -> None:
-        """Round to one plan a block. Many like blocks take turns, so that their shares hold."""
+        """Round to one column for each block, and offer the plan. If many blocks are fractional,
+        they are rounded by a low-discrepancy sequence, which keeps their total use."""
         shares, block = self.shares(mixture), self.pool.columns.block
-        columns = Allowed(self.pool.options, shares >= 0).best(-shares)
+        columns = group_minima(-shares, block)[1]
         mixed = np.bincount(block, (shares > 1e-6) & (shares < 1 - 1e-6)) > 0
         if mixed.sum() > 2 * len(self.common):
             turn = (0.5 + np.cumsum(mixed) * (math.sqrt(5) - 1) / 2) % 1
             wanted = np.arange(len(mixed)) + np.clip(turn, 1e-4, 1 - 1e-4)
             drawn = np.minimum(np.searchsorted(np.cumsum(shares), wanted), len(block) - 1)
             columns = np.where(mixed, drawn, columns)
-        self.settle(self.pool.point(columns), self.multipliers(self.prices_of(mixture)))
+        x = self.pool.columns.point(columns, self.pool.program.start)
+        self.settle(x, self.multipliers(self.prices_of(mixture)))
 
     def multipliers(self, prices: np.ndarray) -> np.ndarray:
-        """For every row of the program."""
+        """The prices as a multiplier for every row of the program."""
         multipliers = np.zeros(self.evidence.core.rows)
         multipliers[self.common] = prices
         return multipliers
@@ -206,8 +209,8 @@ class Relaxation:
         slack: float = 0.0,
         max_regret: float = math.inf,
     ) -> Cut:
-        """The `wanted` regions' bounds, as far as `max_regret` above their block's best. With no
-        `budget`, the plans in hand stand in for the bounds."""
+        """Bound the `wanted` regions (a mask), up to `max_regret` above their block's best.
+        With no `budget` the values are the costs of the columns in hand, and prove nothing."""
         pool = self.pool
         step, options = self.solve_subproblems(prices, 1e-9), pool.options
         values, found_more = pool.by_region(options.merit(step))[0], False
@@ -236,15 +239,14 @@ class Relaxation:
             return np.full(parts.count, -np.inf)
         cut, regions, prices = self._root
         firsts = regions.first_of_block
-        labels = np.append(
-            parts.block[regions.cols[regions.first[firsts]]], parts.row_block[self.common[1:]]
-        )
+        of_blocks = parts.block[regions.cols[regions.first[firsts]]]
+        labels = np.append(of_blocks, parts.row_block[self.common[1:]])
         values = np.append(np.minimum.reduceat(cut.values, firsts), (prices * self.offset)[1:])
         bounds = tally(labels[labels >= 0], values[labels >= 0], parts.count)
         return np.where(np.isnan(bounds), -np.inf, bounds)
 
     def least(self, values: np.ndarray) -> np.ndarray:
-        """By block."""
+        """Each block's least value, given one for each region."""
         return np.asarray(np.minimum.reduceat(values, self.pool.regions.first_of_block))
 
     def total(self, cut: Cut) -> float:
@@ -256,7 +258,7 @@ class Relaxation:
         self, prices: np.ndarray, regions: np.ndarray, budget: Budget | None
     ) -> tuple[bool, bool]:
         """Whether the least priced use within these regions (a mask) exceeds the priced capacity,
-        so that they hold no plan; and whether a plan that uses less turned up."""
+        so that they hold no plan; and whether a column that uses less was found."""
         size = float(np.abs(prices) @ np.abs(self.offset))
 
         def excess(cut: Cut) -> float:

@@ -1,8 +1,9 @@
-"""One region for each block, by a small 0-1 program: the master of a Benders decomposition.
+"""The Benders master of branch and price: a 0-1 program that picks a region for each block.
 
-At any prices, a plan costs at least the sum of its regions' bounds: a cut. At the dual's best
-prices that sum is the Lagrangian bound plus the regions' regrets, so few regions can be in a
-better plan, and SCIP chooses among those.
+    min θ  subject to  θ ≥ constant + Σ bound[region]·y[region] for each cut, and Σ y = 1 by block
+
+It is written in swaps away from a base pick. A swap's regret is its reduced cost at the best
+prices. Few swaps have a regret below the gap, and SCIP chooses among those.
 """
 
 import math
@@ -31,7 +32,7 @@ class Choice:
     bound: float
 
 
-def fewest(change: Any, regret: np.ndarray, most: int) -> np.ndarray:
+def most_promising(change: Any, regret: np.ndarray, most: int) -> np.ndarray:
     """A mask of the swaps of least regret per unit moved, for each limit and in each direction."""
     from scipy.sparse import coo_array
 
@@ -48,7 +49,7 @@ def choose(
     block: np.ndarray,
     costs: Rows,
     limits: Rows,
-    refused: list[np.ndarray],
+    excluded: list[np.ndarray],
     *,
     span: tuple[float, float],
     within: float,
@@ -56,16 +57,15 @@ def choose(
 ) -> Choice:
     """The swaps, at most one for each `block`, under which the largest of `costs` is least.
 
-    That least value is sought within `span`. `refused` are choices that are not to come again.
+    That least value is sought within `span`. Each choice in `excluded` gets a no-good cut.
     """
     import pyscipopt as scip
     from scipy.sparse import csc_array
 
     floor, ceiling = span
     unit = ceiling - floor if math.isfinite(ceiling) else float(np.abs(costs.change).max(initial=0))
-    unit = (
-        max(unit, 1e-6 * float(np.median(np.abs(costs.change))) if len(block) else 0) / 100 or 1.0
-    )
+    usual = float(np.median(np.abs(costs.change))) if len(block) else 0.0
+    unit = max(unit, 1e-6 * usual) / 100 or 1.0
     model = new_model()
     model.setParams({"limits/absgap": within / unit, "separating/maxroundsroot": 5})
     model.setParams({"limits/totalnodes": nodes, "presolving/maxrestarts": 0})
@@ -77,29 +77,26 @@ def choose(
     taken = [model.addVar(vtype="B") for _ in block]
     top = (ceiling - floor) / unit if math.isfinite(ceiling) else None
     worst = model.addVar(lb=0.0, ub=top, obj=1.0)
-    rivals: dict[int, list] = {}
+    by_block: dict[int, list] = {}
     for owner, swap in zip(block.tolist(), taken, strict=True):
-        rivals.setdefault(owner, []).append(swap)
-    for group in rivals.values():
+        by_block.setdefault(owner, []).append(swap)
+    for group in by_block.values():
         if len(group) > 1:
             model.addCons(scip.quicksum(group) <= 1)
     for rows, shift, cap in ((costs, floor, worst), (limits, 0.0, None)):
         change = csc_array(rows.change)
         for column, excess in enumerate((rows.excess - shift).tolist()):
             entries = slice(change.indptr[column], change.indptr[column + 1])
-            largest = np.abs(change.data[entries]).max(initial=0)
-            if cap is None and excess + np.maximum(change.data[entries], 0).sum() <= 0:
+            swaps, coef = change.indices[entries], change.data[entries]
+            largest = np.abs(coef).max(initial=0)
+            if cap is None and excess + np.maximum(coef, 0).sum() <= 0:
                 continue
             scale = max(unit, largest / 1e6) if cap is not None else largest / 100 or abs(excess)
-            pairs = zip(
-                change.indices[entries], (change.data[entries] / scale).tolist(), strict=True
-            )
+            pairs = zip(swaps, (coef / scale).tolist(), strict=True)
             total = scip.quicksum(a * taken[j] for j, a in pairs) + excess / scale
             model.addCons(total <= (0.0 if cap is None else cap * (unit / scale)))
-    for made in refused:
-        changes = (
-            1 - swap if was else swap for swap, was in zip(taken, made.tolist(), strict=True)
-        )
+    for made in excluded:
+        changes = (1 - swap if was else swap for swap, was in zip(taken, made, strict=True))
         model.addCons(scip.quicksum(changes) >= 1)
     status = run(model)
     if status == "infeasible":
