@@ -1,7 +1,7 @@
-"""The re-check of an answer on the unscaled program, in measures that no choice of units moves.
+"""The re-check: the KKT conditions ∇f + λ·∇g = 0, g ≤ 0 and λ·g = 0, on the unscaled program.
 
 Each condition is judged against the size of its own terms: a limit against what it adds up, a
-variable's derivative against the forces that should cancel in it. So a cheap item beside a dear
+variable's derivative against the parts that should cancel in it. So a cheap item beside a dear
 one is held to the same number of digits, and a constant in the objective hides nothing.
 """
 
@@ -13,9 +13,13 @@ from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
 from lotwise.tolerances import (
     COMPLEMENTARY,
+    CURVATURE_SHARE,
     EPSILON,
     FEASIBLE,
     MAX_CANCELLATION,
+    MIN_GRADIENT_SHARE,
+    MIN_ROW_SIZE,
+    MIN_SCALE,
     SAME_OBJECTIVE,
     STATIONARY,
     TINY,
@@ -29,11 +33,11 @@ class Candidate:
     point: Point
     multipliers: np.ndarray
     gradient: np.ndarray
-    """Of the Lagrangian."""
+    """The gradient of the Lagrangian."""
     gradient_size: np.ndarray
     """For each variable, the size of what should cancel in its derivative."""
     scale: np.ndarray
-    """For each variable, a move that would matter."""
+    """For each variable, the size against which a move in it is measured."""
     row_size: np.ndarray
     residuals: np.ndarray
     """For each variable, its share of `stationarity`."""
@@ -58,17 +62,13 @@ class Candidate:
 
     @property
     def optimal(self) -> bool:
-        return (
-            self.feasible
-            and self.stationarity <= STATIONARY
-            and self.complementarity <= COMPLEMENTARY
-        )
+        stationary = self.stationarity <= STATIONARY and self.complementarity <= COMPLEMENTARY
+        return self.feasible and stationary
 
     def beats(self, other: "Candidate | None", margin: float = SAME_OBJECTIVE) -> bool:
         if other is None:
             return True
-        layout = self.point.layout
-        moving = layout.by_row(np.abs(self.point.parts))[0]
+        moving = self.point.layout.by_row(np.abs(self.point.parts))[0]
         return self.objective < other.objective - margin * moving
 
 
@@ -77,26 +77,18 @@ def examine(program: Program, point: Point, multipliers: np.ndarray) -> Candidat
     layout, x = point.layout, point.x
     multipliers = np.where(program.equal, multipliers, np.maximum(multipliers, 0))
     multipliers[0] = 1.0
-    pulls = point.jac * multipliers[layout.jac_row]
-    # Summed apart, so that multipliers which are huge and cancel cannot swallow the objective.
-    from_limits = layout.by_variable(np.where(layout.jac_row > 0, pulls, 0))
-    gradient = layout.by_variable(np.where(layout.jac_row == 0, pulls, 0)) + from_limits
+    priced_jac = point.jac * multipliers[layout.jac_row]
+    # The limits are summed apart, or huge multipliers that cancel would swallow the objective.
+    from_limits = layout.by_variable(np.where(layout.jac_row > 0, priced_jac, 0))
+    gradient = layout.by_variable(np.where(layout.jac_row == 0, priced_jac, 0)) + from_limits
     gross, curved, bend = _derivative_sizes(point, multipliers)
     scale = _scale(program, point, gross / bend)
     # Under a root at 0 the slope is all but infinite, and says nothing of the other variables.
     live = np.where(program.at_root(x), 0.0, scale) if program.lifted.any() else scale
-    gradient_size = _capped(
-        point, gross + curved + 1e-3 * bend * scale + TINY, from_limits, scale, live
-    )
+    uncapped = gross + curved + CURVATURE_SHARE * bend * scale + TINY
+    gradient_size = _capped(point, uncapped, from_limits, scale, live)
 
-    row_range = np.abs(point.jac) * live[layout.jac_col]
-    row_range = tally(layout.jac_row, np.nan_to_num(row_range, posinf=0), program.rows)
-    row_size = (
-        np.where(
-            program.offset != 0, point.magnitudes, np.maximum(point.magnitudes, 1e-3 * row_range)
-        )
-        + TINY
-    )
+    row_size = row_sizes(program, point, live) + TINY
     excess = (point.values / row_size)[1:]
     outside = np.maximum(program.lower - x, x - program.upper) / scale
     violation = np.concatenate([np.where(program.equal[1:], np.abs(excess), excess), outside, [0]])
@@ -111,18 +103,15 @@ def examine(program: Program, point: Point, multipliers: np.ndarray) -> Candidat
 
     residuals = (np.abs(gradient) + EPSILON * gross) / gradient_size
     room = np.where(gradient > 0, x - program.lower, program.upper - x) / scale
-    # Against a bound, the product of force and distance is what is left to gain.
+    # Against a bound, the product of derivative and distance is what is left to gain.
     residuals *= np.clip(room * (STATIONARY / COMPLEMENTARY), 0, 1)
     residuals[(room <= 0) & (np.abs(gradient) >= EPSILON * gross)] = 0
     slack = np.where(program.equal[1:], 0, np.maximum(-excess, 0))
-    complementarity = (slack * _influence(program, point, pulls, gradient_size)[1:]).max(initial=0)
-    worst = (
-        np.nan_to_num(v, nan=np.inf, posinf=np.inf) for v in (violation.max(), complementarity)
-    )
+    complementarity = (slack * _influence(point, priced_jac, gradient_size)[1:]).max(initial=0)
+    worst = np.nan_to_num([violation.max(), complementarity], nan=np.inf, posinf=np.inf).tolist()
     residuals = np.nan_to_num(residuals, nan=1.0)
-    return Candidate(
-        point, multipliers, gradient, gradient_size, scale, row_size, residuals, *map(float, worst)
-    )
+    sizes = gradient_size, scale, row_size
+    return Candidate(point, multipliers, gradient, *sizes, residuals, *worst)
 
 
 def examine_at(program: Program, x: np.ndarray, multipliers: np.ndarray | None = None) -> Candidate:
@@ -134,9 +123,15 @@ def examine_at(program: Program, x: np.ndarray, multipliers: np.ndarray | None =
     return examine(program, program.at(x), multipliers)
 
 
-def _derivative_sizes(
-    point: Point, multipliers: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def row_sizes(program: Program, point: Point, scale: np.ndarray) -> np.ndarray:
+    """The size of what each row adds up. A row with no constant has a floor, set by `scale`."""
+    layout = point.layout
+    changes = np.nan_to_num(np.abs(point.jac) * scale[layout.jac_col], posinf=0)
+    floor = MIN_ROW_SIZE * tally(layout.jac_row, changes, program.rows)
+    return np.where(program.offset != 0, point.magnitudes, np.maximum(point.magnitudes, floor))
+
+
+def _derivative_sizes(point: Point, multipliers: np.ndarray) -> tuple[np.ndarray, ...]:
     """For each variable: the size of its derivatives, of the Hessian along x, and of its diagonal.
 
     A term with its minimum inside itself, such as (x − 3)², has only its curvature to show. That
@@ -151,28 +146,24 @@ def _derivative_sizes(
 
 
 def _capped(
-    point: Point,
-    gradient_size: np.ndarray,
-    from_limits: np.ndarray,
-    scale: np.ndarray,
-    live: np.ndarray,
+    point: Point, size: np.ndarray, from_limits: np.ndarray, scale: np.ndarray, live: np.ndarray
 ) -> np.ndarray:
     """The size of what cancels in each derivative, capped at a multiple of the objective's part.
 
     Limits that depend on each other can have multipliers of any size, beside which any point would
-    look stationary. And a variable that is only in slack limits feels nothing but rounding.
+    look stationary. The derivative of a variable that is only in slack limits is all rounding.
     """
     costed = point.layout.in_objective
     if not costed.any():
-        return gradient_size
+        return size
     jac, curved, bend = _derivative_sizes(point, np.eye(1, len(point.layout.offset))[0])
-    own = jac + curved + 1e-3 * bend * scale
+    own = jac + curved + CURVATURE_SHARE * bend * scale
     sensitivities = (own * live)[costed]
     usual = np.median(sensitivities) / scale
-    most = MAX_CANCELLATION * np.maximum(
-        own + np.abs(from_limits), np.where(costed, usual, sensitivities.sum() / scale)
-    )
-    return np.maximum(np.minimum(gradient_size, most), np.where(costed, TINY, 1e-2 * usual + TINY))
+    least = np.where(costed, TINY, MIN_GRADIENT_SHARE * usual + TINY)
+    reference = np.where(costed, usual, sensitivities.sum() / scale)
+    most = MAX_CANCELLATION * np.maximum(own + np.abs(from_limits), reference)
+    return np.maximum(np.minimum(size, most), least)
 
 
 def _scale(program: Program, point: Point, curved: np.ndarray) -> np.ndarray:
@@ -184,24 +175,21 @@ def _scale(program: Program, point: Point, curved: np.ndarray) -> np.ndarray:
     capped = (layout.jac_row > 0) & (program.offset[layout.jac_row] != 0)
     fills = np.abs(program.offset[layout.jac_row[capped]] / point.jac[capped])
     np.fmin.at(natural, layout.jac_col[capped], fills)
-    natural = np.maximum(natural, 1e-9 * program.typical)
+    natural = np.maximum(natural, MIN_SCALE * program.typical)
     return np.where(program.positive, size + TINY, np.maximum(size, natural))
 
 
-def _influence(
-    program: Program, point: Point, pulls: np.ndarray, gradient_size: np.ndarray
-) -> np.ndarray:
-    """For each row, the largest share that it has in the forces on any variable."""
-    influence = np.zeros(program.rows)
-    np.maximum.at(
-        influence, point.layout.jac_row, np.abs(pulls) / gradient_size[point.layout.jac_col]
-    )
+def _influence(point: Point, priced_jac: np.ndarray, gradient_size: np.ndarray) -> np.ndarray:
+    """For each row, the largest share that it has in any variable's derivative."""
+    layout = point.layout
+    influence = np.zeros(len(layout.offset))
+    np.maximum.at(influence, layout.jac_row, np.abs(priced_jac) / gradient_size[layout.jac_col])
     return influence
 
 
 @np.errstate(all="ignore")
 def nearly_bound(program: Program, found: Candidate) -> np.ndarray:
-    """`x`, less an interior-point method's dust, such as 1e-9 units of stock."""
+    """`x` with each variable put on a bound that an interior-point method stopped just short of."""
     bound = np.where(found.gradient > 0, program.lower, program.upper)
     pressure = np.clip(np.abs(found.gradient) / found.gradient_size, 1e-12, 1e-5)
     near = np.abs(found.x - bound) / found.scale < pressure
@@ -212,9 +200,9 @@ def nearly_bound(program: Program, found: Candidate) -> np.ndarray:
 def without_idle_prices(program: Program, found: Candidate) -> Candidate:
     """The same point with a price of exactly 0 on each slack limit."""
     point = found.point
-    pulls = point.jac * found.multipliers[point.layout.jac_row]
+    priced_jac = point.jac * found.multipliers[point.layout.jac_row]
     slack = -point.values / found.row_size
-    idle = ~program.equal & (slack > _influence(program, point, pulls, found.gradient_size))
+    idle = ~program.equal & (slack > _influence(point, priced_jac, found.gradient_size))
     if not (idle & (found.multipliers != 0))[1:].any():
         return found
     cleaner = examine(program, point, np.where(idle, 0.0, found.multipliers))

@@ -1,4 +1,4 @@
-"""Shadow prices where the multipliers are not unique."""
+"""Shadow prices under degeneracy: min λᵢ over all λ that meet the KKT conditions, by an LP."""
 
 import numpy as np
 
@@ -20,46 +20,45 @@ def gains_from_loosening(
     An equality that cannot be raised alone gets the rate for lowering it. One that can only
     move together with others gets its part of the smallest set of multipliers.
     """
-    rows, tangled = np.flatnonzero(binding), np.zeros_like(binding)
+    rows, one_sided = np.flatnonzero(binding), np.zeros_like(binding)
     if not 0 < len(rows) <= MAX_BINDING:
-        return multipliers, tangled
+        return multipliers, one_sided
     layout, x = point.layout, point.x
     rank = np.cumsum(binding) - 1
     entries = binding[layout.jac_row]
     cells = rank[layout.jac_row[entries]] * program.size + layout.jac_col[entries]
-    normals = np.bincount(cells, point.jac[entries], len(rows) * program.size).reshape(
-        len(rows), -1
-    )
+    normals = np.bincount(cells, point.jac[entries], len(rows) * program.size)
+    normals = normals.reshape(len(rows), -1)
     scale = np.where(x != 0, np.abs(x), program.typical)
     lengths = np.linalg.norm(normals * scale, axis=1) + TINY
     normals = normals * scale / lengths[:, None]
     at_lower, at_upper = x <= program.lower, x >= program.upper
     inside = normals[:, ~(at_lower | at_upper)]
     if not np.isfinite(normals).all():
-        return multipliers, tangled
-    strengths, directions = np.linalg.eigh(inside @ inside.T)
-    freedom = directions[:, strengths < DEPENDENT**2]
-    freedom[np.abs(freedom) < DEPENDENT] = 0.0
+        return multipliers, one_sided
+    eigenvalues, directions = np.linalg.eigh(inside @ inside.T)
+    null_space = directions[:, eigenvalues < DEPENDENT**2]
+    null_space[np.abs(null_space) < DEPENDENT] = 0.0
     unit = np.abs(multipliers[rows] * lengths).max()
-    if not freedom.size or unit == 0:
-        return multipliers, tangled
+    if not null_space.size or unit == 0:
+        return multipliers, one_sided
     from scipy.optimize import linprog
 
     now, signed = multipliers[rows] * lengths / unit, ~program.equal[rows]
     side = at_lower.astype(float) - at_upper
     held = side != 0
-    push = np.maximum((side * point.gradient(multipliers) * scale / unit)[held], 0)
-    matrix = np.vstack([-freedom[signed], -side[held, None] * (normals[:, held].T @ freedom)])
+    reduced_costs = np.maximum((side * point.gradient(multipliers) * scale / unit)[held], 0)
+    matrix = np.vstack([-null_space[signed], -side[held, None] * (normals[:, held].T @ null_space)])
     matrix[np.abs(matrix) < DEPENDENT] = 0.0
-    gains, room = multipliers.copy(), np.concatenate([now[signed], push])
-    for place in np.flatnonzero(freedom.any(axis=1)):
-        value, tangled[rows[place]] = now[place] - freedom[place] @ (now @ freedom), True
+    gains, room = multipliers.copy(), np.concatenate([now[signed], reduced_costs])
+    for place in np.flatnonzero(null_space.any(axis=1)):
+        value, one_sided[rows[place]] = now[place] - null_space[place] @ (now @ null_space), True
         for way in (1, -1):
-            end = linprog(way * freedom[place], matrix, room, bounds=(None, None))
+            end = linprog(way * null_space[place], matrix, room, bounds=(None, None))
             if end.status == 0:
                 value = now[place] + way * end.fun
-                tangled[rows[place]] = way < 0 or abs(end.fun) > DEPENDENT
+                one_sided[rows[place]] = way < 0 or abs(end.fun) > DEPENDENT
                 break
         is_zero = (value if signed[place] else abs(value)) < FEASIBLE
         gains[rows[place]] = 0.0 if is_zero else value * unit / lengths[place]
-    return gains, tangled
+    return gains, one_sided

@@ -42,7 +42,7 @@ class Problem:
         return [limit.name for limit in self.compiled.limits if not limit.structural]
 
     def under(self, members: Collection[str]) -> Rewrite:
-        """With only these limits and restrictions, besides what is part of the model."""
+        """The program with only these limits and restrictions, and those of the model itself."""
         program = self.program
         kept, step = np.ones(program.rows, dtype=bool), program.step.copy()
         for limit in self.compiled.limits:
@@ -63,16 +63,15 @@ class Problem:
         x = np.concatenate([x, self.program.start[len(x) :]])
         if len(self.links):
             point = self.program.at(x)
-            x[self.linked] -= (
-                point.values[self.links] / point.layout.by_variable(point.jac)[self.linked]
-            )
+            slope = point.layout.by_variable(point.jac)[self.linked]
+            x[self.linked] -= point.values[self.links] / slope
         return x
 
 
 def problem_of(compiled: Compiled, case: Case | None, counts: tuple[str, str] | None) -> Problem:
     """`counts` names the variable and the limit by which `Case.build` has written packs."""
     program = compiled.program
-    # The whole numbers of a shipped model or of a rule are part of it, like its physics.
+    # The whole numbers of a shipped model or of a rule are structural, so no conflict names them.
     own = case is None or case.source.extend is not None or not case.model.shipped
     free = program.integer & ~compiled.follows & own
     names = {f"integer {name}": found[free[found]] for name, found in compiled.variables.items()}
@@ -89,9 +88,8 @@ def _with_packs(
     program = compiled.program
     holder = np.full(len(packs), -1)
     builder = Builder()
-    builder.add_variables(
-        program.size, **{name: getattr(program, name) for name in VARIABLE_FIELDS}
-    )
+    fields = {name: getattr(program, name) for name in VARIABLE_FIELDS}
+    builder.add_variables(program.size, **fields)
     builder.add_rows(program.rows - 1, program.equal[1:])
     rough = compiled.results["quantity"].at(program.start)
     links, linked = [_none()], [_none()]

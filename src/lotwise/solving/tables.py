@@ -6,17 +6,18 @@ import numpy as np
 
 from lotwise.case.case import Case
 from lotwise.program.compiled import Compiled
-from lotwise.program.evaluate import Point, tally
+from lotwise.program.evaluate import Point
+from lotwise.solving.kkt import row_sizes
 from lotwise.solving.solution import LIMIT_KEYS
 from lotwise.tolerances import BINDING, COMPLEMENTARY, FEASIBLE
 
 
 def plan_fields(compiled: Compiled, x: np.ndarray, case: Case | None) -> dict[str, Any]:
-    """What a `Solution` and an `Evaluation` both say of a point that is `settled`."""
+    """The fields that a `Solution` and an `Evaluation` share, for a point that is `settled`."""
     terms, rules = term_values(compiled, x), compiled.rules
     noise = FEASIBLE * sum(map(abs, terms.values()))
     for name, _ in rules.lowered.charges if rules and rules.lowered.extras else ():
-        if abs(terms.get(name, np.inf)) < noise < np.inf:  # as of an `abs` at its kink
+        if abs(terms.get(name, np.inf)) < noise < np.inf:  # An `abs` at its kink leaves such noise.
             terms[name] = 0.0
     return {
         "terms": terms,
@@ -49,15 +50,12 @@ def term_values(compiled: Compiled, x: np.ndarray) -> dict[str, float]:
 
 @np.errstate(all="ignore")
 def binding_rows(compiled: Compiled, point: Point, scale: np.ndarray) -> np.ndarray:
-    """From the slack alone. A limit of 0 on what is 0 is measured by its variables' `scale`."""
-    program, size, layout = compiled.program, point.magnitudes, point.layout
-    if (empty := program.offset == 0)[1:].any():
-        changes = np.nan_to_num(np.abs(point.jac) * scale[layout.jac_col], posinf=0)
-        size = np.where(
-            empty, np.maximum(size, 1e-3 * tally(layout.jac_row, changes, len(size))), size
-        )
+    """The rows that bind, judged by their slack and not by their price."""
+    program = compiled.program
+    empty = program.offset == 0
+    size = row_sizes(program, point, scale) if empty[1:].any() else point.magnitudes
     within = BINDING * size
-    # Where large terms cancel, a slack that is small beside them can be plain beside the capacity.
+    # Where large terms cancel, a slack may be small beside them and yet large beside the capacity.
     doubtful = (point.values < -COMPLEMENTARY * size) & (point.values >= -within)
     for limit in (limit for limit in compiled.limits if doubtful[limit.rows].any()):
         shown = np.where(empty[limit.rows], np.inf, np.abs(limit.capacity.at(point.x)))
@@ -80,7 +78,7 @@ def limit_columns(
         used, capacity = limit.used.at(x, memo), limit.capacity.at(x, memo)
         slack = limit.sign * (capacity - used)
         tight = binding[limit.rows]
-        noise = tight & (np.abs(slack) <= 1e-9 * np.maximum(np.abs(used), np.abs(capacity)))
+        noise = tight & (np.abs(slack) <= FEASIBLE * np.maximum(np.abs(used), np.abs(capacity)))
         kind = np.where(compiled.program.equal[limit.rows], 2, limit.sign < 0)
         senses = np.array(["<=", ">=", "=="], dtype=object)[kind]
         names = np.full(len(used), limit.name, dtype=object)

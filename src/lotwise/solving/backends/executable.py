@@ -30,7 +30,7 @@ LAST_LINES = 8
 def run_executable(
     executable: str, model: Any, options: Mapping[str, Any]
 ) -> tuple[str, dict[Any, float] | None]:
-    """How it ended, and the duals by each row's index. With those, the model has the point."""
+    """The status, and the duals by row. Unless they are None, the model holds the solution."""
     in_file = PIVOT_ORDER if _takes_pivot_order(executable) else ""
     return _run(executable, model, options, in_file, logged=True)
 

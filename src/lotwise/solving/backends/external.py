@@ -37,11 +37,8 @@ _PLUGINS = threading.Lock()  # Pyomo's logger, its temporary files and stdout ar
 
 def find_ipopt() -> str | None:
     """The executable on PATH, or in the folder where `idaes get-extensions` puts it."""
-    home = (
-        Path(os.environ.get("LOCALAPPDATA", "")) / "idaes"
-        if os.name == "nt"
-        else Path.home() / ".idaes"
-    )
+    windows = Path(os.environ.get("LOCALAPPDATA", "")) / "idaes"
+    home = windows if os.name == "nt" else Path.home() / ".idaes"
     folder = Path(os.environ.get("IDAES_DATA", home)) / "bin"
     return shutil.which("ipopt") or shutil.which("ipopt", path=str(folder))
 
@@ -74,7 +71,7 @@ class External:
                 status, duals = run_executable(self.executable, model, options)
             else:
                 status, duals = self._run_plugin(model)
-        except InfeasibleConstraintException:  # a row that is broken, and has no variable left
+        except InfeasibleConstraintException:  # A row with no variable left is violated.
             status, duals = "infeasible", None
         if duals is None:
             return Run(np.full(program.size, np.nan), here.multipliers, status)
@@ -132,16 +129,14 @@ def scaled_model(program: Program, x: np.ndarray, scaling: Scaling) -> Any:
     model = pyo.ConcreteModel()
     sizes = scaling.variables.tolist()
     model.x = pyo.Var(range(program.size), initialize=dict(enumerate((x / sizes).tolist())))
-    for entry, low, high in zip(
-        model.x.values(), program.lower / sizes, program.upper / sizes, strict=True
-    ):
+    lower, upper = program.lower / sizes, program.upper / sizes
+    for entry, low, high in zip(model.x.values(), lower, upper, strict=True):
         entry.bounds = tuple(float(end) if np.isfinite(end) else None for end in (low, high))
     parts: list[list[Any]] = [[] for _ in range(program.rows)]
     for term in program.terms:
         factors = (term.coef * scaling.rows[term.rows]).tolist()
-        for row, factor, cols, numbers in zip(
-            term.rows, factors, term.cols.tolist(), term.numbers.tolist(), strict=True
-        ):
+        elements = zip(term.rows, factors, term.cols.tolist(), term.numbers.tolist(), strict=True)
+        for row, factor, cols, numbers in elements:
             clock.tick()
             values = [sizes[col] * model.x[col] for col in cols]
             parts[row].append(factor * instantiate(term.form, values, numbers, _pyomo_call))

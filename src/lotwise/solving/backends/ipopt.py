@@ -23,7 +23,7 @@ SETTINGS: dict[str, Any] = {
     "constr_viol_tol": IPOPT_TOLERANCE,
     "acceptable_tol": 1e-8,
     "max_iter": 150,  # then the program is scaled anew where it has got to, and run again
-    "bound_relax_factor": 0.0,  # or limits come back broken by 1e-8
+    "bound_relax_factor": 0.0,  # otherwise limits come back broken by 1e-8
     "nlp_scaling_method": "none",  # the program arrives scaled
 }
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
@@ -95,16 +95,11 @@ def _pattern(rows: np.ndarray, cols: np.ndarray, shape: tuple[int, int]) -> tupl
     """A CasADi sparsity, and the nonzero to which each entry adds."""
     height = max(shape[0], 1)
     cells = cols * height + rows
-    if (
-        0 < shape[0] * shape[1] <= len(cells)
-        and np.bincount(cells, minlength=shape[0] * shape[1]).all()
-    ):
+    size = shape[0] * shape[1]
+    if 0 < size <= len(cells) and np.bincount(cells, minlength=size).all():
         return ca.Sparsity.dense(*shape), cells
-    if (
-        shape[0] == shape[1]
-        and np.array_equal(rows, cols)
-        and np.bincount(rows, minlength=height).all()
-    ):
+    diagonal = shape[0] == shape[1] and np.array_equal(rows, cols)
+    if diagonal and np.bincount(rows, minlength=height).all():
         return ca.Sparsity.diag(height), rows
     # Asked for the index, NumPy merges the terms' sorted runs, several times faster than a sort.
     keys, _, places = np.unique(cells, return_index=True, return_inverse=True)
@@ -121,9 +116,8 @@ class _State:
         size, self.count = layout.size, len(layout.offset) - 1
         rows, cols = layout.jac_row[self.limits] - 1, layout.jac_col[self.limits]
         self.jacobian_pattern, self.jacobian_places = _pattern(rows, cols, (self.count, size))
-        self.hessian_pattern, self.hessian_places = _pattern(
-            layout.hess_i, layout.hess_j, (size, size)
-        )
+        i, j = layout.hess_i, layout.hess_j
+        self.hessian_pattern, self.hessian_places = _pattern(i, j, (size, size))
         self.nonzeros = self.jacobian_pattern.nnz(), self.hessian_pattern.nnz()
         self.interrupted = False
 
@@ -141,7 +135,7 @@ class _State:
         return self.point
 
     def objective(self, x: np.ndarray) -> tuple:
-        # Without its constant, which would cost the line search its digits.
+        # The constant is left out, since it would cost the line search its digits.
         point = self.at(x)
         return (self.layout.by_row(point.parts)[0] * self.scaling.rows[0],)
 
@@ -157,10 +151,8 @@ class _State:
         return *self.rows(x), tally(self.jacobian_places, jac, self.nonzeros[0])
 
     def hessian(self, x: np.ndarray, _: np.ndarray, first: np.ndarray, rest: np.ndarray) -> tuple:
-        multipliers = np.concatenate(
-            [first if len(first) else [0.0], rest if len(rest) else np.zeros(self.count)]
-        )
-        multipliers = multipliers * self.scaling.rows
+        weight, prices = first if len(first) else [0.0], rest if len(rest) else np.zeros(self.count)
+        multipliers = np.concatenate([weight, prices]) * self.scaling.rows
         hess = self.at(x).hess * self.hess_factor * multipliers[self.layout.hess_row]
         return (tally(self.hessian_places, hess, self.nonzeros[1]),)
 
@@ -175,13 +167,11 @@ class _Bridge:
         x, g, one, none = dense(layout.size), dense(state.count), dense(1), ca.Sparsity(0, 1)
         self.objective = _Callback("objective", [x], [one], state.objective)
         self.rows = _Callback("rows", [x], [g], state.rows)
-        ignored = [ca.Sparsity(0, 0)] * ca.nlpsol_n_out()
+        ignored, hessian = [ca.Sparsity(0, 0)] * ca.nlpsol_n_out(), state.hessian_pattern
         self.callbacks = {
             "grad_f": _Callback("grad_f", [x, none], [one, x], state.gradient),
             "jac_g": _Callback("jac_g", [x, none], [g, state.jacobian_pattern], state.jacobian),
-            "hess_lag": _Callback(
-                "hess_lag", [x, none, one, g], [state.hessian_pattern], state.hessian
-            ),
+            "hess_lag": _Callback("hess_lag", [x, none, one, g], [hessian], state.hessian),
             "iteration_callback": _Callback("should_stop", ignored, [one], state.should_stop),
         }
         self.solvers: dict[tuple[Start, bool], Any] = {}
@@ -242,13 +232,9 @@ class _Bridge:
         solver_log("Ipopt", log.getvalue())
         multipliers = np.concatenate([[1.0], multipliers * rows[1:] / rows[0]])
         x = np.clip(x * sizes, program.lower, program.upper)
-        steps = int(stats["iter_count"])  # any number at all, if Ipopt did not start
-        return Run(
-            x,
-            multipliers,
-            stats["return_status"],
-            steps if 0 <= steps <= SETTINGS["max_iter"] else 0,
-        )
+        steps = int(stats["iter_count"])  # This is arbitrary if Ipopt did not start.
+        steps = steps if 0 <= steps <= SETTINGS["max_iter"] else 0
+        return Run(x, multipliers, stats["return_status"], steps)
 
 
 @contextmanager

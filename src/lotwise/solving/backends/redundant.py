@@ -35,7 +35,7 @@ def redundant_equalities(program: Program, here: Candidate) -> np.ndarray:
 
 def _independent(normals: sparse.csr_array) -> np.ndarray:
     random, probes = np.random.default_rng(0), FEWEST_PROBES
-    # Parallel rows cast one shadow. A rule that is given twice makes too many to probe for.
+    # Parallel rows have equal random projections, and go first, as they may be too many to probe.
     projections = normals @ random.normal(size=(normals.shape[1], FEWEST_PROBES))
     projections = np.round(projections * np.sign(projections[:, :1]) / DEPENDENT)
     left = np.sort(np.unique(projections, axis=0, return_index=True)[1])
@@ -49,11 +49,11 @@ def _independent(normals: sparse.csr_array) -> np.ndarray:
 
 
 def _cancelling(normals: sparse.csr_array, probes: np.ndarray) -> np.ndarray:
-    """Through the augmented system, since JJᵀ is dense where one variable is in every row."""
+    """Project the probes through the augmented system, since one common variable fills JJᵀ."""
     rows, size = normals.shape
     above, below = (DEPENDENT * sparse.eye_array(count) for count in (size, rows))
     system = sparse.block_array([[above, normals.T], [normals, -below]], format="csc")
     factors = splu(system, diag_pivot_thresh=1e-4)
-    for _ in range(4):  # again, so that rows which are only nearly dependent fade
+    for _ in range(4):  # Repeating it damps the rows that are only nearly dependent.
         probes = DEPENDENT * factors.solve(np.pad(probes, ((size, 0), (0, 0))))[size:]
     return probes

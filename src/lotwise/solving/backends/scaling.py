@@ -26,7 +26,7 @@ class Scaling:
     @np.errstate(all="ignore")
     def at(cls, program: Program, here: Candidate, emphasis: str) -> "Scaling":
         """Tolerances are absolute in a solver, so `emphasis` picks the variable they should suit:
-        the one with the "largest", "mean" or "smallest" stake in the objective."""
+        the one with the "largest", "mean" or "smallest" effect on the objective."""
         layout = here.point.layout
         live = np.where(program.at_root(here.x) | (program.lower >= program.upper), 0, here.scale)
         jac = np.nan_to_num(here.point.jac * live[layout.jac_col], posinf=0, neginf=0)
@@ -35,12 +35,9 @@ class Scaling:
         sensitivities = here.gradient_size * live
         sensitivities = sensitivities[np.isfinite(sensitivities) & (sensitivities > 1e-200)]
         if len(sensitivities):
-            smallest = max(sensitivities.min(), 1e-8 * sensitivities.max())
-            norms[0] = {
-                "largest": sensitivities.max(),
-                "mean": sensitivities.mean(),
-                "smallest": smallest,
-            }[emphasis]
+            largest, mean = sensitivities.max(), sensitivities.mean()
+            smallest = max(sensitivities.min(), 1e-8 * largest)
+            norms[0] = {"largest": largest, "mean": mean, "smallest": smallest}[emphasis]
         return cls(here.scale, 1 / np.where(np.isfinite(norms) & (norms > 1e-200), norms, 1.0))
 
 

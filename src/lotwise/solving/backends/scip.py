@@ -31,7 +31,7 @@ from lotwise.solving.backends.scip_algebra import (
     times,
 )
 from lotwise.solving.kkt import examine
-from lotwise.tolerances import SCIP_FEASIBLE
+from lotwise.tolerances import SCIP_FEASIBLE, SCIP_INFINITY
 
 MAX_TERMS = 60_000  # beyond this, SCIP's set-up alone takes minutes and ignores the clock
 OBJECTIVE_SIZE = 100.0  # SCIP's tolerances are absolute, so this buys two digits
@@ -46,7 +46,7 @@ SETTINGS = {
     "constraints/nonlinear/tightenlpfeastol": False,
     "constraints/nonlinear/varboundrelax": "b",  # rounding must not empty a narrow range
     "misc/usesymmetry": 0,  # its search ignores the clock
-    "constraints/components/maxprerounds": 0,  # would seek a gap of 0 in each, and never end
+    "constraints/components/maxprerounds": 0,  # it never ends, seeking a gap of 0 in each
     "heuristics/mpec/freq": -1,
     "heuristics/multistart/freq": -1,
     "separating/aggregation/freq": -1,
@@ -96,7 +96,7 @@ def run(model: Any) -> str:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log = Path(folder, "scip.log")
         model.setLogfile(str(log))
-        # SCIP's own clock is only told how long is left. This one has the last word.
+        # SCIP's clock may run ahead of ours, so a solve that stops early is resumed.
         while (status := _optimize(model)) == "timelimit" and clock.left() > 0.01:
             pass
         model.setLogfile(None)
@@ -106,7 +106,7 @@ def run(model: Any) -> str:
 
 
 def _optimize(model: Any) -> str:
-    model.setParam("limits/time", min(model.getSolvingTime() + clock.left(), 1e19))
+    model.setParam("limits/time", min(model.getSolvingTime() + clock.left(), SCIP_INFINITY))
     done, failures = threading.Event(), []
 
     def work() -> None:
@@ -117,7 +117,7 @@ def _optimize(model: Any) -> str:
         finally:
             done.set()
 
-    # In a thread, since Python handles Ctrl-C only between its own steps.
+    # SCIP runs in a thread, since Python handles Ctrl-C only between its own steps.
     try:
         _jobs(os.getpid()).put(work)
         while not done.wait(0.05):
@@ -134,9 +134,8 @@ def _optimize(model: Any) -> str:
 def _ties_integers(program: Program) -> bool:
     """Whether an equality holds two whole-number variables, or one and a sum."""
     layout = program.evaluator
-    tied = (
-        program.equal[layout.jac_row] & (program.integer | (program.defined_by > 0))[layout.jac_col]
-    )
+    whole_or_sum = program.integer | (program.defined_by > 0)
+    tied = program.equal[layout.jac_row] & whole_or_sum[layout.jac_col]
     return bool(program.step.any() and (np.bincount(layout.jac_row[tied]) > 1).any())
 
 
@@ -149,24 +148,19 @@ class ScipProgram:
 
     @np.errstate(all="ignore")
     def __init__(
-        self,
-        program: Program,
-        x: np.ndarray,
-        minimize: bool = True,
-        cutoff: float = math.inf,
+        self, program: Program, x: np.ndarray, minimize: bool = True, cutoff: float = math.inf
     ) -> None:
         if sum(len(term.rows) for term in program.terms) > MAX_TERMS:
             raise TooLargeError
         program = program.with_bounds(np.where(program.lifted, 0, program.lower), program.upper)
-        program = program.with_bounds(
-            *narrowed(program, cutoff if minimize else math.inf, ~program.integer)
-        )
+        lower, upper = narrowed(program, cutoff if minimize else math.inf, ~program.integer)
+        program = program.with_bounds(lower, upper)
         self.program, self.model = program, new_model()
         # SCIP's own Ipopt finds points of small models, and overruns the clock on large ones.
         self.model.setParam("nlp/disable", program.size > 100)
         # Its presolve loses whole plans that equalities tie together, as a common cycle does.
         self.model.setParam("presolving/maxrounds", 0 if _ties_integers(program) else -1)
-        if program.linear:  # flow cover and rounding cuts, which nonlinear rows make too slow
+        if program.linear:  # Flow cover and rounding cuts are too slow beside nonlinear rows.
             self.model.resetParam("separating/aggregation/freq")
         self.algebra = Algebra(self.model)
         here = examine(program, program.at(x), np.zeros(program.rows))
@@ -269,7 +263,8 @@ class ScipProgram:
         if self.model.getStage() < scip.SCIP_STAGE.TRANSFORMED:
             return -math.inf
         bound = self.model.getDualbound()
-        return math.copysign(math.inf, bound) if abs(bound) > 1e19 else self._unscaled(bound)
+        infinite = abs(bound) > SCIP_INFINITY
+        return math.copysign(math.inf, bound) if infinite else self._unscaled(bound)
 
     def _unscaled(self, objective: float) -> float:
         return float(objective * self.unit + self.constant)
@@ -284,7 +279,7 @@ class ScipProgram:
         return found
 
     def exclude(self, x: np.ndarray) -> None:
-        """Rule out the integer part of `x`."""
+        """Add a no-good cut that rules out the integer part of `x`."""
         self.model.freeTransform()
         moves = (abs(count - round(x[j] / self.step[j])) for j, count in self.counts.items())
         self.model.addCons(scip.quicksum(moves) >= 1)

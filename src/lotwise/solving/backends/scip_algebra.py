@@ -12,10 +12,10 @@ import numpy as np
 import pyscipopt as scip
 
 from lotwise.functions import FUNCTIONS, Function, Mixture
+from lotwise.tolerances import MIXTURE_SLACK
 
 Monomial = tuple[tuple[int, float], ...]  # (variable, power), in order
 Sum = dict[Monomial, float]  # () is the constant
-MIXTURE_SLACK = 1e-7
 # A scale taken at one point must not push the values at another under SCIP's tolerance.
 MAX_SCALE = 1e3
 
@@ -85,7 +85,7 @@ class Algebra:
         return build(form)
 
     def with_cones(self, total: Sum) -> Sum:
-        """For a sum that is held down: each u²/v as w, with u² ≤ w·v, which SCIP sees is convex."""
+        """In a sum bounded above, replace each u²/v by w with u² ≤ w·v: a rotated cone."""
         parts = []
         for monomial, coef in total.items():
             by_power = {power: variable for variable, power in monomial}
@@ -128,11 +128,7 @@ class Algebra:
         return named
 
     def _mixture(self, named: Sum, argument: Sum, mixture: Mixture, scale: float) -> None:
-        """x·f(x) = parent(x) − 1 says nothing at x = 0, where the two rules pin f down.
-
-        All three nearly coincide there, so each gets some play: held exactly, they turn SCIP's
-        rounding into a contradiction, and it cuts off good plans.
-        """
+        """Define f by x·f(x) = parent(x) − 1, and by two quadrature rules that bound it at 0."""
         argument = self._single(argument)
         x, result = self.expression(argument), self.expression(named)
         below, above = (
@@ -144,10 +140,9 @@ class Algebra:
         product = self._name(self._product(named, argument))
         simpler = self._apply(mixture.parent, [argument])
         error = add(product, times(simpler, -1), {(): 1.0})
+        size = self.magnitude(simpler)
         for side in (1, -1):
-            self.model.addCons(
-                self.expression(error, side * self.magnitude(simpler)) <= MIXTURE_SLACK
-            )
+            self.model.addCons(self.expression(error, side * size) <= MIXTURE_SLACK)
         self._growths[place_of(named)] = argument, times(product, 1 / scale)
         rises = all(c > 0 and self._is_nonnegative(m) for m, c in argument.items())
         if rises and place_of(simpler) in self._growths:

@@ -1,7 +1,7 @@
-"""A smallest set of limits and restrictions that cannot hold together: a deletion filter."""
+"""An irreducible infeasible subset (IIS) of the limits and restrictions, by a deletion filter."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
@@ -17,9 +17,9 @@ from lotwise.solving.strategies.feasibility import excess
 from lotwise.solving.strategies.route import investigate
 from lotwise.solving.strategies.search import Hints
 from lotwise.solving.verdict import Evidence
-from lotwise.tolerances import FEASIBLE, ROUNDING
+from lotwise.tolerances import ROUNDING, WITNESS_FEASIBLE
 
-MAX_SUBSETS = 60  # that are tried in the search for a smaller conflict
+MAX_SUBSETS = 60  # the most that are tried in the search for a smaller conflict
 MAX_SOLVED_AGAIN = 2000  # variables, up to which subsets and moves are tried one by one
 SECONDS_PER_TRIAL = 5.0
 
@@ -31,7 +31,7 @@ class Witness:
 
 
 class Trials:
-    """Every plan that turns up is kept, since it answers for each set of members that it keeps."""
+    """Solves under subsets of the limits. A plan found shows each subset it keeps feasible."""
 
     def __init__(self, problem: Problem, effort: Effort) -> None:
         self.problem, self.effort = problem, replace(effort, aside=True, deadline=math.inf)
@@ -54,8 +54,7 @@ class Trials:
     def _kept_by(self, x: np.ndarray) -> frozenset[str]:
         problem, program = self.problem, self.problem.program
         here = examine_at(program, x)
-        # Well inside the tolerance, so that no set passes here which its own trial would refuse.
-        broken = ~(excess(program, here) <= FEASIBLE / 100 * here.point.magnitudes)
+        broken = ~(excess(program, here) <= WITNESS_FEASIBLE * here.point.magnitudes)
         counts = x / program.step
         whole = np.abs(counts - np.round(counts)) <= ROUNDING * np.abs(counts)
         whole &= (np.round(counts) > 0) | ~program.positive
@@ -71,18 +70,21 @@ class Trials:
         return self._tried[key][0]
 
     def run(self, program: Program, goal: Goal, hints: Hints | None = None) -> Evidence:
-        """One trial, which leaves half the time to the next. Only one for a plan seeks a proof."""
+        """One solve, in at most half the time left. Only a search for any plan may be global."""
         seconds = min(SECONDS_PER_TRIAL + program.size / 5000, clock.left() / 2)
         global_ = self.effort.global_ and goal is Goal.PLAN
         effort = replace(self.effort, goal=goal, global_=global_, time_limit=seconds)
         return investigate(program, effort, hints, seconds)
 
-    def plan(self, members: Iterable[str]) -> np.ndarray | None:
-        """A point that keeps these members."""
+    def _witness(self, members: Iterable[str]) -> np.ndarray | None:
         key = frozenset(members)
-        if not any(key <= witness.keeps for witness in self._witnesses):
-            self.evidence(key)
         return next((witness.x for witness in self._witnesses if key <= witness.keeps), None)
+
+    def plan(self, members: Collection[str]) -> np.ndarray | None:
+        """A point that keeps these members."""
+        if self._witness(members) is None:
+            self.evidence(members)
+        return self._witness(members)
 
     def blame(self, members: Iterable[str]) -> np.ndarray:
         """Each row's part in the finding that these members conflict."""
@@ -91,7 +93,7 @@ class Trials:
         return np.abs(rewrite.multipliers(blame))
 
     def smallest_conflict(self, conflict: list[str]) -> list[str]:
-        """Within members that conflict. A proven conflict gives way only to another."""
+        """Shrink a set of members that conflict. A proven conflict is replaced only by another."""
         proven = self.evidence(conflict).bound == math.inf
 
         def conflicts(members: list[str]) -> bool:
@@ -111,26 +113,17 @@ class Trials:
             return enough
 
         blame = self.blame(conflict)
-        blamed = {
-            limit.name
-            for limit in self.problem.compiled.limits
-            if blame[limit.rows].max() > 1e-6 * blame.max()
-        }
+        limits, significant = self.problem.compiled.limits, blame > 1e-6 * blame.max()
+        blamed = {limit.name for limit in limits if significant[limit.rows].any()}
         suspects = [name for name in conflict if name in blamed or name in self.problem.names]
         if blamed and suspects and suspects != conflict and conflicts(suspects):
             conflict = suspects
         for name in list(conflict):
             if (rest := [other for other in conflict if other != name]) and conflicts(rest):
                 conflict = rest
-        smaller = (
-            list(s) for size in range(1, len(conflict)) for s in combinations(self.members, size)
-        )
-        open_sets = (
-            s for s in islice(smaller, 5000) if not any(set(s) <= w.keeps for w in self._witnesses)
-        )
-        for subset in islice(
-            open_sets, MAX_SUBSETS * (self.problem.program.size < MAX_SOLVED_AGAIN)
-        ):
-            if conflicts(subset):
-                return subset
-        return conflict
+        if self.problem.program.size >= MAX_SOLVED_AGAIN:
+            return conflict
+        # The filter's result is irreducible, but a different conflict may have fewer members.
+        smaller = (list(s) for k in range(1, len(conflict)) for s in combinations(self.members, k))
+        undecided = (subset for subset in islice(smaller, 5000) if self._witness(subset) is None)
+        return next(filter(conflicts, islice(undecided, MAX_SUBSETS)), conflict)

@@ -1,4 +1,7 @@
-"""How far each limit of a conflict would have to move, on its own."""
+"""How far each limit of a conflict must move on its own: min t with g(x) ≤ t·size in its rows.
+
+This is a feasibility relaxation, or elastic program, in which all other limits stay hard.
+"""
 
 from dataclasses import replace
 
@@ -21,9 +24,8 @@ from lotwise.solving.strategies.feasibility import MIN_VARIABLES_FOR_PRICES, des
 from lotwise.solving.strategies.search import Hints
 from lotwise.solving.verdict import judge
 from lotwise.text import rounded
-from lotwise.tolerances import FEASIBLE
+from lotwise.tolerances import FEASIBLE, MOVE_MARGINS
 
-MARGINS = (1e-7, 1e-5, 1e-3)  # beyond the very edge, where a plan has room to exist
 TIE_BREAK = 1e-7  # the objective's weight beside a use that is minimized; it keeps items curved
 MAX_EASING_ROUNDS = 6
 MAX_BISECTIONS, BISECTION_WIDTH = 40, 1e-4
@@ -44,7 +46,7 @@ def moves_to_end(trials: Trials, conflict: list[str]) -> list[Move]:
 
 
 def _move_of(trials: Trials, limit: LimitRows, conflict: list[str]) -> list[Move] | None:
-    """If the other limits clash among themselves, this says what ends this conflict at least."""
+    """The move that gives a plan or, if the other limits also clash, that ends this conflict."""
     for members in (trials.members, conflict):
         if (rest := trials.plan(others := set(members) - {limit.name})) is not None:
             return _moved(trials, limit, members, rest, members is trials.members)
@@ -65,11 +67,9 @@ def _moved(
     if program.step.any():
         x = _least_in_steps(program, relaxed, rest, trials)
     else:
-        blamed = (
-            relaxed & (trials.blame(members)[rewrite.rows] > 0)
-            if program.size >= MIN_VARIABLES_FOR_PRICES
-            else relaxed
-        )
+        blamed = relaxed
+        if program.size >= MIN_VARIABLES_FOR_PRICES:
+            blamed = relaxed & (trials.blame(members)[rewrite.rows] > 0)
         x = _least_in_reals(program, relaxed, blamed, rest, effort)
     here = examine_at(program, x)
     moved = np.flatnonzero((excess(program, here) > FEASIBLE / 10 * here.point.magnitudes)[rows])
@@ -89,43 +89,34 @@ def _moved(
         return judge(evidence, effort.gap).status in ("optimal", "unbounded")
 
     size = np.maximum(np.abs(least), 1e-3 * here.point.magnitudes[rows])
-    nearest = np.array([rounded(value) for value in least[:MAX_SOLVED_AGAIN].tolist()])
-    is_round = len(least) <= MAX_SOLVED_AGAIN and np.abs(nearest - least) <= 10 * FEASIBLE * size
     exact = program.equal[rows] | program.step.any()
-    options = (
-        [np.where(is_round, nearest, least + way * size * MARGINS[0] * ~exact)]
-        if len(least) <= MAX_SOLVED_AGAIN
-        else []
-    )
-    options += [least + way * size * margin for margin in MARGINS]
-    if program.size >= MAX_SOLVED_AGAIN or not enough:  # the re-checked plan at `x` is the witness
-        needed = np.where(exact, least, least + way * size * 5 * MARGINS[0])
-        needed = (
-            np.where(is_round & (exact | (not enough)), nearest, needed)
-            if len(least) <= MAX_SOLVED_AGAIN
-            else needed
-        )
-        printed = np.where(program.equal[rows], needed, _printed(needed, way))
-    else:
-        distinct = (
-            o for k, o in enumerate(options) if not (k and np.array_equal(o, options[k - 1]))
-        )
-        solved = next(filter(works, distinct), None)
+    few = len(least) <= MAX_SOLVED_AGAIN
+    nearest = _rounded(least, 0 * way) if few else np.full(len(least), np.nan)
+    is_round = np.abs(nearest - least) <= 10 * FEASIBLE * size
+    if enough and program.size < MAX_SOLVED_AGAIN:
+        # The answer is the least of these capacities under which a new solve succeeds.
+        options = [least + way * size * margin for margin in MOVE_MARGINS]
+        tidy = np.where(is_round, nearest, np.where(exact, least, options[0]))
+        if few and not np.array_equal(tidy, options[0]):
+            options.insert(0, tidy)
+        solved = next(filter(works, options), None)
         enough, needed = solved is not None, options[0] if solved is None else solved
-        printed = _printed(needed, way)
+        printed = _rounded(needed, way)
         if enough and not np.array_equal(printed, needed) and not works(printed):
             printed = needed
-    columns = (limit.labels[moved], capacity, needed, printed)
+    else:  # Nothing is solved again: the re-checked plan at `x` shows that the move suffices.
+        needed = np.where(exact, least, least + way * size * 5 * MOVE_MARGINS[0])
+        needed = np.where(is_round & (exact | (not enough)), nearest, needed)
+        printed = np.where(program.equal[rows], needed, _rounded(needed, way))
+    columns = (column.tolist() for column in (limit.labels[moved], capacity, needed, printed))
     return [
         Move(limit.name, label, before, after, enough, shown)
-        for label, before, after, shown in zip(
-            *(column.tolist() for column in columns), strict=True
-        )
+        for label, before, after, shown in zip(*columns, strict=True)
     ]
 
 
-def _printed(needed: np.ndarray, way: np.ndarray) -> np.ndarray:
-    pairs = zip(needed.tolist(), way.tolist(), strict=True)
+def _rounded(values: np.ndarray, way: np.ndarray) -> np.ndarray:
+    pairs = zip(values.tolist(), way.tolist(), strict=True)
     return np.array([rounded(value, towards) for value, towards in pairs])
 
 
@@ -147,40 +138,37 @@ def _least_in_steps(
 def _least_in_reals(
     program: Program, relaxed: np.ndarray, blamed: np.ndarray, x: np.ndarray, effort: Effort
 ) -> np.ndarray:
-    """All loose rows give way by one share. Those that set the share keep it and the rest try
-    again, so that a group which need not move is not named."""
+    """Lexicographic min-max: all `relaxed` rows give way by one share. Those that set the share
+    keep it and the rest are solved again, so that a group which need not move is not named."""
     presolved = presolve(program, keep=relaxed)
     core, relaxed, blamed = presolved.core, relaxed[presolved.rows], blamed[presolved.rows]
-    if core.size >= MIN_VARIABLES_FOR_PRICES and not core.equal[relaxed].any():
-        found = (
-            _least_use(core, int(np.argmax(relaxed)))
-            if relaxed.sum() == 1
-            else _least_shift(core, relaxed, blamed, x)
-        )
+    large = core.size >= MIN_VARIABLES_FOR_PRICES
+    if large and not core.equal[relaxed].any():
+        if relaxed.sum() == 1:
+            found = _least_use(core, int(np.argmax(relaxed)))
+        else:
+            found = _least_shift(core, relaxed, blamed, x)
         if found is not None:
             return presolved.point(found)
-    convex = core.size >= MIN_VARIABLES_FOR_PRICES or curvature_of(core).feasible_set_convex
+    convex = large or curvature_of(core).feasible_set_convex
     others = draw(core, implied_upper(core), effort.random, 0 if convex else 2)
     best, moved, eased = x, np.zeros_like(relaxed), core
-    for _ in range(MAX_EASING_ROUNDS if core.size < MIN_VARIABLES_FOR_PRICES else 1):
+    for _ in range(1 if large else MAX_EASING_ROUNDS):
         starts = [best, core.start, *others]
         descents = (descend(eased, relaxed & ~moved, start, effort.solver) for start in starts)
         hard = ~relaxed | moved
         kept = (
             d for d in descents if (excess(eased, d.here) <= FEASIBLE * d.here.row_size)[hard].all()
         )
-        if (
-            descent := min(kept, key=lambda d: d.worst, default=None)
-            if len(others)
-            else next(kept, None)
-        ) is None:
+        descent = next(kept, None) if convex else min(kept, key=lambda d: d.worst, default=None)
+        if descent is None:
             break
         best, point = descent.here.x, core.at(descent.here.x)
         broken = relaxed & (excess(eased, descent.here) > FEASIBLE * point.magnitudes)
         blame = np.abs(descent.multipliers) * point.magnitudes * (relaxed & ~moved)
-        guilty = broken & (blame > 1e-6 * blame.max())
-        moved |= guilty
-        if not (guilty.any() and (broken & ~moved).any()):
+        binding = broken & (blame > 1e-6 * blame.max())
+        moved |= binding
+        if not (binding.any() and (broken & ~moved).any()):
             break
         shift = np.where(moved, point.values + FEASIBLE * point.magnitudes * ~core.equal, 0)
         eased = replace(core, offset=core.offset - shift)

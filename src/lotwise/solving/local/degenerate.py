@@ -48,7 +48,7 @@ def finished(program: Program, here: Candidate, solver: LocalSolver) -> Candidat
 
 
 def _at_edge(program: Program, reached: Candidate, multipliers: np.ndarray) -> Candidate | None:
-    """Limits that only touch have no multipliers. Eased by the last digits, they do."""
+    """Limits that only touch have no multipliers, so they are first relaxed by their violation."""
     values = reached.point.values
     passed = np.where(program.equal, values, np.maximum(values, 0))
     passed[0] = 0.0

@@ -1,4 +1,4 @@
-"""From the points that local solves reach to evidence: a plan, a runaway, or the nearest miss."""
+"""From the points that local solves reach to evidence: a plan, a runaway, or the nearest point."""
 
 import numpy as np
 
@@ -15,22 +15,17 @@ from lotwise.tolerances import CLEARLY_BETTER, FEASIBLE, NEARLY_FEASIBLE, STATIO
 def conclude(evidence: Evidence, found: list[Candidate], solver: LocalSolver) -> None:
     """Offer the best of these points, and finish those that stalled but might be better."""
     core = evidence.core
-    for candidate in found:  # with no time to finish it, a point that keeps the limits will do
+    for candidate in found:  # When time is up, a point that only keeps the limits will do.
         evidence.offer(candidate if candidate.optimal or not clock.left() else None)
-    evidence.nearest_point = min(
-        filter(None, [*found, evidence.nearest_point]), key=_distance, default=None
-    )
+    seen = filter(None, [*found, evidence.nearest_point])
+    evidence.nearest_point = min(seen, key=_distance, default=None)
     # Given as many equalities as variables, Ipopt stops at once or ignores the objective.
     near = np.inf if core.equal.sum() >= (core.lower < core.upper).sum() else 1e3 * NEARLY_FEASIBLE
     stalled = [c for c in found if c.violation < near and not c.optimal]
     for candidate in sorted(stalled, key=lambda c: c.objective)[: 1 if core.size > 2000 else 3]:
         best = evidence.best
-        beaten = (
-            best
-            and (best.optimal or evidence.runaway)
-            and not candidate.beats(best, CLEARLY_BETTER)
-        )
-        if beaten or evidence.decided:
+        settled = best and (best.optimal or evidence.runaway)
+        if (settled and not candidate.beats(best, CLEARLY_BETTER)) or evidence.decided:
             break
         try:
             _finish(evidence, candidate, solver)

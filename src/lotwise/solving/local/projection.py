@@ -1,4 +1,4 @@
-"""A program's limits and bounds made linear at a point, and projections on them. All is sparse."""
+"""Projection on linearized limits: min ‖d − target‖² subject to g + ∇g·d ≤ 0, a sparse QP."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,9 +12,7 @@ from lotwise import clock
 from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate, examine_at
 
-MAX_SPARSE_ENTRIES = (
-    50  # a row or a variable with more entries is eliminated last, so that nothing fills in
-)
+MAX_SPARSE_ENTRIES = 50  # a denser row or variable is eliminated last, to avoid fill-in
 DAMPING = 1e-13  # lets rows that repeat each other be factored
 MAX_ACTIVE_SET_CHANGES = 60
 Extra: TypeAlias = Callable[[np.ndarray], tuple[Any, np.ndarray]]
@@ -35,16 +33,15 @@ class Linearization:
     lengths: np.ndarray
     scale: np.ndarray
     gradient: np.ndarray
-    """Of the objective."""
+    """The gradient of the objective."""
 
     @classmethod
     def at(
         cls, program: Program, here: Candidate, scale: np.ndarray, extra: Extra | None = None
     ) -> "Linearization":
         x, jacobian = here.x, here.point.jacobian()
-        low = np.flatnonzero(
-            np.isfinite(program.lower) & ~(program.positive & (program.lower <= 0))
-        )
+        open_at_zero = program.positive & (program.lower <= 0)
+        low = np.flatnonzero(np.isfinite(program.lower) & ~open_at_zero)
         high = np.flatnonzero(np.isfinite(program.upper))
         unit = sparse.csr_array(sparse.identity(program.size))
         parts = [
@@ -70,26 +67,20 @@ class Linearization:
 
 
 class Face:
-    """Some rows, held as equalities."""
+    """A working set of rows, held as equalities, with its KKT matrix factored."""
 
     def __init__(self, normals: Any, chosen: np.ndarray) -> None:
         self.chosen, self.normals = chosen, normals[np.flatnonzero(chosen)]
         count, self.size = self.normals.shape
         if not count:
             return
-        system = sparse.bmat(
-            [
-                [sparse.identity(self.size), self.normals.T],
-                [self.normals, -DAMPING * sparse.identity(count)],
-            ],
-            format="csr",
-        )
+        identity, damping = sparse.identity(self.size), -DAMPING * sparse.identity(count)
+        system = sparse.bmat([[identity, self.normals.T], [self.normals, damping]], format="csr")
         entries = np.diff(system.indptr)
         self.order = np.argsort(entries > MAX_SPARSE_ENTRIES, kind="stable")
         ordered = sparse.csc_matrix(system[self.order][:, self.order])
-        self.factors = splu(
-            ordered, permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        symmetric = {"SymmetricMode": True}
+        self.factors = splu(ordered, "NATURAL", diag_pivot_thresh=0, options=symmetric)
 
     def nearest(
         self, target: np.ndarray, values: np.ndarray | None = None, passes: int = 3
@@ -101,9 +92,8 @@ class Face:
         offset = 0.0 if values is None else values[self.chosen]
         step, found = np.zeros(self.size), np.zeros(self.normals.shape[0])
         for _ in range(passes):
-            left = np.concatenate(
-                [target - step - self.normals.T @ found, -offset - self.normals @ step]
-            )
+            dual_residual = target - step - self.normals.T @ found
+            left = np.concatenate([dual_residual, -offset - self.normals @ step])
             left[self.order] = self.factors.solve(left[self.order])
             step, found = step + left[: self.size], found + left[self.size :]
         prices[self.chosen] = found
@@ -133,7 +123,7 @@ def project(
         singly |= (key := hash(chosen.tobytes())) in seen
         if singly and len(step) > 2000:
             break
-        if singly:  # changing only the first wrong row cannot go round in circles
+        if singly:  # Murty's least-index rule cannot cycle.
             wrong[np.argmax(wrong) + 1 :] = False
         seen.add(key)
         chosen = chosen ^ wrong
@@ -148,7 +138,7 @@ def restore(
     keep: np.ndarray | None = None,
     extra: Extra | None = None,
 ) -> Candidate | None:
-    """A feasible point near `x`, with the rows in `keep` met exactly. None if none is found."""
+    """Feasibility restoration: a plan near `x` that meets the rows in `keep` exactly, or None."""
     here, before = examine_at(program, x), np.inf
     for _ in range(12):
         linear = Linearization.at(program, here, scale, extra)

@@ -1,4 +1,4 @@
-"""One local solve: scale, run the solver, re-check, and go again while that helps."""
+"""A local minimum of f(x) subject to g(x) ≤ 0: scale, run Ipopt, re-check, and repeat."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -39,13 +39,12 @@ class LocalSolver:
         start: Start = "cold",
         rounds: int = MAX_SOLVER_RUNS,
     ) -> Candidate:
-        """The best point reached from `x`. Ask it whether it is `optimal`."""
+        """The best point reached from `x`, which need not be `optimal`."""
         if clock.left() <= SECONDS_PER_ENTRY * len(program.evaluator.jac_col):
             raise clock.OutOfTime
         multipliers = np.zeros(program.rows) if multipliers is None else multipliers
-        return self.refine(
-            program, examine(program, program.at(program.complete(x)), multipliers), start, rounds
-        )
+        here = examine(program, program.at(program.complete(x)), multipliers)
+        return self.refine(program, here, start, rounds)
 
     @np.errstate(all="ignore")
     def refine(
@@ -54,7 +53,7 @@ class LocalSolver:
         """When time runs out, this returns the point that it has got to."""
         if (program.lower >= program.upper).all():
             return here
-        self.status = "Maximum_WallTime_Exceeded"  # until the backend says otherwise
+        self.status = "Maximum_WallTime_Exceeded"  # This stands if no run is made.
         emphasis = "largest" if start == "exact" else "mean"
         for done in range(rounds):
             held, here = _off_roots(program, here)
@@ -78,10 +77,10 @@ class LocalSolver:
                 with suppress(clock.OutOfTime):
                     return self._finish(program, here)
                 return here
-            if before.feasible and not here.feasible and not clock.left():
+            # A plan is not given up if time is out, or if only the multipliers have changed.
+            lost = before.feasible and not here.feasible
+            if lost and (not clock.left() or np.allclose(here.x, before.x, 1e-12, 0)):
                 return before
-            if before.feasible and not here.feasible and np.allclose(here.x, before.x, 1e-12, 0):
-                return before  # only the multipliers have changed, and for the worse
             travelled = np.abs(np.log(here.scale / before.scale)).max() > 3
             if run.status in _GAVE_UP and not travelled:
                 break
@@ -104,20 +103,17 @@ class LocalSolver:
         onto = nearly_bound(program, found)
         moved, tight = onto != found.x, found.multipliers != 0
         tight[0] = False
-        exact = (
-            examine(program, program.at(program.complete(onto)), found.multipliers)
-            if moved.any()
-            else found
-        )
+        exact = found
+        if moved.any():
+            exact = examine(program, program.at(program.complete(onto)), found.multipliers)
         short = np.abs(exact.point.values / exact.row_size)[tight | program.equal].max(initial=0)
         touching = moved | (onto <= program.lower) | (onto >= program.upper)
         if (short > 1e-13 or not exact.optimal) and 0 < (~touching).sum() >= tight.sum():
             lower, upper = (np.where(touching, onto, b) for b in (program.lower, program.upper))
             held = program.with_bounds(lower, upper, tight | program.equal)
             run = self._run(held, exact, Scaling.at(held, exact, "mean"), "exact")
-            exact = without_idle_prices(
-                program, examine(program, program.at(run.x), run.multipliers)
-            )
+            exact = examine(program, program.at(run.x), run.multipliers)
+            exact = without_idle_prices(program, exact)
         found = exact if exact.optimal else found
         if _prices_slack_limits(program, found):
             from lotwise.solving.local.stationary import polished
@@ -137,8 +133,8 @@ def _prices_slack_limits(program: Program, found: Candidate) -> bool:
 
 
 def _off_roots(program: Program, here: Candidate) -> tuple[Program, Candidate]:
-    """Near 0 under a root no Newton step is any good. What is pushed down there is held down,
-    in its present proportions, and the rest starts clear of it."""
+    """Newton steps fail near 0 under a root. So the variables that the gradient pushes towards 0
+    are fixed there, in their present proportions, and the others are moved away from it."""
     share = here.x / program.typical
     if not (near := program.lifted & (share < 1e-7)).any():
         return program, here

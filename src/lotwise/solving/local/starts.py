@@ -1,4 +1,4 @@
-"""Seeded points to start from, and to hold a bound against."""
+"""Seeded random points, for multistart and for testing a bound against plans."""
 
 import numpy as np
 
@@ -23,9 +23,8 @@ def draw(
     shape, lower = (count, program.size), program.lower
     centre = np.clip(program.start, lower, ceiling)
     spread = np.exp(random.uniform(-3, 3, shape) * random.choice([1, 1, 1, 2.5], shape))
-    x = np.where(
-        lower >= 0, centre * spread, centre + program.typical * random.normal(size=shape) * spread
-    )
+    shifted = centre + program.typical * random.normal(size=shape) * spread
+    x = np.where(lower >= 0, centre * spread, shifted)
     x = np.where(x < lower, 2 * lower - x, x)
     kind, share = random.uniform(size=shape), random.uniform(size=shape)
     boxed = np.isfinite(lower) & np.isfinite(ceiling)

@@ -1,4 +1,8 @@
-"""Whether a point is stationary, of which kind, and a move that improves it."""
+"""Newton's method on ∇f + λ·∇g = 0 with an active set, and the second-order test of its result.
+
+A stationary point is a local optimum if the Hessian of the Lagrangian is positive definite on the
+null space of the active limits (the reduced Hessian).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,10 +17,9 @@ from lotwise import clock
 from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate, examine_at, without_idle_prices
 from lotwise.solving.local.projection import Face, Linearization, project, restore
-from lotwise.tolerances import FLAT
+from lotwise.tolerances import ACTIVE_DISTANCE, FLAT, MIN_DESCENT
 
 MAX_DENSE_VARIABLES = 300  # up to this many variables, every eigenvalue is found
-ACTIVE_DISTANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,38 +38,35 @@ def objective_size(here: Candidate) -> float:
 
 
 def gain(before: Candidate, after: Candidate) -> float:
-    """Term by term, so that a large constant in the objective costs no digits."""
+    """The fall in the objective, summed term by term so that a large constant costs no digits."""
     own = before.point.layout.part_row == 0
     return float((before.point.parts[own] - after.point.parts[own]).sum())
 
 
-def even_scale(here: Candidate) -> np.ndarray:
-    """Units in which every variable's curvature is about 1, for a cheap item as for a dear one."""
+def _linearized(program: Program, here: Candidate) -> Linearization:
+    """In units that give every variable a curvature of about 1, whatever its item costs."""
     sensitivities = here.gradient_size * here.scale
     sound = np.isfinite(sensitivities) & (here.gradient_size > 1e-290)
     usual = float(np.median(sensitivities[sound])) if sound.any() else 1.0
-    return np.asarray(
-        here.scale / np.sqrt(np.where(sound, np.maximum(sensitivities, 1e-14 * usual), usual))
-    )
+    curvature = np.where(sound, np.maximum(sensitivities, 1e-14 * usual), usual)
+    return Linearization.at(program, here, here.scale / np.sqrt(curvature))
 
 
 def _within(linear: Linearization, radius: np.ndarray) -> np.ndarray:
     """The rows that a move of `radius` in each variable could bring to 0."""
-    return np.asarray(
-        linear.equal | (-linear.values <= abs(linear.normals) @ (radius / linear.scale))
-    )
+    change = abs(linear.normals) @ (radius / linear.scale)
+    return np.asarray(linear.equal | (-linear.values <= change))
 
 
 def implied(program: Program, here: Candidate, radius: np.ndarray) -> tuple[Candidate, np.ndarray]:
-    """The point with the multipliers that fit it best, and the rules that they put to work."""
-    linear = Linearization.at(program, here, even_scale(here))
+    """The point with its least-squares multipliers, and the rows that those make active."""
+    linear = _linearized(program, here)
     near = _within(linear, radius + ACTIVE_DISTANCE * here.scale)
     prices = np.zeros(len(near))
     normals = linear.normals[np.flatnonzero(near)]
     prices[near] = project(normals, prices[near], linear.equal[near], -linear.gradient)[1]
-    return examine_at(program, here.x, linear.multipliers(program, prices)), linear.equal | (
-        prices > 0
-    )
+    active = linear.equal | (prices > 0)
+    return examine_at(program, here.x, linear.multipliers(program, prices)), active
 
 
 def _hessian(here: Candidate, scale: np.ndarray) -> Any:
@@ -88,9 +88,7 @@ def _reduced(hessian: Any, face: Face, shift: float = 0.0) -> Any:
     return LinearOperator(hessian.shape, matvec=times, dtype=float)
 
 
-def _newton_step(
-    linear: Linearization, hessian: Any, chosen: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _newton_step(linear: Linearization, hessian: Any, chosen: np.ndarray) -> tuple[np.ndarray, ...]:
     face = Face(linear.normals, chosen)
     step = face.nearest(np.zeros(face.size), linear.values)[0]
     wanted = -face.nearest(linear.gradient + hessian @ step)[0]
@@ -98,9 +96,8 @@ def _newton_step(
         basis = _basis(face)
         step += basis @ np.linalg.lstsq(basis.T @ (hessian @ basis), basis.T @ wanted, 1e-11)[0]
     elif length := np.linalg.norm(wanted):
-        step += face.along(
-            length * minres(_reduced(hessian, face), wanted / length, maxiter=300)[0]
-        )
+        direction = minres(_reduced(hessian, face), wanted / length, maxiter=300)[0]
+        step += face.along(length * direction)
     return step, face.nearest(-linear.gradient - hessian @ step)[1]
 
 
@@ -117,7 +114,7 @@ def stationary_near(
     """Newton's method on the KKT conditions, which finds a saddle as readily as an optimum."""
     for _ in range(15):
         clock.tick()
-        linear = Linearization.at(program, here, even_scale(here))
+        linear = _linearized(program, here)
         hessian = _hessian(here, linear.scale)
         noise = 1e-11 * np.abs(linear.gradient).max(initial=0)
         for attempt in range(8):
@@ -155,68 +152,50 @@ def shape_of(program: Program, here: Candidate, convex: bool) -> Shape:
     """The kind of a stationary point, by the reduced Hessian. A saddle comes with a better plan."""
     if convex and program.size > MAX_DENSE_VARIABLES:
         return Shape("local_optimum")
-    linear = Linearization.at(program, here, even_scale(here))
+    linear = _linearized(program, here)
     near = _within(linear, ACTIVE_DISTANCE * here.scale)
     first_bound = program.rows - 1
     gradient_size = here.gradient_size * linear.scale
-    prices = np.concatenate(
-        [
-            here.multipliers[1:] * np.nan_to_num(linear.lengths[:first_bound], posinf=0),
-            -linear.normals[first_bound:] @ (here.gradient * linear.scale),
-        ]
-    )
+    of_rows = here.multipliers[1:] * np.nan_to_num(linear.lengths[:first_bound], posinf=0)
+    of_bounds = -linear.normals[first_bound:] @ (here.gradient * linear.scale)
+    prices = np.concatenate([of_rows, of_bounds])
     # A limit that touches but has no price may be left, so it must not narrow the test.
-    firm = linear.equal | (near & (prices > FLAT * (abs(linear.normals) @ gradient_size)))
-    face, hessian = Face(linear.normals, firm), _hessian(here, linear.scale)
+    binding = linear.equal | (near & (prices > FLAT * (abs(linear.normals) @ gradient_size)))
+    face, hessian = Face(linear.normals, binding), _hessian(here, linear.scale)
     if program.size <= MAX_DENSE_VARIABLES:
         basis = _basis(face)
         values, vectors = np.linalg.eigh(basis.T @ (hessian @ basis))
         vectors, listed = basis @ vectors, values
     else:
         start = face.along(np.random.default_rng(0).normal(size=program.size))
+        shifted, start = _reduced(hessian, face, 1.0), start + 1e-12
         try:
-            values, vectors = eigsh(
-                _reduced(hessian, face, 1.0),
-                1,
-                which="SA",
-                v0=start + 1e-12,
-                ncv=40,
-                tol=1e-4,
-                maxiter=100,
-            )
+            values, vectors = eigsh(shifted, 1, which="SA", v0=start, ncv=40, tol=1e-4, maxiter=100)
         except ArpackNoConvergence:
             return Shape(None)
         values, listed = values - 1, None
     if convex or not len(values) or values[0] > FLAT:
         return Shape("local_optimum", listed)
-    certain = values[0] < -FLAT and not (near & ~firm).any()
-    found = [
-        better
-        for vector in vectors[:, values <= FLAT].T[:4]
-        for side in (1, -1)
-        if (
-            better := _walk(
-                program, here, side * vector, linear.scale, firm, 0.5 if certain else 0.03
-            )
-        )
-    ]
-    best = max(found, key=lambda other: gain(here, other), default=None)
+    certain = values[0] < -FLAT and not (near & ~binding).any()
+    steps = [side * vector for vector in vectors[:, values <= FLAT].T[:4] for side in (1, -1)]
+    share = 0.5 if certain else 0.03
+    found = (_line_search(program, here, step, linear.scale, binding, share) for step in steps)
+    best = max(filter(None, found), key=lambda other: gain(here, other), default=None)
     return Shape("saddle" if best or certain else "local_optimum", listed, best)
 
 
 @np.errstate(all="ignore")
 def downhill(program: Program, here: Candidate) -> Candidate | None:
     """A better feasible point, along the steepest descent that the limits leave open."""
-    linear = Linearization.at(program, here, even_scale(here))
+    linear = _linearized(program, here)
     values = np.where(linear.equal, 0, np.minimum(linear.values, 0))
     step, _ = project(linear.normals, values, linear.equal, -linear.gradient)
     longest = np.abs(step * linear.scale / here.scale).max(initial=0)
-    return (
-        _walk(program, here, step, linear.scale, None, min(2 * longest, 0.5)) if longest else None
-    )
+    share = min(2 * longest, 0.5)
+    return _line_search(program, here, step, linear.scale, None, share) if longest else None
 
 
-def _walk(
+def _line_search(
     program: Program,
     here: Candidate,
     step: np.ndarray,
@@ -224,11 +203,10 @@ def _walk(
     keep: np.ndarray | None,
     share: float,
 ) -> Candidate | None:
-    """The best of ever shorter moves along `step`, from `share` of a variable's size down."""
+    """A backtracking line search along `step`, which starts at `share` of a variable's size."""
     move = step * scale
     move = move * share / np.abs(move / here.scale).max()
-    # The point may pass a limit by a hair, and a gain of that order proves nothing.
-    best, most = None, 1e-12 * objective_size(here)
+    best, most = None, MIN_DESCENT * objective_size(here)
     for _ in range(10):
         x = np.clip(here.x + move, program.lower, program.upper)
         trial = restore(program, x, scale, keep)

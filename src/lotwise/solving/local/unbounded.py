@@ -1,4 +1,7 @@
-"""Showing that there is no best plan: plans that keep every limit and improve without end."""
+"""Unboundedness: a sequence of plans that keep every limit, along which f(x) falls without end.
+
+The evidence is numerical: plans at geometrically growing distances, each better than the last.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -14,16 +17,24 @@ from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate, examine, examine_at
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.verdict import Runaway
-from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE, SAME_OBJECTIVE
+from lotwise.tolerances import (
+    CONVERGING_GAINS,
+    FAR_IF_MOVING,
+    FAR_IF_STOPPED,
+    FEASIBLE,
+    FURTHER_POWERS,
+    HUGE_OBJECTIVE,
+    MIN_GAIN_GROWTH,
+    NEARLY_FEASIBLE,
+    POLE_DISTANCES,
+    POLE_GAIN_RATIO,
+    PROBE_FACTORS,
+    RAY_FACTORS,
+    RUNAWAY_FACTOR,
+    SAME_OBJECTIVE,
+)
 
-# As factors on a variable's start: where a solver that still moves may be running away, and where
-# one that has stopped may only have lost its last digits.
-FAR_IF_MOVING, FAR_IF_STOPPED = 1e7, 1e3
-HUGE_OBJECTIVE = 1e100  # an objective that no model with a best plan comes near
 MAX_GROWTH_STEPS = 100
-PROBE_FACTORS = (1e3, 1e6, 1e9)
-FURTHER_POWERS = (3, 6, 12, 24, 48)
-POLE_DISTANCES = (1e-6, 1e-9, 1e-12)
 
 
 @np.errstate(all="ignore")
@@ -37,7 +48,7 @@ def runaway_from(program: Program, found: Candidate) -> Runaway | None:
     ratio = np.abs(found.x) / program.typical
     up = (ratio > far) & np.where(found.x > 0, np.isinf(program.upper), np.isinf(program.lower))
     down = (ratio < 1 / far) & program.positive & (program.lower == 0)
-    for gone, factor in ((up, 1e2), (down, 1e-2)):
+    for gone, factor in ((up, RUNAWAY_FACTOR), (down, 1 / RUNAWAY_FACTOR)):
         if (gone := gone & (program.defined_by == 0)).any():
             # An item's other variables may have to follow, as its backorders follow its lot.
             with_item = np.isin(program.owner, program.owner[gone]) & (program.owner >= 0)
@@ -47,11 +58,8 @@ def runaway_from(program: Program, found: Candidate) -> Runaway | None:
                 further = (np.where(moved, found.x * factor**k, found.x) for k in FURTHER_POWERS)
                 if (gains := _gains(program, found, points)) and not _turns_back(program, further):
                     first = np.flatnonzero(gone)[np.argsort(~program.positive[gone], kind="stable")]
-                    return Runaway(
-                        first,
-                        np.sign(found.x[first[0]]) * np.inf if factor > 1 else 0.0,
-                        _limit(found, gains),
-                    )
+                    towards = np.sign(found.x[first[0]]) * np.inf if factor > 1 else 0.0
+                    return Runaway(first, towards, _limit(found, gains))
     return None
 
 
@@ -71,14 +79,14 @@ def _overflows(program: Program, found: Candidate) -> Runaway | None:
 
 
 def _limit(first: Candidate, gains: list[float]) -> float:
-    """Of the objective, from what it gains at steps of one factor: a geometric series."""
-    if not gains[-1] < 0.99 * gains[-2]:
+    """What the objective tends to, if its gains go on as a geometric series."""
+    if not gains[-1] < CONVERGING_GAINS * gains[-2]:
         return -np.inf
     return first.objective - sum(gains) - gains[-1] / (gains[-2] / gains[-1] - 1)
 
 
 def _turns_back(program: Program, points: Iterator[np.ndarray]) -> bool:
-    """Whether a limit bites or the objective worsens, anywhere that floats still reach."""
+    """Whether a limit is broken or the objective worsens at a point that does not overflow."""
     found = [examine_at(program, program.complete(x)) for x in points]
     found = [one for one in found if np.isfinite(one.point.parts).all()]
     broken = any(one.violation > NEARLY_FEASIBLE for one in found)
@@ -86,18 +94,17 @@ def _turns_back(program: Program, points: Iterator[np.ndarray]) -> bool:
 
 
 def _gain(program: Program, before: Candidate, after: Candidate) -> float:
-    """Term by term, to keep tiny gains. 0 unless `after` keeps the limits and is really better."""
+    """The fall in the objective, or 0 unless `after` is a plan and the fall exceeds rounding."""
     change = (after.point.parts - before.point.parts)[after.point.layout.part_row == 0]
     if after.violation > FEASIBLE:
         return 0.0
     real = change.sum() < -SAME_OBJECTIVE * np.abs(change).sum() or change.sum() == -np.inf
-    moved = before.x != after.x
-    if (
-        not real
-        or objective_ends(program, after.x, moved)[1] >= objective_ends(program, before.x, moved)[0]
-    ):
+    if not real:
         return 0.0
-    return float(-change.sum())
+    moved = before.x != after.x
+    worst_after = objective_ends(program, after.x, moved)[1]
+    best_before = objective_ends(program, before.x, moved)[0]
+    return 0.0 if worst_after >= best_before else float(-change.sum())
 
 
 def _gains(program: Program, base: Candidate, points: Iterator[np.ndarray]) -> list[float]:
@@ -109,7 +116,7 @@ def _gains(program: Program, base: Candidate, points: Iterator[np.ndarray]) -> l
         if not (gain := _gain(program, base, further)):
             return []
         gains.append(gain)
-        if gain == np.inf:  # past the largest float
+        if gain == np.inf:  # The objective has overflowed.
             return [*gains, gain]
         base = further
     return gains
@@ -117,16 +124,11 @@ def _gains(program: Program, base: Candidate, points: Iterator[np.ndarray]) -> l
 
 @np.errstate(all="ignore")
 def pursued(program: Program, found: Candidate, solver: LocalSolver) -> Runaway | None:
-    """Solve within ever wider walls. That follows a runaway along a curved limit."""
+    """Solve within ever wider bounds, which follows a runaway along a curved limit."""
     typical, own = program.typical, program.defined_by == 0
     vanishing = program.positive & (program.lower == 0)
-    if not (
-        own
-        & (
-            (np.abs(found.x) > FAR_IF_STOPPED * typical)
-            | (vanishing & (found.x < typical / FAR_IF_STOPPED))
-        )
-    ).any():
+    large, small = np.abs(found.x) > FAR_IF_STOPPED * typical, found.x < typical / FAR_IF_STOPPED
+    if not (own & (large | (vanishing & small))).any():
         return None
     reached: list[Candidate] = []
     x = found.x
@@ -134,8 +136,8 @@ def pursued(program: Program, found: Candidate, solver: LocalSolver) -> Runaway 
         floor = np.where(vanishing, typical / radius, -radius * typical)
         lower = np.where(own & (vanishing | np.isinf(program.lower)), floor, program.lower)
         upper = np.where(own & np.isinf(program.upper), radius * typical, program.upper)
-        walled = program.with_bounds(np.minimum(lower, upper), np.maximum(lower, upper))
-        x = solver.solve(walled, x).x
+        boxed = program.with_bounds(np.minimum(lower, upper), np.maximum(lower, upper))
+        x = solver.solve(boxed, x).x
         reached.append(examine_at(program, x))
         high = (upper < program.upper) & (x > upper / 2)
         low = (lower > program.lower) & (x < np.where(vanishing, 2 * lower, lower / 2))
@@ -188,15 +190,13 @@ def beyond(program: Program, stuck: Candidate) -> Runaway | None:
 
 
 def _falls_for_ever(program: Program, point: Callable[[float], np.ndarray]) -> bool:
-    """Each step a thousand times nearer gains no less than the one before."""
+    """Whether each step a thousand times nearer to the pole gains as much as the one before."""
     found = [examine_at(program, point(share)) for share in POLE_DISTANCES]
-    if not all(
-        one.feasible and (program.lower <= one.x).all() and (one.x <= program.upper).all()
-        for one in found
-    ):
+    inside = (((program.lower <= one.x) & (one.x <= program.upper)).all() for one in found)
+    if not (all(inside) and all(one.feasible for one in found)):
         return False
     first, second = (_gain(program, before, after) for before, after in pairwise(found))
-    return bool(first > 0 and second >= 0.995 * first)
+    return bool(first > 0 and second >= POLE_GAIN_RATIO * first)
 
 
 def _poles(program: Program, x: np.ndarray) -> Iterator[tuple[int, float]]:
@@ -244,34 +244,31 @@ def look_far(
         for index in hint.variables[order[:3]]:
             if _rises_for_ever(program, base, index, solver):
                 return Runaway(np.array([index]), np.inf)
-    size = np.where(
-        program.integer, np.maximum(base.x, program.step), np.maximum(base.x, program.typical)
-    )
+    size = np.maximum(base.x, np.where(program.integer, program.step, program.typical))
     for found in families:
         free = found[unbounded[found]]
         singles = free[: min(20, 50_000 // program.size), None] if len(free) > 1 else []
         for chosen in [free, *singles] if len(free) else []:
             moved = np.isin(np.arange(program.size), chosen)
-            points = (np.where(moved, factor * size, base.x) for factor in (1e9, 1e12, 1e15))
+            points = (np.where(moved, factor * size, base.x) for factor in RAY_FACTORS)
             if (gains := _gains(program, base, points)) and gains[-1] >= gains[-2]:
                 return Runaway(chosen, np.inf)
     return None
 
 
 def _rises_for_ever(program: Program, base: Candidate, index: int, solver: LocalSolver) -> bool:
-    """Hold one variable ever further out, and let its item adapt while the rest may give way."""
+    """Whether the gain keeps growing as one variable is fixed ever further out."""
     gains, item, stepped = [], program.owner == program.owner[index], program.integer
+    size = (base.x if stepped[index] else program.typical)[index]
     for factor in PROBE_FACTORS:
         lower, upper = (np.where(stepped, base.x, end) for end in (program.lower, program.upper))
-        lower[index] = upper[index] = (
-            factor * (base.x if stepped[index] else program.typical)[index]
-        )
-        # A ceiling for the others, or a second runaway would keep the solver from settling.
+        lower[index] = upper[index] = factor * size
+        # The others are capped, or a second runaway would keep the solver from settling.
         upper = np.minimum(upper, np.maximum(lower, 1e3 * np.maximum(base.x, program.typical)))
         held = program.with_bounds(lower, upper)
         reached = solver.solve(held, np.where(item, program.start, base.x), rounds=3)
         if not reached.violation < NEARLY_FEASIBLE:
             return False
         gains.append(base.objective - reached.objective)
-    rise = gains[2] - gains[1]
-    return bool(gains[2] > max(10 * gains[1], 0) and rise > 10 * max(gains[1] - gains[0], 0))
+    grows = gains[2] > max(MIN_GAIN_GROWTH * gains[1], 0)
+    return bool(grows and gains[2] - gains[1] > MIN_GAIN_GROWTH * max(gains[1] - gains[0], 0))

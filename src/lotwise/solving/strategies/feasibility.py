@@ -1,4 +1,4 @@
-"""Is there any plan? min t subject to g(x) ≤ t·size, whose multipliers may prove a no."""
+"""Phase one: min t subject to g(x) ≤ t·size. If t > 0, its multipliers may prove infeasibility."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,20 +17,17 @@ from lotwise.solving.local.starts import screened
 from lotwise.solving.strategies.certificate import refutes
 from lotwise.solving.strategies.search import Search
 from lotwise.solving.verdict import Evidence, Source
-from lotwise.tolerances import FEASIBLE, NEARLY_FEASIBLE
+from lotwise.tolerances import FEASIBLE, MIN_LOT_FACTOR, NEARLY_FEASIBLE
 
 MAX_MOVE_FACTOR = 1e10  # how far a variable may go in one run, as a factor
-MIN_LOT_FACTOR = 1e-6  # as a factor on a variable's start
-MIN_VARIABLES_FOR_PRICES = (
-    300  # variables from which prices settle the question sooner than Ipopt does
-)
+MIN_VARIABLES_FOR_PRICES = 300  # from here on, decomposition decides sooner than Ipopt does
 MORE_STARTS = 4
-PROXIMAL_WEIGHT = 1e-8  # towards the start, beside the violation
+PROXIMAL_WEIGHT = 1e-8  # the weight of the distance from the start, beside the violation
 
 
 @dataclass(frozen=True)
 class Descent:
-    """The least by which some limits must be broken, as far as one descent shows."""
+    """The result of one local minimization of the worst violation."""
 
     here: Candidate
     multipliers: np.ndarray
@@ -62,17 +59,15 @@ def seek_plan(search: Search) -> Candidate | None:
         sound = RowFacts(core, logs=False).sound_rows()
         if not sound[1:].all() and (sound & every).any():
             part = restricted(core, sound)
-            convex = descend(
-                part.program, every[part.rows], here.x, effort.solver, until_refuted=True
-            )
+            rows = every[part.rows]
+            convex = descend(part.program, rows, here.x, effort.solver, until_refuted=True)
             if convex.refuted:
                 _refuted(evidence, convex.here.x, part.multipliers(convex.multipliers))
                 return None
         points, _, violation = screened(core, effort.random)
         order = np.argsort(violation, kind="stable")
-        nearest = np.append(
-            order[:2], effort.random.permutation(order[np.isfinite(violation[order])])
-        )
+        finite = order[np.isfinite(violation[order])]
+        nearest = np.append(order[:2], effort.random.permutation(finite))
         for x in points[nearest[: MORE_STARTS if core.size < 2000 else 1]]:
             found.append(descend(core, every, x, effort.solver, until_refuted=True))
             if found[-1].feasible or found[-1].refuted:
@@ -81,7 +76,7 @@ def seek_plan(search: Search) -> Candidate | None:
     if last.feasible and last.here.feasible:
         return last.here
     if not last.refuted:
-        clock.tick()  # descents that were cut short show nothing
+        clock.tick()  # Descents that the clock cut short show nothing.
     best = last if last.refuted else min(found, key=lambda one: (not one.settled, one.worst))
     evidence.nearest_point = evidence.nearest_point or best.here
     _refuted(evidence, best.here.x, best.multipliers, proven=best.refuted)
@@ -102,7 +97,7 @@ def _refuted(
 
 @np.errstate(all="ignore")
 def _by_prices(evidence: Evidence) -> Candidate | None:
-    """Where no plan exists, the dual's prices grow in the direction of a proof. None: undecided."""
+    """Where no plan exists, the prices diverge along a Farkas ray. Returns None if undecided."""
     core = evidence.core
     if (dual := dual_for(core)) is None:
         return None
@@ -139,27 +134,20 @@ def descend(
     for attempt in range(5):
         size = np.where(empty, np.fmin(here.row_size, first), np.abs(program.offset))
         elastic = least_violation(program, relaxed, size)
-        if not attempt:  # or the barrier alone would place the variables that have room
-            elastic = replace(
-                elastic, program=near_start(elastic.program, PROXIMAL_WEIGHT / (program.size + 1))
-            )
+        if not attempt:  # Otherwise the barrier alone would place the variables that have room.
+            proximal = near_start(elastic.program, PROXIMAL_WEIGHT / (program.size + 1))
+            elastic = replace(elastic, program=proximal)
         lower, upper = elastic.program.lower[:-1], elastic.program.upper[:-1]
         scale = np.where(np.isfinite(here.scale), here.scale, program.typical)
-        least = np.maximum(
-            np.where(program.positive, scale / MAX_MOVE_FACTOR, -MAX_MOVE_FACTOR * scale), floor
-        )
-        lower[:], upper[:] = (
-            np.clip(least, lower, upper),
-            np.clip(MAX_MOVE_FACTOR * scale, lower, upper),
-        )
+        most = MAX_MOVE_FACTOR * scale
+        least = np.maximum(np.where(program.positive, scale / MAX_MOVE_FACTOR, -most), floor)
+        lower[:], upper[:] = np.clip(least, lower, upper), np.clip(most, lower, upper)
         elastic.program.start[:-1] = np.maximum(scale, program.typical)
         over = np.nan_to_num(excess(program, here) / size, nan=1.0)[relaxed].max(initial=0)
         reached = solver.solve(elastic.program, np.append(here.x, 1.5 * over + 1.1), rounds=1)
         here = examine_at(program, reached.x[:-1])
-        share = excess(program, here) / np.where(
-            empty, np.fmin(here.row_size, first), here.row_size
-        )
-        worst = float(np.nan_to_num(share, nan=np.inf).max(initial=0))
+        row_size = np.where(empty, np.fmin(here.row_size, first), here.row_size)
+        worst = float(np.nan_to_num(excess(program, here) / row_size, nan=np.inf).max(initial=0))
         multipliers = elastic.multipliers(reached.multipliers)
         settled = solver.converged and reached.violation < NEARLY_FEASIBLE
         refuted = until_refuted and worst > FEASIBLE and refutes(program, here.x, multipliers)
@@ -178,7 +166,7 @@ def excess(program: Program, here: Candidate) -> np.ndarray:
 
 
 def _floor(program: Program, relaxed: np.ndarray) -> np.ndarray:
-    """Keeps a lot from meeting a capacity of 0 by shrinking into the rounding error."""
+    """Lower bounds for the positive variables whose relaxed rows all have a capacity of 0."""
     layout = program.evaluator
     entries, sized = relaxed[layout.jac_row], program.offset[layout.jac_row] != 0
     held = np.zeros(program.size, dtype=bool)
