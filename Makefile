@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install -qq --disable-pip-version-check -c constraints.txt
 
-.PHONY: papers test soak lint bench wheel-check clean
+.PHONY: papers test test-slow soak lint bench wheel-check clean
 
 papers: .venv/.base
 	$(BIN)/lotwise reproduce
 
 test: .venv/.test
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto -m "not slow"
+
+test-slow: .venv/.test
+	$(BIN)/python -m pytest -q -n auto -m slow
 
 soak: .venv/.base
 	PYTHONPATH=tests $(BIN)/python -m soak $(SOAK)

@@ -10,6 +10,7 @@ from scipy.optimize import minimize_scalar
 from test_docs import BLOCK, ROOT
 
 
+@pytest.mark.slow
 def test_the_recipe(tmp_path):
     package = tmp_path / "lotwise"
     shutil.copytree(ROOT / "src" / "lotwise", package)

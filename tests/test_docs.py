@@ -38,6 +38,7 @@ def run_session(text, cli, monkeypatch):
                 assert squeezed(part) in squeezed(ran.err + ran.out), f"{command}\n{ran.out}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_page_runs(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -25,6 +25,7 @@ def least_cost(floor):
     return (60 * demand / best + holding * best / 2).sum()
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_shows_what_its_text_says(tmp_path, monkeypatch):
     for name in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR"):
         monkeypatch.setenv(name, str(tmp_path / name))

@@ -31,6 +31,7 @@ def everything():
     return lotwise.reproduce()
 
 
+@pytest.mark.slow
 def test_the_summary_fits_one_screen_and_has_every_paper(everything):
     screen = io.StringIO()
     print_document(document_of(everything), Console(file=screen, width=80))

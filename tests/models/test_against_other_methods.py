@@ -116,6 +116,7 @@ def test_multi_warehouse_against_every_face_of_the_simplex(seed):
     assert solution.proof == ("convex" if convex else "global")
 
 
+@pytest.mark.slow
 def test_locations_are_independent():
     cases = [random_case("multi_warehouse", seed, 15) for seed in range(3)]
     items = {
@@ -141,6 +142,7 @@ def shelf_item(row, price, peak, share):
     return ((price - row["unit_cost"]) * sold - row["order_cost"] - loss * held) / cycle
 
 
+@pytest.mark.slow
 @seeds
 def test_display_pricing_against_a_grid(seed):
     case = random_case("display_pricing", seed, 2)

@@ -94,6 +94,7 @@ def by_python(step, levels):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["vector", "general"])
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(
@@ -161,6 +162,7 @@ def test_costs_that_each_use_the_two_before(route):
         run(40)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "plain"),
     [

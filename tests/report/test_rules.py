@@ -41,6 +41,7 @@ def test_a_soft_limit_says_how_far_it_is_passed(cli, case):
     assert [row["over"] for row in answer["limits"]] == [pytest.approx(61.356286), None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", [["solve"], ["check"], ["compare"], ["sensitivity"], ["sweep", "order_cost=50,60"]]
 )
@@ -88,6 +89,7 @@ def test_a_sweep_tables_and_plots_its_measures(cli, case):
     assert (curve.x, curve.y) == (pytest.approx([10, 20, 30]), pytest.approx(stock))
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_penalty_shows_where_the_limit_is_kept(case):
     limits = [SOFT.replace("penalty 3", "penalty rent")]
     result = lotwise.sweep(lotwise.load(case("rent = 1\n"), limits=limits), "rent=3,30", jobs=2)

@@ -141,6 +141,7 @@ def test_measures(three, route):
     assert not solution.whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_takes_the_forms(model):
     given = random_case(model, 1, size=3)

@@ -40,6 +40,7 @@ def printed_limit_case(seed, mixed):
     return {**case, "options": {"decay": "taylor", "storage": "printed"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "optimum"),
     [(2, 27_900_436.07), (3, 6_984_447.53), (4, 10_945_380.46), (5, 2_746_545.87)],

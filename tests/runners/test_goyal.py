@@ -46,6 +46,7 @@ def one_item(seed):
     return lotwise.load(random_case("display_pricing", seed, size=1))
 
 
+@pytest.mark.slow
 def test_the_first_inferred_row_is_a_saddle(report):
     shelf = shelf_of("goyal/inferred_1")
     point = four_steps(shelf)
@@ -216,6 +217,7 @@ def test_conditions_against_differences_of_the_pyomo_model(seed):
     assert [name for name, error in errors.items() if error > AGREES_WITHIN] == ["(14)"]
 
 
+@pytest.mark.slow
 def test_on_random_cases_the_algorithm_ends_at_a_feasible_stationary_point():
     steps = set()
     for seed in range(20):

@@ -59,7 +59,7 @@ class Hunt:
                 answer = {"status": "crashed", "proof": None, "message": traceback.format_exc(-2)}
         self.seconds += (seconds := clock.now() - began)
         self.answers.append(answer)
-        if seconds > (allowed := 1.1 * problem.flags["time_limit"] + 2):
+        if seconds > (allowed := 1.1 * problem.flags.get("time_limit", 60) + 2):
             self.note("wrong", "clock", problem, f"took {seconds:.1f} s, of {allowed:.1f} allowed")
         for leak in [w for w in caught if w.category is RuntimeWarning][:1]:
             self.note("wrong", "warning", problem, f"{leak.filename}:{leak.lineno} {leak.message}")

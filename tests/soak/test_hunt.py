@@ -9,12 +9,14 @@ SEEDS = [(kind, seed) for kind in KINDS for seed in range(1 if kind == "long" el
 ONCE_WRONG = [("conflict", 7), ("conflict", 43), ("twins", 49), ("uncertain", 3), ("runaway", 3)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "seed"), SEEDS + ONCE_WRONG)
 def test_no_wrong_claim_and_no_failure(kind, seed):
     this = hunt(seed, kind)
     assert not this.found("wrong") + this.found("failed")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed",
     [

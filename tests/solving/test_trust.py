@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")
 BOTH = pytest.mark.parametrize("solver", [None, pounce()], ids=["built in", "executable"])
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize(
     ("name", "settings", "rule", "capacity"),
@@ -53,6 +54,7 @@ def test_prices_by_finite_differences(name, settings, rule, capacity, solver):
     assert solution.notes == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_an_executable_on_path_gives_the_same_plan(model, tmp_path, monkeypatch):
     shutil.copy(pounce(), tmp_path / ("ipopt.exe" if os.name == "nt" else "ipopt"))
@@ -93,6 +95,7 @@ UNITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "factors", [(1e6, 1, 1), (1e-6, 1e6, 1), (1, 1e-6, 1e3), (1e6, 1e-6, 1e-6)]
 )
@@ -161,6 +164,7 @@ def test_a_solver_that_claims_success_is_not_believed(cli, monkeypatch):
     assert (ran.code, ran.json["status"], ran.json["objective"]) == (3, "failed", None)
 
 
+@pytest.mark.slow
 def test_the_seed_fixes_the_search():
     case = random_case("display_pricing", 0, 30)
     assert lotwise.solve(case, seed=4).items.equals(lotwise.solve(case, seed=4).items)

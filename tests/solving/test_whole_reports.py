@@ -23,6 +23,7 @@ def test_json_and_terminal_label_the_prices(cli):
     assert "investment is binding at 16,000" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("paper", "setting", "limits", "conflict"),
     [

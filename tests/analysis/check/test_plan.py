@@ -185,6 +185,7 @@ def test_another_optimum_than_the_solvers_is_optimal():
     assert lotwise.check(case, {"stock": [12.5, 87.5]}).verdict == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_random_cases_with_limits_and_costs(model, tmp_path):
     name = "stock" if model == "multi_warehouse" else "quantity"

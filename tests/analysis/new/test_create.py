@@ -13,6 +13,7 @@ from lotwise.case.locate import shipped_cases
 EXAMPLE = re.compile(r"^# (?=\w+ = )", re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", shipped_cases())
 def test_a_shipped_case_is_copied_whole_and_its_examples_solve(name):
     path = lotwise.new("mine", paper=name).path

@@ -44,6 +44,7 @@ def homeless(tmp_path):
     return case
 
 
+@pytest.mark.slow
 def test_processes_need_no_files(homeless):
     seen = []
     result = lotwise.sweep(homeless, SPEC, jobs=2, progress=lambda *step: seen.append(step[:2]))
@@ -52,6 +53,7 @@ def test_processes_need_no_files(homeless):
     assert (seen[0], seen[-1]) == ((0, 9), (9, 9))
 
 
+@pytest.mark.slow
 def test_a_non_convex_point_is_that_of_a_lone_solve_whatever_the_chunks():
     case = lotwise.load(random_case("display_pricing", 3, size=2))
     values = [40.0, 140.0, 90.0]
@@ -62,6 +64,7 @@ def test_a_non_convex_point_is_that_of_a_lone_solve_whatever_the_chunks():
             assert result.points["objective"].tolist() == alone
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_matches_the_serial_run(cli, homeless):
     from distributed import Client, LocalCluster
 

@@ -57,6 +57,7 @@ def test_a_copied_model_file_takes_the_vector_route_when_large(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ordering",
     [

@@ -65,6 +65,7 @@ expressions = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(expressions)
 def test_whatever_is_called_convex_lies_under_its_chords(text):

@@ -175,6 +175,7 @@ STEPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("named", [False, True])
 @pytest.mark.parametrize("step", STEPS)
 def test_any_shape_of_nesting_keeps_its_value_and_slope(step, named):

@@ -27,6 +27,7 @@ def with_limits(model, seed, size=8):
     return case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("model", ITEMWISE)
 def test_both_routes_give_one_answer(model, seed):

@@ -169,6 +169,7 @@ def test_logic_against_its_truth_table(rule):
     assert pyo.value(m.rule.expr) is True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["SOS2", "CC", "MC", "LOG", "INC", "DCC", "DLOG"])
 def test_piecewise_in_each_representation(form):
     m = pyo.ConcreteModel()

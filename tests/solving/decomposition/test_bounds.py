@@ -41,6 +41,7 @@ def stock_or_not(seed, size):
     return m, cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_stock_or_not_against_every_assortment(seed):
     model, cost = stock_or_not(seed, 7)
@@ -76,6 +77,7 @@ def test_wavy_items_under_a_limit_against_a_grid(seed):
     assert found.bound <= best + 1e-9 and found.objective == approx(best, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_items_on_one_shelf_are_proven_and_no_start_beats_the_bound(request):
     case = random_case("display_pricing", 0, 4)
     found = lotwise.solve(case, global_=True)
@@ -101,6 +103,7 @@ def test_a_weighted_fill_rate_is_bounded_over_ranges_with_no_end(model, request)
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_suppliers_many_items_against_a_scan_of_its_cycle(seed):
     random, size = np.random.default_rng(seed), 25

@@ -17,6 +17,7 @@ def case(limits, **more):
     return {"model": "multi_item_eoq", "items": items, "parameters": parameters, "limits": limits}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"pack_size": 35}, {"backorder_cost": 4}])
 @pytest.mark.parametrize(
     ("rules", "numbers"),

@@ -156,6 +156,7 @@ def test_no_holding_cost_is_fine_under_a_budget():
     assert solve("soltan", set={"holding_rate": 0}).objective == approx(4891.290141 - 0.09 * 16_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limits",
     [

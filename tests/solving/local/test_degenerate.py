@@ -43,6 +43,7 @@ def test_huge_multipliers_do_not_pass_the_recheck(size):
     assert (found.feasible, found.optimal) == (True, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("rule", ["sum(stock) <= 1000", "sum(stock) == 1000"])
 def test_a_limit_that_repeats_an_equality_changes_nothing(seed, rule):

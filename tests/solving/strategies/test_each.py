@@ -59,11 +59,11 @@ GRID = np.linspace(-3, 3, 600_001)
 ROOM = {"room": "sum(quantity) <= 410"}
 
 
-def test_limits_that_leave_one_point():
-    found = lotwise.solve(shop(limits={"set": "quantity == 100"}))
+def test_fixed_point(only):
+    found = only(shop(limits={"set": "quantity == 100"}), "fixed point")
     assert (found.proof, found.objective) == ("convex", approx(cost(np.full(3, 100))))
     clash = shop(limits={"set": "quantity == 100", "room": "sum(quantity) <= 299"})
-    assert lotwise.solve(clash).status == "infeasible"
+    assert only(clash, "fixed point").status == "infeasible"
 
 
 def test_linear_solver(only):

@@ -1,5 +1,6 @@
 """Strategies that look for plans, and give no bound."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,15 @@ from lotwise.tolerances import WRONG_SIDE
 
 FEWEST_STARTS = 3  # are made before multistart gives up
 STEPS_EACH = 80  # on average. Where Ipopt needs more, it is stalling, and more starts will too
+
+
+def fixed_point(search: Search) -> None:
+    """The bounds leave one point, which is the plan or shows that there is none."""
+    evidence, core = search.evidence, search.core
+    only = evidence.nearest_point = examine_at(core, core.complete(core.lower.clip(-1e300)))
+    evidence.offer(replace(only, residuals=0 * only.residuals, complementarity=0.0))
+    if not only.feasible and np.isfinite(only.violation + only.objective):
+        evidence.raise_bound(math.inf, Source.CONVEX)
 
 
 def local_solve(search: Search) -> None:

@@ -62,6 +62,7 @@ def _beside_scip(s: Search) -> float:
     return 2 / 3 if _suits_scip(s) and s.core.size <= MAX_SCIP_RIVAL else 1.0
 
 
+ALL_FIXED: Need = (lambda s: not s.core.free.any(), "there is something to decide")
 MILP: Need = (_is_milp, "this is not a linear model with whole variables, or is a long table")
 NOT_MILP: Need = (lambda s: not _is_milp(s), "the linear solver has had its turn")
 CONVEX: Need = (lambda s: s.convex, "the model has steps, or is not shown convex")
@@ -97,6 +98,7 @@ NEW_BOUND: Need = (
 
 STRATEGIES = (
     # A plan.
+    Strategy("fixed point", heuristics.fixed_point, (ALL_FIXED, NO_STEPS), 1.0),
     Strategy("linear solver", whole.branch_and_cut, (MILP,), 0.9),
     Strategy("convex by prices", convex.by_prices, (CONVEX, OPTIMIZING), 0.9),
     Strategy("convex by Ipopt", convex.by_ipopt, (CONVEX, OPTIMIZING, BOUNDED_PRICES), 0.9),
