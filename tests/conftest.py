@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import time
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from hypothesis import settings
 from lotwise import clock
 from lotwise.cli.main import run
 
+# Idle BLAS threads spin, which would count on the CPU clock below. NumPy is not imported yet.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -225,6 +225,8 @@ def test_growth_past_the_largest_float_is_a_runaway():
     found = lotwise.solve(m)
     assert found.status == "unbounded"
     assert "price" in found.message
+    m.far = pyo.Constraint(expr=m.price**0.5 + m.cycle**0.5 <= 1e3)
+    assert lotwise.solve(m, time_limit=3).status != "unbounded"
 
 
 def test_whole_numbers_below_zero_are_searched_too(only):

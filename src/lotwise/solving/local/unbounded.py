@@ -70,10 +70,13 @@ def _overflows(program: Program, found: Candidate) -> Runaway | None:
         clock.tick()
         x = np.where(gone, np.where(program.integer, 2.0, 1.2) * found.x, found.x)
         further = examine_at(program, x)
-        if not (further.point.values[1:] <= 0).all() or further.objective >= found.objective:
-            return None
         if not np.isfinite(further.objective):
-            return Runaway(np.flatnonzero(gone), np.inf)
+            beyond = (examine_at(program, np.where(gone, x * far, x)) for far in (1, 1e3, 1e9))
+            limits = np.array([one.point.values[1:] for one in beyond])
+            kept = np.where(program.equal[1:], limits == 0, limits <= 0).all()
+            return Runaway(np.flatnonzero(gone), np.inf) if kept else None
+        if not (further.feasible and further.objective < found.objective):
+            return None
         found = further
     return None
 
