@@ -12,6 +12,7 @@ from lotwise.program.compiled import Compiled
 from lotwise.program.from_pyomo.switches import Step
 from lotwise.program.from_pyomo.variables import Helper
 from lotwise.program.node import walk
+from lotwise.solving.messages import UNFINISHED
 from lotwise.solving.solution import Solution
 from lotwise.tolerances import FEASIBLE, ROUNDING
 
@@ -35,7 +36,7 @@ def write_back(model: Any, solution: Solution) -> None:
         if not isinstance(entry, Helper):
             entry.set_value(value > 0.5 if entry.is_logical_type() else value, skip_validation=True)
     program, multipliers = compiled.program, solution.optimum.multipliers
-    if program.integer.any():
+    if program.integer.any() or UNFINISHED in solution.notes:
         return
     for limit in compiled.limits if duals is not None else ():
         rates = -compiled.sign * limit.sign * multipliers[limit.rows]

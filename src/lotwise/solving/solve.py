@@ -78,6 +78,7 @@ def solve(
         local, random = LocalSolver(_kept_ipopt(warm)), np.random.default_rng(seed)
         deadline = clock.now() + time_limit
         effort = Effort(local, random, starts, gap, gap, global_, Goal.PROOF, time_limit, deadline)
+        run = None
         try:
             compiled = compile_model(model) if case is None else compile_case(case, route)
             problem = problem_of(compiled, case, None if model is None else hints_of(model).packs)
@@ -85,22 +86,15 @@ def solve(
             with stage("solve"):
                 solution = run.solution(warm.optimum if warm else None)
         except clock.OutOfTime:
-            spent = {"time_limit": time_limit, "seconds": round(time.perf_counter() - began, 3)}
-            return Solution(
-                "failed",
-                None,
-                "minimize",
-                messages.NO_TIME,
-                solver=spent,
-                case=case,
-                unfinished=True,
-            )
+            sense: Any = run.problem.compiled.sense if run else None  # unknown until it is built
+            solution = Solution("failed", None, sense, messages.NO_TIME, case=case, unfinished=True)
     if model is not None:
         write_back(model, solution)
+    notes = run.notes if run else []
     ran = outside if outside and outside.runs else None
     details = {
         "name": solver if ran else "Ipopt (casadi)",
-        "route": compiled.route,
+        "route": run.problem.compiled.route if run else None,
         **solution.solver,
         "termination": (ran or local).status,
         "runs": local.runs,
@@ -109,13 +103,13 @@ def solve(
         "settings": dict(SETTINGS),
         "seconds": round(time.perf_counter() - began, 3),
     }
-    if global_ or solution.whole:
-        details |= {"time_limit": time_limit, "gap_limit": gap, "nodes": run.nodes}
+    if global_ or solution.whole or solution.unfinished:
+        details |= {"time_limit": time_limit, "gap_limit": gap, "nodes": run.nodes if run else 0}
     if ran and getattr(ran.backend, "executable", None):
         details["executable"] = ran.backend.executable  # type: ignore[attr-defined]
-    if outside and not (ran or run.notes):
-        run.notes.append(f"{solver} was not run, since it had no continuous optimum to confirm.")
-    return replace(solution, solver=details, notes=(*solution.notes, *run.notes))
+    if outside and not (ran or notes):
+        notes.append(f"{solver} was not run, since it had no continuous optimum to confirm.")
+    return replace(solution, solver=details, notes=(*solution.notes, *notes))
 
 
 _last = Ipopt()

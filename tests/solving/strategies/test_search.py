@@ -121,6 +121,15 @@ def test_a_plan_that_has_not_converged_is_given_without_prices(cli, monkeypatch,
     assert found["limits"][0]["slack"] >= 0
 
 
+@pytest.mark.parametrize("out", ["plan.html", "plan.xlsx", "plan.json"])
+def test_no_time_to_build_is_a_failure_that_says_so(cli, monkeypatch, readings, tmp_path, out):
+    monkeypatch.setattr(solve, "OVERTIME_SECONDS", 0.0)
+    ran = cli("solve", "goyal", "--time-limit", 1e-9, "--out", tmp_path / out)
+    assert (ran.code, "Time ran out before the search" in ran.out) == (3, True)
+    found = cli("solve", "goyal", "--time-limit", 1e-9, "--json").json
+    assert (found["status"], found["sense"], found["solver"]["route"]) == ("failed", None, None)
+
+
 def test_an_outside_solver_is_stopped_on_time(tmp_path, monkeypatch):
     monkeypatch.setattr(solve, "OVERTIME_SECONDS", 0.0)
     monkeypatch.setattr(clock, "now", lambda: 0.0)

@@ -23,7 +23,7 @@ MAX_STEP_RADIUS = 2.0  # how far a variable may move in one step, as a multiple 
 MAX_OWN_VIOLATION = 0.2  # a step may break an own row by this share: the penalty alone is too weak
 MAX_USABLE_VIOLATION = 1e-3  # a block that breaks its own rows by more has no cost to compare
 MAX_ACTIVE_SETS = 5  # the most that are tried for one step
-MAX_MULTIPLIER = 1e7  # of an own row, as a multiple of its block's cost
+MAX_INFEASIBLE_STEPS = 25  # a block that still breaks its own rows then most likely has no point
 
 Priced = tuple[np.ndarray, np.ndarray]
 
@@ -151,11 +151,9 @@ class Blocks:
             tick()
             # A block that is already close steps too, since that costs nothing more.
             moving = (step.error > 1e-14) & (radius > 1e-12)
-            if len(self.own):  # where a block's rows leave it no point, their multipliers explode
-                pull = np.abs(step.multipliers[self.own]) * step.row_scale
-                exploded = tally(self.own_block, pull, self.count) > MAX_MULTIPLIER * step.cost_size
-                moving &= ~(exploded & (step.unmet > MAX_USABLE_VIOLATION))
             unfinished = moving & (step.error > tolerance)
+            if done >= MAX_INFEASIBLE_STEPS:
+                unfinished &= step.unmet <= MAX_USABLE_VIOLATION
             if not unfinished.any() or step.merit.sum() < floor:
                 break
             if done and self.count > MIN_BLOCKS_TO_SPLIT and unfinished.mean() < 0.25:

@@ -23,7 +23,7 @@ def by_prices(search: Search) -> None:
     """Lagrangian decomposition proposes the optimum, and Ipopt has the last word."""
     evidence, core, warm = search.evidence, search.core, search.hints.warm
     if (dual := _dual(core)) is None:
-        raise NotSeparableError("the model does not fall into small blocks under a few limits")
+        raise NotSeparableError("there are no small blocks")
     result = dual.solve(*(warm or (core.start, None)))
     if warm and not (result.converged or result.diverged):
         result = dual.solve(core.start)

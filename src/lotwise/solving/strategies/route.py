@@ -63,54 +63,59 @@ def _beside_scip(s: Search) -> float:
 
 
 ALL_FIXED: Need = (lambda s: not s.core.free.any(), "there is something to decide")
-MILP: Need = (_is_milp, "this is not a linear model with whole variables, or is a long table")
-NOT_MILP: Need = (lambda s: not _is_milp(s), "the linear solver has had its turn")
-CONVEX: Need = (lambda s: s.convex, "the model has steps, or is not shown convex")
+STEPS: Need = (lambda s: s.evidence.stepped, "no decision is a whole number")
+NO_STEPS: Need = (lambda s: not s.evidence.stepped, "there are whole numbers")
+LINEAR: Need = (lambda s: s.core.linear, "the model is not linear")
+MILP_FIRST: Need = (_is_milp, "this long table falls into blocks")
+NOT_MILP: Need = (lambda s: not _is_milp(s), "the model is linear")
+CONVEX: Need = (lambda s: s.convex, "the model is not shown convex")
 NOT_CONVEX: Need = (lambda s: not s.convex, "the model is convex")
-STEPS: Need = (lambda s: s.evidence.stepped, "nothing moves in steps")
-NO_STEPS: Need = (lambda s: not s.evidence.stepped, "some decisions move in steps")
-OPTIMIZING: Need = (lambda s: not s.effort.any_plan, "any plan will do")
-BOUNDED_PRICES: Need = (_prices_are_bounded, "the prices grew without end")
+IPOPT_FIRST: Need = (lambda s: not _prices_first(s), "prices go first on a long table")
 PRICES_FIRST: Need = (_prices_first, "phase one has had its turn")
-IPOPT_FIRST: Need = (lambda s: not _prices_first(s), "prices go first, with steps or many items")
-PLAN: Need = (lambda s: s.evidence.best, "there is no plan to start from")
+OPTIMIZING: Need = (lambda s: not s.effort.any_plan, "any plan will do")
+
+PLAN: Need = (lambda s: s.evidence.best, "there is no plan")
 NO_PLAN: Need = (lambda s: not s.evidence.best, "there is a plan")
-NO_ORDINARY_PLAN: Need = (lambda s: not s.evidence.best or s.evidence.runaway, "there is a plan")
-MAY_ROUND: Need = (_may_round, "it would hardly improve on the plan")
-DOUBTFUL: Need = (_is_doubtful, "the prices suggest that the plan is the best")
-FINITE: Need = (lambda s: not s.evidence.runaway, "the objective improves without end")
-OPEN_GAP: Need = (
-    lambda s: not (s.stationary and s.evidence.closed(s.effort.gap)),
-    "the gap is closed",
-)
-BLOCKS: Need = (lambda s: s.blocks, "no blocks have been priced")
-HARD_BLOCKS: Need = (lambda s: not (s.blocks and s.blocks.pool.convex), "the regions are convex")
+NO_FINITE_PLAN: Need = (lambda s: not s.evidence.best or s.evidence.runaway, "there is a plan")
+FINITE: Need = (lambda s: not s.evidence.runaway, "there is a runaway")
+MAY_ROUND: Need = (_may_round, "there is a plan")
+DOUBTFUL: Need = (_is_doubtful, "the prices suggest that the plan is best")
+OPEN_GAP: Need = (lambda s: not (s.stationary and s.evidence.closed(s.effort.gap)), "it is proven")
+
+BLOCKS: Need = (lambda s: s.blocks, "there are no priced blocks")
+HARD_BLOCKS: Need = (lambda s: not (s.blocks and s.blocks.pool.convex), "each region is convex")
+BOUNDED_PRICES: Need = (_prices_are_bounded, "the prices grew without end")
+PRICED: Need = (lambda s: s.blocks and s.blocks.mixture, "no prices were reached")
 ESTIMATED_GAP: Need = (blocks.leave_a_gap, "the prices leave no gap")
-BOUND_WANTED: Need = (lambda s: s.proof_asked or blocks.proof_is_cheap(s), "--global was not given")
-ROOT_BOUND: Need = (blocks.root_is_open, "there is no Lagrangian bound to improve on")
-PARTS: Need = (parts.worth_splitting, "limits join all the variables, or no proof was asked for")
-ONE_PART: Need = (lambda s: s.part_bounds is None, "the parts were searched apart")
-SCIP_WANTED: Need = (_suits_scip, "--global was not given")
+ROOT_BOUND: Need = (blocks.root_is_open, "no Lagrangian bound is open")
+PARTS: Need = (parts.worth_splitting, "there are none to split off")
+ONE_PART: Need = (lambda s: s.part_bounds is None, "the parts went apart")
+BOUND_WANTED: Need = (lambda s: s.proof_asked or blocks.proof_is_cheap(s), "--global is off")
+SCIP_WANTED: Need = (_suits_scip, "--global is off")
 NEW_BOUND: Need = (
     lambda s: s.evidence.source not in (None, Source.CONVEX),
-    "no search has given a bound",
+    "no search gave a bound",
 )
 
 STRATEGIES = (
     # A plan.
     Strategy("fixed point", heuristics.fixed_point, (ALL_FIXED, NO_STEPS), 1.0),
-    Strategy("linear solver", whole.branch_and_cut, (MILP,), 0.9),
-    Strategy("convex by prices", convex.by_prices, (CONVEX, OPTIMIZING), 0.9),
-    Strategy("convex by Ipopt", convex.by_ipopt, (CONVEX, OPTIMIZING, BOUNDED_PRICES), 0.9),
-    Strategy("local solve", heuristics.local_solve, (IPOPT_FIRST, NOT_CONVEX, OPTIMIZING)),
-    Strategy("phase one", feasibility.phase_one, (NO_PLAN, IPOPT_FIRST), 0.8),
+    Strategy("linear solver", whole.branch_and_cut, (STEPS, LINEAR, MILP_FIRST), 0.9),
+    Strategy("convex by prices", convex.by_prices, (NO_STEPS, CONVEX, OPTIMIZING), 0.9),
+    Strategy(
+        "convex by Ipopt", convex.by_ipopt, (NO_STEPS, CONVEX, OPTIMIZING, BOUNDED_PRICES), 0.9
+    ),
+    Strategy(
+        "local solve", heuristics.local_solve, (NO_STEPS, IPOPT_FIRST, NOT_CONVEX, OPTIMIZING)
+    ),
+    Strategy("phase one", feasibility.phase_one, (NO_STEPS, NO_PLAN, IPOPT_FIRST), 0.8),
     Strategy("column generation", blocks.column_generation, (NOT_CONVEX, FINITE, OPEN_GAP), 0.6),
     Strategy("diving", blocks.diving, (BLOCKS, NO_PLAN, BOUNDED_PRICES)),
     Strategy(
-        "price and branch", blocks.price_and_branch, (BLOCKS, HARD_BLOCKS, ESTIMATED_GAP), 0.25
+        "price and branch", blocks.price_and_branch, (PRICED, HARD_BLOCKS, ESTIMATED_GAP), 0.25
     ),
     Strategy("relax and round", heuristics.relax_and_round, (PRICES_FIRST, OPEN_GAP, MAY_ROUND)),
-    Strategy("evolution", heuristics.evolution, (STEPS, NO_ORDINARY_PLAN)),
+    Strategy("evolution", heuristics.evolution, (STEPS, NO_FINITE_PLAN)),
     # A better one.
     Strategy("multistart", heuristics.multistart, (NO_STEPS, PLAN, OPEN_GAP, DOUBTFUL)),
     Strategy("runaways", heuristics.runaways, (PLAN, NOT_CONVEX, HARD_BLOCKS, FINITE, OPEN_GAP)),
