@@ -96,10 +96,11 @@ def _plan(
             np.where(fixed, x, program.lower), np.where(fixed, x, program.upper)
         )
     steep = reached if reached.layout is program.evaluator else point
-    prices, tangled = gains_from_loosening(held, steep, multipliers, binding)
+    converged = best.optimal or evidence.stepped or not evidence.late
+    prices, tangled = gains_from_loosening(held, steep, multipliers, binding & converged)
     overlap = any(tangled[limit.rows].any() for limit in compiled.limits if not limit.structural)
     notes = [messages.OVERLAP] * (overlap and not evidence.stepped)
-    if evidence.late and not (best.optimal or evidence.stepped):
+    if not converged:
         prices, notes = np.full(len(prices), np.nan), [messages.UNFINISHED]
     fields = plan_fields(compiled, x, case)
     if evidence.stepped:

@@ -34,7 +34,7 @@ def gains_from_loosening(
     normals = normals * scale / lengths[:, None]
     at_lower, at_upper = x <= program.lower, x >= program.upper
     inside = normals[:, ~(at_lower | at_upper)]
-    if not np.isfinite(normals).all():
+    if not (np.isfinite(normals).all() and np.isfinite(point.gradient(multipliers) * scale).all()):
         return multipliers, one_sided
     eigenvalues, directions = np.linalg.eigh(inside @ inside.T)
     null_space = directions[:, eigenvalues < DEPENDENT**2]

@@ -161,6 +161,7 @@ class _Run:
                 x = problem.with_links(evidence.presolved.point(evidence.best.x))
                 bound = evidence.ceiling if relaxed.proof == "convex" else -math.inf
                 hints = replace(hints, warm=(x, multipliers), bound=bound)
+            logger.info("then with whole numbers")
         solution = self._solved([*problem.limits, *problem.names], self.effort, hints)
         held = relaxed is None
         if held and solution.optimum and problem.packs is not None:

@@ -66,7 +66,8 @@ def test_fixed_point(only):
     assert only(clash, "fixed point").status == "infeasible"
 
 
-def test_linear_solver(only):
+@pytest.mark.parametrize("big", [410, 1e9])
+def test_linear_solver(only, big):
     """One item's set-ups over seven periods, against every pattern of them."""
     demand, setup = [60, 20, 110, 45, 90, 15, 70], 130
     m = pyo.ConcreteModel()
@@ -75,7 +76,7 @@ def test_linear_solver(only):
     m.rules = pyo.ConstraintList()
     for t in range(7):
         m.rules.add((m.stock[t - 1] if t else 0) + m.made[t] - demand[t] == m.stock[t])
-        m.rules.add(m.made[t] <= sum(demand) * m.runs[t])
+        m.rules.add(m.made[t] <= big * m.runs[t])
     m.cost = pyo.Objective(expr=sum(setup * m.runs[t] + m.stock[t] for t in range(7)))
 
     def total(runs):
@@ -122,6 +123,12 @@ def test_diving_gives_a_plan_where_rounding_passes_a_limit(only):
     found = only(case, *PRICED, "diving")
     assert found.items["quantity"].sum() <= 424
     assert found.objective == approx(best_in_packs(25, 424), rel=0.02)
+
+
+def test_diving_goes_on_from_prices_that_are_far_too_low(only, monkeypatch):
+    monkeypatch.setattr("lotwise.solving.decomposition.relaxation.Relaxation.price", lambda _: None)
+    found = only(shop(5, limits={"room": "sum(quantity) <= 120"}), *PRICED, "diving")
+    assert found.items["quantity"].sum() <= 120 < EOQ.sum() / 4
 
 
 def test_relax_and_round(only):

@@ -32,8 +32,12 @@ class Budget:
     """A search ends a little before its time does, so that its bounds can still be added up."""
 
     boxes: float
-    deadline: float = field(default_factory=lambda: clock.now() + 0.92 * clock.left())
+    share: float = 0.92
+    """Of the time that is left."""
     used: int = 0
+
+    def __post_init__(self) -> None:
+        self.deadline = clock.now() + self.share * clock.left()
 
     @property
     def stop(self) -> Stop | None:

@@ -200,7 +200,7 @@ class Pool:
             search = LeaderSearch(Structure.by_item(part.program), options.item[part.cols])
             cells, margin = options.cells[part.cols], margin[options.option_of[blocks]]
             if search.tied:
-                found, budget = parts.x.copy(), Budget(MAX_TIED_BOXES + 200 * len(x))
+                found, budget = parts.x.copy(), Budget(MAX_TIED_BOXES + 200 * len(x), share=0.7)
                 cutoff = np.full(len(blocks), np.inf)
                 tolerance = 1e4 * np.nan_to_num(margin, posinf=0)
                 found[cells] = search.least(parts.x[cells], cutoff, tolerance, budget, within=6)[2]

@@ -121,11 +121,13 @@ def lagrangian_bound(search: Search) -> Stop | None:
     return budget.stop
 
 
-def root_is_open(search: Search) -> bool:
-    evidence, blocks = search.evidence, search.blocks
-    if not (blocks and blocks.root and math.isfinite(blocks.total(blocks.root))):
-        return False
-    return not (evidence.beaten or blocks.settled(evidence.bound))
+def have_a_root(search: Search) -> bool:
+    blocks, sound = search.blocks, not search.evidence.beaten
+    return bool(sound and blocks and blocks.root and math.isfinite(blocks.total(blocks.root)))
+
+
+def short_of_aim(search: Search) -> bool:
+    return bool(search.blocks and not search.blocks.settled(search.evidence.bound))
 
 
 def branch_and_price(search: Search) -> Stop | None:

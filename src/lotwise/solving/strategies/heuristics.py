@@ -19,6 +19,7 @@ from lotwise.solving.verdict import Evidence, Source
 from lotwise.tolerances import WRONG_SIDE
 
 FEWEST_STARTS = 3  # are made before multistart gives up
+MAX_WORK = 24_000  # starts times variables
 STEPS_EACH = 80  # on average. Where Ipopt needs more, it is stalling, and more starts will too
 
 
@@ -73,8 +74,12 @@ def multistart(search: Search) -> None:
     best, warm = evidence.best, search.hints.warm
     assert best is not None
     # Searching block by block has covered far more ground than whole starts do.
-    fewest, most, work = (0, STARTS // 4, 300) if search.blocks else (FEWEST_STARTS, STARTS, 24_000)
+    fewest, most, work = (
+        (0, STARTS // 4, 300) if search.blocks else (FEWEST_STARTS, STARTS, MAX_WORK)
+    )
     count = effort.starts or int(np.clip(work // core.size, fewest, most)) * (not search.convex)
+    patience = FEWEST_STARTS if search.stationary else STARTS // 2
+    count = count if search.stationary else max(count, min(patience, MAX_WORK // core.size))
     starts = [*(warm[:1] if warm else ()), *[best.x] * (not best.optimal)]
     clearly_better = evidence.ceiling - WRONG_SIDE * evidence.size
     if (screened := better_than(core, effort.random, best.x, clearly_better)) is not None:
@@ -87,8 +92,8 @@ def multistart(search: Search) -> None:
     for x in starts:
         found.append(solver.solve(core, x, rounds=3))
         hopeless = not any(candidate.feasible for candidate in found) or solver.iterations > enough
-        done = effort.goal is Goal.OPTIMUM and found[-1].optimal
-        if done or not clock.left() or (len(found) >= FEWEST_STARTS and hopeless):
+        done = found[-1].optimal and (effort.goal is Goal.OPTIMUM or search.convex)
+        if done or not clock.left() or (len(found) >= patience and hopeless):
             break
     conclude(evidence, found, solver)
 

@@ -44,7 +44,8 @@ def _prices_are_bounded(s: Search) -> bool:
 def _may_round(s: Search) -> bool:
     if not s.evidence.best or s.evidence.runaway:
         return True
-    cheap = s.evidence.stepped and s.core.size <= MAX_IPOPT_FIRST and s.evidence.curvature.convex
+    cheap = s.evidence.stepped and s.core.size <= MAX_IPOPT_FIRST
+    cheap = cheap and (s.hints.warm is not None or s.evidence.curvature.convex)
     return cheap and not (s.blocks and s.blocks.settled(s.blocks.estimate))
 
 
@@ -57,9 +58,11 @@ def _suits_scip(s: Search) -> bool:
     return s.effort.global_ or (s.proof_asked and (few or not s.evidence.best))
 
 
-def _beside_scip(s: Search) -> float:
-    """SCIP is kept a share of the time only where it could put that to use."""
-    return 2 / 3 if _suits_scip(s) and s.core.size <= MAX_SCIP_RIVAL else 1.0
+def _share_of_bounds(s: Search) -> float:
+    """Time is kept for a first plan, and for SCIP where it could put that to use."""
+    if not s.evidence.best:
+        return 0.3
+    return 0.5 if _suits_scip(s) and s.core.size <= MAX_SCIP_RIVAL else 1.0
 
 
 ALL_FIXED: Need = (lambda s: not s.core.free.any(), "there is something to decide")
@@ -87,7 +90,8 @@ HARD_BLOCKS: Need = (lambda s: not (s.blocks and s.blocks.pool.convex), "each re
 BOUNDED_PRICES: Need = (_prices_are_bounded, "the prices grew without end")
 PRICED: Need = (lambda s: s.blocks and s.blocks.mixture, "no prices were reached")
 ESTIMATED_GAP: Need = (blocks.leave_a_gap, "the prices leave no gap")
-ROOT_BOUND: Need = (blocks.root_is_open, "no Lagrangian bound is open")
+ROOT_BOUND: Need = (blocks.have_a_root, "there is no Lagrangian bound")
+UNSETTLED: Need = (blocks.short_of_aim, "it is proven")
 PARTS: Need = (parts.worth_splitting, "there are none to split off")
 ONE_PART: Need = (lambda s: s.part_bounds is None, "the parts went apart")
 BOUND_WANTED: Need = (lambda s: s.proof_asked or blocks.proof_is_cheap(s), "--global is off")
@@ -124,10 +128,15 @@ STRATEGIES = (
         "Lagrangian bound",
         blocks.lagrangian_bound,
         (BLOCKS, FINITE, BOUND_WANTED),
-        _beside_scip,
+        _share_of_bounds,
     ),
     Strategy("independent parts", parts.each_alone, (FINITE, OPEN_GAP, NOT_MILP, PARTS), 1.0),
-    Strategy("branch and price", blocks.branch_and_price, (ROOT_BOUND, ONE_PART), _beside_scip),
+    Strategy(
+        "branch and price",
+        blocks.branch_and_price,
+        (ROOT_BOUND, ONE_PART, UNSETTLED),
+        _share_of_bounds,
+    ),
     Strategy(
         "spatial branch and bound",
         whole.spatial_branch_and_bound,

@@ -15,7 +15,12 @@ SECONDS_TO_SETTLE = 0.5  # are kept for SCIP's last plan
 
 def branch_and_cut(search: Search) -> Stop | None:
     """A MILP's gap may stay put for long and then close, so this never counts as stalled."""
-    return _by_scip(search, search.effort.aim, patient=True)
+    evidence, before = search.evidence, None
+    stop = _by_scip(search, search.effort.aim, patient=True)
+    # A big M can hide in SCIP's tolerances until the model is scaled for a plan, and cut off at it.
+    while stop is Stop.TOLERANCES and evidence.best is not before:
+        before, stop = evidence.best, _by_scip(search, search.effort.aim, patient=True)
+    return stop
 
 
 def spatial_branch_and_bound(search: Search) -> Stop | None:
