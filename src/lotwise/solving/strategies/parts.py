@@ -19,6 +19,7 @@ from lotwise.solving.strategies.settle import as_plan, settle
 from lotwise.solving.verdict import Evidence, Stop
 
 MAX_UNASKED = 50  # parts, where neither a proof was asked for nor blocks were searched
+TIGHTER_GAPS = (1.0, 0.1, 0.01, 0.001)
 LEAST_SECONDS = 2.0  # in which a part's search gets anywhere
 
 
@@ -34,21 +35,23 @@ def each_alone(search: Search) -> Stop | None:
     parts, evidence = _Parts(search), search.evidence
     effort = replace(search.effort, wants_bound=search.proof_asked)
     try:
-        parts.work_on(np.flatnonzero(np.isinf(parts.costs)), replace(effort, goal=Goal.PLAN))
-        parts.add_up()
-        gap = effort.gap
-        while evidence.best and not search.answered and not evidence.closed(effort.gap):
+        stops = parts.work_on(
+            np.flatnonzero(np.isinf(parts.costs)), replace(effort, goal=Goal.PLAN)
+        )
+        # Each part may be within its own gap and the whole not, if their objectives partly cancel.
+        for gap in effort.gap * np.array(TIGHTER_GAPS if search.proof_asked else TIGHTER_GAPS[:1]):
+            if any(stops) or not evidence.best or search.answered or evidence.closed(effort.gap):
+                break
             widest = np.argsort(parts.bounds - parts.costs, kind="stable")
             stops = parts.work_on(widest, replace(effort, gap=gap, aim=min(gap, effort.aim)))
-            if any(stops) or not search.proof_asked or gap < effort.gap / 100:
-                return Stop.TIME if Stop.TIME in stops else next(filter(None, stops), None)
-            gap /= 10  # each part is within its own gap, but their objectives partly cancel
     finally:
         with clock.no_limit():
             parts.add_up()
-    if evidence.best and not evidence.best.optimal and not evidence.stepped:
+    if evidence.best and not search.stationary:
         settle(search, evidence.best.x, evidence.best.multipliers)
-    return parts.stop if not evidence.best else None
+    if search.answered or evidence.closed(effort.gap):
+        return None
+    return Stop.TIME if Stop.TIME in stops else next(filter(None, stops), None)
 
 
 class _Parts:
@@ -60,7 +63,6 @@ class _Parts:
         self.copier, self.constant = Copier(parts), float(core.offset[0])
         self.x, self.multipliers = core.complete(core.start), np.zeros(core.rows)
         self.costs = np.full(parts.count, math.inf)
-        self.stop: Stop | None = None
         if best:
             self.x, self.multipliers = best.x.copy(), best.multipliers.copy()
             own = best.point.parts * (core.evaluator.part_row == 0)
@@ -80,8 +82,8 @@ class _Parts:
             seconds = min(seconds, max(3 * seconds / (len(parts) - done), LEAST_SECONDS))
             with clock.limit(seconds):
                 found = self._solved(part, effort)
-            stops.append(None if found.closed(effort.gap) else found.stopped)
-            self.stop = stops[-1] or self.stop
+            solved = found.closed(effort.gap) or (found.best and effort.any_plan)
+            stops.append(None if solved else found.stopped)
             self.add_up()
             search.effort.tell(search.evidence)
             if search.answered or search.evidence.closed(search.effort.gap):

@@ -105,12 +105,12 @@ STRATEGIES = (
     # A plan.
     Strategy("fixed point", heuristics.fixed_point, (ALL_FIXED, NO_STEPS), 1.0),
     Strategy("linear solver", whole.branch_and_cut, (STEPS, LINEAR, MILP_FIRST), 0.9),
-    Strategy("convex by prices", convex.by_prices, (NO_STEPS, CONVEX, OPTIMIZING), 0.9),
+    Strategy("convex by prices", convex.by_prices, (NO_STEPS, OPTIMIZING, CONVEX), 0.9),
     Strategy(
-        "convex by Ipopt", convex.by_ipopt, (NO_STEPS, CONVEX, OPTIMIZING, BOUNDED_PRICES), 0.9
+        "convex by Ipopt", convex.by_ipopt, (NO_STEPS, OPTIMIZING, CONVEX, BOUNDED_PRICES), 0.9
     ),
     Strategy(
-        "local solve", heuristics.local_solve, (NO_STEPS, IPOPT_FIRST, NOT_CONVEX, OPTIMIZING)
+        "local solve", heuristics.local_solve, (NO_STEPS, OPTIMIZING, IPOPT_FIRST, NOT_CONVEX)
     ),
     Strategy("phase one", feasibility.phase_one, (NO_STEPS, NO_PLAN, IPOPT_FIRST), 0.8),
     Strategy("column generation", blocks.column_generation, (NOT_CONVEX, FINITE, OPEN_GAP), 0.6),
@@ -148,7 +148,7 @@ STRATEGIES = (
     Strategy(
         "second-order test",
         checks.second_order,
-        (NO_STEPS, PLAN, NOT_CONVEX, OPTIMIZING, FINITE, OPEN_GAP),
+        (NO_STEPS, PLAN, OPTIMIZING, NOT_CONVEX, FINITE, OPEN_GAP),
         checks=True,
     ),
 )

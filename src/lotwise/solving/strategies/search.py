@@ -111,10 +111,10 @@ class Search:
             if strategy.checks:
                 self._turn(strategy)
 
-    def aside(self, evidence: Evidence, effort: Effort, warm: Warm | None = None) -> None:
+    def aside(self, evidence: Evidence, effort: Effort) -> None:
         """Put the same strategies to work on a subproblem."""
         effort = replace(effort, aside=True, time_limit=min(effort.time_limit, clock.left()))
-        Search(evidence, effort, Hints(warm, sign=self.hints.sign), self.strategies).run()
+        Search(evidence, effort, Hints(sign=self.hints.sign), self.strategies).run()
         self.evidence.nodes += evidence.nodes
 
     def _turn(self, strategy: Strategy, share: float | None = None) -> bool:
