@@ -22,7 +22,7 @@ class Goal(IntEnum):
     PLAN = 0
     """Any plan, or the finding that there is none."""
     OPTIMUM = 1
-    """Any plan that passes the whole re-check."""
+    """Any plan that passes the whole re-check, if the first few runs reach one."""
     BEST = 2
     """The best that the local searches find."""
     PROOF = 3

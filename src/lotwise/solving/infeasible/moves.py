@@ -79,12 +79,13 @@ def _moved(
         return []
     least, way = capacity + change, np.sign(change)
 
-    def works(needed: np.ndarray) -> bool:
+    def works(needed: np.ndarray, goal: Goal = Goal.OPTIMUM) -> bool:
+        """A solve that succeeds only after many tries may fail for the user, so it is brief."""
         offset = program.offset.copy()
         offset[rows] -= sign * (needed - capacity)
-        goal = Goal.PLAN if program.step.any() else Goal.OPTIMUM
+        goal = Goal.PLAN if program.step.any() else goal
         evidence = trials.run(replace(program, offset=offset), goal)
-        if evidence.late and not evidence.best:
+        if evidence.late and not (evidence.best and (evidence.best.optimal or evidence.stepped)):
             raise clock.OutOfTime
         return judge(evidence, effort.gap).status in ("optimal", "unbounded")
 
@@ -99,10 +100,12 @@ def _moved(
         tidy = np.where(is_round, nearest, np.where(exact, least, options[0]))
         if few and not np.array_equal(tidy, options[0]):
             options.insert(0, tidy)
-        solved = next(filter(works, options), None)
+        solved, goal = next(filter(works, options), None), Goal.OPTIMUM
+        if solved is None and not program.step.any() and works(options[-1], goal := Goal.BEST):
+            solved = options[-1]
         enough, needed = solved is not None, options[0] if solved is None else solved
         printed = _rounded(needed, way)
-        if enough and not np.array_equal(printed, needed) and not works(printed):
+        if enough and not np.array_equal(printed, needed) and not works(printed, goal):
             printed = needed
     else:  # Nothing is solved again: the re-checked plan at `x` shows that the move suffices.
         needed = np.where(exact, least, least + way * size * 5 * MOVE_MARGINS[0])

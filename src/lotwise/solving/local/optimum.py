@@ -5,6 +5,7 @@ import numpy as np
 from lotwise import clock
 from lotwise.log import logger
 from lotwise.program.convexity.intervals import objective_ends
+from lotwise.program.program import Program
 from lotwise.solving.kkt import Candidate
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.local.unbounded import at_pole, beyond, pursued, runaway_from
@@ -15,8 +16,8 @@ from lotwise.tolerances import CLEARLY_BETTER, FEASIBLE, NEARLY_FEASIBLE, STATIO
 def conclude(evidence: Evidence, found: list[Candidate], solver: LocalSolver) -> None:
     """Offer the best of these points, and finish those that stalled but might be better."""
     core = evidence.core
-    for candidate in found:  # When time is up, a point that only keeps the limits will do.
-        evidence.offer(candidate if candidate.optimal or not clock.left() else None)
+    for candidate in found:
+        evidence.offer(candidate if candidate.optimal else None)
     seen = filter(None, [*found, evidence.nearest_point])
     evidence.nearest_point = min(seen, key=_distance, default=None)
     # Given as many equalities as variables, Ipopt stops at once or ignores the objective.
@@ -30,7 +31,9 @@ def conclude(evidence: Evidence, found: list[Candidate], solver: LocalSolver) ->
         try:
             _finish(evidence, candidate, solver)
         except clock.OutOfTime:
-            evidence.offer(candidate)
+            # When time is up, a point that only keeps the limits will do.
+            for other in stalled:
+                evidence.offer(other if other.feasible and _is_accurate(core, other) else None)
             raise
     if evidence.best and not evidence.runaway:
         evidence.follow(runaway_from(core, evidence.best))
@@ -43,13 +46,19 @@ def _finish(evidence: Evidence, stalled: Candidate, solver: LocalSolver) -> None
     runaway = runaway_from(core, stalled) or pursued(core, stalled, solver)
     if not runaway and stalled.feasible and not evidence.curvature.convex:
         runaway = at_pole(core, stalled) or beyond(core, stalled)
-    low, high = objective_ends(core, stalled.x, np.ones(core.size, dtype=bool))
     if runaway:
         evidence.follow(runaway)
         evidence.offer(stalled)
-    elif high - low <= STATIONARY * stalled.point.magnitudes[0]:
+    elif _is_accurate(core, stalled):
         logger.debug("Ipopt stalled, so an active-set method takes over")
         evidence.offer(finished(core, stalled, solver) or stalled)
+
+
+@clock.no_limit()
+def _is_accurate(program: Program, found: Candidate) -> bool:
+    """Far out, terms cancel and leave an objective that is all rounding."""
+    low, high = objective_ends(program, found.x, np.ones(program.size, dtype=bool))
+    return bool(high - low <= STATIONARY * found.point.magnitudes[0])
 
 
 def _distance(found: Candidate) -> tuple[bool, float, float]:

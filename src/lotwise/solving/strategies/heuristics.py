@@ -73,6 +73,8 @@ def multistart(search: Search) -> None:
     evidence, effort, core, solver = search.evidence, search.effort, search.core, search.solver
     best, warm = evidence.best, search.hints.warm
     assert best is not None
+    if effort.goal is Goal.OPTIMUM:
+        return conclude(evidence, [solver.solve(core, best.x)], solver)
     # Searching block by block has covered far more ground than whole starts do.
     fewest, most, work = (
         (0, STARTS // 4, 300) if search.blocks else (FEWEST_STARTS, STARTS, MAX_WORK)
@@ -92,7 +94,7 @@ def multistart(search: Search) -> None:
     for x in starts:
         found.append(solver.solve(core, x, rounds=3))
         hopeless = not any(candidate.feasible for candidate in found) or solver.iterations > enough
-        done = found[-1].optimal and (effort.goal is Goal.OPTIMUM or search.convex)
+        done = found[-1].optimal and search.convex
         if done or not clock.left() or (len(found) >= patience and hopeless):
             break
     conclude(evidence, found, solver)

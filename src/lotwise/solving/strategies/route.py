@@ -76,6 +76,10 @@ NOT_CONVEX: Need = (lambda s: not s.convex, "the model is convex")
 IPOPT_FIRST: Need = (lambda s: not _prices_first(s), "prices go first on a long table")
 PRICES_FIRST: Need = (_prices_first, "phase one has had its turn")
 OPTIMIZING: Need = (lambda s: not s.effort.any_plan, "any plan will do")
+THOROUGH: Need = (
+    lambda s: s.effort.goal is not Goal.OPTIMUM or _prices_first(s),
+    "only the first few runs count",
+)
 
 PLAN: Need = (lambda s: s.evidence.best, "there is no plan")
 NO_PLAN: Need = (lambda s: not s.evidence.best, "there is a plan")
@@ -113,7 +117,9 @@ STRATEGIES = (
         "local solve", heuristics.local_solve, (NO_STEPS, OPTIMIZING, IPOPT_FIRST, NOT_CONVEX)
     ),
     Strategy("phase one", feasibility.phase_one, (NO_STEPS, NO_PLAN, IPOPT_FIRST), 0.8),
-    Strategy("column generation", blocks.column_generation, (NOT_CONVEX, FINITE, OPEN_GAP), 0.6),
+    Strategy(
+        "column generation", blocks.column_generation, (NOT_CONVEX, FINITE, OPEN_GAP, THOROUGH), 0.6
+    ),
     Strategy("diving", blocks.diving, (BLOCKS, NO_PLAN, BOUNDED_PRICES)),
     Strategy(
         "price and branch", blocks.price_and_branch, (PRICED, HARD_BLOCKS, ESTIMATED_GAP), 0.25
@@ -130,7 +136,9 @@ STRATEGIES = (
         (BLOCKS, FINITE, BOUND_WANTED),
         _share_of_bounds,
     ),
-    Strategy("independent parts", parts.each_alone, (FINITE, OPEN_GAP, NOT_MILP, PARTS), 1.0),
+    Strategy(
+        "independent parts", parts.each_alone, (FINITE, OPEN_GAP, THOROUGH, NOT_MILP, PARTS), 1.0
+    ),
     Strategy(
         "branch and price",
         blocks.branch_and_price,
