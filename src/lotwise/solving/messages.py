@@ -46,6 +46,8 @@ def _why(evidence: Evidence, effort: Effort) -> tuple[str, str]:
     """Why there is no proof, and what might help."""
     stop = Stop.BEATEN if evidence.beaten else evidence.stopped or Stop.TOO_LARGE
     advice = " A longer --time-limit may help." if stop is Stop.TIME else ""
+    if stop is Stop.STALLED and evidence.best is None:
+        return "branching led to none", " --global searches for longer." * (not effort.global_)
     if stop in (Stop.STALLED, Stop.TOO_LARGE) and not effort.global_:
         advice = " --global uses the whole --time-limit."
     elif stop in (Stop.NO_FUNCTION, Stop.NO_BOUND) and evidence.bound == -math.inf:
