@@ -6,7 +6,7 @@ are checked elsewhere.
 """
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from lotwise.program.structure import Structure
 from lotwise.solving.decomposition.master import MAX_DENSE_ROWS, Hubs, Master, Swaps
 from lotwise.solving.decomposition.newton import Blocks, NotSeparableError, Step, forward
 from lotwise.tolerances import DUAL_ACCURACY, FEASIBLE, ROUNDING, TINY
-
-if TYPE_CHECKING:
-    from lotwise.solving.decomposition.options import Allowed
 
 MAX_PRICE_RATIO = 1e14  # a price this many times its natural size suggests that no plan exists
 HIGH_PRICE_RATIO = 1e3  # above this, a ninefold rise that does not cut the use suggests the same
@@ -44,10 +41,19 @@ class Picked:
     """`best` holds each block's option, and `others` the option that each swap leads to."""
 
 
+class Choices(Protocol):
+    """The options among which each block takes its cheapest."""
+
+    def value(self, step: Step) -> float: ...
+    def natural_prices(self, step: Step) -> np.ndarray: ...
+    def sampled_prices(self, step: Step, within: float) -> np.ndarray | None: ...
+    def pick(self, step: Step, max_move: np.ndarray) -> Picked: ...
+
+
 class _Goal(NamedTuple):
     """What `Dual.choose` was asked for."""
 
-    allowed: "Allowed"
+    allowed: Choices
     within: float
     cutoff: float
     sharp: bool
@@ -137,7 +143,7 @@ class Dual:
     @np.errstate(all="ignore")
     def choose(
         self,
-        allowed: "Allowed",
+        allowed: Choices,
         step: Step,
         within: float,
         cutoff: float,
