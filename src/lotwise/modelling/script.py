@@ -3,6 +3,7 @@
 import ast
 import re
 import sys
+import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,8 @@ from pyomo.common.log import LoggingIntercept
 
 from lotwise.errors import InputError, LotwiseError
 from lotwise.files.text import read_text
+
+_PYOMO_LOG = threading.RLock()  # Pyomo's logger is the process's, so threads take turns with it
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Script:
         """Turn a failure in the script into bad input that names its line."""
         try:
             # Pyomo logs each failure before it raises it.
-            with LoggingIntercept(module="pyomo.core") as log:
+            with _PYOMO_LOG, LoggingIntercept(module="pyomo.core") as log:
                 yield
             if twice := re.search(
                 r"Implicitly replacing the Component attribute (\S+)", log.getvalue()

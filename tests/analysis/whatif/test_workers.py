@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -51,6 +52,26 @@ def test_processes_need_no_files(homeless):
     same(result.points, lotwise.sweep(homeless, SPEC).points)
     assert result.runs[-1].limits["top", None].binding
     assert (seen[0], seen[-1]) == ((0, 9), (9, 9))
+
+
+def test_two_threads_may_run_a_model_file_at_once():
+    """The second comes while the first is inside, and leaves after it."""
+    script = lotwise.load("soltan").model.script
+    second_in, first_out = threading.Event(), threading.Event()
+
+    def second():
+        with script.blamed():
+            second_in.set()
+            return first_out.wait(60)
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            with script.blamed():
+                later = pool.submit(second)
+                assert not second_in.wait(0.2)
+        finally:
+            first_out.set()
+        assert later.result()
 
 
 @pytest.mark.slow
