@@ -128,9 +128,8 @@ class _Run:
     ) -> None:
         self.problem, self.effort, self.case, self.outside = problem, effort, case, outside
         compiled = problem.compiled
-        self.hints = Hints(
-            None, -math.inf, list(compiled.variables.values()), compiled.runaways, compiled.sign
-        )
+        families = list(compiled.variables.values())
+        self.hints = Hints(families=families, runaways=compiled.runaways, sign=compiled.sign)
         self.found: list[tuple[list[str], Evidence, Rewrite]] = []
         self.notes: list[str] = []
         self.nodes = 0
@@ -194,10 +193,10 @@ class _Run:
             hints = replace(hints, warm=(hints.warm[0], hints.warm[1][rewrite.rows]))
         evidence = investigate(rewrite.program, effort, hints, seconds)
         self.nodes += evidence.nodes
-        solved = not evidence.stepped and judge(evidence, effort.gap).status == "optimal"
-        if self.outside and solved:
+        outside = None if evidence.stepped else self.outside
+        if outside and judge(evidence, effort.gap).status == "optimal":
             try:
-                self.notes += _second_opinion(evidence, self.outside, effort.solver)
+                self.notes += _second_opinion(evidence, outside, effort.solver)
             except clock.OutOfTime:
                 self.notes.append(
                     "Time ran out for --solver, so this is the built-in Ipopt's plan."

@@ -101,13 +101,18 @@ class Evidence:
         return curvature_of(self.core)
 
     @property
+    def convex(self) -> bool:
+        """Whether a stationary plan is the optimum."""
+        return not self.stepped and self.curvature.convex
+
+    @property
     def ceiling(self) -> float:
         return self.best.objective if self.best else math.inf
 
     @property
     def floor(self) -> float:
         """The best bound, which in a convex program is the objective of a stationary plan."""
-        if self.best and self.best.optimal and not self.stepped and self.curvature.convex:
+        if self.best and self.best.optimal and self.convex:
             return self.ceiling if self.runaway is None else self.bound
         return min(self.bound, self.ceiling)
 
@@ -190,7 +195,7 @@ class Evidence:
     def decided(self) -> bool:
         """Whether there is surely no best plan to look for."""
         if (runaway := self.runaway) is not None:
-            return runaway.limit == -math.inf or (self.curvature.convex and not self.stepped)
+            return runaway.limit == -math.inf or self.convex
         return self.bound == math.inf
 
 
@@ -215,7 +220,7 @@ def judge(evidence: Evidence, gap: float) -> Verdict:
         if evidence.locally_infeasible and not evidence.stepped:
             return Verdict("infeasible", "local")
         return Verdict("failed")
-    if best.optimal and not evidence.stepped and evidence.curvature.convex:
+    if best.optimal and evidence.convex:
         return Verdict("optimal", "convex", best.objective, 0.0)
     known = evidence.gap < USELESS_GAP
     bounded = (min(evidence.bound, best.objective), evidence.gap) if known else (None, None)

@@ -27,7 +27,7 @@ from lotwise.tolerances import CLOSED_GAP
 
 MANY_BLOCKS = 200
 CHEAP_BOXES = 60_000  # what a proof may take when it was not asked for
-BOXES_PER_VARIABLE = 30  # that a proof takes at the least
+BOXES_PER_VARIABLE = 30  # A proof takes at least this many.
 MAX_REPRICINGS = 5
 
 
@@ -52,7 +52,7 @@ def column_generation(search: Search) -> None:
         logger.debug("%d blocks in %d regions, under %d shared limits", *counts)
     blocks.price()
     if blocks.pool.structure.count > MANY_BLOCKS and leave_a_gap(search):
-        blocks.sharp = True  # where nothing can give way, the rounding must nearly fit
+        blocks.sharp = True  # More exact prices leave fewer blocks to round.
         blocks.price()
 
 

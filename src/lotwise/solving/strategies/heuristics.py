@@ -1,4 +1,4 @@
-"""Strategies that look for plans, and give no bound."""
+"""Strategies whose job is a plan, or a runaway. Any bound that they give is a by-product."""
 
 import math
 from dataclasses import replace
@@ -18,7 +18,7 @@ from lotwise.solving.strategies.settle import settle
 from lotwise.solving.verdict import Evidence, Source
 from lotwise.tolerances import WRONG_SIDE
 
-FEWEST_STARTS = 3  # are made before multistart gives up
+FEWEST_STARTS = 3  # Multistart makes at least this many before it gives up.
 MAX_WORK = 24_000  # starts times variables
 STEPS_EACH = 80  # on average. Where Ipopt needs more, it is stalling, and more starts will too
 

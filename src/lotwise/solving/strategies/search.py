@@ -75,7 +75,7 @@ class Search:
 
     @property
     def convex(self) -> bool:
-        return not self.evidence.stepped and self.evidence.curvature.convex
+        return self.evidence.convex
 
     @property
     def stationary(self) -> bool:

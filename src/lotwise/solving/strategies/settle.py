@@ -35,7 +35,9 @@ def settle(search: Search, x: np.ndarray, multipliers: np.ndarray | None = None)
         if (point := _with_steps_fixed(search, x, multipliers)) is None:
             return True
     finally:  # the point itself may be a plan, even if there is no time to improve it
-        plan = point and (as_plan(core, *point) or as_plan(core, x, np.zeros(core.rows)))
+        plan = as_plan(core, *point) if point else None
+        if point and plan is None and point[0] is not x:
+            plan = as_plan(core, x, np.zeros(core.rows))
         evidence.offer(plan)
     evidence.follow(runaway_from(core, plan) if plan else None)
     return False
