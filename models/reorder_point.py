@@ -161,8 +161,8 @@ def build(data: Data) -> pyo.ConcreteModel:
 
     @m.Expression(m.ITEMS)
     def average_backorders(m: M, i: Item) -> Expr:
-        if i in m.CERTAIN:
-            return m.backlog[i] ** 2 / (2 * m.quantity[i])
+        if i in m.CERTAIN:  # backlog²/(2Q), or backlog − Q/2 if a lot never clears it
+            return m.quantity[i] * data.call("huber", m.backlog[i] / m.quantity[i])
         return m.spread[i] ** 2 * across_a_lot("normal_loss2", i)
 
     @m.Expression([i for i in m.UNCOSTED if i not in m.CERTAIN])
@@ -179,8 +179,8 @@ def build(data: Data) -> pyo.ConcreteModel:
     @m.Expression(m.ITEMS)
     def short_share(m: M, i: Item) -> Expr:
         if i in m.CERTAIN:
-            return m.backlog[i] / m.quantity[i]
-        return data.call("share", m.spread[i] * across_a_lot("normal_loss", i))
+            return data.call("up_to_one", m.backlog[i] / m.quantity[i])
+        return data.call("chance", m.spread[i] * across_a_lot("normal_loss", i))
 
     @m.Expression(m.ITEMS)
     def fill_rate(m: M, i: Item) -> Expr:
@@ -236,12 +236,14 @@ def build(data: Data) -> pyo.ConcreteModel:
     m.backlog_arises = pyo.Constraint(
         m.CERTAIN, rule=lambda m, i: -m.safety_stock[i] <= m.backlog[i]
     )
+    part_of_model(m.backlog_arises)
+    is_positive_part(m.backlog, lambda m, i: -m.safety_stock[i])
+    # The policy allows a backlog that no lot clears. Activate this to forbid one.
     m.backlog_is_cleared = pyo.Constraint(
         m.CERTAIN, rule=lambda m, i: m.backlog[i] <= m.quantity[i]
     )
-    part_of_model(m.backlog_arises)
     part_of_model(m.backlog_is_cleared)
-    is_positive_part(m.backlog, lambda m, i: -m.safety_stock[i])
+    m.backlog_is_cleared.deactivate()
 
     # B is the mean of n(r + u·Q) over u in [0, 1], and n is convex. Likewise its mirror image.
     declare_convex(m.average_backorders, m.on_hand)

@@ -6,7 +6,7 @@ the library as their first argument, which keeps this module free of CasADi, Pyo
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, Literal, TypeAlias
 
@@ -47,6 +47,10 @@ class Function:
     low: float = -math.inf
     high: float = math.inf
     """The range of its values."""
+    open_range: bool = False
+    """Whether it only comes near to `low` and `high`, though rounding takes it there."""
+    declared: bool = False
+    """It is x itself, and its range is what a model file vouches for."""
     domain: tuple[float, float] = (-math.inf, math.inf)
     direction: Literal[-1, 0, 1] = 0
     """1 if it rises throughout its domain, −1 if it falls."""
@@ -147,6 +151,7 @@ def _exprel(name: str, order: int, mixture: Mixture, definition: str) -> Functio
         partial(_exprel_pyomo, order=order),
         mixture,
         low=0.0,
+        open_range=True,
         direction=1,
         convex=True,
         log_convex=True,
@@ -164,6 +169,7 @@ def _normal(name: str, order: int, side: int, definition: str, **facts: Any) -> 
         normal.density if order < 0 else lambda ca, z: normal.tail_casadi(ca, side * z, order),
         normal.density if order < 0 else lambda pyo, z: normal.tail_pyomo(pyo, side * z, order),
         low=0.0,
+        open_range=True,
         log_concave=True,
         in_rules=True,
         in_pyomo=False,
@@ -172,6 +178,29 @@ def _normal(name: str, order: int, side: int, definition: str, **facts: Any) -> 
     )
 
 
+def _up_to_one(_: Any, x: Any) -> Any:
+    return (x + 1 - abs(x - 1)) / 2
+
+
+def _huber(x: Any, capped: Any) -> Any:
+    return capped * (x - capped / 2)
+
+
+_SHARE = Function(
+    "share",
+    np.positive,
+    np.ones_like,
+    lambda _, x: x,
+    lambda _, x: x,
+    lambda _, x: x,
+    low=0.0,
+    high=1.0,
+    declared=True,
+    domain=(0.0, 1.0),
+    direction=1,
+    in_pyomo=False,
+    definition="share(x) is x itself, which is known to lie between 0 and 1.",
+)
 _R3, _R6 = math.sqrt(3), math.sqrt(6)
 _POSITIVE, _UNIT = (0.0, math.inf), (-1.0, 1.0)
 _WAVE: dict[str, Any] = {
@@ -208,25 +237,45 @@ FUNCTIONS: dict[str, Function] = {
             np.exp,
             scip=_named("exp"),
             low=0.0,
+            open_range=True,
             direction=1,
             convex=True,
             log_convex=True,
             log_concave=True,
             in_rules=True,
         ),
+        _SHARE,
+        replace(
+            _SHARE,
+            name="chance",
+            open_range=True,
+            definition="chance(x) is x itself, which is known to lie above 0 and below 1.",
+        ),
         Function(
-            "share",
-            np.positive,
-            np.ones_like,
-            lambda _, x: x,
-            lambda _, x: x,
-            lambda _, x: x,
-            low=0.0,
+            "up_to_one",
+            lambda x: np.minimum(x, 1.0),
+            lambda x: 1.0 * (x < 1),
+            lambda ca, x: ca.if_else(x < 1, x, 1),
+            _up_to_one,
+            _up_to_one,
             high=1.0,
-            domain=(0.0, 1.0),
             direction=1,
+            concave=True,
             in_pyomo=False,
-            definition="share(x) is x itself, which is known to lie between 0 and 1.",
+            definition="up_to_one(x) is min(x, 1).",
+        ),
+        Function(
+            "huber",
+            lambda x: _huber(x, np.minimum(x, 1.0)),
+            lambda x: np.minimum(x, 1.0),
+            lambda ca, x: _huber(x, ca.if_else(x < 1, x, 1)),
+            lambda library, x: _huber(x, _up_to_one(library, x)),
+            lambda library, x: _huber(x, _up_to_one(library, x)),
+            low=0.0,
+            turns=(0.0,),
+            convex=True,
+            in_pyomo=False,
+            definition="huber(x) is x^2/2 up to x = 1, and x − 1/2 from there on.",
         ),
         Function(
             "exp2",

@@ -49,10 +49,18 @@ ROUTES_AGREE = 1e-8
 """The two routes add the same terms in another order, and a difference of them loses digits."""
 
 # The jumps of `ceil`, `floor`, `round` and `if` on decisions.
-ON_STEP = 1e-8
-"""A decision this near to a jump is on it. Above `FEASIBLE`, so a plan's last digit is no truck."""
+ON_STEP = 1.013e-8
+"""A decision this near to a jump is on it. Above `FEASIBLE`, so a plan's last digit is no truck.
+It is no round number, so that a figure such as 99.999999 does not lie on the very edge."""
 PAST_STEP = 1e-6
 """How far a plan must pass a jump to count as past it, since no solver takes a strict limit."""
+ON_STEP_EDGES = (ON_STEP * (1 - 1e-3), ON_STEP * (1 + 1e-3))
+"""Where the two sides of a jump end if they have no margin: apart by more than `ROUNDING`."""
+LARGE_COUNT = 1e6
+"""From here a count may reach 1/(2·ON_STEP), where every value is on some whole number."""
+AS_REPORTED = 1e-7
+"""How far a limit may be passed once the plan's helper variables take their true values. Each
+of their rows may be passed by `FEASIBLE`, and those errors add up."""
 
 # Comparing plans, as a share of the part of the objective that decisions move.
 SAME_OBJECTIVE = 1e-9
@@ -150,6 +158,8 @@ DUAL_ACCURACY = 1e-11
 """Tighter than Ipopt's, so that it accepts the dual's point without a step."""
 SCIP_FEASIBLE = 1e-7
 """Any tighter, and SCIP's LP solver cannot follow."""
+SCIP_ZERO = 1e-9
+"""SCIP takes a coefficient up to this for 0, however large its variable can be."""
 SCIP_INFINITY = 1e19
 """SCIP writes ∞ as 1e20, so a bound beyond this is infinite."""
 MIXTURE_SLACK = 1e-7

@@ -19,8 +19,8 @@ SMOOTH = (
 
 
 class Draft:
-    def __init__(self, random, models=SMOOTH, sizes=(1, 6), proof=0.15):
-        """`proof` is the chance of --global."""
+    def __init__(self, random, models=SMOOTH, sizes=(1, 6), proof=0.15, certain=0.0):
+        """`proof` is the chance of --global, and `certain` that of an item having no spread."""
         self.random = random
         model = MODELS[self.pick(models)]
         data = Data(random, size := int(random.integers(sizes[0], sizes[1] + 1)))
@@ -33,6 +33,9 @@ class Draft:
             "v": data.about(0.2, 5),
             **inputs,
         }
+        if certain:
+            name = self.pick([name for name in ("demand_sd", "lead_time") if name in inputs])
+            columns[name] = np.where(random.random(size) < certain, 0.0, columns[name])
         flags = {"time_limit": TIME_LIMIT, "global_": self.chance(proof)}
         self.problem = Problem(model, columns, model.options(random), flags=flags)
         self.usual = self.problem.each_decision("usual")

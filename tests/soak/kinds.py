@@ -6,7 +6,7 @@ import numpy as np
 
 from soak import rules
 from soak.draft import SMOOTH, Draft
-from soak.models import rounded
+from soak.models import rounded, with_dip
 from soak.problem import Cost, Limit
 
 KINDS = {}
@@ -217,6 +217,84 @@ def choices(random):
     if draft.chance(0.25):
         draft.add(draft.fitted(draft.shape(plain=1), 0.001, plan=draft.usual * 0.3))
         draft.change(truth=None)
+    return [draft.problem]
+
+
+UNCERTAIN = ("reorder_point", "reorder_point", "newsvendor")
+
+
+@kind(7)
+def certain(random):
+    """Spreads of 0, where stock and shortage have kinks, under rules that may reward either."""
+    draft = Draft(random, UNCERTAIN, (1, 3), proof=0.3, certain=0.75)
+    problem = draft.problem
+    if "lead_time" in problem.data:  # short for some of the cycle, or for all of it
+        plan, mean = problem.plan.copy(), problem.data["demand"] * problem.data["lead_time"]
+        short = plan[0] * random.choice([0, 0.3, 0.8, 1.5], problem.size)
+        short = short if "backorder_cost" in problem.data else np.minimum(short, 0.9 * mean)
+        plan[1] = np.where((problem.model.spread(problem.data) == 0) & (short > 0), -short, plan[1])
+        draft.change(plan=plan)
+    draft.add_own_limits()
+    draft.add_limits(0, 2, plain=0.7, equalities=0.05)
+    if draft.chance(0.6):
+        name = draft.pick([*draft.results, *problem.model.signed])
+        limit = Limit("each", name, each=True)
+        draft.add(draft.fitted(limit, draft.margin(), draft.pick(("<=", ">="))))
+    if draft.chance(0.5):
+        draft.add_cost(rules.REWARDS)
+    return [draft.problem]
+
+
+@kind(2)
+def sure(random):
+    """A service target of 1, which only items with no spread can meet."""
+    draft = Draft(random, UNCERTAIN, (1, 3), certain=random.choice([0, 0.5, 1]))
+    problem, (used, each) = draft.problem, draft.pick(rules.SURE_SERVICE)
+    spreads = problem.data["demand_sd"] * problem.data.get("lead_time", 1)
+    draft.change(plan=np.maximum(problem.plan, draft.usual))
+    draft.add_own_limits()
+    ones, sense = np.ones(problem.size), draft.pick((">=", ">=", "=="))
+    draft.add(Limit("sure", draft.fill(used)[0], sense, ones, each=each))
+    return [replace(draft.problem, truth="infeasible" if spreads.any() else "optimal")]
+
+
+@kind(7)
+def beside(random):
+    """A choice, a pack, an equality or a bound holds a lot at a jump, or just beside it."""
+    breaks = random.random() < 0.4
+    draft = Draft(
+        random, ("discount_eoq",) if breaks else ("multi_item_eoq", "storage_eoq"), (1, 2)
+    )
+    if not breaks or draft.chance(0.3):
+        draft.add_cost(rules.JUMPING_COSTS + rules.JUMPING_REWARDS)
+    plan, jumps = draft.problem.plan.copy(), draft.problem.jumps[:8]
+    nearest = jumps[random.integers(len(jumps), size=plan.shape[1]), range(plan.shape[1])]
+    shares = random.choice([0, 4e-9, 3e-8, 2e-7, 8e-7, 3e-6], plan.shape[1])
+    plan[0] = nearest * (1 + shares * random.choice([-1, 1], plan.shape[1]))
+    draft.change(plan=plan)
+    match draft.pick(("choices", "packs", "==", ">=", "<=")):
+        case "choices":
+            values = (*plan[0].tolist(), float(plan[0, 0] * draft.pick((0.3, 6))))
+            draft.change(choices=("quantity", tuple(np.unique(values).tolist())))
+        case "packs":
+            draft.column("pack_size", plan[0] / random.integers(1, 4, plan.shape[1]))
+        case sense:
+            limit = Limit("held", draft.pick(("quantity", "cycle_time")), each=True)
+            draft.add(draft.fitted(limit, 0, sense))
+    draft.add_own_limits()
+    return [draft.problem]
+
+
+@kind(4)
+def changed(random):
+    """`extend` puts a second valley into a formula that the model file declares convex."""
+    draft = Draft(random, ("deteriorating_eoq", "deteriorating_eoq", "reorder_point"), (1, 3))
+    problem = draft.problem
+    draft.column("dip", rounded(random.uniform(0.5, 0.98, problem.size)))
+    draft.column("dip_at", rounded(draft.usual[0] * random.uniform(2, 6, problem.size)))
+    draft.change(model=with_dip(problem.model))
+    draft.add_own_limits()
+    draft.add_limits(0, 1, plain=0.7, equalities=0)
     return [draft.problem]
 
 

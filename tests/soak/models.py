@@ -6,6 +6,7 @@ the first is `quantity` wherever that is free. A plan is an array [decision, ite
 """
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -104,6 +105,7 @@ class Model:
     sign = 1
     """−1 where lotwise reports a profit."""
     own = ()
+    extend = None
     positive = ("quantity", "cycle_time", "orders")
     """The results that no plan takes to 0."""
     signed = ()
@@ -446,14 +448,24 @@ class JointReplenishment(Model):
         }
 
 
-def loss(z):
-    """E(Z − z)⁺."""
-    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z)
+@np.errstate(all="ignore")
+def loss(x, spread):
+    """E(X − x)⁺, for a normal X of mean 0."""
+    z = x / spread
+    found = spread * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - x * ndtr(-z)
+    return np.where(spread > 0, found, np.maximum(-x, 0))
 
 
-def second_loss(z):
-    """E[((Z − z)⁺)²]/2."""
-    return (ndtr(-z) - z * loss(z)) / 2
+@np.errstate(all="ignore")
+def second_loss(x, spread):
+    """E[((X − x)⁺)²]/2."""
+    return (np.where(spread > 0, spread**2 * ndtr(-x / spread), 0) - x * loss(x, spread)) / 2
+
+
+@np.errstate(all="ignore")
+def chance_of_enough(x, spread, size):
+    """P(X ≤ x). As the manual says, with no spread a tiny share of `size` is not short."""
+    return np.where(spread > 0, ndtr(x / spread), x >= -5e-7 * size)
 
 
 class ReorderPoint(Model):
@@ -480,8 +492,9 @@ class ReorderPoint(Model):
         return c["demand_sd"] * np.sqrt(c["lead_time"])
 
     def decisions(self, c):
-        safety = Decision(self.spread(c), low=-np.inf, positive=False)
-        return [Decision(eoq(c, c["holding_cost"])), safety]
+        lot, spread = eoq(c, c["holding_cost"]), self.spread(c)
+        usual = np.where(spread > 0, spread, lot / 4)
+        return [Decision(lot), Decision(usual, low=-np.inf, positive=False)]
 
     def read(self, c, plan):
         return [plan["quantity"], plan["safety_stock"]]
@@ -489,17 +502,17 @@ class ReorderPoint(Model):
     def outcome(self, c, options, x):
         quantity, safety = x
         spread = self.spread(c)
-        low, high = safety / spread, (safety + quantity) / spread
-        waiting = spread**2 * (second_loss(low) - second_loss(high)) / quantity
-        short = spread * (loss(low) - loss(high)) / quantity
+        low, high = safety, safety + quantity
+        waiting = (second_loss(low, spread) - second_loss(high, spread)) / quantity
+        short = (loss(low, spread) - loss(high, spread)) / quantity
         results = lot_results(c, quantity) | {
             "safety_stock": safety,
             "reorder_point": safety + c["demand"] * c["lead_time"],
             "peak_stock": safety + quantity,
-            "average_stock": spread**2 * (second_loss(-high) - second_loss(-low)) / quantity,
+            "average_stock": (second_loss(-high, spread) - second_loss(-low, spread)) / quantity,
             "average_backorders": waiting,
-            "fill_rate": spread * (loss(-high) - loss(-low)) / quantity,
-            "service_level": ndtr(low),
+            "fill_rate": (loss(-high, spread) - loss(-low, spread)) / quantity,
+            "service_level": chance_of_enough(safety, spread, quantity),
         }
         return results, {
             "ordering": c["order_cost"] * results["orders"],
@@ -526,24 +539,40 @@ class Newsvendor(Model):
         }
 
     def decisions(self, c):
-        return [Decision(c["demand"], positive=False, most_drawn=c["demand"] + 3 * c["demand_sd"])]
+        most = c["demand"] + np.where(c["demand_sd"] > 0, 3 * c["demand_sd"], c["demand"])
+        return [Decision(c["demand"], positive=False, most_drawn=most)]
 
     def outcome(self, c, options, x):
         (quantity,) = x
-        z = (quantity - c["demand"]) / c["demand_sd"]
-        left, short = c["demand_sd"] * loss(-z), c["demand_sd"] * loss(z)
+        spare, spread = quantity - c["demand"], c["demand_sd"]
+        left, short = loss(-spare, spread), loss(spare, spread)
         results = {
             "quantity": quantity,
             "leftover": left,
             "shortage": short,
             "fill_rate": 1 - short / c["demand"],
-            "service_level": ndtr(z),
+            "service_level": chance_of_enough(spare, spread, c["demand"]),
         }
         return results, {
             "purchases": c["unit_cost"] * quantity,
             "leftovers": c["leftover_cost"] * left,
             "shortages": c["shortage_cost"] * short,
         }
+
+
+def with_dip(model):
+    """The model as `dip.py` changes it: the average stock dips around the lot `dip_at`."""
+
+    class Changed(type(model)):
+        extend = str(Path(__file__).with_name("dip.py"))
+
+        def outcome(self, c, options, x):
+            results, terms = super().outcome(c, options, x)
+            factor = 1 - c["dip"] * np.exp(-((4 * (results["quantity"] / c["dip_at"] - 1)) ** 2))
+            results["average_stock"] = results["average_stock"] * factor
+            return results, terms | {n: terms[n] * factor for n in {"holding", "decay"} & {*terms}}
+
+    return Changed()
 
 
 MODELS = {

@@ -260,6 +260,7 @@ class Problem:
         return _given(
             model=self.model.name,
             items=pd.DataFrame(items),
+            extend=self.model.extend,
             objective=dict([self.objective]) if self.objective else None,
             tables={name: {"file": table} for name, table in tables.items()} or None,
             choices={self.choices[0]: list(self.choices[1])} if self.choices else None,

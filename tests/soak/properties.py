@@ -123,10 +123,10 @@ def misreported(problem, answer):
     """The plan keeps its limits and costs what is said, and `binding` agrees with the slack."""
     plan = plan_of(problem, answer)
     valued, columns = problem.value(plan[None]), columns_of(answer)
-    usual = problem.value(problem.plan[None]).results
+    usual = problem.value(np.array([problem.plan, problem.each_decision("usual")])).results
     for name, values in valued.results.items():
         off = np.abs(columns[name].astype(float) - values[0])
-        if not (off <= AGREE * (np.abs(values[0]) + np.abs(usual[name][0]))).all():
+        if not (off <= AGREE * (np.abs(values[0]) + np.abs(usual[name]).max(axis=0))).all():
             yield "plan", f"{name} is off by {off.max():.3g} from what the decisions give"
     objective = problem.sign * valued.cost[0]
     if not abs(answer["objective"] - objective) <= AGREE * valued.moving[0]:
@@ -163,6 +163,9 @@ def overclaimed(problem, answer, cost, plan):
     grade, bound = "wrong" if proof in PROVEN else "missed", answer.get("bound")
     if status == "infeasible" and problem.truth in ("optimal", "unbounded"):
         yield "wrong", "known plan", f"infeasible ({proof}), but it was built around a plan"
+    elif problem.truth == "infeasible":  # A plan may still meet the limits to the last digit.
+        if status in ("optimal", "unbounded"):
+            yield "wrong", "status", f"{status} ({proof}), but no plan exists"
     elif status == "infeasible" and plan is not None:
         yield grade, "known plan", f"infeasible ({proof}), but a plan has {sign * cost:.10g}"
     elif status == "unbounded" and problem.truth != "unbounded":

@@ -73,6 +73,22 @@ COSTS = (
     "sum(-{far} * exp(-(({r} / {R} - {far}) / (0.2 * {far})) ** 2))",
 )
 
+REWARDS = (
+    # Each is bounded below, and pays for more of {r}: for stock, or for running short.
+    "sum(-min({r} / {R}, 3))",
+    "sum(-2 * {r} / ({r} + {R}))",
+    "sum(max(1 - {r} / {R}, 0))",
+    "sum(exp(-{r} / {R}))",
+)
+SURE_SERVICE = (
+    # Each is at most 1, and reaches it only where no item has a spread.
+    ("service_level", True),
+    ("fill_rate", True),
+    ("mean(service_level)", False),
+    ("min(service_level)", False),
+    ("sum({w} * fill_rate) / sum({w})", False),
+)
+
 KINKED_SUMS = (
     "sum({w} * max({r} - {R}, 0))",
     "sum({w} * min({r}, 0.8 * {R}))",
@@ -105,6 +121,13 @@ JUMPING_COSTS = (
     "sum(1 if quantity > 2 * {load} else 0)",
     "sum(-0.3 * min(floor(quantity / {load}), 5))",
     "0.3 * ceil(sum(quantity / {load}))",
+)
+JUMPING_REWARDS = (
+    # These make the open side of a jump the better one.
+    "sum(1 if quantity >= 2 * {load} else 0)",
+    "sum(0 if quantity > 2 * {load} else 1)",
+    "sum(0.5 * floor(quantity / {load}))",
+    "sum(-0.5 * min(ceil(quantity / {load}), 5))",
 )
 
 FORMS = (

@@ -18,12 +18,12 @@ def test_no_wrong_claim_and_no_failure(kind, seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "seed",
+    ("kind", "seed"),
     [
-        pytest.param(942, id="an equality given twice, not convex"),
-        pytest.param(1034, id="a pole that backorders must follow to"),
-        pytest.param(1182, id="a slack beside terms that cancel"),
+        pytest.param("forms", 942, id="an equality given twice, not convex"),
+        pytest.param("runaway", 1034, id="a pole that backorders must follow to"),
+        pytest.param("uncertain", 1182, id="a slack beside terms that cancel"),
     ],
 )
-def test_cases_that_are_easy_to_get_wrong(seed):
-    assert hunt(seed).findings == []
+def test_cases_that_are_easy_to_get_wrong(kind, seed):
+    assert hunt(seed, kind).findings == []

@@ -73,7 +73,7 @@ class Data:
         A text input with `groups` gives a Set. A table gives a Block of Params over (item, row).
         """
         model = pyo.ConcreteModel()
-        hints_of(model).calls = self.calls
+        hints_of(model).calls, hints_of(model).inputs = self.calls, dict(self.inputs)
         model.ITEMS = TickingSet(initialize=self.items)
         for name, values in self.columns.items():
             if values.dtype.kind == "f":

@@ -1,12 +1,14 @@
 """Facts that a model file tells the solver. None of them changes the Pyomo model's maths."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from lotwise.clock import tick
 from lotwise.modelling.calls import Call
+from lotwise.modelling.declarations import Input
+from lotwise.modelling.snapshot import Snapshot
 
 
 @dataclass
@@ -14,7 +16,13 @@ class Hints:
     """Kept on the model, by component name, so that they survive `clone()`."""
 
     starts: dict[str, Callable[[Any, Any], Any]] = field(default_factory=dict)
-    convex: set[str] = field(default_factory=set)
+    convex: dict[str, Snapshot] = field(default_factory=dict)
+    """The Expressions that are declared convex, each with the model as it then stood."""
+    built: Snapshot | None = None
+    """The model as its file built it. What that file vouches for holds only of this."""
+    lapsed: list[str] = field(default_factory=list)
+    """The results whose declared range no longer holds."""
+    inputs: Mapping[str, Input] = field(default_factory=dict)
     structural: set[str] = field(default_factory=set)
     runaways: dict[str, tuple[Callable[[Any, Any], Any], str]] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
@@ -32,6 +40,8 @@ class Hints:
     """The components that a case's rules made."""
     extras: list[str] = field(default_factory=list)
     """The Vars among them, in the order of the case's lowered rules."""
+    operands: list[list[Any]] = field(default_factory=list)
+    """The two sides of each of those rules' jumps in turn, with a formula for each row."""
     totals: str | None = None
     """The Expression that holds the model's own objective and its terms, for `total`."""
     own_objective: str = ""
@@ -89,14 +99,22 @@ def is_one_between(binary: Any, rule: Callable[[Any, Any], tuple[Any, Any, Any]]
 
 
 def is_positive_part(variable: Any, rule: Callable[[Any, Any], Any]) -> None:
-    """As `is_one_between`, for a variable that stands for max(`rule(m, index)`, 0)."""
+    """As `is_one_between`, for a variable that stands for max(`rule(m, index)`, 0).
+
+    The model need only hold it from below. Where a plan could gain by more, lotwise adds the rest.
+    """
     hints_of(variable.model()).follows[variable.name] = rule
 
 
 def declare_convex(*expressions: Any) -> None:
-    """Vouch that these named Expressions are convex wherever the variables' bounds hold."""
-    for expression in expressions:
-        hints_of(expression.model()).convex.add(expression.name)
+    """Vouch that these named Expressions are convex wherever the variables' bounds hold.
+
+    That lapses for an entry if it, or anything under it, is changed afterwards.
+    """
+    if expressions:
+        hints = hints_of(model := expressions[0].model())
+        names = (expression.name for expression in expressions)
+        hints.convex |= dict.fromkeys(names, Snapshot(model, hints.inputs))
 
 
 def part_of_model(constraint: Any) -> None:

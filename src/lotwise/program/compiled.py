@@ -64,6 +64,24 @@ class RunawayHint:
     because: str
 
 
+@dataclass(frozen=True, eq=False)
+class Jump:
+    """Whole variables that change where `left` passes `right`, or passes a whole number.
+
+    `op` is "<=" or ">" for a binary that is 1 where that holds, or else "ceil" or "floor".
+    """
+
+    variables: np.ndarray
+    op: str
+    left: Column
+    right: Column
+    closed: Any = True
+    open: Any = True
+    """Whether the variables need a row for the side that takes in the jump, and for the other."""
+    rows: np.ndarray | None = None
+    """[side, variable]: the rows that say so with a margin. None if a model file wrote them."""
+
+
 class Definition(Protocol):
     """Variables that the decisions determine, such as a tier's binary or a count of trucks."""
 
@@ -102,6 +120,10 @@ class Compiled:
     """None for a Pyomo model that came without a case."""
     pyomo_rows: Mapping[int, Any] = field(default_factory=dict, kw_only=True)
     """On the general route, the Pyomo constraint behind each row that has one."""
+    jumps: tuple[Jump, ...] = field(default=(), kw_only=True)
+    """Those of rules and of Pyomo's own functions. A model file's are among the `definitions`."""
+    operands: tuple[Column, ...] = field(default=(), kw_only=True)
+    """On the general route, the two sides of each jump in a case's rules."""
 
     def __post_init__(self) -> None:
         program = self.program

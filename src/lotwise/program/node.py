@@ -14,6 +14,7 @@ import numpy as np
 
 from lotwise.clock import tick
 from lotwise.functions import FUNCTIONS
+from lotwise.tolerances import EPSILON
 
 Operand: TypeAlias = Any  # a Node, a number, or an array with a number per element
 Piece: TypeAlias = tuple[np.ndarray, Operand]  # each element's place in a column, and the formula
@@ -60,6 +61,14 @@ class Column:
                 total += np.bincount(places, np.broadcast_to(values, places.shape), self.size)
             memo[id(self)] = total
         return np.asarray(memo[id(self)])
+
+    def only(self, chosen: np.ndarray) -> "Column":
+        """The sums of a mask, in their order."""
+        number, pieces = np.cumsum(chosen) - 1, []
+        for places, node in self.pieces:
+            if (kept := chosen[places]).any():
+                pieces.append((number[places[kept]], take(node, kept)))
+        return Column(int(chosen.sum()), tuple(pieces))
 
     def pick(self, index: Any) -> Operand:
         """The sums at `index` as an operand, which is plain numbers if they hold no variable."""
@@ -161,8 +170,11 @@ def _value(node: Node, x: np.ndarray, memo: dict[int, Any]) -> Any:
             return x[node.index]
         case "total":
             return node.column.at(x, memo)[node.index]
-        case "add" | "convex":
-            return sum(args)
+        case "convex":
+            return args[0]
+        case "add":  # What cancels to its last digits is 0, and no stock of 4e-15.
+            total = sum(args)
+            return np.where(np.abs(total) < 4 * EPSILON * sum(map(np.abs, args)), 0.0, total)[()]
         case "mul":
             return args[0] * args[1]
         case "pow":

@@ -37,11 +37,10 @@ def indicator_off(
 def rounding(kind: str, count: Any, value: Any, margin: Any) -> tuple[Relation, Relation]:
     """The row that keeps the integer n from being too low, and the one against too high.
 
-    ceil: n − 1 < x ≤ n.   floor: n ≤ x < n + 1.   round: the floor of x + ½.
+    ceil: n − 1 < x ≤ n.   floor: n ≤ x < n + 1.
     """
     if kind == "ceil":
         return (value, "<=", count), (value, ">=", count - (1 - margin))
-    value = value + 0.5 if kind == "round" else value
     return (value, "<=", count + (1 - margin)), (value, ">=", count)
 
 
@@ -71,12 +70,17 @@ def joined(parts: Sequence[Any], by: Operator = add) -> Any:
     return by(joined(parts[:half], by), joined(parts[half:], by)) if half else parts[0]
 
 
-# No solver takes a strict inequality, so each holds by one of these margins. The plans within a
-# margin are cut off.
+# No solver takes a strict inequality, so each holds by one of these margins. Where a plan can be
+# forced into one, `solving/margins.py` takes it away again.
 
 
-def rounding_margin(size: Any = 0.0) -> Any:
-    """A share of one step. Given the `size` of n, it also clears what counts as on the jump."""
+def rounding_margin(size: Any = 0.0, *, both_rows: bool = False) -> Any:
+    """A share of one step. Given the `size` of n, it also clears what counts as on the jump.
+
+    Beside the other row it must stay under a whole step, or large counts would have no plan.
+    """
+    if both_rows:
+        return 0.9 - 0.81 * (0.9 + PAST_STEP + 4 * ON_STEP * size) ** -1.0
     return PAST_STEP + 2 * ON_STEP * size
 
 

@@ -98,6 +98,19 @@ class Rows:
     capacity: Expr
 
 
+@dataclass(frozen=True, eq=False)
+class RuleJump:
+    """The variable of a test `left <= right`, or of the `ceil` or `floor` of `left`."""
+
+    variable: Extra
+    op: str
+    left: Expr
+    right: Expr
+    closed: Rows | None
+    open: Rows | None
+    """Its rows for the side that takes in the jump, and for the side that stops short of it."""
+
+
 @dataclass
 class Lowering:
     facts: Facts
@@ -105,6 +118,7 @@ class Lowering:
     """The rule at hand, after which new variables and rows are named."""
     extras: list[Extra] = field(default_factory=list)
     rows: list[Rows] = field(default_factory=list)
+    jumps: list[RuleJump] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.ranges = Ranges(self.facts)
@@ -166,8 +180,9 @@ class Lowering:
         self._require(kind, site, formulations.joined(picks), "==", ONE)
         return picks
 
-    def _require(self, kind: str, site: Site, used: Expr, sense: str, capacity: Expr) -> None:
+    def _require(self, kind: str, site: Site, used: Expr, sense: str, capacity: Expr) -> Rows:
         self.rows.append(Rows(f"{kind} in {self.rule}", site, used, sense, capacity))
+        return self.rows[-1]
 
     def _known(self, values: Any, site: Site) -> Expr:
         return Expr("known", value=Known(np.append(values, np.nan)[site.slots]))
@@ -257,11 +272,16 @@ class Lowering:
         bounds = self.ranges.of(expr, site)
         count = self.variable(expr.op, site, bounds, expr, whole=True)
         value = self.smooth(expr.args[0], site, gain & Gain.BOTH)
-        margin = formulations.rounding_margin(formulations.magnitude(count, bounds.sign))
-        rows = formulations.rounding(expr.op, count, value, margin)
-        for way, row in zip((Gain.LOW, Gain.HIGH), rows, strict=True):
-            if way in gain:
-                self._require(expr.op, site, *row)
+        kind, value = ("floor", value + 0.5) if expr.op == "round" else (expr.op, value)
+        size = formulations.magnitude(count, bounds.sign)
+        margin = formulations.rounding_margin(size, both_rows=Gain.BOTH in gain)
+        rows = formulations.rounding(kind, count, value, margin)
+        sides = [
+            self._require(expr.op, site, *row) if way in gain else None
+            for way, row in zip((Gain.LOW, Gain.HIGH), rows, strict=True)
+        ]
+        closed, beyond = sides if kind == "ceil" else sides[::-1]
+        self.jumps.append(RuleJump(count.value, kind, value, number(0), closed, beyond))
         return count
 
     def _split(self, expr: Expr, site: Site, gain: Gain) -> Expr:
@@ -336,8 +356,9 @@ class Lowering:
     def _at_most(self, test: Expr, site: Site, gain: Gain) -> Expr:
         holds = self.variable("if", site, BINARY, test, whole=True)
         left, right = (self.smooth(side, site, EXACT) for side in test.args)
+        on = off = None
         if Gain.HIGH in gain:
-            self._require("if", site, *formulations.indicator_on(holds, left, right))
+            on = self._require("if", site, *formulations.indicator_on(holds, left, right))
         if Gain.LOW in gain:
             if data := [side for side in test.args if not self.facts.decides(side)]:
                 threshold = self.facts.numbers(data[0], site)
@@ -345,7 +366,8 @@ class Lowering:
             else:
                 sign = self.ranges.of(test.args[1], site).sign
                 margin = formulations.decision_margin(formulations.magnitude(right, sign))
-            self._require("if", site, *formulations.indicator_off(holds, left, right, margin))
+            off = self._require("if", site, *formulations.indicator_off(holds, left, right, margin))
+        self.jumps.append(RuleJump(holds.value, "<=", left, right, on, off))
         return holds
 
 

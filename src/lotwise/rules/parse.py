@@ -135,6 +135,15 @@ def _short(text: str) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def _written(test: ast.expr) -> str:
+    """A test in the user's own names, for reports."""
+    try:
+        tokens = _TOKEN.finditer(ast.unparse(test))
+    except RecursionError:
+        return f"the test at character {test.col_offset + 1}"
+    return "".join(t.group().removeprefix(_PREFIX * (t.lastgroup == "name")) for t in tokens)
+
+
 class _Reader:
     def __init__(self, shadows: bool = False) -> None:
         self.shadows = shadows
@@ -186,7 +195,7 @@ class _Reader:
                 return self._call(name.removeprefix(_PREFIX), node)
             case ast.IfExp():
                 branches = self.number(node.body), self.number(node.orelse)
-                return Expr("if", (self.test(node.test), *branches))
+                return Expr("if", (self.test(node.test), *branches), value=_written(node.test))
             case ast.Tuple():
                 raise InputError(
                     "a comma is not allowed here. Write 16000 and 0.5, not 16,000 or 0,5."
@@ -231,7 +240,9 @@ class _Reader:
         if name == "count":
             if len(given) > 1 or (given and not isinstance(given[0], _TESTS)):
                 raise InputError("count() takes nothing, or a test as in count(zone == 'cold').")
-            each = Expr("if", (self.test(given[0]), number(1), number(0))) if given else number(1)
+            if not given:
+                return Expr("sum", (number(1),))
+            each = Expr("if", (self.test(given[0]), number(1), number(0)), value=_written(given[0]))
             return Expr("sum", (each,))
         args = [self.number(argument) for argument in given]
         if name in ("min", "max"):

@@ -31,7 +31,8 @@ class Expr:
     total               `total('value')`: the model's objective, or one of its terms
     sum                 over the items; `mean` and `count` are written with it
     largest, smallest   `max` and `min` of one argument: over the items
-    if                  the test, the value where it holds, and the value where it does not
+    if                  the test, the value where it holds, and the value where it does not;
+                        `value` is the test as it was written
     neg, and, or, not
     in                  the first argument is one of the others
 

@@ -13,12 +13,13 @@ from lotwise.program.transforms.rewrite import Rewrite
 from lotwise.solving import messages
 from lotwise.solving.effort import Effort
 from lotwise.solving.kkt import Candidate
+from lotwise.solving.reported import broken_rows
 from lotwise.solving.shadow_prices import gains_from_loosening
 from lotwise.solving.solution import Optimum, Solution
 from lotwise.solving.steps import Problem
 from lotwise.solving.tables import binding_rows, limit_columns, plan_fields, with_idle_items
 from lotwise.solving.verdict import Evidence, Source, Verdict, judge
-from lotwise.tolerances import DEFAULT_GAP
+from lotwise.tolerances import AS_REPORTED, DEFAULT_GAP
 
 
 @clock.no_limit()
@@ -26,8 +27,9 @@ def solution_of(
     problem: Problem, evidence: Evidence, rewrite: Rewrite, effort: Effort, case: Case | None
 ) -> Solution:
     """`rewrite` leads from the problem's program to the one that the evidence is on."""
-    compiled, verdict = problem.compiled, judge(evidence, effort.gap)
-    seen = evidence.best or evidence.nearest_point
+    compiled, seen = problem.compiled, evidence.best or evidence.nearest_point
+    plan = _plan(problem, evidence, rewrite, case) if evidence.best and not evidence.runaway else {}
+    verdict = judge(evidence, effort.gap)
     checks: dict[str, Any] = (
         {"violation": seen.violation, "kkt_residual": seen.stationarity} if seen else {}
     )
@@ -52,7 +54,6 @@ def solution_of(
         return replace(solution, message=messages.about_failure(problem, evidence, effort))
     if evidence.best is None:
         return solution
-    plan = _plan(problem, evidence, evidence.best, rewrite, case)
     return replace(
         solution,
         message=messages.about_plan(problem, evidence, verdict, effort),
@@ -72,9 +73,11 @@ def _bound(verdict: Verdict, sign: float, objective: float, *, asked: bool) -> d
 
 @np.errstate(all="ignore")
 def _plan(
-    problem: Problem, evidence: Evidence, best: Candidate, rewrite: Rewrite, case: Case | None
+    problem: Problem, evidence: Evidence, rewrite: Rewrite, case: Case | None
 ) -> dict[str, Any]:
-    compiled, presolved = problem.compiled, evidence.presolved
+    """The best plan as it is reported, which the evidence is held against."""
+    compiled, presolved, best = problem.compiled, evidence.presolved, evidence.best
+    assert best is not None
     program, x = compiled.program, presolved.point(best.x)
     source = presolved.source
     reached = best.point if best.point.layout is source.evaluator and x is best.x else source.at(x)
@@ -83,10 +86,15 @@ def _plan(
     x = x if evidence.stepped else problem.with_links(x) if len(problem.links) else x
     x = x[: program.size]
     # A relaxation stays one.
-    x = x if program.integer.any() and not evidence.stepped else compiled.settled(x)
+    relaxation = program.integer.any() and not evidence.stepped
+    x = x if relaxation else compiled.settled(x)
     same = reached.layout is program.evaluator and np.array_equal(x, reached.x)
     point = reached if same else program.at(x)
-    binding = binding_rows(compiled, point, best.scale[: program.size])
+    scale, stationary = best.scale[: program.size], best.optimal
+    if not relaxation:
+        broken = broken_rows(compiled, point, scale, AS_REPORTED)
+        evidence.hold_against(point, keeps_limits=not broken.any())
+    binding = binding_rows(compiled, point, scale)
     multipliers = np.where(binding, multipliers, 0.0)
     multipliers[0] = 1.0
     held = program
@@ -96,7 +104,7 @@ def _plan(
             np.where(fixed, x, program.lower), np.where(fixed, x, program.upper)
         )
     steep = reached if reached.layout is program.evaluator else point
-    converged = best.optimal or evidence.stepped or not evidence.late
+    converged = stationary or evidence.stepped or not evidence.late
     prices, tangled = gains_from_loosening(held, steep, multipliers, binding & converged)
     overlap = any(tangled[limit.rows].any() for limit in compiled.limits if not limit.structural)
     notes = [messages.OVERLAP] * (overlap and not evidence.stepped)
@@ -160,7 +168,7 @@ def with_better_plan(
     program = compiled.program
     evidence = Evidence(presolve(program, keep=np.ones(program.rows, dtype=bool)))
     evidence.stepped = solution.whole
-    evidence.offer(here)
+    evidence.offer(replace(here, violation=0.0))  # It may lie in a margin. `_plan` will judge.
     if solution.bound is not None and solution.proof != "convex":
         evidence.raise_bound(compiled.sign * solution.bound, Source(solution.solver["bound_from"]))
     effort = Effort(gap=solution.solver.get("gap_limit", DEFAULT_GAP))

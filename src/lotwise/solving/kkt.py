@@ -43,6 +43,8 @@ class Candidate:
     """For each variable, its share of `stationarity`."""
     violation: float
     complementarity: float
+    true_objective: float | None = None
+    """By the model's own definitions, where the program's helper variables give another."""
 
     @property
     def x(self) -> np.ndarray:
@@ -50,7 +52,7 @@ class Candidate:
 
     @property
     def objective(self) -> float:
-        return float(self.point.values[0])
+        return float(self.point.values[0]) if self.true_objective is None else self.true_objective
 
     @property
     def stationarity(self) -> float:
@@ -108,6 +110,9 @@ def examine(program: Program, point: Point, multipliers: np.ndarray) -> Candidat
     residuals[(room <= 0) & (np.abs(gradient) >= EPSILON * gross)] = 0
     slack = np.where(program.equal[1:], 0, np.maximum(-excess, 0))
     complementarity = (slack * _influence(point, priced_jac, gradient_size)[1:]).max(initial=0)
+    # Nor may a limit's last digit, as it does where the limit is met by rounding alone.
+    if (hidden := EPSILON * np.abs(multipliers[1:]) @ row_size[1:]) > STATIONARY * worth:
+        complementarity = max(complementarity, hidden / worth)
     worst = np.nan_to_num([violation.max(), complementarity], nan=np.inf, posinf=np.inf).tolist()
     residuals = np.nan_to_num(residuals, nan=1.0)
     sizes = gradient_size, scale, row_size

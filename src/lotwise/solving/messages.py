@@ -92,7 +92,7 @@ def _not_convex(compiled: Compiled, evidence: Evidence) -> str:
 
 
 def about_failure(problem: Problem, evidence: Evidence, effort: Effort) -> str:
-    if evidence.stepped or evidence.late:
+    if evidence.stepped or evidence.late or evidence.stopped in (Stop.BROKEN, Stop.MISVALUED):
         reason, advice = _why(evidence, effort)
         plans = f"plan{restriction(list(problem.names))}"
         return f"No {plans} was found, though one may exist: {reason}.{advice}"

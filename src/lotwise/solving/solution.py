@@ -84,6 +84,22 @@ class Solution(Answer):
     unfinished: bool = False
     """Whether the time limit cut the search short."""
 
+    @property
+    def shadow_prices_from(self) -> str:
+        return self.prices_from
+
+    @property
+    def relaxed_objective(self) -> float | None:
+        return self.relaxation.objective if self.relaxation else None
+
+    @property
+    def period(self) -> str | None:
+        return self.case.period.name if self.case else None
+
+    @property
+    def objective_rule(self) -> Any:
+        return self.case.goal.entry.written if self.case and self.case.goal else None
+
     @cached_property
     def items(self) -> "pd.DataFrame":
         """The plan: `item`, then the model's results."""

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from lotwise.modelling.hints import hints_of
 from lotwise.program.convexity.curvature import curvature_of
 from lotwise.program.from_pyomo.general import compile_model
 from lotwise.program.from_pyomo.route import compile_case
+from lotwise.program.positive_parts import loose_parts, with_exact_parts
 from lotwise.program.transforms.fixing import holding
 from lotwise.program.transforms.rewrite import Rewrite
 from lotwise.solving import messages
@@ -136,12 +138,28 @@ class _Run:
 
     @np.errstate(all="ignore")  # searches go far out, and test what they find for being finite
     def solution(self, warm: Optimum | None) -> Solution:
-        problem, program = self.problem, self.problem.program
-        hints = self.hints
+        """A model's positive parts get binaries only if a plan without them does not hold."""
+        problem = self.problem
+        if (loose := loose_parts(problem.compiled)).any():
+            with suppress(clock.OutOfTime), clock.limit(RELAXED_SHARE * clock.left()):
+                found = self._best_plan(warm)
+                if found.optimum and not found.unfinished and self._was_valued_rightly():
+                    return found
+            logger.info("now with a binary for each positive part that a rule may reward")
+            exact = with_exact_parts(problem.compiled, problem.program, loose)
+            self.problem, self.found, self.notes = replace(problem, program=exact), [], []
+        return self._with_conflict(self._best_plan(warm))
+
+    def _was_valued_rightly(self) -> bool:
+        best = self.found[-1][1].best
+        return best is not None and best.true_objective is None
+
+    def _best_plan(self, warm: Optimum | None) -> Solution:
+        problem, program, hints = self.problem, self.problem.program, self.hints
         if not program.step.any():
             if warm and (len(warm.x), len(warm.multipliers)) == (program.size, program.rows):
                 hints = replace(hints, warm=(warm.x, warm.multipliers))
-            return self._with_conflict(self._solved(problem.limits, self.effort, hints))
+            return self._solved(problem.limits, self.effort, hints)
 
         relaxed, rewrite = None, problem.under(problem.limits)
         quick = replace(self.effort, global_=False, goal=Goal.BEST)
@@ -152,7 +170,7 @@ class _Run:
             if relaxed.status == "failed" and self.notes:  # the user's own solver did
                 return relaxed
             if evidence.bound == math.inf:
-                return replace(self._with_conflict(relaxed), whole=True, prices_from="relaxation")
+                return replace(relaxed, whole=True, prices_from="relaxation")
             if evidence.best:
                 multipliers = rewrite.multipliers(
                     evidence.presolved.multipliers(evidence.best.multipliers)
@@ -168,7 +186,7 @@ class _Run:
                 relaxed = self._with_choices_held(replace(quick, aside=True, deadline=math.inf))
             except clock.OutOfTime:
                 relaxed = Solution("failed", None, solution.sense)
-        return with_prices(self._with_conflict(solution), relaxed, held=held)
+        return with_prices(solution, relaxed, held=held)
 
     def _is_worth_relaxing(self, rewrite: Rewrite) -> bool:
         """With many binaries in products, a relaxation is hard to solve and says little."""

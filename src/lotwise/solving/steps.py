@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lotwise.case.case import Case
-from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled
 from lotwise.program.evaluate import LINEAR
 from lotwise.program.node import Node, take, variable
-from lotwise.program.program import VARIABLE_FIELDS, Program
-from lotwise.program.transforms.rewrite import Rewrite, restricted, retired
+from lotwise.program.program import Program
+from lotwise.program.transforms.rewrite import Rewrite, extended, extending, restricted, retired
+from lotwise.solving.margins import without_margins
 
 PACKS = ("pack_size", "whole_units")
 
@@ -77,9 +77,11 @@ def problem_of(compiled: Compiled, case: Case | None, counts: tuple[str, str] | 
     names = {f"integer {name}": found[free[found]] for name, found in compiled.variables.items()}
     names = {name: found for name, found in names.items() if len(found)}
     if case is not None and case.packs is not None:
-        return _with_packs(compiled, case, case.packs, names)
-    plain = Problem(compiled, program, names)
-    return _with_counts(plain, *counts) if counts else plain
+        problem = _with_packs(compiled, case, case.packs, names)
+    else:
+        problem = Problem(compiled, program, names)
+        problem = _with_counts(problem, *counts) if counts else problem
+    return replace(problem, program=without_margins(compiled, problem.program))
 
 
 def _with_packs(
@@ -87,10 +89,7 @@ def _with_packs(
 ) -> Problem:
     program = compiled.program
     holder = np.full(len(packs), -1)
-    builder = Builder()
-    fields = {name: getattr(program, name) for name in VARIABLE_FIELDS}
-    builder.add_variables(program.size, **fields)
-    builder.add_rows(program.rows - 1, program.equal[1:])
+    builder = extending(program)
     rough = compiled.results["quantity"].at(program.start)
     links, linked = [_none()], [_none()]
     for places, node in compiled.results["quantity"].pieces:
@@ -107,10 +106,7 @@ def _with_packs(
             linked.append(holder[items])
             builder.add(links[-1], node)
             builder.add(links[-1], variable(holder[items]), -1.0)
-    if len(links) > 1:
-        more = builder.finish()
-        offset = more.offset + np.pad(program.offset, (0, more.rows - program.rows))
-        program = replace(more, terms=(*program.terms, *more.terms), offset=offset)
+    program = extended(program, builder) if len(links) > 1 else program
     step = program.step.copy()
     step[holder[holder >= 0]] = packs[holder >= 0]
     packed = ~np.isnan(case.columns.get("pack_size", np.full(len(packs), np.nan)))

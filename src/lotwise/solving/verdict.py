@@ -1,7 +1,7 @@
 """The one judge. Searches hand over evidence, and only `judge` turns it into a claim."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 
@@ -42,9 +42,11 @@ class Stop(Enum):
     NO_FUNCTION = "SCIP does not have the function"
     REJECTED = "SCIP does not accept this plan, so its bound could not be trusted"
     NO_BOUND = "SCIP found no finite bound"
-    WARNED = "SCIP warned of numerical trouble, so its bound was set aside"
+    WARNED = "SCIP met numerical trouble, so its bound was set aside"
     TOLERANCES = "the solvers' own tolerances allow no closer bound"
     BEATEN = "a bound came out on the wrong side of this plan, and was set aside"
+    BROKEN = "the search ended on a plan that breaks a limit by the model's own definitions"
+    MISVALUED = "the search valued its plan otherwise than the model's own definitions do"
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +133,19 @@ class Evidence:
             source, self.source = self.source, None
             self.best, bound, self.bound = found, self.bound, -math.inf
             self.raise_bound(bound, source)
+
+    def hold_against(self, reported: Point, *, keeps_limits: bool) -> None:
+        """The last word: the best plan as it is reported, which may be worse or no plan at all."""
+        assert self.best is not None
+        best, size, bound = self.best, self.size, self.floor
+        error = abs(float(reported.values[0]) - best.objective)
+        if not (keeps_limits and math.isfinite(error)):
+            self.best, self.stopped = None, Stop.BROKEN
+        elif error > WRONG_SIDE * size:
+            self.best = replace(best, true_objective=float(reported.values[0]), complementarity=1.0)
+            self.stopped = self.stopped or Stop.MISVALUED
+            self.bound = -math.inf
+            self.raise_bound(bound, self.source or Source.CONVEX)
 
     def follow(self, runaway: Runaway | None) -> None:
         if runaway is not None and (

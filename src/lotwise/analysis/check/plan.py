@@ -76,7 +76,7 @@ def check_plan(
     box = Box(cells, results, examine_at(program, typed.x), exact)
     found = Check(
         "infeasible",
-        None if _is_whole(case, program) else "not_stationary",
+        None if _is_whole(case, program, solution) else "not_stationary",
         case,
         typed,
         solution,
@@ -85,7 +85,7 @@ def check_plan(
         paths=cells.paths,
     )
     best = _best(program, solution)
-    is_best = best is not None and box.holds(results.at(best.x))
+    is_best = best is not None and box.may_mean(best)
     feasible: Candidate | None = box.typed
     if not typed.feasible:
         excusable = not (exact or cells.idle)
@@ -99,8 +99,8 @@ def check_plan(
     return _conclude(found, box, reading, solve)
 
 
-def _is_whole(case: Case, program: Program) -> bool:
-    return case.packs is not None or bool(program.integer.any())
+def _is_whole(case: Case, program: Program, solution: Solution) -> bool:
+    return case.packs is not None or bool(program.integer.any()) or solution.whole
 
 
 def _best(program: Program, solution: Solution) -> Candidate | None:
@@ -112,7 +112,7 @@ def _read(box: Box, feasible: Candidate, best: Candidate | None, solution: Solut
     """Prefer the optimum, then another stationary point, if the plan is a rounding of it."""
     results, program = box.results, box.results.compiled.program
     convex, too_coarse = solution.proof == "convex", False
-    whole = _is_whole(box.cells.case, program)
+    whole = _is_whole(box.cells.case, program, solution)
     meant, here = best, feasible
     if meant is None and not whole:
         here, working = implied(program, feasible, 2 * box.radius)
@@ -122,8 +122,8 @@ def _read(box: Box, feasible: Candidate, best: Candidate | None, solution: Solut
             meant = stationary_near(
                 program, here, working, lambda x: not box.holds(results.at(x), 30)
             )
-    if meant is not None and box.holds(values := results.at(meant.x)):
-        same = box.same(values)
+    if meant is not None and box.may_mean(meant):
+        same = box.is_same(meant)
         size = min(objective_size(meant), abs(meant.objective))
         if same or abs(gain(box.typed, meant)) <= COARSE * size:
             shape = Shape(None) if whole else shape_of(program, meant, convex)
@@ -152,8 +152,12 @@ def _clearly_worse(box: Box, here: Candidate, solution: Solution) -> bool:
 def _conclude(found: Check, box: Box, reading: Reading, solve: Solve) -> Check:
     case, compiled, solution = found.case, box.results.compiled, found.solution
     here, shape, program = reading.here, reading.shape, compiled.program
-    tie = (1e-11 if _is_whole(case, program) else EQUAL) * objective_size(here)
-    champion = shape.better or here
+    smooth = not _is_whole(case, program, solution)
+    tie = (EQUAL if smooth else 1e-11) * objective_size(here)
+    better = _better(found, compiled, shape)
+    champion = (
+        examine_at(program, better.x, shape.better.multipliers) if shape.better and better else here
+    )
 
     def lead(of: Candidate, over: Solution) -> float:
         best = _best(program, over)
@@ -175,7 +179,6 @@ def _conclude(found: Check, box: Box, reading: Reading, solve: Solve) -> Check:
     optimal = as_good and shape.point in ("local_optimum", None) and not reading.too_coarse
     # A plan that gains by passing a limit within its rounding is costed without that gain.
     costed = here if found.plan.violations and not optimal else box.typed
-    smooth = not _is_whole(case, program)
     found = replace(
         found,
         verdict="optimal" if optimal else "suboptimal",
@@ -187,7 +190,7 @@ def _conclude(found: Check, box: Box, reading: Reading, solve: Solve) -> Check:
         beats_solver=beats and found.solution.status != "failed",
         kkt_residual=max(here.stationarity, here.complementarity) if smooth else None,
         eigenvalues=shape.eigenvalues,
-        better=_better(found, compiled, shape),
+        better=better,
         limit_multipliers=_multipliers(compiled, here) if smooth else None,
     )
     return _with_loss(found, costed, program)
@@ -225,7 +228,7 @@ def _solve_from(
     case: Case, compiled: Compiled, start: Candidate, solution: Solution, solve: Solve
 ) -> Solution:
     """The search missed this plan's basin: let it start there."""
-    if _is_whole(case, compiled.program) or solution.status == "failed":
+    if _is_whole(case, compiled.program, solution) or solution.status == "failed":
         return solution
     return solve(
         case, warm=replace(solution, optimum=Optimum(compiled, start.x, start.multipliers))

@@ -12,6 +12,7 @@ from lotwise.analysis.plan.invert import EXACT
 from lotwise.analysis.plan.results import Results, least_squares
 from lotwise.solving.kkt import Candidate
 from lotwise.solving.local.projection import Linearization, restore
+from lotwise.solving.local.stationary import gain, objective_size
 
 ACCURACY = 1e-6  # of a solver's plan: closer than this, two plans are the same
 COARSE = 0.01  # rounding excuses no loss, and no overrun of a limit, of a larger share
@@ -39,15 +40,33 @@ class Box:
         off = np.nan_to_num(np.abs(values - self.cells.values), nan=np.inf)
         return np.where(np.isnan(self.cells.values), 0, off)
 
-    def same(self, values: np.ndarray) -> bool:
-        """Whether these results are the plan's with no allowance for rounding."""
-        return bool((self._off(values) <= ACCURACY * self.size).all())
-
     def holds(self, values: np.ndarray, times: float = 1.0) -> bool:
-        """Whether these results round to the plan's cells."""
-        return self.same(values) or bool(
-            (self._off(values) <= times * (self.allowed + ACCURACY * self.size)).all()
+        """Whether these results round to the plan's cells, to a solver's accuracy."""
+        return bool((self._off(values) <= times * (self.allowed + ACCURACY * self.size)).all())
+
+    def is_same(self, other: Candidate) -> bool:
+        """Whether it is this plan with no allowance for rounding, and so costs the same."""
+        near = (self._off(self.results.at(other.x)) <= ACCURACY * self.size).all()
+        return bool(near and not self._lies_across_a_jump(other))
+
+    def may_mean(self, other: Candidate) -> bool:
+        """Whether it rounds to the plan's cells. Across a jump, only the digits typed count."""
+        values = self.results.at(other.x)
+        if not self._lies_across_a_jump(other):
+            return self.holds(values)
+        return bool((self._off(values) <= self.allowed).all())
+
+    def _lies_across_a_jump(self, other: Candidate) -> bool:
+        """Whether the objective differs by more than its slopes explain, as they do at a kink."""
+        typed, compiled = self.typed, self.results.compiled
+        own = typed.point.layout.jac_row == 0
+        slopes = np.fmax(np.abs(typed.point.jac), np.abs(other.point.jac))[own]
+        moves = np.abs(other.x - typed.x) * ~(compiled.program.integer & compiled.follows)
+        moves = np.where(
+            compiled.program.defined_by > 0, np.minimum(moves, ACCURACY * typed.scale), moves
         )
+        explained = 2 * np.nansum(slopes * moves[typed.point.layout.jac_col[own]])
+        return bool(abs(gain(typed, other)) > explained + EXACT * objective_size(other))
 
     @cached_property
     @np.errstate(all="ignore")

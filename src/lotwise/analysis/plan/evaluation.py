@@ -17,6 +17,7 @@ from lotwise.errors import InputError
 from lotwise.program.compiled import Compiled
 from lotwise.program.from_pyomo.route import compile_case
 from lotwise.solving.kkt import Candidate, examine_at
+from lotwise.solving.reported import broken_rows
 from lotwise.solving.solve import ONE_AT_A_TIME
 from lotwise.solving.tables import limit_columns, plan_fields
 from lotwise.text import listed
@@ -131,12 +132,10 @@ def evaluate_at(
 def _broken_limits(compiled: Compiled, here: Candidate) -> list[Violation]:
     values = here.point.values
     excess = np.where(compiled.program.equal, np.abs(values), values)
-    broken = ~(excess <= FEASIBLE * here.row_size) | (excess == np.inf)
+    broken = broken_rows(compiled, here.point, here.scale, FEASIBLE)
     memo: dict[int, Any] = {}
     found: list[Violation] = []
     for limit in compiled.limits:
-        if limit.defining or limit.over is not None:
-            continue
         if (which := broken[limit.rows]).any():
             amounts = excess[limit.rows][which]
             capacity = np.abs(limit.capacity.at(here.x, memo))

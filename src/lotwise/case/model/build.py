@@ -12,6 +12,7 @@ from lotwise.case.model.extend import extended
 from lotwise.case.model.lowered import LoweredCase, the_objective
 from lotwise.clock import tick
 from lotwise.modelling.hints import hints_of, part_of_model
+from lotwise.modelling.snapshot import Snapshot
 
 __all__ = ["build_base", "build_model", "own_limits", "per_item_components", "the_objective"]
 
@@ -28,17 +29,30 @@ def build_base(
 def build_model(case: LoweredCase, *, whole: bool = True) -> Any:
     """The whole model. `whole=False` leaves out the restriction to whole units and packs."""
     model = build_base(case)
-    model.name = case.model.name
-    hints_of(model).results = tuple(case.results)
+    model.name, hints = case.model.name, hints_of(model)
+    hints.results, hints.built = tuple(case.results), Snapshot(model, hints.inputs)
     rules = Components(case, model)
     rules.add()
     if whole and case.packs is not None:
         _add_packs(case, model, case.packs)
     if script := case.source.extend:
         model = extended(case, script, model)
+        if case.lowered.extras and (stale := _changed_results(case, model)):
+            model = build_model(case.without_ranges(stale), whole=whole)
+            hints_of(model).lapsed += stale
+            return model
         _remove(model, case.source.dropped)
     rules.finish(model)
     return model
+
+
+def _changed_results(case: LoweredCase, model: Any) -> list[str]:
+    """Those with a declared range that `extend` has changed. Kinks and jumps rest on the range."""
+    built = hints_of(model).built
+    ranged = (name for name, result in case.results.items() if result.at_least is not None)
+    found = {name: model.component(name) for name in ranged}
+    changed = built.changes() if built else lambda _: True
+    return [n for n, part in found.items() if part is not None and any(map(changed, part.values()))]
 
 
 def own_limits(case: LoweredCase) -> list[str]:

@@ -61,6 +61,14 @@ class Components:
         for rows in (*lowered.defining, *lowered.choices):
             known = memos.setdefault(rows.site, {})
             part_of_model(self._add_rows(rows, self._index(rows.site), known))
+        for jump in lowered.jumps:
+            site = jump.variable.site
+            scope = _PyomoScope(self, site, None, memos.setdefault(site, {}))
+            with _blamed(jump.variable.name):
+                hints_of(model).operands += (
+                    [scope.at(row, side) for row in site.rows.tolist()]
+                    for side in (jump.left, jump.right)
+                )
         charges: dict[str, Any] = {}
         for name, expr in lowered.charges:
             charges[name] = charges.get(name, 0) + self._number(name, expr)

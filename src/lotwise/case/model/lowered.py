@@ -1,9 +1,9 @@
 """A case's rules as smooth rows, terms and further variables: what both routes build."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyomo.core as pyo
@@ -15,7 +15,7 @@ from lotwise.case.model.totals import OwnObjective, Totals
 from lotwise.errors import InputError, Problems
 from lotwise.rules.facts import Facts
 from lotwise.rules.formulations import picked
-from lotwise.rules.lowering import Extra, Gain, Lowering, Rows
+from lotwise.rules.lowering import Extra, Gain, Lowering, Rows, RuleJump
 from lotwise.rules.ranges import Range
 from lotwise.rules.sites import SiteScope
 from lotwise.rules.tree import STEPS, Expr, op
@@ -40,6 +40,7 @@ class Lowered:
     extras: list[Extra] = field(default_factory=list)
     defining: list[Rows] = field(default_factory=list)
     """The rows that tie the extras to the decisions."""
+    jumps: list[RuleJump] = field(default_factory=list)
     choices: list[Rows] = field(default_factory=list)
     limits: list[SmoothLimit] = field(default_factory=list)
     charges: list[tuple[str, Expr]] = field(default_factory=list)
@@ -57,6 +58,11 @@ class LoweredCase(CheckedCase):
     @cached_property
     def lowered(self) -> Lowered:
         return lower(self)
+
+    def without_ranges(self, names: Collection[str]) -> Self:
+        """The case, with nothing declared of the ranges of these results."""
+        lapsed = {name: replace(self.results[name], at_least=None) for name in names}
+        return replace(self, results={**self.results, **lapsed})
 
     def sample_model(self) -> Any:
         """The model file's own model, for enough items to show each of its terms and limits."""
@@ -99,7 +105,8 @@ def lower(case: LoweredCase) -> Lowered:
         declared = totals.declared if totals else []
         writer.lowered.own_terms += [(rule.place, n) for n in named if n not in declared]
     problems.raise_any()
-    return replace(writer.lowered, extras=writer.lowering.extras, defining=writer.lowering.rows)
+    made = writer.lowering
+    return replace(writer.lowered, extras=made.extras, defining=made.rows, jumps=made.jumps)
 
 
 def the_objective(model: Any) -> Any:

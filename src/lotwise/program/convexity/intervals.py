@@ -14,7 +14,7 @@ from lotwise.functions import FUNCTIONS, Function
 from lotwise.intervals import Interval
 from lotwise.program.evaluate import tally
 from lotwise.program.program import Program, Term
-from lotwise.tolerances import LARGEST
+from lotwise.tolerances import LARGEST, ROUNDING
 
 _ONE = Interval.of(np.float64(1))
 
@@ -144,6 +144,32 @@ def _row_ends(
     for term in terms:
         ends += summed(term.rows, enclose(term, box_of(term, lower, upper)).value, program.rows)
     return ends
+
+
+@np.errstate(all="ignore")
+def unreachable_rows(program: Program, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The limits that need a function at its asymptote, as a service level of 1 does.
+
+    Far enough out such a limit is met to the last digit, so no tolerance could refuse it. Gives 1
+    for a row that stays above 0, −1 for an equality that stays below, and else 0.
+    """
+    strict, ends = np.zeros(program.rows, dtype=bool), np.zeros((2, program.rows))
+    size, others = np.abs(program.offset), []
+    for term in program.terms:
+        if (function := FUNCTIONS.get(term.form[0])) is None or not function.open_range:
+            others.append(term)
+            continue
+        strict[term.rows] = True
+        values = Interval.of(term.coef) * Interval(function.low, function.high)
+        ends += summed(term.rows, values, program.rows)
+        size = size + tally(term.rows, np.abs(term.coef) * (function.high < np.inf), program.rows)
+    strict[0] = strict[program.defined_by] = False
+    if not strict.any():
+        return np.zeros(program.rows)
+    others = [part for term in others if len((part := term.only(strict[term.rows])).rows)]
+    low, high = ends + _row_ends(program, others, lower, upper) + program.offset
+    noise = ROUNDING * size
+    return strict * np.select([low >= -noise, program.equal & (high <= noise)], [1.0, -1.0])
 
 
 def objective_ends(program: Program, x: np.ndarray, moved: np.ndarray) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from lotwise.clock import tick
 from lotwise.modelling.hints import Hints
+from lotwise.program.compiled import Jump
 from lotwise.program.node import Column, Operand, stack
 from lotwise.rules.steps import step_value
 from lotwise.tolerances import ON_STEP
@@ -26,6 +27,20 @@ class Follows:
             return np.maximum(values[0], 0.0)
         start, value, end = values
         return step_value("<=", [start, value], ON_STEP) * step_value("<", [value, end], ON_STEP)
+
+    def jumps(self, x: np.ndarray) -> list[Jump]:
+        """One for each end of the range. Which ends are infinite is read at `x`.
+
+        A 0 says on which side the value lies only where the range has one end.
+        """
+        if len(self.arguments) == 1:
+            return []
+        start, value, end = self.arguments
+        starts, ends = np.isfinite(start.at(x)), np.isfinite(end.at(x))
+        return [
+            Jump(self.variables, "<=", start, value, starts, starts & ~ends),
+            Jump(self.variables, ">", end, value, ends & ~starts, ends),
+        ]
 
 
 def column_definition(

@@ -1,7 +1,7 @@
 """The general route: any Pyomo model, walked expression by expression."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,8 @@ def compile_model(model: Any) -> Compiled:
     }
     totals = model.component(hints.totals).items() if hints.totals else ()
     own_totals = {name: column([total]) for name, total in totals}
+    operands = tuple(map(column, hints.operands))
+    own = len(stated)
     stated += [_Limit(name, True, rows) for name, rows in switches.rows.items()]
     variables, entries = found.by_name(), found.entries
     runaways = tuple(
@@ -100,6 +102,7 @@ def compile_model(model: Any) -> Compiled:
             LimitRows.add(builder, limit.name, labels, np.array(senses), sides, limit.structural)
         )
         behind.update(zip(limits[-1].rows.tolist(), limit.entries, strict=False))
+    limits[own:] = [replace(limit, defining=True) for limit in limits[own:]]
     return Compiled(
         builder.finish(),
         sign,
@@ -114,6 +117,8 @@ def compile_model(model: Any) -> Compiled:
         (*definitions, *switches.definitions),
         own_totals=own_totals,
         pyomo_rows=behind,
+        jumps=tuple(switches.jumps({limit.name: limit.rows for limit in limits[own:]})),
+        operands=operands,
     )
 
 

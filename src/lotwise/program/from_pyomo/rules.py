@@ -14,7 +14,7 @@ from lotwise.clock import tick
 from lotwise.dag import Memo, fold
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
-from lotwise.program.compiled import Compiled, LimitRows
+from lotwise.program.compiled import Compiled, Jump, LimitRows
 from lotwise.program.node import Column, Node, Piece, at_rows, call, limit_size, take, variable
 from lotwise.program.true_values import TrueValues
 from lotwise.program.values import with_sums
@@ -83,7 +83,13 @@ class VectorRules:
         variables = dict(compiled.variables)
         for extra, index in self.extras.items():
             variables[f"rule_{extra.name}" if extra.name in variables else extra.name] = index
-        compiled = replace(compiled, variables=variables, own_totals=self.totals)
+        scopes: dict[Site, _RuleScope] = {}
+        operands = tuple(
+            scopes.setdefault(site := jump.variable.site, _RuleScope(self, site, {})).column(side)
+            for jump in self.lowered.jumps
+            for side in (jump.left, jump.right)
+        )
+        compiled = replace(compiled, variables=variables, own_totals=self.totals, operands=operands)
         return _with_rules(compiled, self.lowered, self.own, self.extras)
 
     def across(self, expr: Expr) -> Column:
@@ -96,12 +102,7 @@ class VectorRules:
     def _add_rows(
         self, rows: Rows, labels: Any, scope: "_RuleScope", structural: bool = False
     ) -> LimitRows:
-        site = rows.site
-        used, capacity = (
-            Column(len(site), tuple((site.slots[at], value) for at, value in scope.pieces(side)))
-            for side in (rows.used, rows.capacity)
-        )
-        sides = (used, capacity)
+        sides = scope.column(rows.used), scope.column(rows.capacity)
         return LimitRows.add(self.builder, rows.name, labels, rows.sense, sides, structural)
 
 
@@ -124,6 +125,10 @@ class _RuleScope(Scope):
         self._picked: dict[str, dict[int, Node]] = {}
         self._values, self._tests = Memo(), Memo()
         self._subsets: dict[Site, _RuleScope] = {}
+
+    def column(self, expr: Expr) -> Column:
+        slots = self.site.slots
+        return Column(len(self.site), tuple((slots[at], value) for at, value in self.pieces(expr)))
 
     def pieces(self, expr: Expr) -> Iterator[Piece]:
         """(items, formula), for each set of items that have the same formula."""
@@ -219,7 +224,8 @@ class _RuleScope(Scope):
 
 def with_general_rules(compiled: Compiled, case: Case, model: Any) -> Compiled:
     """`compiled` is that of `model`, which `case` built."""
-    hints, lowered = hints_of(model), case.lowered
+    hints = hints_of(model)
+    lowered = (case.without_ranges(hints.lapsed) if hints.lapsed else case).lowered
     extras = {}
     if lowered.extras:
         number = {id(entry): place for place, entry in enumerate(compiled.pyomo_variables)}
@@ -251,7 +257,7 @@ def _with_rules(
     soft = {limit.stated.name: limit for limit in lowered.limits if limit.relief}
     defining = {rows.name for rows in lowered.defining}
     limits = tuple(
-        replace(rows, defining=rows.name in defining)
+        replace(rows, defining=rows.defining or rows.name in defining)
         if rows.structural or rows.name not in soft
         else _softened(rows, soft[rows.name], extras)
         for rows in compiled.limits
@@ -262,7 +268,23 @@ def _with_rules(
         limits=limits,
         rules=rules,
         definitions=(*compiled.definitions, rules),
+        jumps=(*compiled.jumps, *_jumps(compiled, lowered, extras)),
     )
+
+
+def _jumps(
+    compiled: Compiled, lowered: Lowered, extras: Mapping[Extra, np.ndarray]
+) -> Iterator[Jump]:
+    """`extend` may have fixed a jump's variables or removed rows, and it is then left as it is."""
+    names = {rows.name for rows in lowered.defining}
+    made = [limit.rows for limit in compiled.limits if limit.structural and limit.name in names]
+    if list(map(len, made)) != [len(rows.site) for rows in lowered.defining]:
+        return
+    numbers, sides = dict(zip(lowered.defining, made, strict=True)), iter(compiled.operands)
+    for jump, left, right in zip(lowered.jumps, sides, sides, strict=False):
+        rows = np.array([numbers[side] for side in (jump.closed, jump.open) if side])
+        if (index := extras[jump.variable]).min() >= 0:
+            yield Jump(index, jump.op, left, right, bool(jump.closed), bool(jump.open), rows)
 
 
 def _softened(rows: LimitRows, limit: SmoothLimit, extras: Mapping[Extra, np.ndarray]) -> LimitRows:

@@ -4,7 +4,7 @@ The rows are those of `rules.formulations`. Each variable gets its rows in both 
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,6 +13,8 @@ import numpy as np
 from lotwise.clock import tick
 from lotwise.errors import InputError
 from lotwise.functions import FUNCTIONS
+from lotwise.program.builder import Builder
+from lotwise.program.compiled import Jump
 from lotwise.program.from_pyomo.variables import Variables
 from lotwise.program.node import (
     MAX_INLINE_TERMS,
@@ -21,12 +23,15 @@ from lotwise.program.node import (
     Operand,
     add,
     limit_size,
+    stack,
     summands,
+    take,
+    variable,
     walk,
 )
 from lotwise.rules import formulations
 from lotwise.rules.steps import step_value
-from lotwise.tolerances import ON_STEP
+from lotwise.tolerances import ON_STEP, PAST_STEP
 
 POSITIVE, NONNEGATIVE, UNKNOWN = 1, 0, -1
 
@@ -48,7 +53,10 @@ class Step:
 
     def at(self, x: np.ndarray, tolerance: float = ON_STEP, *, memo: Any = None) -> np.ndarray:
         """A step's operands hold only earlier steps, so steps in order may share a `memo`."""
-        return np.atleast_1d(step_value(self.op, list(self.operands.at(x, memo)), tolerance))
+        values = list(self.operands.at(x, memo))
+        if self.op != "<=":  # The margin of a rounding is the same for any count.
+            tolerance = min(tolerance, PAST_STEP / 2 / max(abs(values[0]), 1))
+        return np.atleast_1d(step_value(self.op, values, tolerance))
 
 
 class _Properties(NamedTuple):
@@ -64,6 +72,8 @@ class Switches:
         self.variables = variables
         self.rows: dict[str, list[Row]] = {}
         self.definitions: list[Step] = []
+        self._jumps: dict[tuple[str, str], list[tuple[Node, int]]] = {}
+        """By the name of their rows and their kind: each variable, and its first row."""
         self._known: dict[int, _Properties] = {}
         self._operands: dict[int, list[Operand]] = {}
 
@@ -72,7 +82,7 @@ class Switches:
         holds = self._auxiliary("Expr_if", "<=", [left, right], 0.0, 1.0)
         on = formulations.indicator_on(holds, left, right, times)
         off = formulations.indicator_off(holds, left, right, self._margin(left - right), times)
-        self._require("Expr_if", [on, off])
+        self._add_jump("Expr_if", "<=", holds, [on, off])
         return holds
 
     def larger(self, a: Operand, b: Operand) -> Operand:
@@ -87,8 +97,19 @@ class Switches:
         least = -math.inf if self._properties(value).sign == UNKNOWN else 0.0
         count = self._auxiliary(name, kind, [value], least, math.inf)
         margin = formulations.rounding_margin()
-        self._require(name, formulations.rounding(kind, count, value, margin))
+        self._add_jump(name, kind, count, formulations.rounding(kind, count, value, margin))
         return count
+
+    def jumps(self, numbers: Mapping[str, np.ndarray]) -> Iterator[Jump]:
+        """`numbers` are the program's rows under each name of `rows`."""
+        for (name, op), made in self._jumps.items():
+            operands = [(*self._operands[id(node)], np.float64(0)) for node, _ in made]
+            left, right = (
+                Column(len(made), stack(enumerate(one[side] for one in operands)))
+                for side in (0, 1)
+            )
+            rows = numbers[name][np.array([first for _, first in made]) + np.arange(2)[:, None]]
+            yield Jump(np.array([node.index for node, _ in made]), op, left, right, rows=rows)
 
     def choose(self, holds: Operand, yes: Operand, no: Operand) -> Operand:
         if self._properties(yes).may_be_undefined or self._properties(no).may_be_undefined:
@@ -131,8 +152,13 @@ class Switches:
                 new[id(column)] = replace(column, pieces=pieces)
             if (inside := self._inside_domain(node)) is not None:
                 args[0] = on * args[0] + (1 - on) * inside
-            new[id(node)] = limit_size(Node(node.op, tuple(args), node.index, new.get(id(column))))
+            op = "add" if node.op == "convex" else node.op  # It was declared of another formula.
+            new[id(node)] = limit_size(Node(op, tuple(args), node.index, new.get(id(column))))
         return new.get(id(formula), formula)
+
+    def is_switched(self, formula: Node) -> bool:
+        """Whether it holds the variable of a kink or a jump."""
+        return bool(self._operands) and any(id(node) in self._operands for node in walk([formula]))
 
     def _auxiliary(
         self, name: str, op: str, operands: list[Operand], low: float, high: float
@@ -153,6 +179,12 @@ class Switches:
 
     def _require(self, name: str, rows: Iterable[formulations.Relation]) -> None:
         self.rows.setdefault(name, []).extend(Row(None, *row) for row in rows)
+
+    def _add_jump(
+        self, name: str, op: str, made: Node, rows: Iterable[formulations.Relation]
+    ) -> None:
+        self._jumps.setdefault((name, op), []).append((made, len(self.rows.get(name, ()))))
+        self._require(name, rows)
 
     def _margin(self, difference: Node) -> Operand:
         parts = list(summands(difference))
@@ -204,6 +236,16 @@ class Switches:
 def _times_branch(on: Operand, branch: Operand) -> Operand:
     """A long branch stays in its brackets, or each level of nesting would double the terms."""
     return times(on, branch) if len(list(summands(branch))) <= MAX_INLINE_TERMS else on * branch
+
+
+def add_switched(
+    builder: Builder, rows: np.ndarray, column: Column, on: np.ndarray, by: Any, off: bool = False
+) -> None:
+    """Add `by` × the column to these rows, where the binaries `on` are 1 or, if `off`, are 0."""
+    for places, formula in column.pieces:
+        switch = 1 - variable(on[places]) if off else variable(on[places])
+        for coef, node in summands(formula, take(by, places)):
+            builder.add(rows[places], switch if node is None else switch * node, coef)
 
 
 def times(on: Operand, formula: Operand) -> Operand:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Generator
-from functools import reduce
+from functools import cache, reduce
 from itertools import pairwise
 from operator import is_
 from typing import Any, TypeAlias
@@ -18,6 +18,7 @@ from lotwise.clock import tick
 from lotwise.errors import InputError
 from lotwise.functions import FUNCTIONS
 from lotwise.modelling.hints import Hints
+from lotwise.modelling.snapshot import Snapshot
 from lotwise.modelling.terms import is_named, signed_parts
 from lotwise.program.from_pyomo.kinds import NotItemwiseError
 from lotwise.program.from_pyomo.switches import Switches
@@ -41,7 +42,8 @@ class Translator:
         is_leaf: Callable[[Any], bool] = lambda _: False,
         switches: Switches | None = None,
     ) -> None:
-        self.leaf, self.is_leaf, self.convex = leaf, is_leaf, hints.convex
+        self.leaf, self.is_leaf, self.hints = leaf, is_leaf, hints
+        self._changed = cache(Snapshot.changes)
         self.calls = {id(spelt.expression): spelt for spelt in hints.calls}
         self._switches = switches
         # Each expression is kept with its operand, so that Python cannot reuse its id.
@@ -91,7 +93,10 @@ class Translator:
 
     def _translate(self, expr: Any) -> Steps:
         if spelt := self.calls.get(id(expr)):
-            return call(spelt.function, (yield spelt.argument))
+            argument, built = (yield spelt.argument), self.hints.built
+            if FUNCTIONS[spelt.function].declared and built and self._changed(built)(expr):
+                return argument
+            return call(spelt.function, argument)
         if isinstance(expr, ne.SumExpression):
             return (yield from self._sum(expr))
         if isinstance(expr, ne.Expr_ifExpression):
@@ -104,14 +109,7 @@ class Translator:
         for arg in expr.args:
             args.append((yield arg))
         if expr.is_named_expression_type():
-            declared_convex = (
-                self.convex and is_named(expr) and expr.parent_component().name in self.convex
-            )
-            return (
-                Node("convex", (args[0],))
-                if declared_convex and isinstance(args[0], Node)
-                else args[0]
-            )
+            return Node("convex", (args[0],)) if self._is_convex(expr, args[0]) else args[0]
         match expr:
             case ne.ProductExpression():
                 return args[1] * args[0] if isinstance(args[1], Node) else args[0] * args[1]
@@ -132,6 +130,15 @@ class Translator:
             case ne.UnaryFunctionExpression() if expr.getname() in ("ceil", "floor"):
                 return self._rounded(expr.getname(), args[0])
         return self._test(expr, args)
+
+    def _is_convex(self, expr: Any, formula: Operand) -> bool:
+        """Whether a declaration holds. It says nothing of the pieces that a kink is split into."""
+        if not (self.hints.convex and is_named(expr) and isinstance(formula, Node)):
+            return False
+        declared = self.hints.convex.get(expr.parent_component().name)
+        if declared is None or self._changed(declared)(expr):
+            return False
+        return not (self._switches and self._switches.is_switched(formula))
 
     def _sum(self, expr: Any) -> Steps:
         """Pyomo adds to a sum by lengthening it. In `s = s - s / 9 + x`, each `s` then lists all

@@ -11,7 +11,14 @@ import numpy as np
 
 from lotwise.clock import tick
 from lotwise.program.convexity.curvature import RowFacts
-from lotwise.program.convexity.intervals import box_of, enclose, halfway, summed, variable_ranges
+from lotwise.program.convexity.intervals import (
+    box_of,
+    enclose,
+    halfway,
+    summed,
+    unreachable_rows,
+    variable_ranges,
+)
 from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
 from lotwise.program.term import LINEAR, Term
@@ -108,6 +115,7 @@ def presolve(program: Program, keep: np.ndarray | None = None) -> Presolved:
     clashing = empty & ~((program.offset == 0) | (~program.equal & (program.offset < 0)))
     at_fault = (bounds.values >= upper[bounds.cols]) | (bounds.values <= lower[bounds.cols])
     clashing[bounds.rows] = crossing[bounds.cols] & at_fault
+    clashing |= removable & (unreachable_rows(program, lower, upper) != 0)
     if program.step.any():
         lower, upper = _at_steps(program, lower, upper)
         crossing |= program.integer & (lower > upper)

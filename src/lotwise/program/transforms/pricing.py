@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
+from operator import is_
 
 import numpy as np
 
@@ -26,6 +28,25 @@ def priced(structure: Structure, multipliers: np.ndarray) -> Rewrite:
     changed = replace(program, terms=merged(terms), offset=offset).keep_rows(own)
     rows = np.append(0, structure.own)
     return Rewrite(changed, program, np.arange(program.size), rows, 1.0)
+
+
+def with_free_sums(program: Program) -> Program:
+    """Each sum's variable as an ordinary one. What was declared convex need not be so in that."""
+
+    @cache
+    def undeclared(form: tuple) -> tuple:
+        if form[0] in ("x", "p", "k"):
+            return form
+        return ("add" if form[0] == "convex" else form[0], *map(undeclared, form[1:]))
+
+    free = program.with_bounds(program.lower, program.upper, defined_by=0 * program.defined_by)
+    lapsed = [
+        replace(term, form=form)
+        if program.defined_by[term.cols].any() and (form := undeclared(term.form)) != term.form
+        else term
+        for term in (program.terms if program.nesting else ())
+    ]
+    return free if all(map(is_, lapsed, program.terms)) else replace(free, terms=tuple(lapsed))
 
 
 def merged(terms: Iterable[Term]) -> tuple[Term, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 from lotwise.program.builder import Builder
 from lotwise.program.evaluate import tally
 from lotwise.program.node import variable
-from lotwise.program.program import Program
+from lotwise.program.program import VARIABLE_FIELDS, Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +79,20 @@ def with_variables(program: Program, count: int, **fields: Any) -> Program:
     pairs = ((name, np.broadcast_to(value, count)) for name, value in added.items())
     longer: dict[str, Any] = {name: np.append(getattr(program, name), v) for name, v in pairs}
     return replace(program, **longer)
+
+
+def extending(program: Program) -> Builder:
+    """A builder that has the program's variables and rows. `extended` adds what it is given."""
+    builder = Builder()
+    builder.add_variables(program.size, **{key: getattr(program, key) for key in VARIABLE_FIELDS})
+    builder.add_rows(program.rows - 1, program.equal[1:])
+    return builder
+
+
+def extended(program: Program, builder: Builder) -> Program:
+    more = builder.finish()
+    offset = more.offset + np.pad(program.offset, (0, more.rows - program.rows))
+    return replace(more, terms=(*program.terms, *more.terms), offset=offset)
 
 
 def without_objective(program: Program) -> Program:

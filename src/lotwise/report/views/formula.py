@@ -23,6 +23,8 @@ from lotwise.text import listed, number, percent
 
 NEAR_MISS = 0.01  # few cases know their inputs better than this
 NO_COST = 5e-4  # as a share of the optimum
+TRIAL_KEYS = ("status", "error", "loss", "binding", "slack", "true", "false")
+SIDES = (("binding", "slack"), ("true", "false"))
 
 
 def as_json(check: FormulaCheck) -> dict[str, Any]:
@@ -37,10 +39,7 @@ def as_json(check: FormulaCheck) -> dict[str, Any]:
         "status": check.solution.status,
         "seed": check.seed,
         "tolerance": check.tolerance,
-        "trials": [
-            {key: getattr(trial, key) for key in ("status", "error", "loss", "binding", "slack")}
-            for trial in check.trials
-        ],
+        "trials": [{key: getattr(trial, key) for key in TRIAL_KEYS} for trial in check.trials],
         "message": " ".join([*_sentences(check), *(s for d in _sections(check) for s in d.lead)]),
         "notes": [*check.case.notes, *check.notes],
     }
@@ -207,8 +206,8 @@ def _pattern(check: FormulaCheck, grade: Grade) -> Iterator[str]:
     if grade.factor_name:
         yield f"The optimum is {grade.factor_name} times this on every variation."
         return
-    for state, words in (("slack", "is slack"), ("binding", "binds")):
-        other = "binding" if state == "slack" else "slack"
+    for state, other in (order for pair in SIDES for order in (pair[::-1], pair)):
+        words = "binds" if state == "binding" else f"is {state}"
         results: dict[str, list[bool]] = {}
         for mark in grade.marks:
             trial = check.trials[mark.trial]
@@ -227,9 +226,9 @@ def _rounded_up(share: float) -> str:
 def _change(trial: Trial) -> str:
     if not trial.scale:
         return "the given data"
-    if len(trial.scale) > 1 or np.ndim(next(iter(trial.scale.values()))):
+    if len(trial.scale) > 2 or any(map(np.ndim, trial.scale.values())):
         return "every input varied"
-    return next(f"{name} × {factor:g}" for name, factor in trial.scale.items())
+    return listed([f"{name} × {factor:g}" for name, factor in trial.scale.items()])
 
 
 def _where(check: FormulaCheck, example: Counterexample) -> str:
@@ -317,11 +316,12 @@ def _grades(check: FormulaCheck) -> Table:
 
 def _coverage(check: FormulaCheck) -> Table:
     tested = check.tested
-    names = dict.fromkeys(name for trial in tested for name in (*trial.binding, *trial.slack))
-    groups = {}
-    for name in names:
-        groups[f"{name} binding"] = [trial for trial in tested if name in trial.binding]
-        groups[f"{name} slack"] = [trial for trial in tested if name in trial.slack]
+    groups = {
+        f"{name} {state}": [trial for trial in tested if name in getattr(trial, state)]
+        for pair in SIDES
+        for name in dict.fromkeys(n for t in tested for side in pair for n in getattr(t, side))
+        for state in pair
+    }
     rows = [
         {
             "data with": label,

@@ -28,19 +28,18 @@ SMALL_STEP = 0.01  # of a capacity: a shadow price is a slope, and holds for no 
 
 
 def as_json(solution: Solution) -> dict[str, Any]:
-    goal = solution.case.goal if solution.case else None
     return {
         "status": solution.status,
         "proof": solution.proof,
         "sense": solution.sense,
         "objective": solution.objective,
-        "period": solution.case.period.name if solution.case else None,
+        "period": solution.period,
         "current": current_json(solution.current) if solution.current else None,
         "bound": solution.bound,
         "gap": solution.gap,
-        "shadow_prices_from": solution.prices_from,
-        "relaxed_objective": solution.relaxation.objective if solution.relaxation else None,
-        "objective_rule": goal.entry.written if goal else None,
+        "shadow_prices_from": solution.shadow_prices_from,
+        "relaxed_objective": solution.relaxed_objective,
+        "objective_rule": solution.objective_rule,
         "terms": dict(solution.terms),
         "totals": dict(solution.totals),
         "measures": dict(solution.measures),

@@ -19,6 +19,7 @@ import pyscipopt as scip
 from lotwise import clock
 from lotwise.log import solver_log
 from lotwise.program.convexity.bounds import narrowed
+from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
 from lotwise.program.structure import joined_by_terms
 from lotwise.solving.backends.scip_algebra import (
@@ -35,6 +36,8 @@ from lotwise.tolerances import SCIP_FEASIBLE, SCIP_INFINITY
 
 MAX_TERMS = 60_000  # beyond this, SCIP's set-up alone takes minutes and ignores the clock
 OBJECTIVE_SIZE = 100.0  # SCIP's tolerances are absolute, so this buys two digits
+VISIBLE_SHARE = 1e-2  # of a row
+MIN_RESCALING = 1e4  # a variable keeps its own scale unless it is this much too small
 # Leave aggregation on: with donotaggr and donotmultaggr, SCIP 10.0 proves wrong optima.
 SETTINGS = {
     "misc/catchctrlc": False,
@@ -91,7 +94,7 @@ def _jobs(process: int) -> SimpleQueue[Callable[[], None]]:
 def run(model: Any) -> str:
     """Solve, or go on solving, for the time that is left.
 
-    Returns SCIP's status, or "warned" if its log says that its bound may not hold.
+    Returns SCIP's status, or "warned" if its log is missing or says that its bound may not hold.
     """
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log = Path(folder, "scip.log")
@@ -100,9 +103,9 @@ def run(model: Any) -> str:
         while (status := _optimize(model)) == "timelimit" and clock.left() > 0.01:
             pass
         model.setLogfile(None)
-        text = log.read_text(errors="replace") if log.exists() else ""
+        text = log.read_text(errors="replace") if log.is_file() else ""
     solver_log("SCIP", text)
-    return "warned" if _TROUBLE.search(text) else status
+    return status if text and not _TROUBLE.search(text) else "warned"
 
 
 def _optimize(model: Any) -> str:
@@ -139,6 +142,18 @@ def _ties_integers(program: Program) -> bool:
     return bool(program.step.any() and (np.bincount(layout.jac_row[tied]) > 1).any())
 
 
+def _visible_scale(point: Point, scale: np.ndarray) -> np.ndarray:
+    """For a variable that enters only linearly, the least move that some row would notice."""
+    layout = point.layout
+    slopes = np.nan_to_num(np.abs(point.jac), posinf=0)
+    sizes = tally(layout.jac_row, slopes * scale[layout.jac_col], len(layout.offset))
+    sizes[1:] += np.abs(layout.offset[1:])
+    least = np.full(layout.size, np.inf)
+    np.fmin.at(least, layout.jac_col, VISIBLE_SHARE * sizes[layout.jac_row] / slopes)
+    least[layout.jac_col[: layout.curved_slopes]] = 0.0
+    return np.where(np.isfinite(least), least, 0.0)
+
+
 class ScipProgram:
     """A program in SCIP, scaled for the point `x`.
 
@@ -167,6 +182,11 @@ class ScipProgram:
         self.counts: dict[int, Any] = {}
         self.step = program.step
         scale = np.where(np.isfinite(here.scale), here.scale, program.typical)
+        scale = np.where(program.integer, np.maximum(np.abs(x), program.step), scale)
+        visible = _visible_scale(here.point, scale)
+        self.faint = visible > MIN_RESCALING * scale
+        """The variables that are rescaled. Their steps are too small for SCIP to see."""
+        scale = np.where(self.faint, visible, scale)
         self.x = [self._variable(j, x[j], scale[j]) for j in range(program.size)]
         self.unit, self.constant = 1.0, 0.0
         for row, groups in enumerate(self._rows(minimize)):
@@ -180,7 +200,7 @@ class ScipProgram:
         clock.tick()
         algebra, step = self.algebra, self.step[j]
         lower, upper = self.program.lower[j], self.program.upper[j]
-        if not step:
+        if not step or self.faint[j]:
             return algebra.new(value, scale, lower, upper)
         fewest, most = np.round(lower / step), np.round(upper / step)
         count = algebra.new(np.round(value / step), 1.0, fewest, most, "I")
@@ -215,7 +235,7 @@ class ScipProgram:
                 continue
             group = group if equal else algebra.with_cones(group)
             parts.append(algebra.new(algebra.value(group), unit))
-            excess = algebra.expression(add(group, times(parts[-1], -1)), unit)
+            excess = algebra.expression(add(group, times(parts[-1], -1)), unit, capped=not equal)
             self.model.addCons(excess == 0 if equal else excess <= 0)
         return add(*parts)
 
@@ -227,14 +247,14 @@ class ScipProgram:
         if offset and len(groups) < 3:
             unit = min(unit, max(abs(offset), 1e-3 * unit))
         total = add(*groups) if len(groups) < 3 else self._linear(groups, unit, equal)
-        excess = self.algebra.expression(add(total, {(): offset}), unit)
+        excess = self.algebra.expression(add(total, {(): offset}), unit, capped=not equal)
         self.model.addCons(excess == 0 if equal else excess <= 0)
 
     def _minimize(self, groups: list[Sum], offset: float) -> None:
         self.unit = self._unit(groups) / OBJECTIVE_SIZE
         total = self._linear(groups, self.unit, False)
         self.constant = offset + total.pop((), 0.0)
-        self.model.setObjective(self.algebra.expression(total, self.unit))
+        self.model.setObjective(self.algebra.expression(total, self.unit, capped=True))
 
     def offer_start(self) -> bool:
         """Give SCIP the point that it was scaled for. False if SCIP does not find it feasible."""
@@ -252,7 +272,7 @@ class ScipProgram:
             self.model.freeTransform()  # "no plan exists" gets a second opinion, without presolve
             self.model.setParam("presolving/maxrounds", 0)
             status = run(self.model)
-        return status
+        return "warned" if self.algebra.loses_terms else status
 
     @property
     def nodes(self) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 import pyscipopt as scip
 
 from lotwise.functions import FUNCTIONS, Function, Mixture
-from lotwise.tolerances import MIXTURE_SLACK
+from lotwise.tolerances import MIXTURE_SLACK, SCIP_FEASIBLE, SCIP_ZERO
 
 Monomial = tuple[tuple[int, float], ...]  # (variable, power), in order
 Sum = dict[Monomial, float]  # () is the constant
@@ -31,7 +31,9 @@ class Algebra:
         self.model = model
         self.variables: list[Any] = []
         self.values: list[float] = []
-        self._nonnegative: list[bool] = []
+        self.loses_terms = False
+        """Whether SCIP will take a coefficient for 0 where that could cut off a plan."""
+        self._ranges: list[tuple[float, float]] = []
         self._named: dict[Any, Sum] = {}
         self._growths: dict[int, tuple[Sum, Sum]] = {}
         self._halves: dict[int, Sum] = {}
@@ -49,7 +51,7 @@ class Algebra:
         low, high = (float(b / scale) if math.isfinite(b) else None for b in (lower, upper))
         self.variables.append(self.model.addVar(vtype=kind, lb=low, ub=high))
         self.values.append(np.float64(value) / scale)
-        self._nonnegative.append(bool(lower >= 0))
+        self._ranges.append((lower / scale, upper / scale))
         return {((len(self.values) - 1, 1.0),): float(scale)}
 
     def value(self, total: Sum) -> float:
@@ -64,7 +66,12 @@ class Algebra:
     def _sizes(self, total: Sum) -> list[float]:
         return [c * math.prod(self.values[v] ** p for v, p in m) for m, c in total.items()]
 
-    def expression(self, total: Sum, scale: float = 1.0) -> Any:
+    def expression(self, total: Sum, scale: float = 1.0, *, capped: bool = False) -> Any:
+        """`capped` says that it is only held down, so that losing a positive term is safe."""
+        for monomial, coef in total.items():
+            if abs(coef / scale) <= SCIP_ZERO and monomial and is_linear({monomial: coef}):
+                ends = [coef / scale * end for end in self._ranges[monomial[0][0]]]
+                self.loses_terms |= max(-min(ends), 0.0 if capped else max(ends)) > SCIP_FEASIBLE
         return scip.quicksum(
             math.prod((self.variables[v] ** p for v, p in monomial), start=float(coef / scale))
             for monomial, coef in total.items()
@@ -90,7 +97,7 @@ class Algebra:
         for monomial, coef in total.items():
             by_power = {power: variable for variable, power in monomial}
             fits = len(monomial) == 2 and by_power.keys() == {2, -1} and coef > 0
-            if not (fits and self._nonnegative[by_power[-1]]):
+            if not (fits and self._ranges[by_power[-1]][0] >= 0):
                 parts.append({monomial: coef})
                 continue
             parts.append(times(self.new(self.value({monomial: 1.0}), 1.0, lower=0.0), coef))
@@ -164,7 +171,7 @@ class Algebra:
         return self._named[key]
 
     def _is_nonnegative(self, monomial: Monomial) -> bool:
-        return all(self._nonnegative[v] for v, _ in monomial)
+        return all(self._ranges[v][0] >= 0 for v, _ in monomial)
 
     def _product(self, a: Sum, b: Sum) -> Sum:
         if not any(a) or not any(b):

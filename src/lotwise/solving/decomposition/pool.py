@@ -14,7 +14,7 @@ from lotwise.program.convexity.intervals import variable_ranges
 from lotwise.program.program import Program
 from lotwise.program.structure import Grouping, Structure
 from lotwise.program.transforms.copies import Copier
-from lotwise.program.transforms.pricing import with_block_limits
+from lotwise.program.transforms.pricing import with_block_limits, with_free_sums
 from lotwise.solving.decomposition.arrays import group_minima, joined
 from lotwise.solving.decomposition.boxes import BoxSearch, Budget
 from lotwise.solving.decomposition.leaders import LeaderSearch
@@ -41,7 +41,7 @@ class Pool:
         lower, upper = program.lower, program.upper
         if program.nesting:
             lower, upper = variable_ranges(program)
-        plain = program.with_bounds(lower, upper, defined_by=np.zeros(program.size, dtype=np.intp))
+        plain = with_free_sums(program.with_bounds(lower, upper))
         self.structure = replace(structure, program=plain, priced=structure.shared)
         self.copier = Copier(self.structure)
         few = (program.step > 0) & (upper - lower < (MAX_ENUMERATED_VALUES - 0.5) * program.step)

@@ -10,6 +10,7 @@ import numpy as np
 from lotwise import clock
 from lotwise.program.compiled import LimitRows
 from lotwise.program.convexity.curvature import curvature_of, implied_upper
+from lotwise.program.convexity.intervals import unreachable_rows
 from lotwise.program.program import Program
 from lotwise.program.transforms.elastic import least_total_violation
 from lotwise.program.transforms.presolve import presolve
@@ -24,7 +25,7 @@ from lotwise.solving.strategies.feasibility import MIN_VARIABLES_FOR_PRICES, des
 from lotwise.solving.strategies.search import Hints
 from lotwise.solving.verdict import judge
 from lotwise.text import rounded
-from lotwise.tolerances import FEASIBLE, MOVE_MARGINS
+from lotwise.tolerances import FEASIBLE, MOVE_MARGINS, TINY
 
 TIE_BREAK = 1e-7  # the objective's weight beside a use that is minimized; it keeps items curved
 MAX_EASING_ROUNDS = 6
@@ -72,9 +73,13 @@ def _moved(
             blamed = relaxed & (trials.blame(members)[rewrite.rows] > 0)
         x = _least_in_reals(program, relaxed, blamed, rest, effort)
     here = examine_at(program, x)
-    moved = np.flatnonzero((excess(program, here) > FEASIBLE / 10 * here.point.magnitudes)[rows])
+    passed = excess(program, here) > FEASIBLE / 10 * here.point.magnitudes
+    values = np.where(
+        passed, here.point.values, TINY * unreachable_rows(program, program.lower, program.upper)
+    )
+    moved = np.flatnonzero(values[rows])
     capacity, sign = limit.capacity.at(x)[moved], limit.sign[moved]
-    rows, change = rows[moved], sign * here.point.values[rows[moved]]
+    rows, change = rows[moved], sign * values[rows[moved]]
     if not len(moved) or not np.isfinite(capacity + change).all():
         return []
     least, way = capacity + change, np.sign(change)

@@ -89,7 +89,8 @@ def _by_scip(search: Search, aim: float, *, patient: bool) -> Stop | None:
                 last_gap = gap
             elif refused is not None and evidence.stepped and exclusions < MAX_EXCLUSIONS:
                 # SCIP's best point breaks a limit by less than SCIP can see.
-                excluded = excluded if impossible[refused.tobytes()] else bound
+                surely = impossible[refused.tobytes()] and not model.faint[core.integer].any()
+                excluded = excluded if surely else bound
                 model.exclude(refused)
                 exclusions += 1
             elif closed or not (

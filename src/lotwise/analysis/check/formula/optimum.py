@@ -34,6 +34,10 @@ class AtOptimum(ColumnScope):
             return np.asarray(self.solution.item_columns[name][self.case.active])
         return np.asarray(self.columns.numbers(name)[self.case.active])
 
+    def item(self, name: str, item: str) -> Any:
+        picked = self.case.picked
+        return picked[name, item] if (name, item) in picked else super().item(name, item)
+
     def term(self, name: str) -> float:
         return self.solution.totals[name]
 

@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from lotwise.analysis.check.formula.branches import Branch, branches_taken
 from lotwise.analysis.check.formula.errors import Sides, plan_with, sides_of
 from lotwise.analysis.check.formula.factor import common_factor
 from lotwise.analysis.check.formula.optimum import AtOptimum
@@ -25,12 +26,14 @@ from lotwise.analysis.check.plan import Solve, check_plan
 from lotwise.analysis.plan.evaluation import Evaluation, Violation, compiled_of, evaluate
 from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
+from lotwise.rules.tree import Expr
 from lotwise.solving.solution import Solution, relative_gap
 from lotwise.text import listed, percent
 from lotwise.tolerances import CLOSED_GAP, SAME_OBJECTIVE, STATIONARY
 
 VARIATIONS, LARGE, VARIATIONS_IF_LARGE = 20, 2000, 6
 MOST_PUSHES = 24
+MOST_PUSHES_ACROSS = 60  # to reach the other sides of each `if`
 FEWEST = 3
 
 
@@ -83,6 +86,8 @@ class _Tester:
         self.trials: list[Trial] = []
         self.counterexample: Counterexample | None = None
         self.skipped_items = 0
+        self.branches: dict[Branch, Expr] = {}
+        """The sides of each `if` that some trial has taken."""
 
     def vary(self, scale: Scale) -> Trial:
         try:
@@ -112,6 +117,7 @@ class _Tester:
             others = {f.name: sides[f] for f in sides if f.decision and f.name != example.name}
             self.counterexample = _beside(example, others) if others else example
         losses = [each.loss for each in examples.values() if each and each.loss is not None]
+        self.branches |= (taken := branches_taken(scope, self.formulas))
         self.trials.append(
             Trial(
                 scale,
@@ -120,6 +126,7 @@ class _Tester:
                 *_states(solution),
                 solution.proof,
                 max(losses, default=None),
+                *(tuple(test for test, value in taken if value == side) for side in (True, False)),
             )
         )
         return self.trials[-1]
@@ -226,6 +233,10 @@ class _Tester:
             for name in names
         }
 
+    def unreached(self) -> dict[Branch, Expr]:
+        others = {(text, not value): test for (text, value), test in self.branches.items()}
+        return {side: test for side, test in others.items() if side not in self.branches}
+
 
 def _columns(name: str, sides: Sides) -> dict[str, np.ndarray]:
     values = np.where(sides.left_out, np.nan, sides.values)
@@ -331,7 +342,7 @@ def _explore(
     count: int,
     progress: Callable[[int, int, str], None],
 ) -> None:
-    """First find data on which each limit binds and on which it is slack, then draw round them."""
+    """First find data on both sides of each limit and each `if`, then draw round them."""
     wanted = {(name, state) for name, _ in tester.seen() for state in ("binding", "slack")}
     centres: list[Scale] = [{}]
     all_slack: Scale = {}
@@ -344,6 +355,7 @@ def _explore(
             centres.append(push)
             all_slack |= push if any(state == "slack" for _, state in news) else {}
     centres += [all_slack] if len(all_slack) > 1 else []
+    centres += _across_each_if(tester, variations, partial(progress, 0, count))
     done = 0
     for attempt in range(2 * count):
         if done == count:
@@ -352,11 +364,35 @@ def _explore(
         done += tester.vary(variations.draw(centres[attempt % len(centres)])).error is not None
 
 
+def _across_each_if(
+    tester: _Tester, variations: Variations, progress: Callable[[str], None]
+) -> list[Scale]:
+    """Data on each side not yet taken. An `if` inside another is sought from where it was met."""
+    found: list[Scale] = []
+    waiting: list[tuple[Scale, dict[Branch, Expr]]] = [({}, tester.unreached())]
+    pushes_left = MOST_PUSHES_ACROSS
+    for base, wanted in waiting:
+        for push in variations.pushes_across(wanted.values()):
+            if not (pushes_left and wanted.keys() & tester.unreached()):
+                break
+            progress("Trying both sides of each if")
+            scale = base | {name: base.get(name, 1.0) * factor for name, factor in push.items()}
+            seen, pushes_left = set(tester.branches), pushes_left - 1
+            tester.vary(scale)
+            if news := tester.branches.keys() - seen:
+                found.append(scale)
+                inner = tester.unreached().items()
+                waiting.append((scale, {s: t for s, t in inner if (s[0], not s[1]) in news}))
+    return found
+
+
 def _notes(tester: _Tester, variations: Variations) -> list[str]:
     case, seen, notes = tester.case, tester.seen(), []
     for state, other in (("binding", "slack"), ("slack", "binding")):
         if never := sorted(name for name, s in seen if s == other and (name, state) not in seen):
             notes.append(f"Not tested with {listed(never)} {state}: no variation made it so.")
+    for test, value in tester.unreached():
+        notes.append(f"Not tested where {test} is {str(value).lower()}: no variation made it so.")
     if variations.zero:
         notes.append(f"Tested only with {listed(variations.zero)} at 0, as given.")
     if variations.factored:

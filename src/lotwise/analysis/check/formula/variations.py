@@ -1,6 +1,6 @@
 """Seeded changes of a case's data, each of which leaves a formula's meaning alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import Any, TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 from lotwise.analysis.check.formula.read import Formula, columns_of
 from lotwise.case.case import Case
 from lotwise.rules.parse import parse_expression
-from lotwise.rules.tree import TextTest
+from lotwise.rules.tree import Expr, TextTest
 
 Scale: TypeAlias = dict[str, Any]
 """A factor for each name: one number, or one for each row of the item table."""
@@ -29,6 +29,12 @@ class InFractions(Case):
         if case.packs is None:
             return case
         return cls(**{entry.name: getattr(case, entry.name) for entry in fields(case)})
+
+
+def _pushes(names: list[str], sizes: Iterable[float]) -> Iterator[Scale]:
+    for size in sizes:
+        for name in names:
+            yield from ({name: size}, {name: float(f"{1 / size:.1g}")})
 
 
 class Variations:
@@ -95,10 +101,16 @@ class Variations:
     def pushes(self) -> Iterator[Scale]:
         """Changes of one name, mild ones first, that may make a limit bind or go slack."""
         others = [name for name in self.names if name not in self.capacities]
-        for names, sizes in ((self.capacities, PUSHES), (others, PUSHES[1:])):
-            for size in sizes:
-                for name in names:
-                    yield from ({name: size}, {name: float(f"{1 / size:.1g}")})
+        yield from _pushes(self.capacities, PUSHES)
+        yield from _pushes(others, PUSHES[1:])
+
+    def pushes_across(self, tests: Iterable[Expr]) -> Iterator[Scale]:
+        """Likewise, to turn these tests: first by their own inputs, then by any other."""
+        own = self._behind([name for test in tests for name in test.names()])
+        own = [name for name in self.names if name in own]
+        others = [name for name in self.names if name not in own]
+        for names, sizes in ((own, PUSHES[:2]), (others, PUSHES[1:2]), (own + others, PUSHES[2:])):
+            yield from _pushes(names, sizes)
 
     def draw(self, around: Scale) -> Scale:
         scale: Scale = {}

@@ -66,6 +66,9 @@ class Trial:
     proof: str | None = None
     loss: float | None = None
     """The largest among the formulas' feasible plans."""
+    true: tuple[str, ...] = ()
+    false: tuple[str, ...] = ()
+    """The tests of `if` at the optimum. One that differs between items is in both."""
 
 
 @dataclass(frozen=True)
