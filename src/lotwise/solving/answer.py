@@ -94,7 +94,7 @@ def _plan(
     if not relaxation:
         broken = broken_rows(compiled, point, scale, AS_REPORTED)
         evidence.hold_against(point, keeps_limits=not broken.any())
-    binding = binding_rows(compiled, point, scale)
+    binding = binding_rows(compiled, point, scale, multipliers)
     multipliers = np.where(binding, multipliers, 0.0)
     multipliers[0] = 1.0
     held = program

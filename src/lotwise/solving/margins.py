@@ -21,7 +21,7 @@ from lotwise.program.program import Program
 from lotwise.program.transforms.presolve import MAX_BOUND_ROW_ELEMENTS, presolve
 from lotwise.program.transforms.rewrite import extended, extending
 from lotwise.rules.formulations import magnitude
-from lotwise.tolerances import FEASIBLE, LARGE_COUNT, ON_STEP_EDGES, PAST_STEP, ROUNDING
+from lotwise.tolerances import FEASIBLE, LARGE_COUNT, ON_STEP, ON_STEP_EDGES, PAST_STEP, ROUNDING
 
 MAX_EUCLID_ROUNDS = 40
 FINEST_ROUNDED_GRID = 1e-4  # of one step: the margin of a count up to a few thousand is narrower
@@ -66,11 +66,13 @@ def without_margins(compiled: Compiled, program: Program) -> Program:
         return program
     sides = _sides_of(program, jumps)
     rows, binaries = tie_rows(compiled)
-    exact = np.zeros(program.size, dtype=bool)
-    exact[binaries[cornered[rows]]] = True
-    for jump, known in zip(jumps, sides, strict=True):
-        exact[jump.variables] |= known.stuck
-        exact[jump.variables] |= jump.rows is not None and cornered[jump.rows].any(axis=0)
+    # A plan that can slide onto a jump does so. Only one that cannot gets the jump's tolerance.
+    exact, tolerant = np.zeros((2, program.size), dtype=bool)
+    for marked, broken in zip((exact, tolerant), cornered, strict=True):
+        marked[binaries[broken[rows]]] = True
+        for jump, known in zip(jumps, sides, strict=True):
+            marked[jump.variables] |= known.stuck
+            marked[jump.variables] |= jump.rows is not None and broken[jump.rows].any(axis=0)
     if not exact.any():
         return program
     dropped = np.zeros(program.rows, dtype=bool)
@@ -85,9 +87,10 @@ def without_margins(compiled: Compiled, program: Program) -> Program:
         if jump.rows is not None:
             dropped[jump.rows[:, chosen]] = True
         for is_open, needed in enumerate((jump.closed, jump.open)):
-            if (chosen & needed).any():
+            if (some := chosen & needed).any():
                 add = _add_test if jump.op in ("<=", ">") else _add_rounding
-                add(builder, program, jump, known, chosen & needed, bool(is_open))
+                share = ON_STEP_EDGES[is_open] * (tolerant[jump.variables[some]] | bool(is_open))
+                add(builder, program, jump, known, some, bool(is_open), share)
     terms = (term.only(~dropped[term.rows]) for term in program.terms)
     offset = np.where(dropped, 0.0, program.offset)
     rest = replace(program, terms=tuple(term for term in terms if len(term.rows)), offset=offset)
@@ -103,7 +106,10 @@ def _in_steps(program: Program, follows: np.ndarray) -> bool:
 
 
 def _cornered(compiled: Compiled) -> np.ndarray:
-    """The rows that even true values break, with the decisions at their least or their most."""
+    """The rows that even true values break, with the decisions at their least or their most.
+
+    And those of them that are broken by no more than a jump's own tolerance.
+    """
     program = compiled.program
     limits = np.zeros(program.rows, dtype=bool)
     for limit in compiled.limits:
@@ -111,11 +117,12 @@ def _cornered(compiled: Compiled) -> np.ndarray:
     entries = sum(np.bincount(term.rows, minlength=program.rows) for term in program.terms)
     short = limits & (entries <= MAX_BOUND_ROW_ELEMENTS)
     bounded = presolve(program, keep=~short).core if short.any() else program
-    broken = np.zeros(program.rows, dtype=bool)
+    broken = np.zeros((2, program.rows), dtype=bool)
     for ends in (bounded.lower, bounded.upper):
         if (given := np.isfinite(ends) & (ends != 0) & ~compiled.follows).any():
             point = program.at(compiled.settled(np.where(given, ends, program.start)))
-            broken |= point.values > ROUNDING * point.magnitudes
+            passed = point.values > ROUNDING * point.magnitudes
+            broken |= [passed, passed & (point.values <= 2 * ON_STEP * point.magnitudes)]
     return broken
 
 
@@ -198,12 +205,18 @@ def _gcd(places: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
 
 
 def _add_test(
-    builder: Builder, _: Program, jump: Jump, known: _Sides, chosen: np.ndarray, is_open: bool
+    builder: Builder,
+    _: Program,
+    jump: Jump,
+    known: _Sides,
+    chosen: np.ndarray,
+    is_open: bool,
+    share: np.ndarray,
 ) -> None:
     """Where the test holds, left − right ≤ tolerance; and where it does not, ≥."""
     index, left, right = jump.variables[chosen], jump.left.only(chosen), jump.right.only(chosen)
     rows, sign = builder.add_rows(len(index), False), -1.0 if is_open else 1.0
-    share, threshold = ON_STEP_EDGES[is_open], known.threshold[chosen]
+    threshold = known.threshold[chosen]
     relative = share * (np.isnan(threshold) & known.signed[chosen])
     off = is_open == (jump.op == "<=")
     add_switched(builder, rows, left, index, sign, off=off)
@@ -213,11 +226,17 @@ def _add_test(
 
 
 def _add_rounding(
-    builder: Builder, program: Program, jump: Jump, _: _Sides, chosen: np.ndarray, is_open: bool
+    builder: Builder,
+    program: Program,
+    jump: Jump,
+    _: _Sides,
+    chosen: np.ndarray,
+    is_open: bool,
+    share: np.ndarray,
 ) -> None:
     """n − 1 + tolerance ≤ x ≤ n + tolerance for ceil, and its mirror image for floor."""
     index, way = jump.variables[chosen], 1.0 if jump.op == "ceil" else -1.0
-    count, share = variable(index), ON_STEP_EDGES[is_open]
+    count = variable(index)
     sign = int((program.lower[index] >= 0).all())
     tolerances = [share * magnitude(count, sign)]
     if is_open:  # What counts as on a jump grows with the count, but never past half a step.

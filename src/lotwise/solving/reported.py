@@ -27,7 +27,9 @@ def broken_rows(
         broken &= ~(excess <= tolerance * row_sizes(program, point, scale)) | (excess == np.inf)
         rows = tie_rows(compiled)[0]
         broken[rows] &= ~(excess <= _widest_margin(compiled, point, scale))[rows]
-    broken |= unreachable_rows(program, program.lower, program.upper) != 0
+    chosen = compiled.follows & program.integer
+    ends = (np.where(chosen, point.x, end) for end in (program.lower, program.upper))
+    broken |= unreachable_rows(program, *ends) != 0
     for limit in compiled.limits:
         broken[limit.rows] &= not limit.defining and limit.over is None
     return np.asarray(broken & (compiled.limit_of_row >= 0))

@@ -9,7 +9,7 @@ from lotwise.program.compiled import Compiled
 from lotwise.program.evaluate import Point
 from lotwise.solving.kkt import row_sizes
 from lotwise.solving.solution import LIMIT_KEYS
-from lotwise.tolerances import BINDING, COMPLEMENTARY, FEASIBLE
+from lotwise.tolerances import BINDING, COMPLEMENTARY, FEASIBLE, RANGE_ROUNDING, STATIONARY
 
 
 def plan_fields(compiled: Compiled, x: np.ndarray, case: Case | None) -> dict[str, Any]:
@@ -49,18 +49,21 @@ def term_values(compiled: Compiled, x: np.ndarray) -> dict[str, float]:
 
 
 @np.errstate(all="ignore")
-def binding_rows(compiled: Compiled, point: Point, scale: np.ndarray) -> np.ndarray:
-    """The rows that bind, judged by their slack and not by their price."""
+def binding_rows(
+    compiled: Compiled, point: Point, scale: np.ndarray, multipliers: np.ndarray
+) -> np.ndarray:
+    """The rows that bind, judged by their slack. A solver may stop short of a priced one."""
     program = compiled.program
     empty = program.offset == 0
     size = row_sizes(program, point, scale) if empty[1:].any() else point.magnitudes
     within = BINDING * size
     # Where large terms cancel, a slack may be small beside them and yet large beside the capacity.
-    doubtful = (point.values < -COMPLEMENTARY * size) & (point.values >= -within)
+    doubtful = (point.values < -RANGE_ROUNDING * size) & (point.values >= -within)
     for limit in (limit for limit in compiled.limits if doubtful[limit.rows].any()):
         shown = np.where(empty[limit.rows], np.inf, np.abs(limit.capacity.at(point.x)))
-        gross = size[limit.rows]
-        within[limit.rows] = np.clip(BINDING * shown, COMPLEMENTARY * gross, BINDING * gross)
+        idle = np.abs(multipliers[limit.rows]) * shown <= STATIONARY * point.magnitudes[0]
+        least = np.where(idle, RANGE_ROUNDING, COMPLEMENTARY) * size[limit.rows]
+        within[limit.rows] = np.clip(BINDING * shown, least, within[limit.rows])
     binding = program.equal | (point.values >= -within)
     binding[0] = False
     return binding

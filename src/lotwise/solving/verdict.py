@@ -140,7 +140,7 @@ class Evidence:
         best, size, bound = self.best, self.size, self.floor
         error = abs(float(reported.values[0]) - best.objective)
         if not (keeps_limits and math.isfinite(error)):
-            self.best, self.stopped = None, Stop.BROKEN
+            self.best, self.stopped, self.beaten = None, Stop.BROKEN, False
         elif error > WRONG_SIDE * size:
             self.best = replace(best, true_objective=float(reported.values[0]), complementarity=1.0)
             self.stopped = self.stopped or Stop.MISVALUED

@@ -146,6 +146,7 @@ def _composed(function: Function, inner: Facts) -> Facts:
         log_concave=function.log_concave and keeps_concave,
         rising=(up and inner.rising) or (down and inner.falling),
         falling=(up and inner.falling) or (down and inner.rising),
+        ratio=inner.ratio and (up or down) and function.domain == (-INF, INF),
     )
 
 

@@ -14,8 +14,9 @@ from lotwise.functions import FUNCTIONS, Function
 from lotwise.intervals import Interval
 from lotwise.program.evaluate import tally
 from lotwise.program.program import Program, Term
-from lotwise.tolerances import LARGEST, ROUNDING
+from lotwise.tolerances import LARGEST, OUTWARD_FUNCTION, ROUNDING
 
+INSET = 1e-8  # from an asymptote: enough to show in a term's range, beyond its rounding
 _ONE = Interval.of(np.float64(1))
 
 
@@ -31,8 +32,13 @@ class Enclosure:
 
 
 @np.errstate(all="ignore")
-def enclose(term: Term, box: Sequence[Interval], *, gradient: bool = False) -> Enclosure:
-    """Each element of the term, coefficient included, for `box[slot]`."""
+def enclose(
+    term: Term, box: Sequence[Interval], *, gradient: bool = False, inset: float | None = None
+) -> Enclosure:
+    """Each element of the term, coefficient included, for `box[slot]`.
+
+    With an `inset`, a function that has asymptotes takes all values at least that far from them.
+    """
     done: dict[int, Enclosure] = {}
     found = Enclosure(_ONE)
 
@@ -82,6 +88,9 @@ def enclose(term: Term, box: Sequence[Interval], *, gradient: bool = False) -> E
         if id(form) not in done:
             if op == "pow":
                 done[id(form)] = power(build(form[1]), number(form[2]))
+            elif inset is not None and (function := FUNCTIONS.get(op)) and function.open_range:
+                ends = np.float64(function.low + inset), np.float64(function.high - inset)
+                done[id(form)] = Enclosure(Interval(*ends))
             elif op in FUNCTIONS:
                 done[id(form)] = call(FUNCTIONS[op], build(form[1]))
             elif op == "mul":
@@ -153,23 +162,38 @@ def unreachable_rows(program: Program, lower: np.ndarray, upper: np.ndarray) -> 
     Far enough out such a limit is met to the last digit, so no tolerance could refuse it. Gives 1
     for a row that stays above 0, −1 for an equality that stays below, and else 0.
     """
-    strict, ends = np.zeros(program.rows, dtype=bool), np.zeros((2, program.rows))
-    size, others = np.abs(program.offset), []
-    for term in program.terms:
-        if (function := FUNCTIONS.get(term.form[0])) is None or not function.open_range:
-            others.append(term)
-            continue
-        strict[term.rows] = True
-        values = Interval.of(term.coef) * Interval(function.low, function.high)
-        ends += summed(term.rows, values, program.rows)
-        size = size + tally(term.rows, np.abs(term.coef) * (function.high < np.inf), program.rows)
-    strict[0] = strict[program.defined_by] = False
-    if not strict.any():
+    rows = np.zeros(program.rows, dtype=bool)
+    for term in (term for term in program.terms if _has_asymptote(term.form)):
+        rows[term.rows] = True
+    rows[0] = rows[program.defined_by] = False
+    if not rows.any():
         return np.zeros(program.rows)
-    others = [part for term in others if len((part := term.only(strict[term.rows])).rows)]
-    low, high = ends + _row_ends(program, others, lower, upper) + program.offset
-    noise = ROUNDING * size
-    return strict * np.select([low >= -noise, program.equal & (high <= noise)], [1.0, -1.0])
+    ends, strict = np.zeros((2, 2, program.rows))
+    noise = ROUNDING * np.abs(program.offset)
+    for term in (part for term in program.terms if len((part := term.only(rows[term.rows])).rows)):
+        box = box_of(term, lower, upper)
+        closed, inner = (enclose(term, box, inset=inset).value for inset in (0.0, INSET))
+        ends += summed(term.rows, closed, program.rows)
+        moved = Interval(inner.low > closed.low, inner.high < closed.high)
+        strict += summed(term.rows, moved, program.rows)
+        if _has_asymptote(term.form):
+            size = np.fmax(*np.nan_to_num(np.abs([closed.low, closed.high]), posinf=0))
+            share = ROUNDING if len(term.form) == 2 else 10 * OUTWARD_FUNCTION
+            noise = noise + tally(term.rows, share * size, program.rows)
+    low, high = ends + program.offset
+    above, below = (strict > 0) & [low >= -noise, program.equal & (high <= noise)]
+    return np.select([above, below], [1.0, -1.0])
+
+
+def _has_asymptote(form: tuple) -> bool:
+    waiting, seen = [form], set()
+    while waiting:
+        if (form := waiting.pop())[0] in FUNCTIONS and FUNCTIONS[form[0]].open_range:
+            return True
+        if form[0] not in ("x", "p", "k") and id(form) not in seen:
+            seen.add(id(form))
+            waiting += form[1:]
+    return False
 
 
 def objective_ends(program: Program, x: np.ndarray, moved: np.ndarray) -> tuple[float, float]:

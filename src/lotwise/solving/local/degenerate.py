@@ -4,6 +4,7 @@ Ipopt then returns huge multipliers that cancel, or none exist. An active-set Ne
 no interior, and the exact ℓ∞ penalty problem always has one.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.local.stationary import objective_size, polished
 from lotwise.tolerances import NEARLY_FEASIBLE, STATIONARY
 
+SHORT_OF_BOUND = 1e-3  # of a variable's usual size
 PENALTIES = (1e2, 1e4, 1e6, 1e8)  # per share of violation, as multiples of the objective
 
 
@@ -25,8 +27,9 @@ def finished(program: Program, here: Candidate, solver: LocalSolver) -> Candidat
     def will_do(found: Candidate | None) -> bool:
         return found is not None and not (here.feasible and here.beats(found, 100 * STATIONARY))
 
-    if here.violation < 1e3 * NEARLY_FEASIBLE and will_do(found := polished(program, here)):
-        return found
+    for near in _starts(program, here) if here.violation < 1e3 * NEARLY_FEASIBLE else ():
+        if will_do(found := polished(program, near)):
+            return found
     relaxed = np.arange(program.rows) > 0
     relaxed[program.defined_by] = False
     reached = examine_at(program, here.x)
@@ -45,6 +48,14 @@ def finished(program: Program, here: Candidate, solver: LocalSolver) -> Candidat
         elif penalty > PENALTIES[0] and not reached.violation < before / 2:
             break
     return None
+
+
+def _starts(program: Program, here: Candidate) -> Iterator[Candidate]:
+    """Where a derivative vanishes on a bound, as that of x² does, Ipopt stops well short."""
+    yield here
+    near = ~program.positive & (here.x - program.lower < SHORT_OF_BOUND * program.typical)
+    if (near & (here.residuals > STATIONARY)).any():
+        yield examine_at(program, np.where(near, program.lower, here.x), here.multipliers)
 
 
 def _at_edge(program: Program, reached: Candidate, multipliers: np.ndarray) -> Candidate | None:

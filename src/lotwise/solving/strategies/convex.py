@@ -8,6 +8,8 @@ from lotwise.solving.kkt import examine
 from lotwise.solving.local.optimum import conclude
 from lotwise.solving.local.unbounded import runaway_from
 from lotwise.solving.strategies.search import Search
+from lotwise.solving.verdict import Source
+from lotwise.tolerances import SPATIAL_GAP, STATIONARY
 
 MAX_LINEAR_SIZE = 2000  # variables
 
@@ -56,3 +58,8 @@ def by_ipopt(search: Search) -> None:
             found.append(solver.confirm(core, examine(core, result.point, result.multipliers)))
     finally:
         conclude(evidence, found, solver)
+    if (best := evidence.best) and not best.optimal and best.stationarity <= STATIONARY:
+        # The Lagrangian bounds the cost. With a quasiconvex limit, only if that is all but met.
+        bound = best.objective + min(float(best.multipliers[1:] @ best.point.values[1:]), 0.0)
+        if evidence.gap_to(bound) <= SPATIAL_GAP:
+            evidence.raise_bound(bound, Source.CONVEX)
