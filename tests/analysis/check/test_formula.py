@@ -168,3 +168,40 @@ def test_the_command(cli, tmp_path):
     ran = cli("check", "soltan", "--formula", PARSONS, "--set", "budget=48000", "--json")
     assert ran.json["counterexample"]["trial"] == 0
     assert ran.json["counterexample"]["optimum"] == pytest.approx(4458.635577)
+
+
+def with_credit(days):
+    """Interest is earned on sales until the bill is due, and charged on stock after that."""
+    given = {"demand": 600, "order_cost": 1, "holding_cost": 5, "days": days}
+    rule = "sum(demand*(T - M)^2/T - demand*M^2/(2*T) if T >= M else -demand*(M - T/2))"
+    derived = {"M": "days/365", "T": "cycle_time"}
+    keys = {"parameters": given, "derived": derived, "costs": {"interest": rule}}
+    return lotwise.load({"model": "multi_item_eoq", **keys})
+
+
+WITHIN_CREDIT = "sqrt(2*order_cost/(demand*(holding_cost + 1)))"
+PAST_CREDIT = "sqrt((2*order_cost + demand*M^2)/(demand*(holding_cost + 2)))"
+
+
+@pytest.mark.parametrize(("days", "formula"), [(200, WITHIN_CREDIT), (0.5, PAST_CREDIT)])
+def test_a_formula_for_one_side_of_an_if_fails_on_the_other(days, formula):
+    found = judge(with_credit(days), f"cycle_time = {formula}")
+    assert found.verdict == "fails"
+    assert any("T >= M" in trial.true for trial in found.tested)
+    assert any("T >= M" in trial.false for trial in found.tested)
+
+
+def test_a_formula_for_both_sides_of_an_if_holds():
+    both = f"cycle_time = {WITHIN_CREDIT} if {WITHIN_CREDIT} < M else {PAST_CREDIT}"
+    found = judge(with_credit(200), both)
+    assert found.verdict == "holds"
+    assert not any("Not tested" in note for note in found.notes)
+
+
+def test_a_side_that_no_variation_reaches_is_named():
+    costs = {"never": "sum(5 * quantity if orders * cycle_time > 2 else 0)"}
+    given = {"demand": 600, "order_cost": 9, "holding_cost": 5}
+    case = lotwise.load({"model": "multi_item_eoq", "parameters": given, "costs": costs})
+    found = judge(case, "quantity = sqrt(2*order_cost*demand/holding_cost)")
+    assert found.verdict == "holds"
+    assert any("Not tested where orders * cycle_time > 2 is true" in note for note in found.notes)

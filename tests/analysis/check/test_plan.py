@@ -329,3 +329,17 @@ def test_a_whole_plan_gets_no_verdict_where_the_solve_failed():
     failed = replace(solved, status="failed", proof=None, objective=None, optimum=None)
     with pytest.raises(lotwise.SolverError, match="keeps every limit, but no optimum"):
         lotwise.check(case, {"quantity": [84, 108, 96]}, optimum=failed)
+
+
+@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.parametrize("by_rule", [True, False])
+def test_a_plan_beside_the_optimum_but_across_a_jump_is_suboptimal(whole, by_rule):
+    items = {"item": ["a"], "demand": [9e6], "order_cost": [40], "unit_cost": [0.02]}
+    breaks = {"item": ["a"], "min_quantity": [3e6], "unit_cost": [0.02 if by_rule else 0.018]}
+    keys = {"items": items, "tables": {"price_breaks": {"file": breaks}}, "whole_units": whole}
+    keys["costs"] = {"rebate": "sum(-18600 if quantity >= 3e6 else 0)"} if by_rule else {}
+    case = lotwise.load({"model": "discount_eoq", "parameters": {"holding_rate": 0.2}, **keys})
+    found = lotwise.check(case, {"quantity": [2_999_999]})
+    assert found.verdict == "suboptimal"
+    assert found.plan.objective == pytest.approx(180_000 + 120 + 6000)
+    assert lotwise.check(case, {"quantity": [3_000_000]}).verdict == "optimal"
