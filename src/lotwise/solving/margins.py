@@ -6,6 +6,7 @@ bounds can stop them. There the two sides get new rows, which meet where the pla
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -61,18 +62,18 @@ def without_margins(compiled: Compiled, program: Program) -> Program:
     if not jumps:
         return program
     follows = np.pad(compiled.follows, (0, program.size - compiled.program.size))
-    found, cornered = _in_steps(program, follows), _cornered(compiled)
-    if not (found or cornered.any()):
+    corners, cornered = _corners(compiled), np.zeros(compiled.program.rows, dtype=bool)
+    for corner in corners:
+        cornered |= corner.values > ROUNDING * corner.magnitudes
+    if not (_in_steps(program, follows) or cornered.any()):
         return program
     sides = _sides_of(program, jumps)
     rows, binaries = tie_rows(compiled)
-    # A plan that can slide onto a jump does so. Only one that cannot gets the jump's tolerance.
-    exact, tolerant = np.zeros((2, program.size), dtype=bool)
-    for marked, broken in zip((exact, tolerant), cornered, strict=True):
-        marked[binaries[broken[rows]]] = True
-        for jump, known in zip(jumps, sides, strict=True):
-            marked[jump.variables] |= known.stuck
-            marked[jump.variables] |= jump.rows is not None and broken[jump.rows].any(axis=0)
+    exact = np.zeros(program.size, dtype=bool)
+    exact[binaries[cornered[rows]]] = True
+    for jump, known in zip(jumps, sides, strict=True):
+        exact[jump.variables] |= known.stuck
+        exact[jump.variables] |= jump.rows is not None and cornered[jump.rows].any(axis=0)
     if not exact.any():
         return program
     dropped = np.zeros(program.rows, dtype=bool)
@@ -89,7 +90,7 @@ def without_margins(compiled: Compiled, program: Program) -> Program:
         for is_open, needed in enumerate((jump.closed, jump.open)):
             if (some := chosen & needed).any():
                 add = _add_test if jump.op in ("<=", ">") else _add_rounding
-                share = ON_STEP_EDGES[is_open] * (tolerant[jump.variables[some]] | bool(is_open))
+                share = ON_STEP_EDGES[1] if is_open else _reach(jump, known, corners)[some]
                 add(builder, program, jump, known, some, bool(is_open), share)
     terms = (term.only(~dropped[term.rows]) for term in program.terms)
     offset = np.where(dropped, 0.0, program.offset)
@@ -105,11 +106,8 @@ def _in_steps(program: Program, follows: np.ndarray) -> bool:
     return bool((program.integer & ~follows).any() or any((~follows[c]).any() for c in held))
 
 
-def _cornered(compiled: Compiled) -> np.ndarray:
-    """The rows that even true values break, with the decisions at their least or their most.
-
-    And those of them that are broken by no more than a jump's own tolerance.
-    """
+def _corners(compiled: Compiled) -> list[Point]:
+    """The plans with the decisions at their least and at their most, and true values elsewhere."""
     program = compiled.program
     limits = np.zeros(program.rows, dtype=bool)
     for limit in compiled.limits:
@@ -117,13 +115,22 @@ def _cornered(compiled: Compiled) -> np.ndarray:
     entries = sum(np.bincount(term.rows, minlength=program.rows) for term in program.terms)
     short = limits & (entries <= MAX_BOUND_ROW_ELEMENTS)
     bounded = presolve(program, keep=~short).core if short.any() else program
-    broken = np.zeros((2, program.rows), dtype=bool)
-    for ends in (bounded.lower, bounded.upper):
-        if (given := np.isfinite(ends) & (ends != 0) & ~compiled.follows).any():
-            point = program.at(compiled.settled(np.where(given, ends, program.start)))
-            passed = point.values > ROUNDING * point.magnitudes
-            broken |= [passed, passed & (point.values <= 2 * ON_STEP * point.magnitudes)]
-    return broken
+    return [
+        program.at(compiled.settled(np.where(given, ends, program.start)))
+        for ends in (bounded.lower, bounded.upper)
+        if (given := np.isfinite(ends) & (ends != 0) & ~compiled.follows).any()
+    ]
+
+
+def _reach(jump: Jump, known: _Sides, corners: list[Point]) -> np.ndarray:
+    """How far past the jump its closed side goes, as a share. A plan that can, slides onto it."""
+    reach = ON_STEP_EDGES[0] * known.stuck
+    for corner in corners:
+        left = jump.left.at(corner.x)
+        right = jump.right.at(corner.x) if jump.op in ("<=", ">") else np.round(left)
+        off = np.abs(left / right - 1)
+        reach = np.fmax(reach, np.where((off > ROUNDING) & (off <= ON_STEP), off, 0.0))
+    return np.asarray(np.minimum(reach, ON_STEP_EDGES[0]))
 
 
 def _sides_of(program: Program, jumps: list[Jump]) -> list[_Sides]:
@@ -211,7 +218,7 @@ def _add_test(
     known: _Sides,
     chosen: np.ndarray,
     is_open: bool,
-    share: np.ndarray,
+    share: Any,
 ) -> None:
     """Where the test holds, left − right ≤ tolerance; and where it does not, ≥."""
     index, left, right = jump.variables[chosen], jump.left.only(chosen), jump.right.only(chosen)
@@ -232,7 +239,7 @@ def _add_rounding(
     _: _Sides,
     chosen: np.ndarray,
     is_open: bool,
-    share: np.ndarray,
+    share: Any,
 ) -> None:
     """n − 1 + tolerance ≤ x ≤ n + tolerance for ceil, and its mirror image for floor."""
     index, way = jump.variables[chosen], 1.0 if jump.op == "ceil" else -1.0
