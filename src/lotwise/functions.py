@@ -13,6 +13,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from lotwise import normal
+from lotwise.tolerances import FEASIBLE
 
 Form: TypeAlias = Callable[[Any, Any], Any]
 """(library, x) to f(x), as an expression of that library."""
@@ -254,8 +255,8 @@ FUNCTIONS: dict[str, Function] = {
         Function(
             "up_to_one",
             lambda x: np.minimum(x, 1.0),
-            lambda x: 1.0 * (x < 1),
-            lambda ca, x: ca.if_else(x < 1, x, 1),
+            lambda x: 1.0 * (x <= 1 + FEASIBLE),  # A plan at the kink needs the slope below it.
+            lambda ca, x: ca.if_else(x <= 1 + FEASIBLE, x, 1),
             _up_to_one,
             _up_to_one,
             high=1.0,

@@ -136,7 +136,7 @@ HUGE_OBJECTIVE = 1e100
 """No model with a best plan comes near this, so growth from here is followed until it overflows."""
 RUNAWAY_FACTOR = 1e2
 """Three moves by this factor must each gain, which takes a variable a million times further."""
-FURTHER_POWERS = (3, 6, 12, 24, 48)
+FURTHER_POWERS = (3, 6, 12, 24, 48, 96, 150)
 """At these powers of that factor no limit may be broken, and the objective may not turn back."""
 PROBE_FACTORS = (1e3, 1e6, 1e9)
 """The distances at which the program is solved again. Further out, Ipopt loses its digits."""

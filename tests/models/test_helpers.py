@@ -272,3 +272,11 @@ def test_each_key_of_a_solution_is_an_attribute():
     solution = lotwise.solve(case("newsvendor", SEASON, whole_units=True))
     keys = json.loads(lotwise.to_json(solution))
     assert [key for key in keys if not hasattr(solution, key)] == []
+
+
+@pytest.mark.parametrize("rule", ["fill_rate <= 0", "average_stock <= 0"])
+def test_an_item_with_no_spread_can_do_without_stock(rule):
+    steady = case("reorder_point", STEADY | {"backorder_cost": 12}, limits={"none": rule})
+    solution = lotwise.solve(steady)
+    assert solution.proof == "convex"
+    assert solution.objective == approx(np.sqrt(2 * 30 * 800 * 12), rel=1e-5)

@@ -66,6 +66,14 @@ def test_fixed_point(only):
     assert only(clash, "fixed point").status == "infeasible"
 
 
+def test_first_pieces(only):
+    """With no stock at all, every unit waits: the EOQ with the backorder cost for holding."""
+    given = {"demand": 900, "demand_sd": 0, "lead_time": 0.1, "order_cost": 40, "holding_cost": 2}
+    case = {"model": "reorder_point", "parameters": given | {"backorder_cost": 7}}
+    found = only(case | {"limits": {"none": "fill_rate <= 0"}}, "first pieces")
+    assert (found.proof, found.objective) == ("convex", approx(np.sqrt(2 * 40 * 900 * 7)))
+
+
 @pytest.mark.parametrize("big", [410, 1e9])
 def test_linear_solver(only, big):
     """One item's set-ups over seven periods, against every pattern of them."""

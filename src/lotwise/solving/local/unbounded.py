@@ -85,7 +85,9 @@ def _limit(first: Candidate, gains: list[float]) -> float:
     """What the objective tends to, if its gains go on as a geometric series."""
     if not gains[-1] < CONVERGING_GAINS * gains[-2]:
         return -np.inf
-    return first.objective - sum(gains) - gains[-1] / (gains[-2] / gains[-1] - 1)
+    fall = sum(gains) + gains[-1] / (gains[-2] / gains[-1] - 1)
+    # From a huge first value, what is left may be nothing but rounding.
+    return first.objective - (1 - SAME_OBJECTIVE) * fall
 
 
 def _turns_back(program: Program, points: Iterator[np.ndarray]) -> bool:

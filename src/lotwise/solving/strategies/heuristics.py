@@ -7,6 +7,8 @@ import numpy as np
 
 from lotwise import clock
 from lotwise.program.convexity.curvature import implied_upper
+from lotwise.program.transforms.pieces import on_first_pieces
+from lotwise.solving.decomposition.newton import NotSeparableError
 from lotwise.solving.effort import STARTS, Goal
 from lotwise.solving.kkt import Candidate, examine_at
 from lotwise.solving.local.optimum import conclude
@@ -36,6 +38,15 @@ def local_solve(search: Search) -> None:
     """Ipopt from the model's own start."""
     core, solver = search.core, search.solver
     conclude(search.evidence, [solver.solve(core, core.start, rounds=3)], solver)
+
+
+def first_pieces(search: Search) -> None:
+    """Ipopt with each function of two pieces made smooth. The true program judges the result."""
+    core, solver = search.core, search.solver
+    if (smooth := on_first_pieces(core)) is None:
+        raise NotSeparableError("no function has two pieces")
+    found = solver.solve(smooth, smooth.start)
+    conclude(search.evidence, [examine_at(core, found.x, found.multipliers)], solver)
 
 
 def relax_and_round(search: Search) -> None:

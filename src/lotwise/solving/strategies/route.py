@@ -16,7 +16,7 @@ from lotwise.solving.local.starts import start_with_values
 from lotwise.solving.strategies import blocks, checks, convex, feasibility, heuristics, parts, whole
 from lotwise.solving.strategies.search import Hints, Need, Search, Strategy
 from lotwise.solving.verdict import Evidence, Source
-from lotwise.tolerances import EXACT_GAP
+from lotwise.tolerances import EXACT_GAP, FAR_IF_MOVING
 
 MAX_IPOPT_FIRST = 600  # variables, in a program that is not convex
 MAX_EXACT_STEPS = 60  # whole variables: up to here the aim is the very best plan, whatever the gap
@@ -42,8 +42,10 @@ def _prices_are_bounded(s: Search) -> bool:
 
 
 def _may_round(s: Search) -> bool:
-    if not s.evidence.best or s.evidence.runaway:
+    if not (best := s.evidence.best) or s.evidence.runaway:
         return True
+    if (s.core.positive & (best.x * FAR_IF_MOVING < s.core.typical)).any():
+        return True  # A first plan whose cycles have all but vanished is next to none.
     cheap = s.evidence.stepped and s.core.size <= MAX_IPOPT_FIRST
     cheap = cheap and (s.hints.warm is not None or s.evidence.curvature.convex)
     return cheap and not (s.blocks and s.blocks.settled(s.blocks.estimate))
@@ -83,6 +85,7 @@ THOROUGH: Need = (
 
 PLAN: Need = (lambda s: s.evidence.best, "there is no plan")
 NO_PLAN: Need = (lambda s: not s.evidence.best, "there is a plan")
+STALLED: Need = (lambda s: not s.stationary, "Ipopt has converged")
 NO_FINITE_PLAN: Need = (lambda s: not s.evidence.best or s.evidence.runaway, "there is a plan")
 FINITE: Need = (lambda s: not s.evidence.runaway, "there is a runaway")
 MAY_ROUND: Need = (_may_round, "there is a plan")
@@ -116,6 +119,7 @@ STRATEGIES = (
     Strategy(
         "local solve", heuristics.local_solve, (NO_STEPS, OPTIMIZING, IPOPT_FIRST, NOT_CONVEX)
     ),
+    Strategy("first pieces", heuristics.first_pieces, (NO_STEPS, OPTIMIZING, IPOPT_FIRST, STALLED)),
     Strategy("phase one", feasibility.phase_one, (NO_STEPS, NO_PLAN, IPOPT_FIRST), 0.8),
     Strategy(
         "column generation", blocks.column_generation, (NOT_CONVEX, FINITE, OPEN_GAP, THOROUGH), 0.6
