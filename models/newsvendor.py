@@ -22,6 +22,7 @@ from lotwise.modelling import (
     Result,
     is_one_between,
     is_positive_part,
+    just_below,
     part_of_model,
     start_at,
 )
@@ -43,7 +44,6 @@ RESULTS = (
 )
 ITEMWISE = True
 PERIOD = "the season"
-NEAR = 1e-6  # of the demand: with no spread, an order that is short by less than this is not short
 
 
 def build(data: Data) -> pyo.ConcreteModel:
@@ -76,7 +76,7 @@ def build(data: Data) -> pyo.ConcreteModel:
             return data.call("normal_cdf", z(i))
         if data.is_ruled("service_level"):
             return m.enough[i]
-        return data.call("normal_cdf", 100 + 200 / NEAR * (m.quantity[i] / m.demand[i] - 1))
+        return data.call("step", m.quantity[i] / m.demand[i] - 1)
 
     @m.Expression()
     def purchases(m: M) -> Expr:
@@ -116,11 +116,11 @@ def add_step_of_service(m: M) -> None:
 
     @m.Constraint(m.CERTAIN)
     def not_covered(m: M, i: Item) -> Expr:
-        return (1 - m.enough[i]) * m.quantity[i] <= (1 - NEAR) * m.demand[i]
+        return (1 - m.enough[i]) * m.quantity[i] <= just_below(m.demand[i])
 
     part_of_model(m.covered)
     part_of_model(m.not_covered)
-    is_one_between(m.enough, lambda m, i: ((1 - NEAR / 2) * m.demand[i], m.quantity[i], np.inf))
+    is_one_between(m.enough, lambda m, i: (m.demand[i], m.quantity[i], np.inf))
 
 
 def doubts(data: Data) -> Iterator[Doubt]:

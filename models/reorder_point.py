@@ -26,6 +26,7 @@ from lotwise.modelling import (
     declare_convex,
     is_one_between,
     is_positive_part,
+    just_below,
     part_of_model,
     start_at,
     stock_results,
@@ -115,13 +116,13 @@ RESULTS = (
     Result("average_backorders", "units", symbol="B", at_least=0),
 )
 ITEMWISE = True
-NEAR = 1e-6  # of a lot: with no spread, a cycle that is short by less than this is not short
 
 
 def build(data: Data) -> pyo.ConcreteModel:
     def is_certain(i: Item) -> bool:
-        steady = data.is_zero("demand_sd", i) or data.is_zero("lead_time", i)
-        return steady and data.is_zero("lead_time_sd", i)
+        if not data.is_zero("lead_time_sd", i):
+            return False
+        return data.is_zero("demand_sd", i) or data.is_zero("lead_time", i)
 
     m = data.new_model()
     m.CERTAIN = pyo.Set(initialize=filter(is_certain, data.items))
@@ -195,7 +196,7 @@ def build(data: Data) -> pyo.ConcreteModel:
             return data.call("normal_cdf", m.safety_stock[i] / m.spread[i])
         if data.is_ruled("service_level"):
             return m.never_short[i]
-        return data.call("normal_cdf", 100 + 200 / NEAR * m.safety_stock[i] / m.quantity[i])
+        return data.call("step", m.safety_stock[i] / m.quantity[i])
 
     @m.Expression()
     def ordering(m: M) -> Expr:
@@ -263,13 +264,11 @@ def add_step_of_service(m: M) -> None:
 
     @m.Constraint(m.CERTAIN)
     def not_covered(m: M, i: Item) -> Expr:
-        return (1 - m.never_short[i]) * (m.safety_stock[i] + NEAR * m.quantity[i]) <= 0
+        return (1 - m.never_short[i]) * (m.peak_stock[i] - just_below(m.quantity[i])) <= 0
 
     part_of_model(m.covered)
     part_of_model(m.not_covered)
-    is_one_between(
-        m.never_short, lambda m, i: (-NEAR / 2 * m.quantity[i], m.safety_stock[i], np.inf)
-    )
+    is_one_between(m.never_short, lambda m, i: (m.quantity[i], m.peak_stock[i], np.inf))
 
 
 def plain_eoq(m: M, i: Item) -> Expr:

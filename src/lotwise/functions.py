@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from lotwise import normal
-from lotwise.tolerances import FEASIBLE
+from lotwise.tolerances import FEASIBLE, ON_STEP
 
 Form: TypeAlias = Callable[[Any, Any], Any]
 """(library, x) to f(x), as an expression of that library."""
@@ -264,6 +264,18 @@ FUNCTIONS: dict[str, Function] = {
             concave=True,
             in_pyomo=False,
             definition="up_to_one(x) is min(x, 1).",
+        ),
+        Function(
+            "step",
+            lambda x: 1.0 * (x >= -ON_STEP),
+            np.zeros_like,
+            lambda ca, x: ca.if_else(x >= -ON_STEP, 1, 0),
+            lambda pyo, x: pyo.Expr_if(x >= -ON_STEP, 1, 0),
+            low=0.0,
+            high=1.0,
+            direction=1,
+            in_pyomo=False,
+            definition="step(x) is 1 from x = 0 up, and 0 below.",
         ),
         Function(
             "huber",

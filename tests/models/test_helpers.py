@@ -95,9 +95,8 @@ def test_the_unmet_demand_of_an_item_with_no_spread(limit, charge, route):
     assert_is_the_least(solution, cost, eval(limit, grid))
 
 
-@pytest.mark.parametrize(("short_by", "served"), [(1, 1), (2, 0), (3, 0), (5, 0)])
+@pytest.mark.parametrize(("short_by", "served"), [(0, 1), (1, 0), (2, 0), (5, 0)])
 def test_whole_units_inside_the_margin_of_the_service_step(short_by, served):
-    """A shortage of up to half a millionth of the demand counts as none."""
     demand = 3_000_000
     limits = {"held": f"quantity == {demand - short_by}"}
     keys = {"limits": limits, "costs": {"bonus": "sum(-1e6 * service_level)"}, "whole_units": True}
@@ -280,3 +279,37 @@ def test_an_item_with_no_spread_can_do_without_stock(rule):
     solution = lotwise.solve(steady)
     assert solution.proof == "convex"
     assert solution.objective == approx(np.sqrt(2 * 30 * 800 * 12), rel=1e-5)
+
+
+@pytest.mark.parametrize("rule", ["service_level >= 1", None])
+def test_one_unit_short_of_millions_is_short(rule):
+    given = SEASON | {"demand": 4_000_001, "pack_size": 1000}
+    solution = lotwise.solve(case("newsvendor", given, limits={"sure": rule} if rule else {}))
+    plan = solution.items.iloc[0]
+    assert (plan.quantity, plan.service_level) == ((4_001_000, 1) if rule else (4_000_000, 0))
+
+
+@pytest.mark.parametrize("level", [0.9, 1])
+@pytest.mark.parametrize(
+    ("model", "given", "least"),
+    [
+        ("newsvendor", SEASON | {"unit_cost": 20}, 20 * 60),
+        ("reorder_point", STEADY | {"backorder_cost": 12}, np.sqrt(2 * 30 * 800 * 4)),
+    ],
+)
+def test_a_built_model_has_the_true_step_of_service(model, given, least, level):
+    built = case(model, given).build()
+    assert lotwise.solve(built).proof == "convex"
+    assert pyo.value(built.service_level["1"]) == 0
+    built.sure = pyo.Constraint(expr=built.service_level["1"] >= level)
+    assert lotwise.solve(built).objective == approx(least)
+    assert pyo.value(built.service_level["1"]) == 1
+
+
+@pytest.mark.parametrize(("model", "given"), [("newsvendor", SEASON), ("reorder_point", STEADY)])
+@pytest.mark.parametrize(("before", "after"), [(0, 12), (12, 0)])
+def test_a_spread_cannot_cross_0_in_a_built_model(model, given, before, after):
+    built = case(model, given | {"demand_sd": before}).build().clone()
+    built.demand_sd["1"] = after
+    with pytest.raises(lotwise.InputError, match=r'demand_sd of item "1" was moved (to|from) 0'):
+        lotwise.solve(built)

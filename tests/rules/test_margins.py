@@ -119,3 +119,10 @@ def test_the_margin_of_a_users_own_model():
     is_one_between(m.large, lambda m, _: (AT, m.q, math.inf))
     m.cost = pyo.Objective(expr=m.q / AT + 7 * m.large)
     assert lotwise.solve(m).objective == approx(1 - 1 / AT, rel=1e-12)
+
+
+@pytest.mark.parametrize(("test", "noted"), [(">", True), (">=", False)])
+def test_a_note_says_where_rounded_figures_would_cross_a_jump(three, test, noted):
+    solution = lotwise.solve(three(1, costs={"rebate": f"sum(-400 if quantity {test} 200 else 0)"}))
+    assert solution.items.quantity[0] == approx(200, rel=2e-6)
+    assert any("beside a jump" in note for note in solution.notes) == noted

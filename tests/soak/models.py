@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from soak.language import snapped
+from soak.language import ON_JUMP, snapped
 
 
 @dataclass(frozen=True)
@@ -465,7 +465,7 @@ def second_loss(x, spread):
 @np.errstate(all="ignore")
 def chance_of_enough(x, spread, size):
     """P(X ≤ x). As the manual says, with no spread a tiny share of `size` is not short."""
-    return np.where(spread > 0, ndtr(x / spread), x >= -5e-7 * size)
+    return np.where(spread > 0, ndtr(x / spread), x >= -ON_JUMP * size)
 
 
 class ReorderPoint(Model):

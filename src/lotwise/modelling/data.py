@@ -66,6 +66,7 @@ class Data:
     """The names that the case's limits, costs or `extend` use."""
     inputs: Mapping[str, Input] = field(default_factory=dict, repr=False)
     """As the model file declares them."""
+    zeros: dict[tuple[str, str], bool] = field(default_factory=dict, repr=False)
 
     def new_model(self) -> Any:
         """A `ConcreteModel` with the set ITEMS, and a mutable Param for each input given.
@@ -74,6 +75,7 @@ class Data:
         """
         model = pyo.ConcreteModel()
         hints_of(model).calls, hints_of(model).inputs = self.calls, dict(self.inputs)
+        hints_of(model).zeros = self.zeros
         model.ITEMS = TickingSet(initialize=self.items)
         for name, values in self.columns.items():
             if values.dtype.kind == "f":
@@ -112,7 +114,9 @@ class Data:
         """Whether an input is 0 or not given."""
         if not self.inputs[name].zero_differs:
             raise InputError(f'data.is_zero("{name}", ...) needs zero_differs=True on that Input.')
-        return not (self.has(name, item) and self.columns[name][self._position[item]])
+        if not self.has(name, item):
+            return True
+        return self.zeros.setdefault((name, item), not self.columns[name][self._position[item]])
 
     def is_ruled(self, result: str) -> bool:
         """Whether the case puts a limit or a cost on a result, and does not only report it."""

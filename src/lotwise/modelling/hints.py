@@ -22,6 +22,8 @@ class Hints:
     """The model as its file built it. What that file vouches for holds only of this."""
     lapsed: list[str] = field(default_factory=list)
     """The results whose declared range no longer holds."""
+    zeros: dict[tuple[str, str], bool] = field(default_factory=dict)
+    """Whether an item's input was 0, for each that the model file's maths branched on."""
     inputs: Mapping[str, Input] = field(default_factory=dict)
     structural: set[str] = field(default_factory=set)
     runaways: dict[str, tuple[Callable[[Any, Any], Any], str]] = field(default_factory=dict)

@@ -26,6 +26,16 @@ class Term:
             LINEAR, rows, np.broadcast_to(coef, size).astype(float), cols, np.empty((size, 0))
         )
 
+    @property
+    def operations(self) -> set[str]:
+        """The names of all that its formula is made of."""
+        waiting, seen = [self.form], {}
+        while waiting:
+            if id(form := waiting.pop()) not in seen and form[0] not in ("x", "p", "k"):
+                seen[id(form)] = form[0]
+                waiting += form[1:]
+        return set(seen.values())
+
     def only(self, chosen: np.ndarray) -> "Term":
         if chosen.all():
             return self

@@ -13,6 +13,7 @@ from lotwise.program.transforms.rewrite import Rewrite
 from lotwise.solving import messages
 from lotwise.solving.effort import Effort
 from lotwise.solving.kkt import Candidate
+from lotwise.solving.margins import is_beside_a_jump
 from lotwise.solving.reported import broken_rows
 from lotwise.solving.shadow_prices import gains_from_loosening
 from lotwise.solving.solution import Optimum, Solution
@@ -110,6 +111,7 @@ def _plan(
     notes = [messages.OVERLAP] * (overlap and not evidence.stepped)
     if not converged:
         prices, notes = np.full(len(prices), np.nan), [messages.UNFINISHED]
+    notes += [messages.BESIDE_JUMP] * (evidence.stepped and is_beside_a_jump(compiled, x))
     fields = plan_fields(compiled, x, case)
     if evidence.stepped:
         _exact_multiples(fields["item_columns"], problem.packs, case)
@@ -143,6 +145,7 @@ def with_prices(solution: Solution, relaxed: Solution | None, *, held: bool) -> 
     if solution.optimum is None:
         return solution
     limits, optimum = dict(solution.limit_columns), solution.optimum
+    beside = tuple(note for note in solution.notes if note == messages.BESIDE_JUMP)
     notes = [messages.HELD_PRICES] * held
     if relaxed is not None and relaxed.optimum is not None:
         limits["shadow_price"] = relaxed.limit_columns["shadow_price"]
@@ -154,7 +157,7 @@ def with_prices(solution: Solution, relaxed: Solution | None, *, held: bool) -> 
     return replace(
         solution,
         limit_columns=limits,
-        notes=tuple(notes) if len(limits["name"]) else (),
+        notes=(*beside, *notes) if len(limits["name"]) else beside,
         optimum=optimum,
         relaxation=relaxed if relaxed and relaxed.optimum else None,
         prices_from="choices" if held else "relaxation",

@@ -54,12 +54,28 @@ def tie_rows(compiled: Compiled) -> tuple[np.ndarray, np.ndarray]:
     return layout.jac_row[tied], layout.jac_col[tied]
 
 
+def _jumps(compiled: Compiled) -> list[Jump]:
+    own = (found for found in compiled.definitions if isinstance(found, Follows))
+    return [*compiled.jumps, *(j for found in own for j in found.jumps(compiled.program.start))]
+
+
+def _distance(jump: Jump, x: np.ndarray) -> np.ndarray:
+    """From the jump, as a share."""
+    left = jump.left.at(x)
+    right = jump.right.at(x) if jump.op in ("<=", ">") else np.round(left)
+    return np.asarray(np.abs(left / right - 1))
+
+
+@np.errstate(all="ignore")
+def is_beside_a_jump(compiled: Compiled, x: np.ndarray) -> bool:
+    found = (_distance(jump, x) for jump in _jumps(compiled))
+    return any(((off > ON_STEP) & (off < 2 * PAST_STEP)).any() for off in found)
+
+
 @np.errstate(all="ignore")
 def without_margins(compiled: Compiled, program: Program) -> Program:
     """`program` begins with the variables and rows of `compiled`, and has all the steps."""
-    jumps, start = list(compiled.jumps), program.start
-    jumps += [j for d in compiled.definitions if isinstance(d, Follows) for j in d.jumps(start)]
-    if not jumps:
+    if not (jumps := _jumps(compiled)):
         return program
     follows = np.pad(compiled.follows, (0, program.size - compiled.program.size))
     corners, cornered = _corners(compiled), np.zeros(compiled.program.rows, dtype=bool)
@@ -126,9 +142,7 @@ def _reach(jump: Jump, known: _Sides, corners: list[Point]) -> np.ndarray:
     """How far past the jump its closed side goes, as a share. A plan that can, slides onto it."""
     reach = ON_STEP_EDGES[0] * known.stuck
     for corner in corners:
-        left = jump.left.at(corner.x)
-        right = jump.right.at(corner.x) if jump.op in ("<=", ">") else np.round(left)
-        off = np.abs(left / right - 1)
+        off = _distance(jump, corner.x)
         reach = np.fmax(reach, np.where((off > ROUNDING) & (off <= ON_STEP), off, 0.0))
     return np.asarray(np.minimum(reach, ON_STEP_EDGES[0]))
 

@@ -25,6 +25,10 @@ HELD_PRICES = (
     "Shadow prices hold while each choice stays as it is. A limit may also be worth loosening "
     "because another choice then fits, even where its price is 0: a sweep shows that."
 )
+BESIDE_JUMP = (
+    "The plan lies a millionth beside a jump, so its rounded figures may fall on the other side. "
+    "--out writes every digit."
+)
 NO_PRICES = "There are no shadow prices, since the continuous relaxation was not solved."
 UNFINISHED = "There are no shadow prices, since the plan had not converged when time ran out."
 NO_TIME = "Time ran out before the search could begin. A longer --time-limit may help."
@@ -184,7 +188,8 @@ def describe_moves(moves: list[Move]) -> str:
         if m.capacity is not None and m.printed is not None
     ]
     for group, capacity, printed in known:
-        change = f"from {number(capacity)} to {in_full(printed)}"
+        digits = in_full if number(capacity) == number(printed) else number
+        change = f"from {digits(capacity)} to {in_full(printed)}"
         groups.setdefault(change, []).extend([] if group is None else [group])
         if len(groups) > 3:
             amount = rounded(max(abs(after - before) for _, before, after in known), 1)

@@ -205,3 +205,14 @@ def test_a_side_that_no_variation_reaches_is_named():
     found = judge(case, "quantity = sqrt(2*order_cost*demand/holding_cost)")
     assert found.verdict == "holds"
     assert any("Not tested where orders * cycle_time > 2 is true" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    ("threshold", "verdict"), [(4e4, "holds"), (3.6e4, "fails"), (4.4e4, "fails")]
+)
+def test_a_wrong_threshold_is_found(threshold, verdict):
+    given = {"demand": 600, "order_cost": 9, "holding_cost": 5}
+    costs = {"fee": "sum(7 * orders if demand > 40000 else 0)"}
+    case = lotwise.load({"model": "multi_item_eoq", "parameters": given, "costs": costs})
+    formula = f"Q = sqrt(2*(O + (7 if D > {threshold} else 0))*D/h)"
+    assert judge(case, formula).verdict == verdict

@@ -163,7 +163,7 @@ def unreachable_rows(program: Program, lower: np.ndarray, upper: np.ndarray) -> 
     for a row that stays above 0, −1 for an equality that stays below, and else 0.
     """
     rows = np.zeros(program.rows, dtype=bool)
-    for term in (term for term in program.terms if _has_asymptote(term.form)):
+    for term in (term for term in program.terms if _has_asymptote(term)):
         rows[term.rows] = True
     rows[0] = rows[program.defined_by] = False
     if not rows.any():
@@ -176,7 +176,7 @@ def unreachable_rows(program: Program, lower: np.ndarray, upper: np.ndarray) -> 
         ends += summed(term.rows, closed, program.rows)
         moved = Interval(inner.low > closed.low, inner.high < closed.high)
         strict += summed(term.rows, moved, program.rows)
-        if _has_asymptote(term.form):
+        if _has_asymptote(term):
             size = np.fmax(*np.nan_to_num(np.abs([closed.low, closed.high]), posinf=0))
             share = ROUNDING if len(term.form) == 2 else 10 * OUTWARD_FUNCTION
             noise = noise + tally(term.rows, share * size, program.rows)
@@ -185,15 +185,8 @@ def unreachable_rows(program: Program, lower: np.ndarray, upper: np.ndarray) -> 
     return np.select([above, below], [1.0, -1.0])
 
 
-def _has_asymptote(form: tuple) -> bool:
-    waiting, seen = [form], set()
-    while waiting:
-        if (form := waiting.pop())[0] in FUNCTIONS and FUNCTIONS[form[0]].open_range:
-            return True
-        if form[0] not in ("x", "p", "k") and id(form) not in seen:
-            seen.add(id(form))
-            waiting += form[1:]
-    return False
+def _has_asymptote(term: Term) -> bool:
+    return any(FUNCTIONS[name].open_range for name in term.operations & FUNCTIONS.keys())
 
 
 def objective_ends(program: Program, x: np.ndarray, moved: np.ndarray) -> tuple[float, float]:

@@ -40,6 +40,7 @@ class _Limit:
 def compile_model(model: Any) -> Compiled:
     _refuse_what_would_be_ignored(model)
     hints, objective = hints_of(model), the_objective(model)
+    _refuse_moved_zeros(model)
     declared = list(model.component_data_objects(pyo.Var, active=True, descend_into=BLOCKS))
     indices = _item_indices(model, declared)
     found = Variables(declared, indices)
@@ -66,13 +67,14 @@ def compile_model(model: Any) -> Compiled:
         named.setdefault(name, []).append((0, side * translate(part)))
     terms = {name: Column(1, stack(parts)) for name, parts in named.items()}
     stated = list(_limits(model, translate))
+    totals = model.component(hints.totals).items() if hints.totals else ()
+    own_totals = {name: column([total]) for name, total in totals}
+    operands = tuple(map(column, hints.operands))
+    translate.only_reported = True
     results = {
         part.name: column([part[i] if i in part else np.nan for i in indices])  # noqa: SIM401
         for part in _result_components(model)
     }
-    totals = model.component(hints.totals).items() if hints.totals else ()
-    own_totals = {name: column([total]) for name, total in totals}
-    operands = tuple(map(column, hints.operands))
     own = len(stated)
     stated += [_Limit(name, True, rows) for name, rows in switches.rows.items()]
     variables, entries = found.by_name(), found.entries
@@ -172,6 +174,17 @@ def _result_components(model: Any) -> list[Any]:
         raise InputError(f"The model lists {missing[0]} in RESULTS, but has no such component.")
     extra = [part for part in over_items if part.ctype is pyo.Var and part.name not in listed]
     return [model.component(name) for name in listed] + extra
+
+
+def _refuse_moved_zeros(model: Any) -> None:
+    for (name, item), was_zero in hints_of(model).zeros.items():
+        tick()
+        if (param := model.component(name)) is not None and was_zero != (not param[item].value):
+            raise InputError(
+                f'{name} of item "{item}" was moved {"from" if was_zero else "to"} 0 after the '
+                f"model was built, and the model has other formulas at {name} = 0. Give the value "
+                "in the table, with --set, or with case.change."
+            )
 
 
 def _refuse_what_would_be_ignored(model: Any) -> None:

@@ -46,6 +46,8 @@ class Translator:
         self._changed = cache(Snapshot.changes)
         self.calls = {id(spelt.expression): spelt for spelt in hints.calls}
         self._switches = switches
+        self.only_reported = False
+        """Whether all rows are done. A step that no row holds needs no binary."""
         # Each expression is kept with its operand, so that Python cannot reuse its id.
         self._done: dict[int, tuple[Any, Operand]] = {}
         self._long_sums: dict[tuple, deque] = {}
@@ -96,6 +98,8 @@ class Translator:
             argument, built = (yield spelt.argument), self.hints.built
             if FUNCTIONS[spelt.function].declared and built and self._changed(built)(expr):
                 return argument
+            if spelt.function == "step" and self._switches and not self.only_reported:
+                return self._at_most(np.float64(0), argument)
             return call(spelt.function, argument)
         if isinstance(expr, ne.SumExpression):
             return (yield from self._sum(expr))

@@ -77,6 +77,8 @@ def compile_vector(shared: Shared) -> Compiled:
         for name in case.results
     }
     program = builder.finish()
+    if any("step" in term.operations for term in program.terms):
+        raise NotItemwiseError("the model has a jump")
     compiled = Compiled(
         program,
         sign,

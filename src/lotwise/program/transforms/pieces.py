@@ -15,18 +15,17 @@ FIRST_PIECES = {
 
 def on_first_pieces(program: Program) -> Program | None:
     """It has the same variables and rows. None if no function has pieces."""
+    if not any(term.operations & FIRST_PIECES.keys() for term in program.terms):
+        return None
     done: dict[int, tuple] = {}
-    found = False
 
     def smooth(form: tuple) -> tuple:
-        nonlocal found
         if form[0] in ("x", "p", "k"):
             return form
         if id(form) not in done:
             parts, piece = map(smooth, form[1:]), FIRST_PIECES.get(form[0])
             done[id(form)] = piece(*parts) if piece else (form[0], *parts)
-            found |= piece is not None
         return done[id(form)]
 
     terms = tuple(replace(term, form=smooth(term.form)) for term in program.terms)
-    return replace(program, terms=terms) if found else None
+    return replace(program, terms=terms)

@@ -33,6 +33,7 @@ from lotwise.tolerances import CLOSED_GAP, SAME_OBJECTIVE, STATIONARY
 
 VARIATIONS, LARGE, VARIATIONS_IF_LARGE = 20, 2000, 6
 MOST_PUSHES = 24
+BISECTIONS = 8
 MOST_PUSHES_ACROSS = 60  # to reach the other sides of each `if`
 FEWEST = 3
 
@@ -381,9 +382,21 @@ def _across_each_if(
             tester.vary(scale)
             if news := tester.branches.keys() - seen:
                 found.append(scale)
+                _close_in(tester, base, push, min(news))
                 inner = tester.unreached().items()
                 waiting.append((scale, {s: t for s, t in inner if (s[0], not s[1]) in news}))
     return found
+
+
+def _close_in(tester: _Tester, base: Scale, push: Scale, side: Branch) -> None:
+    """Bisection on the push, since a formula with a wrong threshold is wrong only near it."""
+    short, past = 0.0, 1.0
+    for _ in range(BISECTIONS):
+        share = (short + past) / 2
+        moved = {name: float(f"{factor**share:.5g}") for name, factor in push.items()}
+        trial = tester.vary(base | {name: base.get(name, 1.0) * moved[name] for name in push})
+        taken = side[0] in (trial.true if side[1] else trial.false)
+        short, past = (short, share) if taken else (share, past)
 
 
 def _notes(tester: _Tester, variations: Variations) -> list[str]:
