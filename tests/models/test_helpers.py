@@ -147,6 +147,7 @@ def test_a_reward_for_the_list_price_does_not_take_it_past_the_break():
         "service_level >= 1",
         "service_level == 1",
         "min(service_level) >= 1",
+        "min(service_level) == 1",
         "service_level ** 2 >= 1",
         "fill_rate * service_level >= 1",
         "sum(demand * fill_rate) / sum(demand) >= 1",

@@ -126,7 +126,9 @@ def misreported(problem, answer):
     usual = problem.value(np.array([problem.plan, problem.each_decision("usual")])).results
     for name, values in valued.results.items():
         off = np.abs(columns[name].astype(float) - values[0])
-        if not (off <= AGREE * (np.abs(values[0]) + np.abs(usual[name]).max(axis=0))).all():
+        size = np.abs(values[0]) + np.abs(usual[name]).max(axis=0)
+        # A shortage of 0 has no size, and is a difference of figures that have a last digit.
+        if not (off <= AGREE * size + 4 * np.spacing(np.abs(plan).max(axis=0))).all():
             yield "plan", f"{name} is off by {off.max():.3g} from what the decisions give"
     objective = problem.sign * valued.cost[0]
     if not abs(answer["objective"] - objective) <= AGREE * valued.moving[0]:

@@ -253,19 +253,20 @@ class Lowering:
     def _among_items(self, expr: Expr, site: Site, gain: Gain) -> Expr:
         largest, body, members = expr.op == "largest", expr.args[0], site.members
         kind, sense, safe = ("max", "<=", Gain.LOW) if largest else ("min", ">=", Gain.HIGH)
-        if gain & Gain.BOTH == safe:
-            site = site.groups
-            members = members.only(site.slots[members.rows] >= 0)
-            like = [op("largest", op("abs", body))]
-            top = self.variable(kind, site, self.ranges.of(expr, site), expr, like=like)
-            self._require(kind, members, self.smooth(body, members, safe), sense, top)
-            return top
-        pick = self.variable(kind, members, BINARY, partial(_is_leader, expr), whole=True)
-        self._require(kind, members.groups, op("sum", pick), "==", ONE)
-        value = self.smooth(body, members, EXACT)
-        top = op("sum", pick * value)
-        if gain & (safe | Gain.OUTSIDE):
-            self._require(kind, members, value, sense, top)
+        site, one_sided = site.groups, gain & Gain.BOTH == safe
+        members = members.only(site.slots[members.rows] >= 0)
+        value = self.smooth(body, members, safe if one_sided else EXACT)
+        if not one_sided:
+            pick = self.variable(kind, members, BINARY, partial(_is_leader, expr), whole=True)
+            self._require(kind, site, op("sum", pick), "==", ONE)
+            picked = op("sum", pick * value)
+            if not gain & (safe | Gain.OUTSIDE):
+                return picked
+        like = [op("largest", op("abs", body))]
+        top = self.variable(kind, site, self.ranges.of(expr, site), expr, like=like)
+        self._require(kind, members, value, sense, top)
+        if not one_sided:
+            self._require(kind, site, top, sense, picked)
         return top
 
     def _rounding(self, expr: Expr, site: Site, gain: Gain) -> Expr:

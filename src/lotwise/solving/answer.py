@@ -111,7 +111,9 @@ def _plan(
     notes = [messages.OVERLAP] * (overlap and not evidence.stepped)
     if not converged:
         prices, notes = np.full(len(prices), np.nan), [messages.UNFINISHED]
-    notes += [messages.BESIDE_JUMP] * (evidence.stepped and is_beside_a_jump(compiled, x))
+    fractions = ~(problem.program.integer[: program.size] | compiled.follows)
+    if evidence.stepped and fractions.any() and is_beside_a_jump(compiled, x):
+        notes.append(messages.BESIDE_JUMP)
     fields = plan_fields(compiled, x, case)
     if evidence.stepped:
         _exact_multiples(fields["item_columns"], problem.packs, case)
