@@ -24,6 +24,7 @@ from lotwise.tolerances import (
     FEASIBLE,
     FURTHER_POWERS,
     HUGE_OBJECTIVE,
+    LARGEST,
     MIN_GAIN_GROWTH,
     NEARLY_FEASIBLE,
     POLE_DISTANCES,
@@ -32,6 +33,7 @@ from lotwise.tolerances import (
     RAY_FACTORS,
     RUNAWAY_FACTOR,
     SAME_OBJECTIVE,
+    TINY,
 )
 
 MAX_GROWTH_STEPS = 100
@@ -92,7 +94,8 @@ def _limit(first: Candidate, gains: list[float]) -> float:
 
 def _turns_back(program: Program, points: Iterator[np.ndarray]) -> bool:
     """Whether a limit is broken or the objective worsens at a point that does not overflow."""
-    found = [examine_at(program, program.complete(x)) for x in points]
+    held = (x for x in points if np.abs(x).max() < LARGEST and (x > TINY)[program.positive].all())
+    found = [examine_at(program, program.complete(x)) for x in held]
     found = [one for one in found if np.isfinite(one.point.parts).all()]
     broken = any(one.violation > NEARLY_FEASIBLE for one in found)
     return broken or any(_gain(program, after, before) for before, after in pairwise(found))
