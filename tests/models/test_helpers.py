@@ -314,3 +314,11 @@ def test_a_spread_cannot_cross_0_in_a_built_model(model, given, before, after):
     built.demand_sd["1"] = after
     with pytest.raises(lotwise.InputError, match=r'demand_sd of item "1" was moved (to|from) 0'):
         lotwise.solve(built)
+
+
+@pytest.mark.parametrize("kind", [pyo.Var, pyo.Param])
+def test_another_component_under_an_inputs_name_is_no_moved_spread(kind):
+    built = case("newsvendor", SEASON).build()
+    built.del_component("demand_sd")
+    built.demand_sd = kind(built.ITEMS, initialize=3)
+    assert lotwise.solve(built).objective == approx(5 * 60)

@@ -179,7 +179,9 @@ def _result_components(model: Any) -> list[Any]:
 def _refuse_moved_zeros(model: Any) -> None:
     for (name, item), was_zero in hints_of(model).zeros.items():
         tick()
-        if (param := model.component(name)) is not None and was_zero != (not param[item].value):
+        param = model.component(name)  # `extend` may have put something else under that name.
+        is_input = isinstance(param, pyo.Param) and param.mutable and item in param
+        if is_input and was_zero != (not param[item].value):
             raise InputError(
                 f'{name} of item "{item}" was moved {"from" if was_zero else "to"} 0 after the '
                 f"model was built, and the model has other formulas at {name} = 0. Give the value "
