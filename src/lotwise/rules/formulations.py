@@ -79,7 +79,7 @@ def rounding_margin(size: Any = 0.0, *, both_rows: bool = False) -> Any:
 
     Beside the other row it must stay under a whole step, or large counts would have no plan.
     """
-    if both_rows:
+    if both_rows:  # This rises from about PAST_STEP towards 0.9 as the size grows.
         return 0.9 - 0.81 * (0.9 + PAST_STEP + 4 * ON_STEP * size) ** -1.0
     return PAST_STEP + 2 * ON_STEP * size
 

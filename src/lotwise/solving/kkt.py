@@ -110,7 +110,7 @@ def examine(program: Program, point: Point, multipliers: np.ndarray) -> Candidat
     residuals[(room <= 0) & (np.abs(gradient) >= EPSILON * gross)] = 0
     slack = np.where(program.equal[1:], 0, np.maximum(-excess, 0))
     complementarity = (slack * _influence(point, priced_jac, gradient_size)[1:]).max(initial=0)
-    # Nor may a limit's last digit, as it does where the limit is met by rounding alone.
+    # A limit that is met by rounding alone has a price so high that its last digit matters.
     if (hidden := EPSILON * np.abs(multipliers[1:]) @ row_size[1:]) > STATIONARY * worth:
         complementarity = max(complementarity, hidden / worth)
     worst = np.nan_to_num([violation.max(), complementarity], nan=np.inf, posinf=np.inf).tolist()

@@ -93,7 +93,8 @@ def without_margins(compiled: Compiled, program: Program) -> Program:
     if not exact.any():
         return program
     dropped = np.zeros(program.rows, dtype=bool)
-    for _ in range(2):  # One row may serve all the tiers of an item, and its other row most.
+    # An item's tiers share their rows, so dropping one tier's rows leaves the others to rewrite.
+    for _ in range(2):
         dropped[rows[exact[binaries]]] = True
         exact[binaries[dropped[rows]]] = True
     dropped[rows[exact[binaries]]] = True

@@ -178,6 +178,7 @@ def unreachable_rows(program: Program, lower: np.ndarray, upper: np.ndarray) -> 
         strict += summed(term.rows, moved, program.rows)
         if _has_asymptote(term):
             size = np.fmax(*np.nan_to_num(np.abs([closed.low, closed.high]), posinf=0))
+            # A function inside a longer formula has been rounded outwards on its way up.
             share = ROUNDING if len(term.form) == 2 else 10 * OUTWARD_FUNCTION
             noise = noise + tally(term.rows, share * size, program.rows)
     low, high = ends + program.offset

@@ -31,7 +31,7 @@ class Follows:
     def jumps(self, x: np.ndarray) -> list[Jump]:
         """One for each end of the range. Which ends are infinite is read at `x`.
 
-        A 0 says on which side the value lies only where the range has one end.
+        A binary at 0 tells on which side the value lies only if the range has just one end.
         """
         if len(self.arguments) == 1:
             return []

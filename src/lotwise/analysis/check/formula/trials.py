@@ -33,7 +33,7 @@ from lotwise.tolerances import CLOSED_GAP, SAME_OBJECTIVE, STATIONARY
 
 VARIATIONS, LARGE, VARIATIONS_IF_LARGE = 20, 2000, 6
 MOST_PUSHES = 24
-BISECTIONS = 8
+THRESHOLD_BISECTIONS = 8  # to close in on where the test of an `if` turns
 MOST_PUSHES_ACROSS = 60  # to reach the other sides of each `if`
 FEWEST = 3
 
@@ -391,7 +391,7 @@ def _across_each_if(
 def _close_in(tester: _Tester, base: Scale, push: Scale, side: Branch) -> None:
     """Bisection on the push, since a formula with a wrong threshold is wrong only near it."""
     short, past = 0.0, 1.0
-    for _ in range(BISECTIONS):
+    for _ in range(THRESHOLD_BISECTIONS):
         share = (short + past) / 2
         moved = {name: float(f"{factor**share:.5g}") for name, factor in push.items()}
         trial = tester.vary(base | {name: base.get(name, 1.0) * moved[name] for name in push})
