@@ -73,6 +73,8 @@ class Function:
     """Whether rules and formulas may call it."""
     in_pyomo: bool = True
     """Whether Pyomo has it under this name. If not, `pyomo` spells it out."""
+    derivative: str = ""
+    """For a function of rules: its slope, as a formula in x. `calculus` knows those of exprel."""
     latex: str = ""
     """With {} for the argument, where an operator's name and brackets will not do."""
     definition: str = ""
@@ -156,9 +158,13 @@ def _exprel(name: str, order: int, mixture: Mixture, definition: str) -> Functio
         direction=1,
         convex=True,
         log_convex=True,
+        in_rules=True,
         in_pyomo=False,
         definition=definition,
     )
+
+
+_NORMAL_SLOPES = ("-x*normal_pdf(x)", "normal_pdf(x)", "-normal_cdf(-x)", "-normal_loss(x)")
 
 
 def _normal(name: str, order: int, side: int, definition: str, **facts: Any) -> Function:
@@ -174,6 +180,7 @@ def _normal(name: str, order: int, side: int, definition: str, **facts: Any) -> 
         log_concave=True,
         in_rules=True,
         in_pyomo=False,
+        derivative=_NORMAL_SLOPES[order + 1],
         definition=f"{name}(z) is {definition}, for a standard normal Z.",
         **facts,
     )
@@ -230,6 +237,7 @@ FUNCTIONS: dict[str, Function] = {
             concave=True,
             power=0.5,
             in_rules=True,
+            derivative="0.5/sqrt(x)",
             latex=r"\sqrt{{{}}}",
         ),
         _common(
@@ -244,6 +252,7 @@ FUNCTIONS: dict[str, Function] = {
             log_convex=True,
             log_concave=True,
             in_rules=True,
+            derivative="exp(x)",
         ),
         _SHARE,
         replace(
@@ -306,7 +315,15 @@ FUNCTIONS: dict[str, Function] = {
             latex="2^{{{}}}",
             definition="exp2(x) is 2 to the power x.",
         ),
-        _common("log", np.log, np.reciprocal, scip=_named("log"), in_rules=True, **_LOGARITHM),
+        _common(
+            "log",
+            np.log,
+            np.reciprocal,
+            scip=_named("log"),
+            in_rules=True,
+            derivative="1/x",
+            **_LOGARITHM,
+        ),
         _common(
             "log10",
             np.log10,
@@ -361,6 +378,7 @@ FUNCTIONS: dict[str, Function] = {
             turns=(0.5,),
             in_rules=True,
             in_pyomo=False,
+            derivative="1/normal_pdf(normal_quantile(x))",
             definition="normal_quantile(p) is the z at which normal_cdf(z) = p.",
         ),
     )

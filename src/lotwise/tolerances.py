@@ -48,6 +48,17 @@ root of the rounding error, which their Gram matrix can just resolve."""
 ROUTES_AGREE = 1e-8
 """The two routes add the same terms in another order, and a difference of them loses digits."""
 
+# Integrals and stock equations.
+RULE_AGREES = 1e-8
+"""How far a closed form or a fixed rule may lie from adaptive integration at the plan, as a share
+of the integral of |f|, or of the stock's highest level."""
+NEARLY_AGREES = 1e-5
+"""Up to here a plan is still given, though with no proof. Its six printed digits are nearly right."""
+ADAPTIVE = 1e-11
+"""What adaptive integration aims for, so that its own error is no part of `RULE_AGREES`."""
+CANCELLED = 1e-14
+"""Like terms whose coefficients cancel to this share are 0, since each carries some rounding."""
+
 # The jumps of `ceil`, `floor`, `round` and `if` on decisions.
 ON_STEP = 1.013e-8
 """A decision this near to a jump is on it. Above `FEASIBLE`, so a plan's last digit is no truck.

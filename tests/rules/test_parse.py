@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lotwise.errors import InputError
-from lotwise.rules.evaluate import ColumnScope
+from lotwise.rules.columns import ColumnScope
 from lotwise.rules.parse import MAX_LENGTH, parse_condition, parse_expression, parse_limit
 
 VALUES = {"a": 1.5, "class": 2.25, "größe": 0.75}

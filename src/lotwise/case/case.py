@@ -1,9 +1,11 @@
 """A checked case: a model, its data, and the user's limits and costs."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import pyomo.core as pyo
@@ -15,15 +17,18 @@ from lotwise.case.columns.doubts import check_headers, check_rates_against_durat
 from lotwise.case.columns.inputs import resolve_inputs, resolve_options
 from lotwise.case.columns.limits import Binder
 from lotwise.case.columns.listings import bind_listing
+from lotwise.case.columns.maths import Maths
 from lotwise.case.columns.model_doubts import model_notes
 from lotwise.case.columns.unused import check_names
 from lotwise.case.given.schema import ChoiceEntry, CostEntry, LimitEntry, ObjectiveEntry
 from lotwise.case.given.source import Limits, Source, read_source
-from lotwise.case.model.build import build_base, build_model, own_limits, per_item_components
+from lotwise.case.model.build import build_model, made_by_extend, own_limits, per_item_components
 from lotwise.case.model.lowered import LoweredCase
+from lotwise.case.statement import Statement, completed
 from lotwise.errors import InputError, InputNote, Problems, did_you_mean
 from lotwise.log import stage
 from lotwise.modelling.declarations import Result
+from lotwise.rules.tree import FUNCTIONS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +61,11 @@ class Case(LoweredCase):
         )
         return _bind(self.name, source, problems)
 
+    def variant(self, name: str) -> "Case":
+        """The case with `[variants.NAME]` laid over it. Other changes to this case are kept."""
+        problems = Problems()
+        return _bind(self.name, self.source.with_variant(name, problems), problems)
+
 
 @stage("load")
 def load(
@@ -69,10 +79,12 @@ def load(
     drop: Iterable[str] = (),
     measures: Limits | None = None,
     objective: str | Mapping[str, str] | None = None,
+    variant: str | None = None,
 ) -> Case:
     """Read and check a case: a file, a folder, a shipped name, or a dict of the file's keys.
 
     `items`, `history` and each of `tables` (a path or a DataFrame) replace the case's files.
+    `variant` names one of its `[variants]`.
     Raises `InputError` with every problem found, and warns with `InputNote` of anything skipped
     or suspect.
     """
@@ -80,7 +92,7 @@ def load(
     given = {f"tables.{name}": table for name, table in (tables or {}).items()}
     given |= {"items": items, "history": history}
     given = {place: table for place, table in given.items() if table is not None}
-    source, settings = read_source(case, given, set or {}, problems)
+    source, settings = read_source(case, given, set or {}, problems, variant)
     name = "case" if isinstance(case, Mapping) else str(case)
     source = source.changed(
         problems, settings, limits, drop, measures=measures, objective=objective
@@ -117,11 +129,31 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
         resolve_options(columns),
         frozenset(switched_off),
         tables=tables,
+        maths=Maths(
+            inputs={n: expr for n, expr in columns.replaced.items() if n in source.model.inputs}
+        ),
     )
+    bare = case
+
+    @cache
+    def sample() -> Any:
+        if problems.found:  # The model file may not be able to build on this data.
+            raise InputError(())
+        return bare.own_sample()
+
     results = _results(case, columns)
-    binder = Binder(columns, results, active)
+    results |= {name: Result(name, idle=None) for name in source.file.decisions}
+    from_extend = _from_extend(case, columns, results)
+    results |= {name: Result(name, idle=None) for name in from_extend}
+    binder = Binder(
+        columns,
+        results,
+        active,
+        lambda name: name in from_extend or sample().component(name).ctype is pyo.Var,
+    )
+    statement = Statement(columns, binder, sample)
     limits: list[Limit] = []
-    costs: list[Amount] = []
+    costs: list[Amount] = [*statement.terms]
     choices: list[Choice] = []
     measures: list[Amount] = []
     goal = None
@@ -139,11 +171,19 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
                     choices += binder.choices(label, entry, place)
                 case CostEntry() if section == "costs":
                     costs.append(binder.cost(label, entry, place))
+                case CostEntry() if section == "revenues":
+                    if label in (*source.file.costs, *statement.maths.terms):
+                        raise InputError("a cost has this name too. Choose another.")
+                    costs.append(replace(binder.cost(label, entry, place), earned=True))
                 case CostEntry():
                     measures += binder.measures(label, entry, place)
-    check_names(columns, results, [limit.name for limit in limits])
+    shown = statement.columns_of_plan()
+    columns.notes += statement.note_shared_names(costs)
+    check_names(columns, results, [limit.name for limit in limits], shown)
     columns.time.check({*results, *binder.macros})
-    current, current_keys = read_current(columns, results, active)
+    current, current_keys = read_current(
+        columns, {**results, **{n: Result(n) for n in shown}}, active
+    )
     binder.used |= dict.fromkeys(_read_by_extend(columns, results))
     in_use = [*inputs.columns, *inputs.capacities]
     with problems.collect():
@@ -155,6 +195,8 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
         )
         check_rates_against_durations(columns, limits)
     problems.raise_any()
+    statement.check_use([*limits, *costs, *choices, *filter(None, [goal])])
+    problems.raise_any()
 
     if idle := int((~active).sum()):
         have = "item has" if idle == 1 else "items have"
@@ -165,6 +207,11 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
     varying = [label for label in binder.used if label not in shared]
     enforced: list[Amount | Limit | Choice] = [*limits, *costs, *choices, *filter(None, [goal])]
     named = {name for rule in enforced for expr in rule.exprs for name in expr.names()}
+    named |= {
+        n
+        for e in (*statement.maths.inputs.values(), *statement.maths.results.values())
+        for n in e.names()
+    }
     named |= source.extend.words if source.extend else set()
     case = replace(
         case,
@@ -177,11 +224,13 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
         goal=goal,
         choices=tuple(choices),
         measures=tuple(measures),
+        maths=statement.maths,
+        from_extend=from_extend,
         picked={
             (node.name, node.value): (
                 0.0 if node.name in results else columns.numbers(node.name)[row]
             )
-            for rule in (*enforced, *measures)
+            for rule in (*enforced, *measures, *shown.values())
             for expr in rule.exprs
             for node in expr.walk()
             if node.op == "item" and not active[row := columns.position(node.value)]
@@ -189,6 +238,7 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
         notes=tuple(dict.fromkeys([*source.table.notes, *columns.notes])),
         current={"item": columns.items, **current} if current else None,
     )
+    case = completed(case, statement.limits, shown)
     _check_dropped(case, problems)
     problems.raise_any()
     case = replace(case, notes=(*case.notes, *model_notes(case, columns)))
@@ -213,12 +263,38 @@ def _read_by_extend(columns: Columns, results: Mapping[str, Result]) -> list[str
 
 
 def _results(case: Case, columns: Columns) -> dict[str, Result]:
-    if declared := case.model.results:
-        present = {*case.columns, *columns.broken, None}
+    if (declared := case.model.results) or case.model.is_empty:
+        present = {*case.columns, *columns.replaced, *columns.broken, None}
         return {name: entry for name, entry in declared.items() if entry.only_with in present}
     columns.problems.raise_any()
-    model = build_base(case, slice(0, 100))
-    return {part.name: Result(part.name) for part in per_item_components(model)}
+    model = case.model.build(case.data(slice(0, 100)))
+    found = (part.name for part in per_item_components(model))
+    return {
+        name: Result(name)
+        for name in found
+        if name not in columns.replaced or name not in case.model.inputs
+    }
+
+
+def _from_extend(case: Case, columns: Columns, results: Mapping[str, Result]) -> tuple[str, ...]:
+    """What the script adds for each item, if the case's formulas name any of it."""
+    source = case.source
+    if not source.extend or columns.problems.found or not len(case.items):
+        return ()
+    named = {word for text in source.formulas for word in re.findall(r"\w+", text)}
+    wanted = {n for n in named & source.extend.words if n not in results and not columns.knows(n)}
+    wanted -= {*FUNCTIONS, "sum", "min", "max", "abs", "if", "else", "and", "or", "not", "in"}
+    if not any(name.isidentifier() for name in wanted):
+        return ()
+    with suppress(
+        InputError
+    ):  # The script may need the rules' parts, and then they cannot use its.
+        return tuple(
+            n
+            for n in made_by_extend(replace(case, maths=Maths()))
+            if n in wanted or n in source.file.choices
+        )
+    return ()
 
 
 def _check_dropped(case: Case, problems: Problems) -> None:

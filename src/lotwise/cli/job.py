@@ -121,6 +121,9 @@ class Job:
         list[str] | None,
         typer.Option(metavar="NAME", help="Drop a rule, parameter or optional input."),
     ] = None
+    variant: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use one of the case's variants.")
+    ] = None
     solver: Solver = None
     json: Json = False
     out: Out = None
@@ -145,6 +148,7 @@ class Job:
             drop=self.drop or (),
             measures=self.measure,
             objective=self.objective,
+            variant=self.variant,
         )
         tell(*(f"Note: {note}" for note in case.notes))
         if self.out and check_out:

@@ -32,6 +32,11 @@ def header_key(header: str) -> str:
     return _join_words(bare) or _join_words(whole)
 
 
+def cased_key(header: str) -> str:
+    """As `header_key`, but with its capitals: `D (units)` is `D`."""
+    return _join_words(_UNIT.sub(" ", unicodedata.normalize("NFKC", header)))
+
+
 def _join_words(text: str) -> str:
     # By category, since \w leaves out the vowel signs of Indic and Thai scripts.
     kinds = ((letter, unicodedata.category(letter)) for letter in text)

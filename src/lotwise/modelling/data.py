@@ -67,6 +67,8 @@ class Data:
     inputs: Mapping[str, Input] = field(default_factory=dict, repr=False)
     """As the model file declares them."""
     zeros: dict[tuple[str, str], bool] = field(default_factory=dict, repr=False)
+    replaced: tuple[str, ...] = ()
+    """The inputs that hold decisions. Each is an Expression, which the case fills in."""
 
     def new_model(self) -> Any:
         """A `ConcreteModel` with the set ITEMS, and a mutable Param for each input given.
@@ -80,6 +82,8 @@ class Data:
         for name, values in self.columns.items():
             if values.dtype.kind == "f":
                 model.add_component(name, column_param(model, values))
+        for name in self.replaced:
+            model.add_component(name, pyo.Expression(model.ITEMS, initialize=np.nan))
         for name, value in self.capacities.items():
             model.add_component(name, pyo.Param(initialize=value, mutable=True))
         for entry in self.inputs.values():
@@ -101,7 +105,7 @@ class Data:
         """Whether an optional input is given: for this item, or for any."""
         tick()
         if name not in self.columns:
-            return name in self.capacities
+            return name in (*self.capacities, *self.replaced)
         values = self.columns[name]
         chosen = values if item is None else values[self._position[item]]
         return bool(np.any(chosen != "" if values.dtype == object else ~np.isnan(chosen)))
@@ -114,8 +118,8 @@ class Data:
         """Whether an input is 0 or not given."""
         if not self.inputs[name].zero_differs:
             raise InputError(f'data.is_zero("{name}", ...) needs zero_differs=True on that Input.')
-        if not self.has(name, item):
-            return True
+        if name in self.replaced or not self.has(name, item):
+            return name not in self.replaced
         return self.zeros.setdefault((name, item), not self.columns[name][self._position[item]])
 
     def is_ruled(self, result: str) -> bool:

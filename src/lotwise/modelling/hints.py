@@ -1,6 +1,7 @@
 """Facts that a model file tells the solver. None of them changes the Pyomo model's maths."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -48,6 +49,17 @@ class Hints:
     """The Expression that holds the model's own objective and its terms, for `total`."""
     own_objective: str = ""
     """The model's own Objective, which a case's `objective` switches off."""
+
+    params: dict[str, str] = field(default_factory=dict)
+    """The Param behind each name of the case's data."""
+    columns: dict[str, Any] = field(default_factory=dict)
+    """For each Param that the case's formulas made, its values for all of the case's items."""
+    shared: dict[str, str] = field(default_factory=dict)
+    """The decision that each Var over groups stands for."""
+    guessed: list[str] = field(default_factory=list)
+    """The decisions that were given no start."""
+    stages: str | None = None
+    """The Expression that holds the inner values of Runge-Kutta steps."""
 
     def label(self, component: Any) -> str:
         return self.labels.get(component.name, str(component.name))
@@ -127,6 +139,16 @@ def part_of_model(constraint: Any) -> None:
 def report_as(component: Any, name: str) -> None:
     """Report a component under a name that Pyomo keeps for itself, such as "display"."""
     hints_of(component.model()).labels[component.name] = name
+
+
+def add_component(model: Any, name: str, component: Any, prefix: str) -> Any:
+    """Add a component under the user's name, or under `prefix_name` if Pyomo cannot take that."""
+    free = name if name.isidentifier() else f"{prefix}_{re.sub(r'[^0-9A-Za-z]', '_', name)}"
+    while hasattr(model, free) or free.startswith("_"):
+        free = f"{prefix}_{free}"
+    model.add_component(free, component)
+    report_as(component, name)
+    return component
 
 
 def may_run_away(variable: Any, *, where: Callable[[Any, Any], Any], because: str) -> None:

@@ -16,12 +16,21 @@ from lotwise.modelling.data import Data, TickingList
 from lotwise.modelling.declarations import Input, Result, Rows
 from lotwise.modelling.script import Script
 
+DECLARED = "declared"
+"""The name of a model that its case states in formulas."""
+EVERY_ITEM = "(all items)"
+"""A text input that no table has, so that all the items are in its one group."""
+
 
 @dataclass(frozen=True)
 class ModelFile:
     name: str
     script: Script
     shipped: bool
+    grouped_by: tuple[str, ...] = ()
+    """The columns for each of whose groups the case has a decision."""
+    is_empty: bool = False
+    """Whether the case states all the maths."""
 
     @property
     def module(self) -> ModuleType:
@@ -33,7 +42,12 @@ class ModelFile:
 
     @property
     def inputs(self) -> dict[str, Input]:
-        return {entry.name: entry for entry in self.module.INPUTS}
+        found = {entry.name: entry for entry in self.module.INPUTS}
+        for name in self.grouped_by:
+            entry = found.get(name) or Input(name, text=True, optional=True)
+            groups = "ALL_ITEMS" if name == EVERY_ITEM else f"{name}_GROUPS"
+            found[name] = replace(entry, groups=entry.groups or groups)
+        return found
 
     @property
     def results(self) -> dict[str, Result]:
@@ -86,6 +100,11 @@ class ModelFile:
 def shipped_models() -> list[str]:
     folder = str(resources.files("lotwise.models"))
     return sorted(entry.name for entry in pkgutil.iter_modules([folder]))
+
+
+def empty_model() -> ModelFile:
+    script = Script.read(Path(__file__).with_name("empty.py"))
+    return ModelFile(DECLARED, script, shipped=False, is_empty=True)
 
 
 def load_model(name: str, folder: Path = Path()) -> ModelFile:

@@ -42,13 +42,18 @@ class Script:
     @property
     def attributes_read(self) -> list[str]:
         """Each `x` that the source reads as `name.x`, and never assigns."""
-        nodes = [
+        return sorted({node.attr for node in self._attributes()} - self.assigned)
+
+    @property
+    def assigned(self) -> set[str]:
+        return {node.attr for node in self._attributes() if isinstance(node.ctx, ast.Store)}
+
+    def _attributes(self) -> list[ast.Attribute]:
+        return [
             node
             for node in ast.walk(ast.parse(self.source))
             if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name)
         ]
-        assigned = {node.attr for node in nodes if isinstance(node.ctx, ast.Store)}
-        return sorted({node.attr for node in nodes} - assigned)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

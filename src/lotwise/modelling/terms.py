@@ -53,10 +53,14 @@ def is_named(expr: Any) -> bool:
     return named and hasattr(expr, "parent_component")
 
 
+def _is_nothing(part: Any) -> bool:
+    return (type(part) in native_types or part.is_constant()) and value_of(part) == 0
+
+
 def objective_terms(objective: Any) -> Iterator[tuple[str, float, Any]]:
     """Each part of the objective under the name of its Expression, or as "other"."""
     hints = hints_of(objective.model())
-    parts = signed_parts(objective.expr)
+    parts = [pair for pair in signed_parts(objective.expr) if not _is_nothing(pair[1])]
     rest = "other" if any(is_named(part) for _, part in parts) else objective.local_name
     for sign, part in parts:
         yield (hints.label(part.parent_component()) if is_named(part) else rest), sign, part

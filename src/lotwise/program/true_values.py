@@ -68,13 +68,14 @@ class TrueValues:
         own, totals = self.own, self.lowered.totals
         if totals is None or not totals.replaced:
             sides = {name: own.sides.get(name, own.sign) for name in terms}
+            sides |= dict.fromkeys(self.lowered.earned, -own.sign)
             found = {name: sides[name] * value + 0.0 for name, value in terms.items()}
             found.pop(own.name, None)
             return {own.name: sum(terms.values()), **found}
         scope = self.scope(x)
         return {
             name: float(scope.values(totals.written_out(Expr("total", value=name)))[0])
-            for name in dict.fromkeys([totals.own.name, *self.own_totals, *totals.declared])
+            for name in dict.fromkeys([totals.own.name, *self.own_totals, *totals.declared, *terms])
         }
 
     def measures(self, x: np.ndarray) -> dict[str, Measure]:

@@ -4,13 +4,11 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from lotwise import functions
 from lotwise.dag import Memo, fold
 from lotwise.errors import InputError
 from lotwise.rules.steps import step_value
-from lotwise.rules.tree import FUNCTIONS, STEPS, TESTS, Expr
+from lotwise.rules.tree import CALCULUS, FUNCTIONS, STEPS, TESTS, Expr
 from lotwise.tolerances import ROUNDING
 
 OPERATORS: dict[str, Callable[..., Any]] = {
@@ -52,6 +50,14 @@ class Scope:
     def shadow(self, limit: str) -> Any:
         raise NotImplementedError
 
+    def calculus(self, expr: Expr) -> Any:
+        """An integral, a derivative, a series or a stock's level."""
+        raise NotImplementedError
+
+    def kept(self, value: Any) -> Any:
+        """A value that is used many times over, as a Runge-Kutta stage is."""
+        return value
+
     def tolerance(self, expr: Expr) -> float:
         """How near to a jump of this form a figure counts as on it."""
         return ROUNDING
@@ -68,7 +74,7 @@ class Scope:
 
     def operands(self, expr: Expr) -> Sequence[Expr]:
         """The parts whose values `apply` needs."""
-        return expr.outside_sums()
+        return () if expr.op in CALCULUS else expr.outside_sums()
 
     def apply(self, expr: Expr, values: list[Any]) -> Any:
         match expr.op:
@@ -86,35 +92,12 @@ class Scope:
                 return self.term(expr.value)
             case "shadow":
                 return self.shadow(expr.value)
+            case "advance":
+                return expr.value.step(self, values)
+        if expr.op in CALCULUS:
+            return self.calculus(expr)
         if expr.op in FUNCTIONS:
             return self.call(expr.op, values[0])
         if expr.op in STEPS or expr.op in TESTS:
             return step_value(expr.op, values, self.tolerance(expr))
         return OPERATORS[expr.op](*values)
-
-
-class ColumnScope(Scope):
-    """Whole columns of numbers. An empty cell is NaN, and so is anything computed from it."""
-
-    def __init__(
-        self, lookup: Callable[[str], Any], position: Callable[[str], int], size: int
-    ) -> None:
-        self.lookup = lookup
-        self.position = position
-        self.size = size
-
-    def column(self, expr: Expr) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return np.broadcast_to(np.asarray(self.evaluate(expr), dtype=float), self.size)
-
-    def name(self, name: str) -> Any:
-        return np.asarray(self.lookup(name), dtype=float)
-
-    def item(self, name: str, item: str) -> Any:
-        return np.broadcast_to(self.name(name), self.size)[self.position(item)]
-
-    def total(self, body: Expr) -> Any:
-        return self.column(body).sum()
-
-    def extreme(self, body: Expr, largest: bool) -> Any:
-        return (np.max if largest else np.min)(self.column(body))

@@ -18,6 +18,9 @@ from lotwise.rules.steps import step_value
 from lotwise.rules.tree import FUNCTIONS, ROUNDINGS, TESTS, Expr
 from lotwise.tolerances import ON_STEP, ROUNDING
 
+# The last four occur only while `calculus` works on a formula, and have no value yet.
+_NO_DATA = ("own", "total", "before", "bound", "rule", "convolution", "path")
+
 
 @dataclass(frozen=True, eq=False)
 class Facts:
@@ -41,7 +44,7 @@ class Facts:
     def decides(self, expr: Expr) -> bool:
         def holds_decision(node: Expr, inner: list[bool]) -> bool:
             decision = node.name in self.results and (node.name, node.value) not in self.picked
-            return decision or node.op == "own" or any(inner)
+            return decision or node.op in _NO_DATA or any(inner)
 
         return fold(expr, holds_decision, self._deciding)
 
@@ -111,6 +114,10 @@ class Ranges:
             return Range.of(facts.scope(site).values(expr))
         if op in ("name", "item", "own"):
             return facts.results.get(expr.name, Range())
+        if op == "bound":
+            return Range(0.0) if expr.value.nonnegative else Range()
+        if op in ("total", "before", "path", "advance"):
+            return Range()
         if op in TESTS:
             return Range(0.0, 1.0)
         if op == "across":
@@ -123,6 +130,10 @@ class Ranges:
             return Range(low, high).above_zero(np.all(inner.positive))
         first, *others = (self.of(arg, site) for arg in expr.args)
         match op:
+            case "rule":
+                return first
+            case "convolution":
+                return Range(0.0).unless(first.low < 0)
             case "if" if facts.decides(expr.args[0]):
                 yes, no = others
                 hull = Range(np.minimum(yes.low, no.low), np.maximum(yes.high, no.high))

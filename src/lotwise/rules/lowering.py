@@ -200,8 +200,10 @@ class Lowering:
             return [gain] * (len(expr.args) - 1) + [
                 gain.times(-1 if expr.op in ("-", "neg") else 1)
             ]
-        first, *others = (self.ranges.of(arg, site) for arg in expr.args)
         bounded = gain | Gain.OUTSIDE
+        if expr.op == "advance":
+            return [bounded.times(0)] * len(expr.args)
+        first, *others = (self.ranges.of(arg, site) for arg in expr.args)
         if expr.op in FUNCTIONS:
             function = functions.FUNCTIONS[expr.op]
             inside = np.all((first.low >= function.domain[0]) & (first.high <= function.domain[1]))

@@ -8,23 +8,40 @@ import warnings
 from collections.abc import Callable, Collection, Iterator
 from itertools import pairwise
 
+from lotwise import functions
 from lotwise.errors import InputError, did_you_mean
 from lotwise.rules.evaluate import OPERATORS
 from lotwise.rules.steps import step_value
-from lotwise.rules.tree import FUNCTIONS, OVER_ITEMS, ROUNDINGS, STEPS, Expr, TextTest, number
+from lotwise.rules.tree import (
+    FUNCTIONS,
+    OVER_ITEMS,
+    ROUNDINGS,
+    STEPS,
+    Expr,
+    TextTest,
+    bound,
+    number,
+)
 from lotwise.tolerances import ROUNDING
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 100
+MAX_ORDER = 8  # of a series
 
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMPARE = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.Lt: "<", ast.Gt: ">", ast.NotEq: "!="}
 _SPELLINGS = {"^": "**", "≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "×": "*", "·": "*"}
+_SPELLINGS["∞"] = "n_inf"
 # Each name gets this prefix, so that a column called "class" or "yield" is no Python keyword.
 _PREFIX = "n_"
 _TESTS = (ast.Compare, ast.BoolOp, ast.UnaryOp)
 _LOGIC = ("and", "or", "not", "in")
-_CALLS = ("sum", "mean", "count", "total", *FUNCTIONS, "min", "max", "abs", *ROUNDINGS)
+_CALCULUS = {
+    "integral": "integral(f, t, a, b)",
+    "diff": "diff(f, x)",
+    "series": "series(f, x, n)",
+}
+_CALLS = ("sum", "mean", "count", "total", *FUNCTIONS, "min", "max", "abs", *ROUNDINGS, *_CALCULUS)
 _TOKEN = re.compile(
     r"""(?P<text>'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")
       | (?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\w*)
@@ -34,12 +51,15 @@ _TOKEN = re.compile(
 )
 
 
-def parse_expression(text: str, *, shadows: bool = False) -> Expr:
-    """Arithmetic: a cost, a derived column, or (with `shadows`) the right side of a formula."""
-    return _Reader(shadows).number(_tree(text))
+def parse_expression(text: str, *, shadows: bool = False, curves: Collection[str] = ()) -> Expr:
+    """Arithmetic: a cost, a derived column, or (with `shadows`) the right side of a formula.
+
+    `curves` are the case's own names that may be called, as in I(t).
+    """
+    return _Reader(shadows, curves).number(_tree(text))
 
 
-def parse_limit(text: str) -> list[Expr]:
+def parse_limit(text: str, *, curves: Collection[str] = ()) -> list[Expr]:
     """One comparison, or two for `low <= x <= high`."""
     tree = _tree(text)
     if not isinstance(tree, ast.Compare):
@@ -52,14 +72,14 @@ def parse_limit(text: str) -> list[Expr]:
                 "a limit is one comparison. Put brackets round an `if`, as in "
                 "quantity <= (100 if zone == 'cold' else 400)."
             )
-        _Reader().number(tree)
+        _Reader(curves=curves).number(tree)
         raise InputError("a limit needs <=, >= or ==.")
     signs = [_COMPARE.get(type(op)) for op in tree.ops]
     if not set(signs) <= {"<=", ">=", "=="}:
         raise InputError("a limit takes <=, >= or ==, since an optimum may sit right on it.")
     if len(signs) > 1 and signs not in (["<=", "<="], [">=", ">="]):
         raise InputError("a limit is one comparison, or a range such as 40 <= quantity <= 90.")
-    sides = [_Reader().number(side) for side in (tree.left, *tree.comparators)]
+    sides = [_Reader(curves=curves).number(side) for side in (tree.left, *tree.comparators)]
     return [Expr(str(sign), pair) for sign, pair in zip(signs, pairwise(sides), strict=True)]
 
 
@@ -145,8 +165,8 @@ def _written(test: ast.expr) -> str:
 
 
 class _Reader:
-    def __init__(self, shadows: bool = False) -> None:
-        self.shadows = shadows
+    def __init__(self, shadows: bool = False, curves: Collection[str] = ()) -> None:
+        self.shadows, self.curves = shadows, curves
         self.depth = 0
 
     def _nested(self, read: Callable[[ast.expr], Expr], node: ast.expr) -> Expr:
@@ -229,7 +249,7 @@ class _Reader:
 
     def _call(self, name: str, node: ast.Call) -> Expr:
         known = [*_CALLS, *(["shadow"] if self.shadows else [])]
-        if name not in known:
+        if name not in known and name not in self.curves:
             hint = did_you_mean(name, known) or f" The functions are {', '.join(known)}."
             raise InputError(f'unknown function "{name}".{hint}')
         given = node.args
@@ -245,6 +265,12 @@ class _Reader:
             each = Expr("if", (self.test(given[0]), number(1), number(0)), value=_written(given[0]))
             return Expr("sum", (each,))
         args = [self.number(argument) for argument in given]
+        if name in _CALCULUS:
+            return _calculus(name, args)
+        if name not in known:
+            if len(args) != 1:
+                raise InputError(f"{name}() takes one argument, as in {name}(t).")
+            return Expr("call", (args[0],), name)
         if name in ("min", "max"):
             if not args:
                 raise InputError(
@@ -302,6 +328,19 @@ def _by_name(function: str, given: list[ast.expr]) -> Expr:
     )
 
 
+def _calculus(function: str, args: list[Expr]) -> Expr:
+    form = _CALCULUS[function]
+    if len(args) != form.count(",") + 1 or args[1].op not in ("name", "bound"):
+        raise InputError(f"write {form}, with a name in the second place.")
+    body, name, *rest = args
+    if function == "integral":
+        variable = bound(name.name)
+        return Expr(function, (body.replaced({name: variable}), *rest), value=variable.value)
+    if rest and (rest[0].op != "number" or rest[0].value not in range(MAX_ORDER + 1)):
+        raise InputError(f"in {form}, n is a whole number from 0 to {MAX_ORDER}.")
+    return Expr(function, (body, name), value=int(rest[0].value) if rest else None)
+
+
 def _rounded_to(value: Expr, digits: Expr) -> Expr:
     if digits.op != "number" or digits.value not in range(-12, 13):
         raise InputError("the second argument of round() is a number of decimals, such as 2.")
@@ -337,8 +376,8 @@ def _apply(op: str, *args: Expr) -> Expr:
         return Expr(op, args)
     if op in STEPS:
         return number(step_value(op, [arg.value for arg in args], ROUNDING))
-    function = OPERATORS.get(op) or getattr(math, op)
-    return _constant(lambda: function(*(arg.value for arg in args)))
+    function = OPERATORS.get(op) or getattr(math, op, None) or functions.FUNCTIONS[op].values
+    return _constant(lambda: function(*(arg.value for arg in args)) + 0.0)
 
 
 def _constant(compute: Callable[[], float]) -> Expr:

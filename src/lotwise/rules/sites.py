@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.dag import Memo
+from lotwise.rules.calculus.adaptive import Adaptive
 from lotwise.rules.evaluate import Scope
 from lotwise.rules.tree import Expr
 
@@ -97,6 +98,17 @@ class SiteScope(Scope):
 
     def item(self, name: str, item: str) -> Any:
         return np.float64(self.cell(name, item))
+
+    def adaptive(self) -> Adaptive:
+        """One for each site, so that a stock's equation is solved once."""
+        memo = self.memo()
+        if id(Adaptive) not in memo:
+            memo[id(Adaptive)] = Adaptive, Adaptive(self, len(self.site))
+        found: Adaptive = memo[id(Adaptive)][1]
+        return found
+
+    def calculus(self, expr: Expr) -> Any:
+        return self.adaptive().evaluate(expr)
 
     def total(self, body: Expr) -> Any:
         return self.site.within_groups(np.add, self.at(self.site.members).values(body))

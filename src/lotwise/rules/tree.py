@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from operator import is_
-from typing import Any
+from typing import Any, NamedTuple
 
 from lotwise import functions
 from lotwise.dag import fold
@@ -14,6 +14,7 @@ ROUNDINGS = ("ceil", "floor", "round")
 TESTS = ("<=", ">=", "==", "<", ">", "!=", "and", "or", "not")
 STEPS = ("min", "max", "abs", "largest", "smallest", "if", *ROUNDINGS)
 """The forms with a kink or a jump."""
+CALCULUS = ("integral", "diff", "series", "stock", "at")
 
 
 def _operator(name: str) -> tuple[Callable[..., "Expr"], Callable[..., "Expr"]]:
@@ -35,9 +36,17 @@ class Expr:
                         `value` is the test as it was written
     neg, and, or, not
     in                  the first argument is one of the others
+    integral            the integrand and its two ends; `value` is its `Variable`
+    bound               `value` is a `Variable`
+    diff, series        the formula and the name that it is taken in; `value` is a series' order
+    call                `name(argument)`: a stock, or a derived name that depends on time
 
-    Once a rule is tied to its case, each `total` is written out with these:
+    Once a rule is tied to its case, each `call` and `total` is written out with these:
 
+    stock               a time, and the stock's `phases`
+    phases              the known value, each end of a phase, and each rate; `value` is a `Stock`
+    at                  a formula, and the value that its `Variable` takes
+    before              in `[replace]`, the model's own formula for the result `value`
     own                 the model's own objective or term `value`, before any declared cost
     across              the sum over the rows of the site `value`
     """
@@ -74,6 +83,7 @@ class Expr:
     __add__, __radd__ = _operator("+")
     __sub__, __rsub__ = _operator("-")
     __mul__, __rmul__ = _operator("*")
+    __truediv__, __rtruediv__ = _operator("/")
     __pow__, __rpow__ = _operator("**")
 
     def __neg__(self) -> "Expr":
@@ -123,6 +133,16 @@ class Expr:
 
         return fold(self, written_out)
 
+    def replaced(self, parts: Mapping["Expr", "Expr"]) -> "Expr":
+        return fold(
+            self,
+            lambda node, args: parts.get(node) or node.with_args(args),
+            operands=lambda node: () if node in parts else node.args,
+        )
+
+    def has(self, *ops: str) -> bool:
+        return any(node.op in ops for node in self.walk())
+
     def for_item(self, item: str) -> "Expr":
         def picked(node: Expr, args: list[Expr]) -> Expr:
             named = node.op == "name"
@@ -138,6 +158,48 @@ class TextTest(str):
     """
 
     condition: Expr
+
+
+class Variable(str):
+    """A variable of integration, or a stock's time or level. Two of one name are not the same."""
+
+    nonnegative = False
+    __hash__ = object.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __ne__(self, other: object) -> bool:
+        return self is not other
+
+
+class Stock(NamedTuple):
+    time: Expr
+    level: Expr
+    """The two variables of its rates."""
+    known: int
+    """The end at which its value is given, counted from the start of the first phase."""
+
+
+def phases_of(stock: Expr) -> tuple[Expr, tuple[Expr, ...], tuple[Expr, ...]]:
+    """The known value, the ends and the rates of a `phases` node."""
+    first_rate = len(stock.args) // 2 + 1
+    return stock.args[0], stock.args[1:first_rate], stock.args[first_rate:]
+
+
+def bound(name: str, *, nonnegative: bool = False) -> Expr:
+    variable = Variable(name)
+    variable.nonnegative = nonnegative
+    return Expr("bound", value=variable)
+
+
+def variables_in(node: Expr, inner: list[frozenset[Expr]]) -> frozenset[Expr]:
+    """For `fold`: the `bound` nodes that nothing in the formula itself binds."""
+    if node.op in ("bound", "phases"):
+        return frozenset([node] if node.op == "bound" else ())
+    if node.op in ("integral", "at"):
+        inner = [inner[0] - {Expr("bound", value=node.value)}, *inner[1:]]
+    return frozenset().union(*inner)
 
 
 def number(value: float) -> Expr:

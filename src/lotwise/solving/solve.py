@@ -18,6 +18,7 @@ from lotwise.program.convexity.curvature import curvature_of
 from lotwise.program.from_pyomo.general import compile_model
 from lotwise.program.from_pyomo.route import compile_case
 from lotwise.program.positive_parts import loose_parts, with_exact_parts
+from lotwise.program.starts import with_found_starts
 from lotwise.program.transforms.fixing import holding
 from lotwise.program.transforms.rewrite import Rewrite
 from lotwise.solving import messages
@@ -26,6 +27,7 @@ from lotwise.solving.backends.ipopt import SETTINGS, Ipopt
 from lotwise.solving.effort import Effort, Goal
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.pyomo_results import is_model, write_back
+from lotwise.solving.refining import on_fine_rules
 from lotwise.solving.solution import Optimum, Solution
 from lotwise.solving.steps import PACKS, Problem, problem_of
 from lotwise.solving.strategies.route import investigate
@@ -67,8 +69,24 @@ def solve(
         raise InputError("--time-limit: needs a number of seconds above 0.")
     if not 0 <= gap < 1:
         raise InputError("--gap: needs a share from 0 to below 1, such as 0.001 for 0.1%.")
+
+    def once(case: Any, global_: bool, seconds: float) -> Solution:
+        return _solve(case, solver, seed, starts, route, warm, global_, seconds, gap)
+
+    if is_model(case) or not (case := as_case(case)).lowered.expanded:
+        return once(case, global_, time_limit)
+    began, solution = time.perf_counter(), on_fine_rules(case, once, global_, time_limit)
+    details = {**solution.solver, "seconds": round(time.perf_counter() - began, 3)}
+    details |= {"time_limit": time_limit} if "time_limit" in details else {}
+    return replace(solution, solver=details)
+
+
+def _solve(
+    case: Any, solver: str | None, seed: int, starts: int | None, route: str,
+    warm: Solution | None, global_: bool, time_limit: float, gap: float,
+) -> Solution:  # fmt: skip
     began = time.perf_counter()
-    model, case = (case, None) if is_model(case) else (None, as_case(case))
+    model, case = (case, None) if is_model(case) else (None, case)
     outside = None
     if solver not in (None, BUILT_IN):
         from lotwise.solving.backends.external import External
@@ -82,7 +100,10 @@ def solve(
         effort = Effort(local, random, starts, gap, gap, global_, Goal.PROOF, time_limit, deadline)
         run = None
         try:
-            compiled = compile_model(model) if case is None else compile_case(case, route)
+            if case is None:
+                compiled = with_found_starts(compile_model(model), hints_of(model).guessed)
+            else:
+                compiled = compile_case(case, route)
             problem = problem_of(compiled, case, None if model is None else hints_of(model).packs)
             run = _Run(problem, effort, case, outside)
             with stage("solve"):

@@ -11,6 +11,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from lotwise.case.columns.formulas import ReportedError
 from lotwise.case.columns.names import Names
 from lotwise.case.columns.time_units import TimeUnits
 from lotwise.case.given.labels import loose
@@ -20,19 +21,15 @@ from lotwise.case.given.tables.item_names import group_input, row_names
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.files.limits import MAX_MESSAGES
 from lotwise.files.table import header_key
-from lotwise.rules.evaluate import OPERATORS, ColumnScope
+from lotwise.rules.columns import ColumnScope
+from lotwise.rules.evaluate import OPERATORS
 from lotwise.rules.parse import MAX_DEPTH, parse_expression, parse_limit
 from lotwise.rules.tree import Expr, TextTest
 from lotwise.text import listed
 
+__all__ = ["Columns", "ReportedError", "first_members", "select"]
+
 MOST_CATEGORIES = 5000  # past this, a column holds names, and is not searched for near misses
-
-
-class ReportedError(InputError):
-    """Stops a check whose input has already had its error."""
-
-    def __init__(self) -> None:
-        super().__init__(())
 
 
 class Columns(Names):
@@ -49,6 +46,8 @@ class Columns(Names):
         """A value per row, in the period: NaN where a cell is empty or unreadable."""
         if name in self.broken:
             raise ReportedError
+        if self._open[-1:] == [name] and name in self.parameters:  # under [replace]
+            return np.full(self.size, self.parameters[name])
         if self._open[-1:] == [name] and self.key(name):  # demand = "12 * demand"
             return self._read(name)
         if name not in self._values:
@@ -77,6 +76,17 @@ class Columns(Names):
 
     def _read(self, name: str) -> np.ndarray:
         key = self.key(name)
+        if (
+            key is None
+            and self._open
+            and self._open[0] in self.source.model.inputs
+            and self.is_deciding(name)
+        ):
+            given = self._open[0]
+            raise InputError(
+                f"the input {given} cannot hold a decision, such as {name}. To give it that formula, "
+                f'write under [replace]: {given} = "{self.source.file.derived.get(given, "...")}".'
+            )
         if key is None:
             raise InputError(f'unknown name "{name}".{did_you_mean(name, self.known())}')
         values, self._unreadable[key], messages = self.table.parse(key, self._dash(name))
@@ -103,7 +113,11 @@ class Columns(Names):
         for section, _, entry in source.rules(dropped=True):
             with suppress(InputError):  # reported when the rule is bound
                 text = entry.formulas[0]
-                rules += parse_limit(text) if section == "limits" else [parse_expression(text)]
+                curves = source.curves
+                if section == "limits":
+                    rules += parse_limit(text, curves=curves)
+                else:
+                    rules.append(parse_expression(text, curves=curves))
         names += [name for rule in rules for name in rule.summed_names()]
         return {inner for name in names for inner in self.names_behind(name)}
 
@@ -115,14 +129,18 @@ class Columns(Names):
             raise InputError(f"derived columns are nested more than {MAX_DEPTH // 4} deep.")
         self._open.append(name)
         try:
-            with self.problems.collect(self.source.place("derived", name)):
+            section = "replace" if name in self.source.file.replace else "derived"
+            with self.problems.collect(self.source.place(section, name)):
                 expr = self.derived[name]
                 for inner in expr.names():  # first, so that nested definitions do not stack up
                     self.numbers(inner)
                 for inner in set(expr.summed_names()) - {name}:
                     if not self.require(inner, True, f"derived.{name} adds it up"):
                         raise ReportedError
-                return self.scope().column(expr)
+                values = self.scope().column(expr)
+                if expr.has("integral") and np.isinf(values).any():
+                    raise InputError("an integral diverges. Look at its integrand near each end.")
+                return values
         finally:
             self._open.pop()
         self.broken.add(name)

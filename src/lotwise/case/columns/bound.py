@@ -38,6 +38,8 @@ class Amount(Rule):
 
     entry: CostEntry | ObjectiveEntry
     expr: Expr
+    earned: bool = False
+    """Whether it is a revenue."""
 
     @property
     def exprs(self) -> tuple[Expr, ...]:
@@ -56,6 +58,8 @@ class Limit(Rule):
     """For a soft limit, the cost of each unit by which a row is passed."""
     term: str
     """The name of that cost. The two ends of a range share it."""
+    structural: bool = False
+    """Whether it is part of the model, as the order of a stock's phases is."""
 
     @property
     def exprs(self) -> tuple[Expr, ...]:

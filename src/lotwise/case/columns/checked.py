@@ -10,6 +10,7 @@ import numpy as np
 
 from lotwise.case.columns import Columns
 from lotwise.case.columns.bound import Amount, Choice, Limit
+from lotwise.case.columns.maths import Maths
 from lotwise.case.given.period import Period
 from lotwise.case.given.source import Source
 from lotwise.errors import Problems
@@ -52,6 +53,9 @@ class CheckedCase:
     """The case's own objective, in place of the model's."""
     choices: tuple[Choice, ...] = ()
     measures: tuple[Amount, ...] = ()
+    maths: Maths = field(default_factory=Maths)
+    from_extend: tuple[str, ...] = ()
+    """The results that `extend` makes and that rules use."""
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {self.model.name}, {len(self.all_items):,} items>"
@@ -103,7 +107,7 @@ class CheckedCase:
 
     def data(self, rows: np.ndarray | slice = slice(None), *, portable: bool = True) -> Data:
         """What the model file gets, for some or all of the items."""
-        inputs = self.model.inputs
+        inputs = {n: entry for n, entry in self.model.inputs.items() if n not in self.maths.inputs}
         per_item = (
             name for name in self.columns if name in inputs and not inputs[name].capacity_of
         )
@@ -111,7 +115,7 @@ class CheckedCase:
         tables = {name: table.only(rows) for name, table in self.tables.items()}
         items = self.items[rows].tolist()
         given = (items, columns, self.capacities, self.options, portable)
-        return Data(*given, tables=tables, ruled=self.ruled)
+        return Data(*given, tables=tables, ruled=self.ruled, replaced=tuple(self.maths.inputs))
 
     def only(self, rows: np.ndarray) -> Self:
         """The model file's part of the case for some of `items`, with no declared rule."""
@@ -126,6 +130,7 @@ class CheckedCase:
             goal=None,
             choices=(),
             measures=(),
+            maths=self.maths.only(rows),
         )
 
     @property

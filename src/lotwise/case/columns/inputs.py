@@ -39,6 +39,8 @@ def resolve_inputs(columns: Columns, switched_off: set[str]) -> Inputs:
     capacities: dict[str, float] = {}
     for entry in declared.values():
         with columns.problems.collect():
+            if entry.name in columns.replaced:
+                continue
             if entry.capacity_of:
                 capacity = _capacity(columns, entry)
                 if capacity is not None and entry.capacity_of not in switched_off:
@@ -58,6 +60,8 @@ def resolve_inputs(columns: Columns, switched_off: set[str]) -> Inputs:
         reason = f"{name} switches on the limit {declared[name].capacity_of}, which needs it"
         for needed in declared[name].needs:
             with columns.problems.collect():
+                if needed in columns.replaced:
+                    continue
                 if not columns.knows(needed):
                     raise InputError(_missing(columns, declared[needed], f" {reason}."))
                 columns.require(needed, active, reason)
@@ -71,7 +75,7 @@ def resolve_inputs(columns: Columns, switched_off: set[str]) -> Inputs:
 
 
 def _check_either(columns: Columns, entry: Input, active: np.ndarray) -> None:
-    if not (other := entry.needed_without):
+    if not (other := entry.needed_without) or columns.replaced.keys() & {entry.name, other}:
         return
     if not (given := [name for name in (entry.name, other) if columns.knows(name)]):
         raise InputError(f"{_missing(columns, entry)} Or give {other}.")
@@ -127,6 +131,11 @@ def _column(columns: Columns, entry: Input) -> np.ndarray | None:
     scale = columns.source.scaled.get(name, 1.0)
     if entry.otherwise:
         formula = parse_expression(entry.otherwise)
+        if gaps.any() and given and (moved := columns.replaced.keys() & set(formula.names())):
+            raise InputError(
+                f"{columns.source.place('replace', min(moved))}: {name} is worked out from this for "
+                f"some items only. Give {name} for all of them, or for none."
+            )
         if all(map(columns.knows, formula.names())):
             if not gaps.any():
                 columns.notes.append(f"{name} is given, so {entry.otherwise} is not used for it.")
@@ -174,7 +183,8 @@ def _check_range(columns: Columns, entry: Input, values: np.ndarray) -> None:
             continue
         if isinstance(edge, str):
             formula = parse_expression(edge)
-            if any(not columns.knows(name) or name in columns.broken for name in formula.names()):
+            unknown = (*columns.broken, *columns.replaced)
+            if any(not columns.knows(name) or name in unknown for name in formula.names()):
                 continue
             bound = columns.scope().column(formula)
         else:

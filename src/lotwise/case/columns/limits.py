@@ -1,12 +1,14 @@
 """Tying each declared rule to the items that it covers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from lotwise.case.columns import Columns, ReportedError, first_members, select
 from lotwise.case.columns.bound import Amount, Choice, Limit
 from lotwise.case.columns.choices import read_values
+from lotwise.case.columns.formulas import check_nesting
 from lotwise.case.given.labels import split_groups
 from lotwise.case.given.schema import ChoiceEntry, CostEntry, Entry, LimitEntry, ObjectiveEntry
 from lotwise.dag import fold, size_and_depth
@@ -14,24 +16,32 @@ from lotwise.errors import InputError, did_you_mean
 from lotwise.files.column import factorize
 from lotwise.files.implied import DAYS
 from lotwise.modelling.declarations import Result
+from lotwise.modelling.modelfile import EVERY_ITEM
 from lotwise.rules.parse import (
     MAX_DEPTH,
     MAX_LENGTH,
     parse_condition,
-    parse_expression,
-    parse_limit,
 )
 from lotwise.rules.sites import Site, SiteScope
-from lotwise.rules.tree import OVER_ITEMS, Expr
+from lotwise.rules.tree import OVER_ITEMS, Expr, variables_in
 from lotwise.text import listed
 
 Cover = tuple[Site, np.ndarray | None]
 """A rule's rows, and their labels."""
+_Entry = TypeVar("_Entry", bound=Entry)
 
 
 class Binder:
-    def __init__(self, columns: Columns, results: Mapping[str, Result], active: np.ndarray) -> None:
+    def __init__(
+        self,
+        columns: Columns,
+        results: Mapping[str, Result],
+        active: np.ndarray,
+        is_variable: Callable[[str], bool] = lambda _: False,
+    ) -> None:
+        """`is_variable` tells the model's results that are Vars from those that are formulas."""
         self.columns, self.results, self.active = columns, results, active
+        self._is_variable = is_variable
         self.used: dict[str, None] = {}
         """The columns and parameters that the bound rules need."""
         self.macros = self._macros()
@@ -39,8 +49,11 @@ class Binder:
     def _macros(self) -> dict[str, Expr]:
         """Derived columns that hold decisions: rules get their definitions in their place."""
         macros: dict[str, Expr] = {}
-        waiting = dict(self.columns.derived)
-        deciding = {*self.results, *(name for name, expr in waiting.items() if expr.totals())}
+        inputs = self.columns.source.model.inputs
+        replaced = {name: expr for name, expr in self.columns.replaced.items() if name in inputs}
+        waiting = {**self.columns.derived, **replaced}
+        deciding = {*self.results, *replaced}
+        deciding |= {name for name, expr in waiting.items() if expr.totals()}
         while more := [
             n for n, e in waiting.items() if deciding & set(e.names()) and n not in deciding
         ]:
@@ -49,28 +62,39 @@ class Binder:
             name: expr for name, expr in waiting.items() if name in deciding - set(self.results)
         }
         while waiting:
-            ready = [name for name, expr in waiting.items() if not set(expr.names()) & set(waiting)]
-            name = (ready or list(waiting))[0]
-            expr = waiting.pop(name)
-            with self.columns.problems.collect(self.columns.source.place("derived", name)):
-                self.columns.broken.add(name)
-                if not ready:
-                    raise InputError("the definitions go round in a circle.")
-                macros[name] = within_size(expr.substitute(macros))
-                self._check_names(macros[name])
-                self.columns.broken.discard(name)
+            # In the formula of a replaced input, its own name is the value that the case gives.
+            needs = {
+                name: [n for n in expr.names() if n in waiting and not (n == name in replaced)]
+                for name, expr in waiting.items()
+            }
+            name = next((name for name in waiting if not needs[name]), None) or _circle(needs)[0]
+            expr, section = waiting.pop(name), "replace" if name in replaced else "derived"
+            with self.columns.problems.collect(self.columns.source.place(section, name)):
+                if needs[name]:
+                    self.columns.broken.add(name)
+                    raise InputError(
+                        f"the definitions go round in a circle: {' → '.join(_circle(needs))}."
+                    )
+                try:
+                    macros[name] = self._sound(within_size(expr.substitute(macros)))
+                except InputError:
+                    self.columns.broken.add(name)
+                    raise
         return macros
 
     def limits(self, name: str, entry: LimitEntry, place: str) -> list[Limit]:
-        rules = [within_size(rule.substitute(self.macros)) for rule in parse_limit(entry.rule)]
-        self._check_names(Expr("and", tuple(rules)))
+        rules = [
+            within_size(rule.substitute(self.macros))
+            for rule in self.columns.formulas.limit(entry.rule)
+        ]
+        self._sound(Expr("and", tuple(rules)))
         penalty = self._penalty(entry)
         members = self._members(entry, place)
         ends = ("_min", "_max") if rules[0].op == "<=" else ("_max", "_min")
         limits = []
         for end, rule in zip(ends if rules[1:] else [""], rules, strict=True):
             self._require_decision(rule)
-            exprs, per_item = [rule, *filter(None, [penalty])], self._free_decision(rule)
+            exprs, (entry, per_item) = [rule, *filter(None, [penalty])], self._rows_of(entry, rule)
             owner = f"limits.{name}{end}"
             if not (cover := self._cover(owner, place, entry, exprs, members, per_item, rule)):
                 continue
@@ -84,14 +108,27 @@ class Binder:
         return limits
 
     def cost(self, name: str, entry: CostEntry | ObjectiveEntry, place: str) -> Amount:
-        expr = self._read(entry.formulas[0])
-        for free in expr.free_names():
-            if free in self.results or not (entry.by_columns or self.columns.is_scalar(free)):
+        expr = self.read(entry.formulas[0])
+        entry, per_item = self._rows_of(entry, expr)
+        for free in () if per_item or entry.by_columns else expr.free_names():
+            if free not in self.results and not self.columns.is_scalar(free):
+                if per_item := self.columns.source.states_maths:
+                    break
                 raise InputError(f'"{free}" has a value per item. Put it inside sum(...).')
         owner = "the objective" if isinstance(entry, ObjectiveEntry) else f"costs.{name}"
         members = self._members(entry, place)
+        if (
+            not (per_item or entry.by_columns or expr.has(*OVER_ITEMS))
+            and self.decides(expr)
+            and expr.free_names()
+            and self.active.sum() > 1
+        ):
+            self.columns.notes.append(
+                f"{place}: holds nothing of an item, so it counts once. To count it for each item, "
+                "put it inside sum(...)."
+            )
         if (members & self.active).any():
-            cover = self._cover(owner, place, entry, [expr], members, False)
+            cover = self._cover(owner, place, entry, [expr], members, per_item)
         else:  # its sums are 0, and any fixed part stands
             rows = np.arange(0 if entry.by_columns else 1)
             cover = Site(np.full(self.active.sum(), -1), rows[: self.active.sum()], False), None
@@ -106,7 +143,9 @@ class Binder:
         return goal
 
     def measures(self, name: str, entry: CostEntry, place: str) -> list[Amount]:
-        expr = self._read(entry.rule)
+        return self.measured(name, entry, place, self.read(entry.rule))
+
+    def measured(self, name: str, entry: CostEntry, place: str, expr: Expr) -> list[Amount]:
         own = [n for n in expr.free_names() if n in self.results or not self.columns.is_scalar(n)]
         sums = any(node.op in OVER_ITEMS for node in expr.walk())
         per_item = self._free_decision(expr) or bool(own and not (entry.by and sums))
@@ -117,20 +156,58 @@ class Binder:
         return [Amount(name, place, *cover, entry, expr)] if cover else []
 
     def choices(self, name: str, entry: ChoiceEntry, place: str) -> list[Choice]:
+        name = self.columns.formulas.meaning(name)
         if name not in (*self.results, *self.macros, *self.columns.broken):
             known = [*self.results, *self.macros]
             hint = did_you_mean(name, known) or f" They are {', '.join(known)}."
             raise InputError(f'"{name}" is not a decision of this case.{hint}')
-        subject = self._read(name)
+        subject = self.read(name)
         if not self._free_decision(subject):
             raise InputError(f"{name} is not a figure for each item.")
         values = read_values(entry.values, self.results.get(name), self.columns)
-        values = [self._checked(value) for value in values]
+        values = [self.checked(self.columns.formulas.tied(value)) for value in values]
         if any(map(self.decides, values)):
             raise InputError("a value must be a number or come from the data, not from decisions.")
         members, exprs = self._members(entry, place), [subject, *values]
         cover = self._cover(f"choices.{name}", place, entry, exprs, members, True)
         return [Choice(name, place, *cover, entry, subject, tuple(values))] if cover else []
+
+    def requirement(self, name: str, place: str, rule: Expr, *, structural: bool = False) -> Limit:
+        """A limit that the model itself needs of each item."""
+        entry, everyone = LimitEntry(rule=""), np.ones(self.columns.size, dtype=bool)
+        if not (cover := self._cover("measures.", place, entry, [rule], everyone, True)):
+            raise ReportedError
+        return Limit(
+            name, place, *cover, entry, rule.args[0], rule.op, rule.args[1], None, name, structural
+        )
+
+    def require_data(self, expr: Expr, place: str, owner: str) -> None:
+        """Each item must have the cells that this formula reads."""
+        site = Site(np.where(self.active, 0, -1), np.flatnonzero(self.active), True)
+        for summed in (True, False):
+            self._require_cells([expr], site, summed, f"{owner} uses it")
+
+    def _rows_of(self, entry: _Entry, expr: Expr) -> tuple[_Entry, bool]:
+        """Whether it has a row for each item. With only a group's decisions, it has one for each group."""
+        decisions, free = self.columns.source.file.decisions, expr.free_names()
+        groups = {decisions[n].group if n in decisions else None for n in free if n in self.results}
+        if not groups:
+            return entry, False
+        groups.discard(EVERY_ITEM)
+        if None in groups or entry.by_columns:
+            keys = [
+                self.columns.key(by) or self.columns.table.find(by) or by for by in entry.by_columns
+            ]
+            return entry, any(
+                not text or (self.columns.key(text) or text) not in keys for text in groups
+            )
+        if len(groups) > 1 or not all(n in self.results or self.columns.is_scalar(n) for n in free):
+            return entry, True
+        if groups and (expr.has(*OVER_ITEMS) or isinstance(entry, ObjectiveEntry)):
+            raise InputError(
+                f'it holds a decision of each {min(map(str, groups))}. Write it as a cost or limit with by = "{min(map(str, groups))}", or put that decision inside sum(...).'
+            )
+        return (entry.model_copy(update={"by": groups.pop()}) if groups else entry), False
 
     def decides(self, expr: Expr) -> bool:
         return bool(expr.totals()) or any(name in self.results for name in expr.names())
@@ -144,19 +221,40 @@ class Binder:
                 f"the rule holds no decision. It needs one of {', '.join(self.results)}."
             )
 
-    def _read(self, text: str) -> Expr:
-        return self._checked(parse_expression(text))
+    def read(self, text: str) -> Expr:
+        return self.checked(self.columns.formulas.expression(text))
 
-    def _checked(self, expr: Expr) -> Expr:
-        expr = within_size(expr.substitute(self.macros))
+    def checked(self, expr: Expr) -> Expr:
+        return self._sound(within_size(expr.substitute(self.macros)))
+
+    def _sound(self, expr: Expr) -> Expr:
         self._check_names(expr)
+        check_nesting(expr)
+        for body, name in (node.args for node in expr.walk() if node.op in ("diff", "series")):
+            if name.op not in ("name", "bound"):
+                raise InputError(
+                    "diff() and series() are taken in a decision, a number or t. This name is "
+                    f"worked out from {listed(name.names())}."
+                )
+            own = self.columns.source.file.decisions
+            formulas = [
+                n
+                for n in {*body.names(), name.name}
+                if n in self.results and n not in own and not self._is_variable(n)
+            ]
+            alone = set(body.names()) & self.results.keys() <= {name.name}
+            if name.name and (body.totals() or (formulas and not alone)):
+                hidden = "total(...)" if body.totals() else min(formulas)
+                raise InputError(
+                    f"diff() and series() cannot see into {hidden}. Write out its formula."
+                )
         return expr
 
     def _penalty(self, entry: LimitEntry) -> Expr | None:
         if entry.penalty is None:
             return None
         try:
-            penalty = self._read(entry.formulas[1])
+            penalty = self.read(entry.formulas[1])
         except InputError as error:
             raise InputError(f"in `penalty`, {text}" for text in error.problems) from None
         if self.decides(penalty):
@@ -170,11 +268,13 @@ class Binder:
         unknown = []
         for name in expr.names():
             if name in self.results:
-                if name in columns.table.headers and name not in columns.renamed.values():
+                key = name if name in columns.table.headers else None
+                key = columns.key(name) if name in columns.source.file.decisions else key
+                if key and key not in columns.renamed.values():
                     note = (
                         f'Rules take "{name}" to be the decision, not the column of that name. '
                         "To use the column, rename it under [columns]: "
-                        f'old_{name} = "{columns.table.headers[name]}".'
+                        f'old_{name} = "{columns.table.headers[key]}".'
                     )
                     columns.notes.append(note)
             elif columns.knows(name) or columns.is_provided(name):
@@ -272,7 +372,9 @@ class Binder:
                 yield expr.name, site.rows, summed
             elif expr.op in OVER_ITEMS:
                 inner = [(expr.args[0], site.members, True)]
-            elif expr.op == "if" and not self.decides(test := expr.args[0]):
+            elif expr.op == "if" and not (
+                self.decides(test := expr.args[0]) or fold(test, variables_in)
+            ):
                 columns = self.columns
                 holds = SiteScope(site, columns.numbers, columns.scope().item).values(test)
                 sides = zip(expr.args, (np.isnan(holds), holds == 1, holds == 0), strict=True)
@@ -349,6 +451,8 @@ class Binder:
     def _check_constant(
         self, name: str, group: np.ndarray, first: np.ndarray, by: str | None
     ) -> None:
+        if name in self.results:
+            return
         values = self.columns.numbers(name)
         lead = values[first[group]]
         differs = (group >= 0) & (values != lead) & ~(np.isnan(values) & np.isnan(lead))
@@ -361,6 +465,13 @@ class Binder:
                 f"between rows {rows[first[group[row]]]} and {rows[row]} "
                 f"of {self.columns.table.source}."
             )
+
+
+def _circle(needs: Mapping[str, list[str]]) -> list[str]:
+    path = [next(iter(needs))]
+    while path[-1] not in path[:-1]:
+        path.append(needs[path[-1]][0])
+    return path[path.index(path[-1]) :]
 
 
 def _joined(columns: list[np.ndarray]) -> np.ndarray:

@@ -17,8 +17,9 @@ def model_notes(case: CheckedCase, columns: Columns) -> tuple[str, ...]:
     if not len(case.items):
         return ()
     module, notes, doubts = case.model.module, [], list(_too_long(case))
+    on_data = not case.maths.inputs  # Doubts are about numbers, which a replaced input is not.
     with case.model.script.blamed():
-        doubts += module.doubts(case.data()) if hasattr(module, "doubts") else ()
+        doubts += module.doubts(case.data()) if hasattr(module, "doubts") and on_data else ()
         for name, doubted, cause in doubts:
             if len(found := np.flatnonzero(doubted)):
                 row = int(np.flatnonzero(case.active)[found[0]])

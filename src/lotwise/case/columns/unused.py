@@ -1,8 +1,7 @@
 """Catching names that nothing uses: most are typing slips that would drop a limit in silence."""
 
-import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from lotwise.case.columns import Columns
 from lotwise.case.columns.inputs import PACK_SIZE
@@ -11,11 +10,16 @@ from lotwise.errors import did_you_mean, nearest
 from lotwise.modelling.declarations import Result
 
 
-def check_names(columns: Columns, results: Mapping[str, Result], limits: list[str]) -> None:
+def check_names(
+    columns: Columns, results: Mapping[str, Result], limits: list[str], shown: Collection[str] = ()
+) -> None:
+    """`shown` are the derived names that the plan has a column for."""
     source, problems = columns.source, columns.problems
     inputs = {PACK_SIZE.name: PACK_SIZE, **source.model.inputs}
-    mentioned = _mentioned(columns)
+    mentioned = source.words
+    mentioned |= set(map(columns.formulas.meaning, mentioned))
     rule_unread = source.broken & {"limits", "costs", "derived", "objective", "measures", "choices"}
+    rule_unread |= source.broken & {"revenues", "stock", "decisions", "replace"}
     for name in columns.parameters:
         place = source.place("parameters", name)
         if name in results:
@@ -43,7 +47,7 @@ def check_names(columns: Columns, results: Mapping[str, Result], limits: list[st
             place = source.place(section, name)
             if name in results:
                 problems.add(f"{place}: {name} is a decision of the model. Choose another name.")
-            elif name not in {*inputs, *mentioned, "item"}:
+            elif name not in {*inputs, *mentioned, "item", *shown}:
                 if meant := nearest(name, [*inputs, "item"], cutoff=0.8):
                     problems.add(f'{place}: nothing uses this name. Did you mean "{meant}"?')
                 else:
@@ -58,9 +62,14 @@ def check_names(columns: Columns, results: Mapping[str, Result], limits: list[st
     for name, count in Counter(limits).items():
         if count > 1:
             problems.add(f"{source.place('limits', name)}: a range makes a limit of this name too.")
-    if "quantity" not in results and (source.file.whole_units or columns.knows("pack_size")):
+    if "quantity" not in (*results, *shown) and (
+        source.file.whole_units or columns.knows("pack_size")
+    ):
         key = "whole_units" if source.file.whole_units else "pack_size"
-        problems.add(f"{source.label}, {key}: {source.model.name} has no quantity to restrict.")
+        cause = f"{source.model.name} has no quantity to restrict."
+        if source.model.is_empty:
+            cause = 'say which figure is the lot, under [derived], as in quantity = "I(0)".'
+        problems.add(f"{source.label}, {key}: {cause}")
 
 
 def _check_time_keys(columns: Columns, used: set[str]) -> None:
@@ -83,17 +92,3 @@ def _check_time_keys(columns: Columns, used: set[str]) -> None:
             f"{source.label}, history: {source.model.name} has no input demand, and no rule uses "
             "it. To supply another input, write that under [derived]."
         )
-
-
-def _mentioned(columns: Columns) -> set[str]:
-    """Every word of every rule, even of a dropped or broken one, so that one slip is one error."""
-    source = columns.source
-    file = source.file
-    texts = [*file.choices]
-    for _, _, entry in source.rules(dropped=True):
-        texts += [*entry.formulas, entry.where or "", *entry.by_columns]
-    texts += [*file.derived.values(), source.extend.source if source.extend else ""]
-    texts += [given for given in (file.current or {}).values() if isinstance(given, str)]
-    texts += [name for table in file.tables.values() for name in table.on]
-    texts += file.history.columns if file.history else []
-    return set(re.findall(r"[^\W\d]\w*", " ".join(texts)))

@@ -6,17 +6,21 @@ import datetime
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.files.implied import DAYS
-from lotwise.files.numbers import read_number
+from lotwise.files.numbers import read_number, readings
+from lotwise.files.table import header_key
 from lotwise.files.text import read_text
+from lotwise.modelling.modelfile import EVERY_ITEM
+from lotwise.rules.parse import parse_expression
 
 FORMAT = 1
 MAX_BYTES = 10_000_000
@@ -24,11 +28,11 @@ BLANKS = ("", "?")  # what `lotwise new` leaves for the user to fill in
 
 
 def as_number(value: Any) -> float:
-    """A parameter's value: a number, or text such as "18%"."""
+    """A parameter's value: a number, or text such as "18%" or "30/365"."""
     if isinstance(value, str):
         if value.strip() in BLANKS:
             raise InputError("this is still blank. Give it a number.")
-        return read_number(value)
+        return read_number(value) if readings(value) else _arithmetic(value)
     try:
         number = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, OverflowError):
@@ -36,6 +40,27 @@ def as_number(value: Any) -> float:
     if not math.isfinite(number):
         raise InputError(f"needs a finite number, not {str(value)[:40]}.")
     return number
+
+
+_DATE_OR_RANGE = re.compile(r"[\d.]+(\s*-\s*[\d.]+)+|\d{4}/\d\d?/\d\d?|\d\d?/\d\d?/(\d\d){1,2}")
+
+
+def _arithmetic(text: str) -> float:
+    if _DATE_OR_RANGE.fullmatch(text.strip()):
+        raise InputError(f'"{text}" is not a number. If it is arithmetic, put it in brackets.')
+    if not re.search(r"\d", text) or not re.search(
+        r"[-+*/^(×·−]", text.strip()[1:] + "(" * ("(" in text)
+    ):
+        return read_number(text)
+    try:
+        expr = parse_expression(text)
+    except InputError as error:
+        raise InputError(f'"{text[:40]}" is not a number: {error}') from None
+    if expr.op != "number":
+        raise InputError(
+            f'"{text[:40]}" is not a number. A formula with names belongs under [derived].'
+        )
+    return float(expr.value)
 
 
 class _Strict(BaseModel):
@@ -167,6 +192,59 @@ def _as_entry(value: Any) -> Any:
 
 def _as_formula(value: Any) -> Any:
     return repr(value) if type(value) in (int, float) else value
+
+
+Formula = Annotated[str, BeforeValidator(_as_formula)]
+
+
+class DecisionEntry(_Strict):
+    least: Formula | None = Field(None, alias="from")
+    to: Formula | None = None
+    above: Formula | None = None
+    below: Formula | None = None
+    start: Formula | None = None
+    whole: bool = False
+    shared: bool = False
+    by: str | None = None
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> "DecisionEntry":
+        pairs = {
+            "from and above": (self.least, self.above),
+            "to and below": (self.to, self.below),
+            "shared and by": (self.shared, self.by),
+        }
+        if both := [keys for keys, pair in pairs.items() if all(pair)]:
+            raise InputError(f"has both {both[0]}. Keep one of them.")
+        return self
+
+    @property
+    def group(self) -> str | None:
+        """The text input for each of whose groups it has one value."""
+        if self.by in (None, "item"):
+            return EVERY_ITEM if self.shared else None
+        return self.by if str(self.by).isidentifier() else header_key(str(self.by))
+
+
+class PhaseEntry(_Strict):
+    start: Formula | None = Field(None, alias="from")
+    to: Formula
+    rate: Formula
+
+
+def _as_list(value: Any) -> Any:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _as_phases(value: Any) -> Any:
+    if not (phases := _as_list(value)) or not all(isinstance(one, dict) for one in phases):
+        raise InputError('needs a list such as [{ from = 0, to = "T", rate = "-D" }].')
+    return phases
+
+
+class StockEntry(_Strict):
+    phases: Annotated[list[PhaseEntry], BeforeValidator(_as_phases)]
+    known: Annotated[list[str], BeforeValidator(_as_list)] = []
 
 
 def _is_blank(value: Any) -> bool:
@@ -304,19 +382,27 @@ class CaseFile(Reading):
     history: HistoryEntry | None = None
     current: dict[str, Annotated[str | float, BeforeValidator(_as_current)]] | None = None
     options: dict[str, str] = {}
-    derived: dict[str, Annotated[str, BeforeValidator(_as_formula)]] = {}
+    derived: dict[str, Formula] = {}
     costs: dict[str, Annotated[CostEntry, BeforeValidator(_as_entry)]] = {}
     limits: dict[str, Annotated[LimitEntry, BeforeValidator(_as_entry)]] = {}
     objective: Annotated[ObjectiveEntry, BeforeValidator(_as_objective)] | None = None
     measures: dict[str, Annotated[CostEntry, BeforeValidator(_as_entry)]] = {}
     choices: dict[str, Annotated[list[ChoiceEntry], BeforeValidator(_as_choices)]] = {}
     inferred: dict[str, str] = {}
+    decisions: dict[str, DecisionEntry] = {}
+    stock: dict[str, StockEntry] = {}
+    revenues: dict[str, Annotated[CostEntry, BeforeValidator(_as_entry)]] = {}
+    replace: dict[str, Formula] = {}
+    variants: dict[str, dict[str, Any]] = {}
 
 
 _TOP_KEYS = ("whole_units", "extend", "sheet", "title", "items", "model", "period")
 _ENTRIES: dict[str, type[BaseModel]] = {
     "limits": LimitEntry,
     "costs": CostEntry,
+    "revenues": CostEntry,
+    "decisions": DecisionEntry,
+    "stock": StockEntry,
     "measures": CostEntry,
     "choices": ChoiceEntry,
     "objective": ObjectiveEntry,
@@ -348,10 +434,19 @@ def _toml_hint(text: str) -> str:
     for line in text.split("\n")[:2000]:
         value = line.partition("=")[2].strip()
         if value and not value.startswith(("[", '"""', "'''")) and not is_toml(line):
+            if not (key := line.partition("=")[0].strip()).isascii() and key.isidentifier():
+                return f' A name with Greek or accented letters needs quotes: "{key}" = ...'
             if is_toml(line.replace("\\", "/")):
                 return " In a path, write / for each backslash."
             return ' Text needs straight "quotes", and a number is written as 16000 or 0.18.'
     return ""
+
+
+def as_name(key: Any) -> Any:
+    """As a formula reads it, to which the micro sign is μ."""
+    return (
+        unicodedata.normalize("NFKC", key) if isinstance(key, str) and key.isidentifier() else key
+    )
 
 
 def validate(raw: dict[str, Any], source: str, problems: Problems) -> tuple[CaseFile, set[str]]:
@@ -361,6 +456,9 @@ def validate(raw: dict[str, Any], source: str, problems: Problems) -> tuple[Case
             f"{source}, format: this lotwise reads format {FORMAT}, not {raw['format']}. "
             "A later format needs a later lotwise."
         )
+    for section in ("parameters", "derived", "decisions", "stock", "replace"):
+        if isinstance(raw.get(section), dict):
+            raw = {**raw, section: {as_name(key): value for key, value in raw[section].items()}}
     try:
         file = CaseFile.model_validate(raw)
         return file, _check_history(file.history, source, problems)
@@ -373,6 +471,8 @@ def validate(raw: dict[str, Any], source: str, problems: Problems) -> tuple[Case
             place.pop()  # which of its two types was tried
         if place[0] == "choices":
             del place[2:3]  # which of a result's lists
+        if place[0] == "stock" and place[3:] and place[3].isdigit():
+            place[3] = str(int(place[3]) + 1)  # Phases count from 1.
         problems.add(f"{source}, {'.'.join(place)}: {_cause(error, place)}")
         broken.update(place[:2])
         if len(place) == 1 or place[0] == "objective":
@@ -412,14 +512,20 @@ def _cause(error: Any, place: list[str]) -> str:
     if kind == "value_error":
         return str(error["ctx"]["error"])
     if kind == "extra_forbidden":
-        holder = _ENTRIES.get(place[0], CaseFile)
+        holder = PhaseEntry if place[2:3] == ["phases"] else _ENTRIES.get(place[0], CaseFile)
         keys = [entry.alias or key for key, entry in holder.model_fields.items()]
         hint = did_you_mean(place[-1], keys)
         if not hint and holder is CaseFile and type(error["input"]) in (int, float):
             hint = " A number belongs under [parameters]."
         return f"unknown key.{hint or ' The keys are ' + ', '.join(keys) + '.'}"
-    if kind == "model_type" and place[0] in ("tables", "history"):
-        return f"needs a section, written [{'tables.NAME' if place[0] == 'tables' else 'history'}]."
+    if kind == "model_type" and place[0] == "decisions":
+        return "needs its range, as in { above = 0 } or { from = 0, to = 50 }."
+    if (
+        place[0] in ("tables", "history", "stock", "variants")
+        and kind in ("model_type", "dict_type")
+        and not place[2:]
+    ):
+        return f"needs a section, written [{place[0]}{'.NAME' * (place[0] != 'history')}]."
     wanted = {
         "missing": "is missing.",
         "string_type": "needs text in quotes.",

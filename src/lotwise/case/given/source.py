@@ -18,6 +18,7 @@ from lotwise.case.given.schema import (
     Entry,
     LimitEntry,
     ObjectiveEntry,
+    as_name,
     as_number,
     as_time_unit,
     read_toml,
@@ -26,16 +27,28 @@ from lotwise.case.given.schema import (
 )
 from lotwise.case.given.tables.assemble import Assembly
 from lotwise.case.given.tables.items import ItemTable
+from lotwise.case.given.variants import overlaid, texts_in
 from lotwise.case.locate import locate
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.files.numbers import readings
-from lotwise.modelling.modelfile import ModelFile, load_model
+from lotwise.modelling.modelfile import ModelFile, empty_model, load_model
 from lotwise.modelling.script import Script
 from lotwise.rules.parse import split_clauses
 from lotwise.text import listed
 
 Limits = Mapping[str, Any] | Iterable[str]
 _Rule = TypeVar("_Rule", bound=CostEntry)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A case's keys before any variant, and where its tables come from."""
+
+    label: str
+    folder: Path
+    paths: tuple[Path, ...]
+    raw: Mapping[str, Any]
+    given: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -62,6 +75,49 @@ class Source:
     """False for a case of one item, with no table."""
     for_this_run: frozenset[tuple[str, str]] = frozenset()
     """The section and name of the objective and the measures that are not the file's."""
+    variant: str | None = None
+    origin: Origin | None = None
+    """Kept only for a case with variants, each of which is read anew."""
+    changes: tuple[dict[str, Any], ...] = ()
+    """The arguments of each `changed` that led here, likewise."""
+
+    @property
+    def states_maths(self) -> bool:
+        """Whether the case has a model of its own, or adds to one."""
+        return bool(self.file.decisions or self.file.stock or self.file.replace)
+
+    @property
+    def curves(self) -> set[str]:
+        """The names that a formula may call, as in I(t)."""
+        return {
+            *self.file.stock,
+            *self.file.derived,
+            *(self.broken if "stock" in self.broken else ()),
+        }
+
+    @property
+    def formulas(self) -> list[str]:
+        """The text of each formula, even of a dropped rule."""
+        file = self.file
+        found = [text for _, _, entry in self.rules(dropped=True) for text in entry.formulas]
+        found += [*file.derived.values(), *file.replace.values()]
+        return found + texts_in(
+            [e.model_dump() for e in (*file.decisions.values(), *file.stock.values())]
+        )
+
+    @property
+    def words(self) -> set[str]:
+        """Every word of every rule, even of a broken one or of another variant's."""
+        file, texts = self.file, [*self.formulas, *self.file.choices]
+        for _, _, entry in self.rules(dropped=True):
+            texts += [entry.where or "", *entry.by_columns]
+        texts += [self.extend.source if self.extend else "", *texts_in(file.current)]
+        texts += [name for table in file.tables.values() for name in table.on]
+        texts += file.history.columns if file.history else []
+        texts += (
+            texts_in(self.origin.raw) if self.origin and self.variant else texts_in(file.variants)
+        )
+        return set(map(as_name, re.findall(r"[^\W\d]\w*", " ".join(texts))))
 
     def rules(self, *, dropped: bool = False) -> list[tuple[str, str, Entry]]:
         """(section, name, entry) for each rule in force, and if asked for those dropped too."""
@@ -69,6 +125,7 @@ class Source:
         found: list[tuple[str, str, Entry]] = []
         found += [("objective", "objective", file.objective)] if file.objective else []
         found += [("limits", *pair) for pair in {**file.limits, **self.added}.items()]
+        found += [("revenues", *pair) for pair in file.revenues.items()]
         found += [("costs", *pair) for pair in file.costs.items()]
         found += [("choices", name, one) for name, some in file.choices.items() for one in some]
         found += [("measures", *pair) for pair in file.measures.items()]
@@ -83,7 +140,13 @@ class Source:
     def _is_enforced(self, name: str) -> bool:
         """Dropping such a name leaves a measure that shares it, to show what the limit held."""
         own = {entry.capacity_of for entry in self.model.inputs.values()}
-        return name in (*own, *self.file.limits, *self.file.costs, *self.file.choices)
+        return name in (
+            *own,
+            *self.file.limits,
+            *self.file.costs,
+            *self.file.revenues,
+            *self.file.choices,
+        )
 
     @property
     def objective(self) -> ObjectiveEntry | None:
@@ -124,6 +187,11 @@ class Source:
             return "--objective" if section == "objective" else f"--measure {name}"
         if section == "objective":
             return f"{self.label}, objective"
+        if (
+            name in self.file.variants.get(self.variant or "", {}).get(section, ())
+            and name not in self.settings
+        ):
+            return f"{self.label}, variants.{self.variant}.{section}.{name}"
         if section == "parameters" and name in self.settings:
             return f"{self.set_by[name]} {name}".strip()
         return f"{self.label}, {section}.{name}"
@@ -139,6 +207,9 @@ class Source:
         measures: Limits | None = None,
         objective: str | Mapping[str, str] | None = None,
     ) -> "Source":
+        drop = (drop,) if isinstance(drop, str) else tuple(drop)
+        change = {"settings": settings, "limits": limits, "drop": drop, "scale": scale}
+        change |= {"set_by": set_by, "measures": measures, "objective": objective}
         numbers, options, whole_units = {}, dict(self.file.options), self.file.whole_units
         period, time_units = self.file.period, dict(self.file.time_units)
         for name, value in (settings or {}).items():
@@ -152,13 +223,12 @@ class Source:
                 elif name.startswith("time_units."):
                     time_units[name.removeprefix("time_units.")] = as_time_unit(value)
                 else:
-                    numbers[name] = as_number(value)
+                    numbers[as_name(name)] = as_number(value)
         keys: dict[str, Any] = {"options": options, "whole_units": whole_units}
         keys |= {"period": period, "time_units": time_units}
         scaled = dict(self.scaled)
         for name, factor in (scale or {}).items():
             scaled[name] = scaled.get(name, 1.0) * factor
-        drop = (drop,) if isinstance(drop, str) else tuple(drop)
         added = _entries(limits or {}, "--limit", LimitEntry, problems)
         watched = _entries(measures or {}, "--measure", CostEntry, problems)
         keys["measures"] = {**self.file.measures, **watched}
@@ -180,11 +250,29 @@ class Source:
             for_this_run=self.for_this_run | fresh,
             scaled=scaled,
             percents=self.percents - numbers.keys() | _percents(settings or {}),
+            changes=(*self.changes, change) if self.origin else (),
         )
+
+    def with_variant(self, variant: str, problems: Problems) -> "Source":
+        """In place of any other, and with this run's changes, unless the variant says otherwise."""
+        origin = self.origin or Origin(self.label, Path(), (), {}, {})
+        keys = self.file.variants.get(variant, {})
+        own = {name for part in keys.values() if isinstance(part, Mapping) for name in part}
+        first = self.changes[0]["settings"] if self.changes else None
+        source = _source_of(origin, first or {}, problems, variant)
+        for change in self.changes:
+            given = (change["settings"] or {}).items()
+            settings = {n: v for n, v in given if n.removeprefix("options.") not in (*own, *keys)}
+            source = source.changed(problems, **{**change, "settings": settings})
+        return source
 
 
 def read_source(
-    case: Any, given: Mapping[str, Any], settings: Mapping[str, Any], problems: Problems
+    case: Any,
+    given: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    problems: Problems,
+    variant: str | None = None,
 ) -> tuple[Source, dict[str, Any]]:
     """Read the files, and hand back the `settings` that are not about reading them.
 
@@ -204,8 +292,26 @@ def read_source(
     for key in set(READING_KEYS) & rest.keys() - parameters.keys():
         value = rest.pop(key)
         raw[key] = int(value) if key.endswith("_row") and str(value).isdecimal() else value
-    _fill_blanks(raw, rest)
+    return _source_of(
+        Origin(label, folder, tuple(paths), raw, given), rest, problems, variant
+    ), rest
+
+
+def _source_of(
+    origin: Origin, settings: Mapping[str, Any], problems: Problems, variant: str | None
+) -> Source:
+    label, folder, paths, given = origin.label, origin.folder, [*origin.paths], origin.given
+    raw = dict(origin.raw)
+    if variant is not None:
+        try:
+            raw = overlaid(raw, variant)
+        except InputError as error:
+            raise InputError(f"{label}, --variant {variant}: {error}") from None
+    parameters = raw["parameters"] if isinstance(raw.get("parameters"), dict) else {}
+    _fill_blanks(raw, settings)
     file, broken = validate(raw, label, problems)
+    for name in file.variants if variant is None else ():
+        _check_variant(f"{label}, variants.{name}", name, raw, problems)
     places = {"items", *(f"tables.{name}" for name in file.tables)}
     places |= {"history"} if file.history and not file.history.columns else set()
 
@@ -214,8 +320,15 @@ def read_source(
         with problems.collect(f"{label}, model"):
             model = load_model(file.model, folder)
             places |= {f"tables.{name}" for name in model.tables}
+    elif file.decisions or "decisions" in broken:
+        model = empty_model()
     elif "model" not in broken:
-        problems.add(f'{label}: the key "model" is missing. `lotwise models` lists the choices.')
+        problems.add(
+            f'{label}: the key "model" is missing. `lotwise models` lists the choices. '
+            "A model of your own starts with [decisions]."
+        )
+    if model and (groups := [entry.group for entry in file.decisions.values() if entry.group]):
+        model = replace(model, grouped_by=tuple(dict.fromkeys(groups)))
     for place in () if {"tables", "history"} & broken else sorted(given.keys() - places):
         problems.add(f"{label} has no [{place}] to read that table.{did_you_mean(place, places)}")
     if file.extend:
@@ -233,7 +346,17 @@ def read_source(
     paths += [script.path for script in (model.script, extend) if script]
     read = tuple(dict.fromkeys(path.absolute() for path in paths))
     source = Source(label, file, model, table, extend, read, frozenset(broken))
-    return replace(source, percents=_percents(parameters), has_items=has_items), rest
+    source = replace(source, variant=variant, origin=origin if file.variants else None)
+    return replace(source, percents=_percents(parameters), has_items=has_items)
+
+
+def _check_variant(place: str, name: str, raw: Mapping[str, Any], problems: Problems) -> None:
+    """Its keys alone, so that a slip shows before the variant is first used."""
+    own, before = Problems(), Problems()
+    validate(dict(raw), place, before)
+    with problems.collect(place):
+        validate(overlaid(raw, name), place, own)
+    problems.add(*(cause for cause in own.found if cause not in before.found))
 
 
 def _read_extend(path: Path) -> Script:

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from lotwise.case.model.components import Components, add_component
+from lotwise.case.model.components import Components
 from lotwise.case.model.extend import extended
-from lotwise.case.model.lowered import LoweredCase, the_objective
+from lotwise.case.model.lowered import LoweredCase
+from lotwise.case.model.stated import the_objective
 from lotwise.clock import tick
-from lotwise.modelling.hints import hints_of, part_of_model
+from lotwise.errors import InputError
+from lotwise.modelling.hints import add_component, hints_of, part_of_model
 from lotwise.modelling.snapshot import Snapshot
 
 __all__ = ["build_base", "build_model", "own_limits", "per_item_components", "the_objective"]
@@ -21,7 +23,7 @@ def build_base(
     case: LoweredCase, rows: np.ndarray | slice = slice(None), *, portable: bool = True
 ) -> Any:
     """The model file's own model for some items, less the limits that the case switches off."""
-    model = case.model.build(case.data(rows, portable=portable))
+    model = case.model_of(rows, portable=portable)
     _remove(model, case.switched_off)
     return model
 
@@ -30,24 +32,51 @@ def build_model(case: LoweredCase, *, whole: bool = True) -> Any:
     """The whole model. `whole=False` leaves out the restriction to whole units and packs."""
     model = build_base(case)
     model.name, hints = case.model.name, hints_of(model)
-    hints.results, hints.built = tuple(case.results), Snapshot(model, hints.inputs)
+    hints.results, hints.built = tuple(case.results), hints.built or Snapshot(model, hints.inputs)
     rules = Components(case, model)
-    rules.add()
+    if not case.from_extend:  # The script may use the rules' parts, unless they use its own.
+        rules.add()
     if whole and case.packs is not None:
         _add_packs(case, model, case.packs)
     if script := case.source.extend:
         model = extended(case, script, model)
-        if case.lowered.extras and (stale := _changed_results(case, model)):
+        _refuse_wider_ranges(case, model)
+        if case.lowered.extras and (stale := changed_results(case, model)):
             model = build_model(case.without_ranges(stale), whole=whole)
             hints_of(model).lapsed += stale
             return model
+        if case.from_extend:
+            (rules := Components(case, model)).add()
         _remove(model, case.source.dropped)
     rules.finish(model)
     return model
 
 
-def _changed_results(case: LoweredCase, model: Any) -> list[str]:
-    """Those with a declared range that `extend` has changed. Kinks and jumps rest on the range."""
+def _refuse_wider_ranges(case: LoweredCase, model: Any) -> None:
+    """The algebra of the case's formulas rests on them."""
+    for name, decision in case.maths.decisions.items():
+        shared = {own: var for var, own in hints_of(model).shared.items()}
+        for entry in model.component(shared.get(name, name)).values():
+            low, high = entry.bounds
+            low, high = -np.inf if low is None else low, np.inf if high is None else high
+            row = slice(None) if name in shared else case.positions[entry.index()]
+            if low < np.min(decision.low[row]) or high > np.max(decision.high[row]):
+                raise InputError(
+                    f"extend widens the range of {name}. Give its range under [decisions]."
+                )
+
+
+def made_by_extend(case: LoweredCase) -> list[str]:
+    """The Vars and Expressions over ITEMS that the script adds."""
+    assert case.source.extend
+    model = build_base(case)
+    before = {part.name for part in per_item_components(model)}
+    model = extended(case, case.source.extend, model)
+    return [part.name for part in per_item_components(model) if part.name not in before]
+
+
+def changed_results(case: LoweredCase, model: Any) -> list[str]:
+    """Those with a declared range that `extend` or `[replace]` has changed. Kinks and jumps rest on the range."""
     built = hints_of(model).built
     ranged = (name for name, result in case.results.items() if result.at_least is not None)
     found = {name: model.component(name) for name in ranged}

@@ -1,6 +1,5 @@
 """A case's lowered rules as components of its Pyomo model."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -13,14 +12,14 @@ from pyomo.core.expr.numeric_expr import ProductExpression
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 
-from lotwise.case.model.lowered import LoweredCase, the_objective
+from lotwise.case.model.lowered import LoweredCase
+from lotwise.case.model.stated import stage, the_objective
 from lotwise.case.model.totals import OwnObjective, unknown_total
 from lotwise.clock import tick
 from lotwise.dag import Memo
 from lotwise.errors import InputError
 from lotwise.modelling.calls import portable_call
-from lotwise.modelling.data import column_param
-from lotwise.modelling.hints import hints_of, part_of_model, report_as
+from lotwise.modelling.hints import add_component, hints_of, part_of_model
 from lotwise.modelling.terms import is_named, objective_terms, signed_parts, value_of
 from lotwise.rules.evaluate import Scope
 from lotwise.rules.lowering import Extra, Rows
@@ -28,23 +27,11 @@ from lotwise.rules.sites import Site
 from lotwise.rules.tree import Expr
 
 
-def add_component(model: Any, name: str, component: Any, prefix: str) -> Any:
-    """Add a component under the user's name, or under `prefix_name` if Pyomo cannot take that."""
-    free = name if name.isidentifier() else f"{prefix}_{re.sub(r'[^0-9A-Za-z]', '_', name)}"
-    while hasattr(model, free) or free.startswith("_"):
-        free = f"{prefix}_{free}"
-    model.add_component(free, component)
-    report_as(component, name)
-    return component
-
-
 class Components:
     """`add` comes before a case's `extend`, and `finish` after it."""
 
     def __init__(self, case: LoweredCase, model: Any) -> None:
         self.case, self.model, self.lowered = case, model, case.lowered
-        inputs = {*case.data(slice(0, 0)).columns, *case.capacities}
-        self._params = {name: model.component(name) for name in (*inputs, *case.results)}
         self._extras: dict[Extra, list[Any]] = {}
         self._charged: list[str] = []
         self._goal = ""
@@ -55,7 +42,9 @@ class Components:
         for extra in lowered.extras:
             self._add_extra(extra)
         for limit in lowered.limits:
-            self._add_rows(limit.rows, limit.stated.labels)
+            constraint = self._add_rows(limit.rows, limit.stated.labels)
+            if limit.stated.structural:
+                part_of_model(constraint)
         # The rows of nested kinks hold the same formulas, so those of one site share them.
         memos: dict[Site, dict[int, Memo]] = {}
         for rows in (*lowered.defining, *lowered.choices):
@@ -80,7 +69,7 @@ class Components:
             name, _, expr = lowered.goal
             self._goal = self._add(name, pyo.Expression(expr=self._number(name, expr)), "goal").name
         elif terms:
-            _charge(the_objective(model), terms)
+            self._charge(the_objective(model))
 
     def finish(self, model: Any) -> None:
         """`model` is what `extend` left, with any terms that it added to the objective."""
@@ -94,9 +83,18 @@ class Components:
             sense = pyo.minimize if lowered.goal[1] > 0 else pyo.maximize
             goal = pyo.Objective(expr=model.component(self._goal), sense=sense)
             self._add("objective", goal, "case")
-            _charge(goal, [model.component(name) for name in self._charged])
+            self._charge(goal)
         if lowered.extras:
             self._start_extras()
+
+    def _side(self, term: Any) -> int:
+        """−1 for a revenue."""
+        return -1 if hints_of(self.model).label(term) in self.lowered.earned else 1
+
+    def _charge(self, objective: Any) -> None:
+        for term in map(self.model.component, self._charged):
+            side = self._side(term) * (1 if objective.is_minimizing() else -1)
+            objective.expr = objective.expr + _signed(side, term)
 
     def _add(self, name: str, component: Any, prefix: str) -> Any:
         add_component(self.model, name, component, prefix)
@@ -164,14 +162,8 @@ class Components:
         return self._totals_across[expr]
 
     def param(self, name: str) -> Any:
-        """A result, or a mutable Param that is made when a rule first uses its name."""
-        if self._params.get(name) is None:
-            if name in self.case.columns:
-                param = column_param(self.model, self.case.columns[name])
-            else:
-                param = pyo.Param(initialize=self.case.scalars[name], mutable=True)
-            self._params[name] = add_component(self.model, name, param, "input")
-        return self._params[name]
+        is_result = name in self.case.results
+        return self.model.component(name) if is_result else self.case.param(self.model, name)
 
     def extra(self, extra: Extra, row: int) -> Any:
         return self._extras[extra][extra.site.slots[row]]
@@ -206,7 +198,9 @@ class Components:
         if not self.lowered.goal:  # `extend` may have wrapped a charge in something else
             found = {part.parent_component().name for _, part in whole if is_charge(part)}
             hidden = (self.model.component(name) for name in self._charged if name not in found)
-            parts[totals.own.name] += [_signed(-own.sign, term) for term in hidden]
+            parts[totals.own.name] += [
+                _signed(-own.sign * self._side(term), term) for term in hidden
+            ]
         for place, name in self.lowered.own_terms:
             if name not in parts:
                 error = unknown_total(name, [totals.own.name, *parts, *totals.declared])
@@ -237,11 +231,6 @@ class Components:
 
 def _signed(sign: float, part: Any) -> Any:
     return part if sign > 0 else -part
-
-
-def _charge(objective: Any, terms: list[Any]) -> None:
-    for term in terms:
-        objective.expr = objective.expr + _signed(1 if objective.is_minimizing() else -1, term)
 
 
 def _value(expr: Any) -> float:
@@ -326,6 +315,9 @@ class _PyomoScope(Scope):
         if key not in self.sums:
             self.sums[key] = self.share(add_up()) if self.share else add_up()
         return self.sums[key]
+
+    def kept(self, value: Any) -> Any:
+        return stage(self.parts.model, value)
 
     def call(self, function: str, value: Any) -> Any:
         return portable_call(function, value, hints_of(self.parts.model).calls)

@@ -8,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 import pyomo.core as pyo
 
-from lotwise.case.columns.bound import Amount, Choice, Limit
-from lotwise.case.columns.checked import CheckedCase
+from lotwise.case.columns.bound import Amount, Choice, Limit, Rule
 from lotwise.case.given.schema import ObjectiveEntry
+from lotwise.case.model.stated import StatedCase, the_objective
 from lotwise.case.model.totals import OwnObjective, Totals
 from lotwise.errors import InputError, Problems
+from lotwise.rules.calculus.expansion import Expanded
 from lotwise.rules.facts import Facts
 from lotwise.rules.formulations import picked
 from lotwise.rules.lowering import Extra, Gain, Lowering, Rows, RuleJump
@@ -50,9 +51,13 @@ class Lowered:
     measures: list[tuple[Amount, Expr]] = field(default_factory=list)
     own_terms: list[tuple[str, str]] = field(default_factory=list)
     """Where a rule takes a total to be the model's, and its name."""
+    earned: frozenset[str] = frozenset()
+    """The charges that are revenues."""
+    expanded: list[tuple[str, Expanded]] = field(default_factory=list)
+    """Each integral and stock that the program holds as algebra, and where it was written."""
 
 
-class LoweredCase(CheckedCase):
+class LoweredCase(StatedCase):
     """A case that lowers its rules once, so that every model of it shares their variables."""
 
     @cached_property
@@ -65,14 +70,21 @@ class LoweredCase(CheckedCase):
         return replace(self, results={**self.results, **lapsed})
 
     def sample_model(self) -> Any:
-        """The model file's own model, for enough items to show each of its terms and limits."""
+        return self.model_of(self._sample_rows())
+
+    def own_sample(self) -> Any:
+        """As the model file builds it, before any decision or replacement of the case."""
+        return self.built_by_file(self.data(self._sample_rows()))
+
+    def _sample_rows(self) -> np.ndarray | slice:
+        """Enough items to show each of the model's terms and limits."""
         if not (self.model.itemwise or self.model.groupwise):
-            return self.model.build(self.data())
+            return slice(None)
         inputs = self.data(slice(0, 0)).columns
         marks = [table.count > 0 for table in self.tables.values()]
         for values in map(self.columns.__getitem__, inputs):
             marks += [~np.isnan(values), np.abs(values) > 0] if values.dtype.kind == "f" else []
-        return self.model.build(self.data(np.unique([0, *map(np.argmax, marks)])))
+        return np.unique([0, *map(np.argmax, marks)])
 
 
 def lower(case: LoweredCase) -> Lowered:
@@ -86,8 +98,11 @@ def lower(case: LoweredCase) -> Lowered:
     totals = None
     if needs_totals:
         own = OwnObjective.of([the_objective(sample)])
-        totals = Totals(own, case.costs, soft, bool(case.goal), bool(case.source.extend))
-    writer, problems = _Writer(Lowered(facts, totals), Lowering(facts)), Problems()
+        totals = Totals(own, case.costs, soft, bool(case.goal), bool(case.source.extend), case.goal)
+    lowered = Lowered(facts, totals, earned=frozenset(c.name for c in case.costs if c.earned))
+    for name, (_, parts) in case.formulas.items() if len(case.items) else ():
+        lowered.expanded += [(case.place_of(name), part) for part in parts]
+    writer, problems = _Writer(case, lowered, Lowering(facts)), Problems()
     for rule in rules:
         writer.lowering.rule = rule.name
         with problems.collect(rule.place):
@@ -102,22 +117,21 @@ def lower(case: LoweredCase) -> Lowered:
             else:
                 writer.measure(rule)
         named = (name for expr in rule.exprs for name in expr.totals())
-        declared = totals.declared if totals else []
+        declared = [*totals.declared, *([case.goal.name] if case.goal else [])] if totals else []
         writer.lowered.own_terms += [(rule.place, n) for n in named if n not in declared]
     problems.raise_any()
     made = writer.lowering
     return replace(writer.lowered, extras=made.extras, defining=made.rows, jumps=made.jumps)
 
 
-def the_objective(model: Any) -> Any:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        raise InputError(f"The model needs one active Objective, and has {len(objectives)}.")
-    return objectives[0]
-
-
 def _range(case: LoweredCase, name: str, model: Any) -> Range:
     """From the declaration and a Var's domain. A bound may differ between items, so it is left."""
+    if name in case.maths.decisions:
+        # One variable of a rule may stand for several items, so all get the widest range.
+        own = case.maths.decisions[name]
+        return Range(
+            float(own.low.min(initial=np.inf)), float(own.high.max(initial=-np.inf))
+        ).above_zero(own.positive)
     declared = case.results[name].at_least
     found = Range(-np.inf if declared is None else declared)
     component = None if model is None else model.component(name)
@@ -132,6 +146,7 @@ def _range(case: LoweredCase, name: str, model: Any) -> Range:
 
 @dataclass
 class _Writer:
+    case: LoweredCase
     lowered: Lowered
     lowering: Lowering
 
@@ -139,8 +154,14 @@ class _Writer:
         totals = self.lowered.totals
         return totals.written_out(expr, inside) if totals else expr
 
+    def _algebra(self, expr: Expr, rule: Rule, *inside: Amount | Limit) -> Expr:
+        """With its totals, integrals and stocks written out."""
+        found, parts = self.case.expansion.of(self._plain(expr, *inside), rule.site)
+        self.lowered.expanded += [(rule.place, part) for part in parts]
+        return found
+
     def _summed(self, amount: Amount, gain: Gain) -> Expr:
-        each = self.lowering.smooth(self._plain(amount.expr, amount), amount.site, gain)
+        each = self.lowering.smooth(self._algebra(amount.expr, amount, amount), amount.site, gain)
         return Expr("across", (each,), value=amount.site)
 
     def _refuse_taken(self, name: str, taken: Sequence[str] = ()) -> None:
@@ -160,13 +181,14 @@ class _Writer:
 
     def cost(self, cost: Amount, charged: bool) -> None:
         if charged:
-            self.lowered.charges.append((cost.name, self._summed(cost, Gain.LOW)))
+            gain = Gain.HIGH if cost.earned else Gain.LOW
+            self.lowered.charges.append((cost.name, self._summed(cost, gain)))
         else:
             self._plain(cost.expr, cost)
 
     def limit(self, limit: Limit) -> None:
         site, inside = limit.site, [limit] if limit.penalty else []
-        sides = [self._plain(side, *inside) for side in (limit.used, limit.capacity)]
+        sides = [self._algebra(side, limit, *inside) for side in (limit.used, limit.capacity)]
         gain = Gain.LOW.times({"<=": 1, ">=": -1, "==": 0}[limit.sense])
         used = self.lowering.smooth(sides[0], site, gain)
         capacity = self.lowering.smooth(sides[1], site, gain.times(-1))
@@ -174,7 +196,7 @@ class _Writer:
         if limit.penalty:
             self._refuse_taken(limit.term)
             penalty = self._penalty(limit, limit.penalty)
-            each = self.lowering.smooth(limit.penalty, site, Gain.BOTH)
+            each = self.lowering.smooth(self._algebra(limit.penalty, limit), site, Gain.BOTH)
             for sign, kind in ((1, "over"), (-1, "under")):
                 if limit.sense in ("==", "<=" if sign > 0 else ">="):
                     high, low = sides[::sign]
@@ -199,12 +221,12 @@ class _Writer:
         return values
 
     def choice(self, choice: Choice) -> None:
-        lowering, site, subject = self.lowering, choice.site, self._plain(choice.subject)
+        lowering, site, subject = self.lowering, choice.site, self._algebra(choice.subject, choice)
         for value in choice.values:
             self.lowered.facts.numbers(value, site)
         nearness = [-op("abs", subject - value) for value in choice.values]
         picks = lowering.one_of("choice", site, nearness)
-        values = [lowering.smooth(value, site, Gain.BOTH) for value in choice.values]
+        values = [lowering.smooth(self._algebra(v, choice), site, Gain.BOTH) for v in choice.values]
         chosen = picked(picks, values)
         subject = lowering.smooth(subject, site, Gain.BOTH)
         self.lowered.choices.append(Rows(f"choices of {choice.name}", site, subject, "==", chosen))

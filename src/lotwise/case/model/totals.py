@@ -42,11 +42,17 @@ class Totals:
     """Whether the case has another objective. Penalties are then part of that one."""
     open_ended: bool
     """Whether `extend` may add terms, which only the whole model shows."""
+    goal: Amount | None = None
     _charges: dict[tuple[Amount | Limit, bool], Expr] = field(default_factory=dict)
 
     @property
     def declared(self) -> list[str]:
         return list(dict.fromkeys([*(c.name for c in self.costs), *(x.term for x in self.soft)]))
+
+    @property
+    def names(self) -> list[str]:
+        goal = [self.goal.name] if self.goal else []
+        return list(dict.fromkeys([self.own.name, *self.own.sides, *self.declared, *goal]))
 
     def written_out(self, expr: Expr, inside: tuple[Amount | Limit, ...] = ()) -> Expr:
         """`expr` with no `total`. `inside` are the rules that it is a part of."""
@@ -76,15 +82,22 @@ class Totals:
             # A soft limit on the cost would otherwise be charged for its own penalty.
             apart = self.replaced or any(isinstance(rule, Limit) for rule in inside)
             rules: list[Amount | Limit] = [*self.costs, *(() if apart else self.soft)]
-            if not (charges := [self.charge(rule, inside) for rule in rules]):
+            charges = [self.charge(rule, inside) for rule in rules]
+            charges = [
+                -c if getattr(r, "earned", False) else c
+                for r, c in zip(rules, charges, strict=True)
+            ]
+            if not charges:
                 return own
             return own + joined(charges) if self.own.sign > 0 else own - joined(charges)
+        if self.goal and name == self.goal.name:
+            return self.charge(self.goal, inside)
         parts = [self.charge(cost, inside) for cost in self.costs if cost.name == name]
         parts += [self.charge(limit, inside) for limit in self.soft if limit.term == name]
         if name in self.own.sides or (self.open_ended and not parts):
             parts.insert(0, own)
         if not parts:
-            raise unknown_total(name, [self.own.name, *self.own.sides, *self.declared])
+            raise unknown_total(name, self.names)
         return joined(parts)
 
 

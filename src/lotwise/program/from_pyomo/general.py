@@ -110,7 +110,7 @@ def compile_model(model: Any) -> Compiled:
         sign,
         "general",
         np.array([label_of(index) or "" for index in indices], dtype=object),
-        variables,
+        {hints.shared.get(name, name): index for name, index in variables.items()},
         results,
         terms,
         tuple(limits),

@@ -111,6 +111,8 @@ class Prototype:
         if table := self.case.tables.get(component.parent_block().name):
             rows = table.first[self.items_of(entry)] + entry.index()[1] - 1
             return table.columns[component.local_name][rows]
+        if name in self.hints.columns:
+            return at_rows(self.hints.columns[name], self.items_of(entry))
         if name not in self.case.model.inputs:
             raise NotItemwiseError(f"the Param {name} is not an input")
         return at_rows(self.case.columns[name], self.items_of(entry))

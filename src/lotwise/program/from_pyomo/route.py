@@ -12,6 +12,7 @@ from lotwise.program.from_pyomo.kinds import NotItemwiseError, traits_of
 from lotwise.program.from_pyomo.prototype import Shared
 from lotwise.program.from_pyomo.rules import with_general_rules
 from lotwise.program.from_pyomo.vector import compile_vector, prototypes_of
+from lotwise.program.starts import with_found_starts
 from lotwise.tolerances import ROUTES_AGREE
 
 ROUTES = ("auto", "vector", "general")
@@ -25,6 +26,11 @@ def compile_case(case: Case, route: str = "auto") -> Compiled:
     """The case's program, without any restriction to whole units."""
     if route not in ROUTES:
         raise InputError(f'unknown route "{route}". The routes are {", ".join(ROUTES)}.')
+    guessed = [name for name, one in case.maths.decisions.items() if one.entry.start is None]
+    return with_found_starts(_by_route(case, route), guessed)
+
+
+def _by_route(case: Case, route: str) -> Compiled:
     try:
         return _by_vector(case, route)
     except NotItemwiseError as reason:
@@ -44,7 +50,8 @@ def _by_vector(case: Case, route: str) -> Compiled:
         raise NotItemwiseError("the model file says neither ITEMWISE nor GROUPWISE")
     if case.source.extend:
         raise NotItemwiseError("extend needs the whole model")
-    if route == "auto" and not case.model.shipped and len(case.items) <= MAX_GENERAL_ITEMS:
+    ours = case.model.shipped or case.model.is_empty
+    if route == "auto" and not ours and len(case.items) <= MAX_GENERAL_ITEMS:
         raise NotItemwiseError(
             f"it is quick for a model file of your own up to {MAX_GENERAL_ITEMS:,} items"
         )
@@ -75,8 +82,9 @@ def _confirm(shared: Shared) -> None:
         options,
         case.switched_off,
         case.ruled,
+        (*case.maths.inputs, *case.maths.results, *case.maths.terms),
     )
-    if key in _agreed or len(case.items) == 1:
+    if key in _agreed or len(case.items) == 1 or case.model.is_empty:
         return
     sample = case.only(_sample(shared))
     vector = compile_vector(prototypes_of(sample))

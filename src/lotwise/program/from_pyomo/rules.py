@@ -16,8 +16,8 @@ from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, Jump, LimitRows
 from lotwise.program.node import Column, Node, Piece, at_rows, call, limit_size, take, variable
+from lotwise.program.starts import started_at
 from lotwise.program.true_values import TrueValues
-from lotwise.program.values import with_sums
 from lotwise.rules.evaluate import Scope
 from lotwise.rules.lowering import Extra, Known, Rows
 from lotwise.rules.sites import Site
@@ -60,7 +60,8 @@ class VectorRules:
             terms = {name: objective}
         self.builder.add_column(_FIRST, objective, sign)
         for name, expr in self.lowered.charges:
-            self.builder.add_column(_FIRST, charge := self.across(expr))
+            charge = _times(-1 if name in self.lowered.earned else 1, self.across(expr))
+            self.builder.add_column(_FIRST, charge)
             earlier = terms[name].pieces if name in terms else ()
             terms[name] = Column(1, (*earlier, *_times(sign, charge).pieces))
         return sign, terms
@@ -68,7 +69,12 @@ class VectorRules:
     def add_limits(self) -> list[LimitRows]:
         lowered, items = self.lowered, self.case.items
         limits = [
-            self._add_rows(limit.rows, limit.stated.labels, _RuleScope(self, limit.rows.site, {}))
+            self._add_rows(
+                limit.rows,
+                limit.stated.labels,
+                _RuleScope(self, limit.rows.site, {}),
+                limit.stated.structural,
+            )
             for limit in lowered.limits
         ]
         # The rows of nested kinks hold the same formulas, so those of one site share a scope.
@@ -132,7 +138,7 @@ class _RuleScope(Scope):
 
     def pieces(self, expr: Expr) -> Iterator[Piece]:
         """(items, formula), for each set of items that have the same formula."""
-        if self.site.per_item and self.kind is None:
+        if self.kind is None and (self.site.per_item or self._is_shared(expr)):
             parts = self._by_kind
         elif test := fold(expr, self._mixed_test, self._tests, self.operands):
             holds = test.values[self.rows] == 1
@@ -143,12 +149,18 @@ class _RuleScope(Scope):
         for part in parts:
             yield from part.pieces(expr)
 
+    def _is_shared(self, expr: Expr) -> bool:
+        """Whether it holds a decision that a group's items share, which any of them can give."""
+        return not self.case.maths.decisions.keys().isdisjoint(expr.free_names())
+
     @cached_property
     def _by_kind(self) -> list["_RuleScope"]:
+        has_row = np.zeros(len(self.site.group), dtype=bool)
+        has_row[self.rows] = True
         return [
             _RuleScope(self.rules, replace(self.site, rows=rows), self.sums, kind)
             for kind in self.rules.kinds
-            if len(rows := kind.members[self.site.slots[kind.members] >= 0])
+            if len(rows := kind.members[has_row[kind.members]])
         ]
 
     def _only(self, chosen: np.ndarray) -> "_RuleScope":
@@ -218,6 +230,9 @@ class _RuleScope(Scope):
             )
         return self.sums[body].pick(group[self.rows])
 
+    def kept(self, value: Any) -> Any:
+        return limit_size(value)
+
     def call(self, function: str, value: Any) -> Any:
         return call(function, value)
 
@@ -244,16 +259,7 @@ def _with_rules(
     rules = TrueValues(lowered, own, list(extras.values()), compiled.results, compiled.own_totals)
     if not extras:
         return replace(compiled, rules=rules)
-    program = compiled.program
-    start = program.start.copy()
-    start[rules.variables] = rules.starts(
-        compiled.settled(np.clip(start, program.lower, program.upper))
-    )
-    if (sums := program.defined_by > 0).any():
-        tick()
-        found = with_sums(program, np.clip(start, program.lower, program.upper)[None])[0]
-        start = np.where(sums & np.isfinite(found), found, start)
-    tick()
+    compiled = started_at(replace(compiled, rules=rules), compiled.program.start)
     soft = {limit.stated.name: limit for limit in lowered.limits if limit.relief}
     defining = {rows.name for rows in lowered.defining}
     limits = tuple(
@@ -264,9 +270,7 @@ def _with_rules(
     )
     return replace(
         compiled,
-        program=replace(program, start=start),
         limits=limits,
-        rules=rules,
         definitions=(*compiled.definitions, rules),
         jumps=(*compiled.jumps, *_jumps(compiled, lowered, extras)),
     )

@@ -103,7 +103,7 @@ def _add_variables(
     for prototype in prototypes:
         for entry, places, index in prototype.add_variables(builder):
             name = entry.parent_component().name
-            found.setdefault(name, []).append((places, index))
+            found.setdefault(prototype.hints.shared.get(name, name), []).append((places, index))
             if name in prototype.hints.runaways:
                 if grouped_by(entry.parent_component()):
                     raise NotItemwiseError(f"may_run_away names {name}, which is of a group")

@@ -9,7 +9,7 @@ import numpy as np
 from lotwise.analysis.check.formula.read import columns_of, figures_in
 from lotwise.analysis.plan.results import Results
 from lotwise.case.case import Case
-from lotwise.rules.evaluate import ColumnScope
+from lotwise.rules.columns import ColumnScope
 from lotwise.rules.tree import Expr
 from lotwise.solving.solution import Optimum, Solution
 from lotwise.solving.tables import term_values

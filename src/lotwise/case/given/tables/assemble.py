@@ -1,6 +1,7 @@
 """Reading a case's tables, and making one row per item of them: join, combine, then history."""
 
 import os
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from lotwise.case.given.tables.item_names import find_name_key, group_input, row
 from lotwise.case.given.tables.items import OWN, ItemTable
 from lotwise.case.given.tables.join import join
 from lotwise.case.given.tables.rows import read_listing
+from lotwise.case.given.variants import texts_in
 from lotwise.errors import InputError, Problems, did_you_mean, nearest
 from lotwise.files.numbers import quote
 from lotwise.files.read import read_table, table_from_frame
@@ -68,7 +70,11 @@ class Assembly:
         return read_table(Path(what), expected=expected, **keys)
 
     def _expected(self) -> set[str]:
-        return {"item", *self.model.inputs, *map(header_key, self.file.columns.values())}
+        found = {"item", *self.model.inputs, *map(header_key, self.file.columns.values())}
+        if self.model.is_empty:  # Its formulas name its inputs.
+            texts = texts_in(self.file.model_dump(exclude={"title", "note", "items"}))
+            found |= set(map(header_key, re.findall(r"[^\W\d]\w*", " ".join(texts))))
+        return found
 
     def _read_items(self) -> Table:
         if (what := self._item_file()) is not None:

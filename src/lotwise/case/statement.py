@@ -1,0 +1,243 @@
+"""Binding a model that a case states or changes: decisions, stocks, `[replace]` and plan columns."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pyomo.core as pyo
+
+from lotwise.case.columns import Columns
+from lotwise.case.columns.bound import Amount, Limit
+from lotwise.case.columns.decisions import read_decision
+from lotwise.case.columns.limits import Binder
+from lotwise.case.columns.maths import Maths
+from lotwise.case.given.schema import CostEntry
+from lotwise.case.model.build import changed_results
+from lotwise.case.model.lowered import LoweredCase
+from lotwise.case.model.stated import the_objective
+from lotwise.case.model.totals import OwnObjective
+from lotwise.errors import InputError, did_you_mean
+from lotwise.modelling.declarations import Result
+from lotwise.rules.tree import OVER_ITEMS, STEPS, Expr, number, phases_of
+
+AnyCase = TypeVar("AnyCase", bound=LoweredCase)
+
+
+class Statement:
+    """`sample` gives the model file's own model, which is built only if it is asked for."""
+
+    def __init__(self, columns: Columns, binder: Binder, sample: Callable[[], Any]) -> None:
+        self.columns, self.binder, self.sample = columns, binder, sample
+        self.source, self.problems = columns.source, columns.problems
+        self.limits: list[Limit] = []
+        """What the model needs in order to mean anything: phases in order, inputs in range."""
+        self.terms: list[Amount] = []
+        decisions, stocks = {}, {}
+        for name, entry in self.source.file.decisions.items():
+            with self.problems.collect(self.source.place("decisions", name)):
+                decisions[name] = read_decision(name, entry, columns, binder.active)
+                binder.used |= dict.fromkeys(decisions[name].names)
+        for name in self.source.file.stock:
+            with self.problems.collect(place := self.source.place("stock", name)):
+                stocks[name] = self._stock(name, place)
+        inputs, results = {}, {}
+        for name, formula in columns.replaced.items():
+            with self.problems.collect(place := self.source.place("replace", name)):
+                if name in self.source.model.inputs:
+                    inputs[name] = self._input(name, place)
+                elif name in binder.results:
+                    results[name] = self._result(name, formula, place)
+                else:
+                    self.terms.append(self._term(name, formula, place))
+        earns = any(section == "revenues" for section, _, _ in self.source.rules())
+        terms = tuple(term.name for term in self.terms)
+        self.maths = Maths(decisions, {}, stocks, inputs, results, terms, earns)
+
+    def _stock(self, name: str, place: str) -> Expr:
+        binder, columns = self.binder, self.columns
+        if name in binder.results or name in (*columns.parameters, *columns.derived):
+            raise InputError(f"the case has {name} already. Give the stock another name.")
+        phases = binder.checked(columns.formulas.stock(name))
+        binder.require_data(phases, place, f"stock.{name}")
+        ends = phases_of(phases)[1]
+        for count, (start, end) in enumerate(zip(ends, ends[1:], strict=False), 1):
+            rule = Expr(">=", (end, start))
+            self.limits.append(
+                binder.requirement(f"phase {count} of {name}", place, rule, structural=True)
+            )
+        return phases
+
+    def _own_formula(self, formula: Expr, place: str, name: str) -> Expr:
+        if formula.has(*OVER_ITEMS, "item", "total"):
+            raise InputError(
+                "an input or a result is worked out for each item alone. For a figure of all "
+                "the items, add a shared decision, and tie it down with a limit."
+            )
+        self.binder.require_data(formula, place, f"replace.{name}")
+        return formula
+
+    def _input(self, name: str, place: str) -> Expr:
+        entry, binder = self.source.model.inputs[name], self.binder
+        if entry.capacity_of:
+            raise InputError(
+                f"a capacity is a number. Write the limit {entry.capacity_of} under [limits]."
+            )
+        if entry.text or entry.same_within:
+            raise InputError(
+                f"{name} is not a figure of each item. Replace the term that it is in."
+            )
+        if name not in binder.macros:
+            raise InputError(())
+        formula = self._own_formula(binder.macros[name], place, name)
+        for end, sense, edge in (
+            ("min", ">=", entry.above),
+            ("min", ">=", entry.at_least),
+            ("max", "<=", entry.at_most),
+        ):
+            if edge is not None:
+                capacity = binder.read(edge) if isinstance(edge, str) else number(edge)
+                rule = Expr(sense, (formula, capacity))
+                self.limits.append(binder.requirement(f"{name}_{end}", place, rule))
+        return formula
+
+    def _result(self, name: str, formula: Expr, place: str) -> Expr:
+        if name in self.source.file.decisions or self.sample().component(name).ctype is pyo.Var:
+            raise InputError(
+                f'{name} is a decision. To tie it down, add the limit "{name} == ...".'
+            )
+        formula = self._own_formula(self.binder.checked(formula), place, name)
+        return formula.substitute({name: Expr("before", value=name)})
+
+    def _term(self, name: str, formula: Expr, place: str) -> Amount:
+        model, own = self.source.model, OwnObjective.of([the_objective(self.sample())])
+        if model.is_empty:
+            raise InputError("this changes a model's own formula, and the case names no model.")
+        if name not in own.sides or self.sample().component(name) is None or name == own.name:
+            known = [*model.inputs, *self.binder.results, *own.sides]
+            hint = did_you_mean(name, known) or f" Its terms are {', '.join(own.sides)}."
+            raise InputError(f'{model.name} has no input, result or term "{name}".{hint}')
+        text = next(t for key, t in self.source.file.replace.items() if key == name)
+        found = self.binder.cost(name, CostEntry(rule=text), place)
+        return replace(found, earned=own.sides[name] * own.sign < 0)
+
+    def columns_of_plan(self) -> dict[str, Amount]:
+        """The derived names that hold a decision, and the replaced inputs."""
+        source, found = self.source, {}
+        for name in (*source.file.derived, *self.maths.inputs) if source.states_maths else ():
+            if name in self.binder.macros and name not in source.file.measures:
+                entry, expr = CostEntry(rule=name), self.binder.macros[name]
+                with self.problems.collect(place := source.place("derived", name)):
+                    found |= {name: one for one in self.binder.measured(name, entry, place, expr)}
+        return found
+
+    def check_use(self, rules: list[Any]) -> None:
+        """A decision that nothing uses has no best value."""
+        exprs = [expr for rule in rules for expr in rule.exprs]
+        exprs += [*self.maths.inputs.values(), *self.maths.results.values()]
+        source, used = self.source, {name for expr in exprs for name in expr.names()}
+        if (
+            source.dropped
+            or source.extend
+            or source.variant
+            or source.settings.keys() & source.file.derived.keys()
+        ):
+            used |= source.words
+        for name in self.maths.decisions.keys() - used:
+            self.problems.add(
+                f"{source.place('decisions', name)}: no cost, revenue or limit uses this decision."
+            )
+        if (
+            source.model.is_empty
+            and not any(isinstance(rule, Amount) for rule in rules)
+            and not source.extend
+        ):
+            self.problems.add(
+                f"{source.label}: the model has no objective. Add [costs] or [revenues]."
+            )
+
+    def note_shared_names(self, costs: list[Amount]) -> Iterator[str]:
+        """Only a name that the model file's text has can be one of its terms."""
+        words = set(re.findall(r"def (\w+)|\.(\w+) =", self.source.model.script.source))
+        alike = [cost for cost in costs if any(cost.name in pair for pair in words)]
+        if not alike or self.source.model.is_empty:
+            return
+        own = OwnObjective.of([the_objective(self.sample())])
+        for cost in alike:
+            if cost.name in own.sides and cost.name not in self.maths.terms:
+                if cost.earned:
+                    self.problems.add(
+                        f"{cost.place}: the model has a term of this name. Choose another."
+                    )
+                yield (
+                    f"{cost.place}: this is added to the model's own {cost.name}. To use it in "
+                    f'place of that, write under [replace]: {cost.name} = "{cost.entry.formulas[0]}".'
+                )
+
+
+def completed(case: AnyCase, needed: list[Limit], shown: Mapping[str, Amount]) -> AnyCase:
+    """With the `needed` limits that a plan could break, and a result or a measure for each of `shown`."""
+    if not len(case.items):
+        return case
+    if case.maths.replaces:
+        case = case.without_ranges(changed_results(case, case.sample_model()))
+    limits = [limit for limit in needed if _may_break(case, limit)]
+    derived = {name: one.expr for name, one in shown.items() if _is_result(case, one)}
+    # A Param may hold a name, but only the model's own parts keep theirs.
+    sample = (
+        replace(case, maths=replace(case.maths, derived={})).sample_model() if derived else None
+    )
+    derived = {name: expr for name, expr in derived.items() if not hasattr(sample, name)}
+    if case.packs is not None and "quantity" not in (*case.results, *derived):
+        raise InputError(
+            f"{case.source.label}, derived.quantity: packs need a figure for each item alone."
+        )
+    return replace(
+        case,
+        limits=(*case.limits, *limits),
+        maths=replace(case.maths, derived=derived),
+        results={**case.results, **{name: Result(name, idle=None) for name in derived}},
+        measures=(*(one for name, one in shown.items() if name not in derived), *case.measures),
+    )
+
+
+def _is_result(case: LoweredCase, figure: Amount) -> bool:
+    """A kink would give the solver a binary that only the report needs, so that is a measure."""
+    alone = (
+        not figure.expr.has(*OVER_ITEMS, "item", "total") and figure.name not in case.maths.inputs
+    )
+    if not (alone and figure.per_item and len(figure.site) == len(case.items)):
+        return False
+    if figure.name == "quantity" and case.packs is not None:
+        return True
+    try:
+        formula, variables = (
+            case.expanded(figure.place, figure.expr)[0],
+            case.expansion.algebra.variables,
+        )
+    except InputError:  # Adaptive integration may still give its value.
+        return False
+    return not any(
+        node.op in STEPS and variables(node.args[0] if node.op == "if" else node)
+        for node in formula.walk()
+    )
+
+
+def _may_break(case: LoweredCase, limit: Limit) -> bool:
+    algebra = case.expansion.algebra
+    sides = (limit.used, limit.capacity)[:: 1 if limit.sense == ">=" else -1]
+    room = algebra.tidy(case.expanded(limit.place, sides[0] - sides[1])[0])
+    if algebra.sign(room) > 0:
+        return False
+    found = algebra.range_of(room)
+    broken = np.broadcast_to(
+        (found.high < 0) | ((found.high == 0) & (found.low < 0)), len(case.items)
+    )
+    if limit.structural and broken.any():
+        who = f' for item "{case.items[np.argmax(broken)]}"' * (not broken.all())
+        raise InputError(
+            f"{limit.place}: the phases are out of order: {limit.name.partition(' of ')[0]} "
+            f"ends before it starts{who}. List them from the earliest to the latest."
+        )
+    return True

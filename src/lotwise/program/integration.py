@@ -1,0 +1,80 @@
+"""The re-check of a case's integrals and stocks at a plan, against adaptive integration."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lotwise import clock
+from lotwise.case.case import Case
+from lotwise.errors import InputError
+from lotwise.program.compiled import Compiled
+from lotwise.rules.calculus.expansion import Expanded
+from lotwise.rules.calculus.quadrature import NODES, TooLargeError
+from lotwise.rules.sites import SiteScope
+from lotwise.tolerances import RULE_AGREES, TINY
+
+
+@dataclass(frozen=True)
+class Agreement:
+    error: float = 0.0
+    """The largest, as a share of the integral of |f| or of the stock's highest level."""
+    place: str = ""
+    """Where that is."""
+    nodes: int = 0
+    """The size of the largest fixed rule; 0 if all are closed forms."""
+    finer: Case | None = None
+    """The case with each rule refined that is too coarse, if that can be done."""
+
+    @property
+    def holds(self) -> bool:
+        return self.error <= RULE_AGREES
+
+
+@clock.no_limit()
+@np.errstate(all="ignore")
+def agreement(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
+    """Raises `InputError` for an integral that diverges at this plan."""
+    parts = case.lowered.expanded
+    if not parts or compiled.rules is None:
+        return Agreement()
+    scope = compiled.rules.scope(x)
+    errors = [_error(scope, place, part, case) for place, part in parts]
+    coarse = [part for (_, part), error in zip(parts, errors, strict=True) if error > RULE_AGREES]
+    finer = None
+    if coarse and all(0 < part.nodes < NODES[-1] for part in coarse):
+        nodes = {part.stated: NODES[NODES.index(part.nodes) + 1] for part in coarse}
+        finer = replace(case, maths=replace(case.maths, nodes={**case.maths.nodes, **nodes}))
+        if not _fits(finer, [part for part in coarse]):
+            finer = None
+    worst = int(np.argmax(errors))
+    return Agreement(errors[worst], parts[worst][0], max(p.nodes for _, p in parts), finer)
+
+
+def _fits(case: Case, parts: list[Expanded]) -> bool:
+    try:
+        for part in parts:
+            case.expansion.whole(part.stated, part.tests)
+    except TooLargeError:
+        return False
+    return True
+
+
+def _error(scope: SiteScope, place: str, part: Expanded, case: Case) -> float:
+    site = part.site
+    for test, holds in part.tests:
+        site = site.only(scope.at(site).values(test) == holds) if len(site) else site
+    if not len(site):
+        return 0.0
+    scope = scope.at(site)
+    exact, found = scope.values(part.stated), scope.values(part.algebra)
+    if (endless := np.isinf(exact) & np.isfinite(found)).any():
+        who = f' for item "{case.items[site.rows[np.argmax(endless)]]}"' * (len(case.items) > 1)
+        raise InputError(
+            f"{place}: an integral diverges{who}, or has a peak too narrow to find. "
+            "Look at its integrand near each end, and for a pole between them."
+        )
+    size = np.fmax(scope.adaptive().sizes.get(part.stated, 0.0), np.abs(exact)) + TINY
+    neither = ~(np.isfinite(exact) | np.isfinite(found))
+    return float(
+        np.where(neither, 0, np.nan_to_num(np.abs(found - exact) / size, nan=np.inf)).max()
+    )

@@ -1,0 +1,95 @@
+"""Starts for the decisions that were given none. A start also sets its variable's scale.
+
+Each decision in turn moves by a constant factor, for all items at once, until the item's part of
+the objective stops falling or one of its own limits breaks. One that never stops stays put.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from lotwise.clock import tick
+from lotwise.program.compiled import Compiled
+from lotwise.program.values import with_sums
+
+FACTOR = 3.0
+MAX_MOVES = 22  # which reach 3e10
+PASSES = 2
+
+
+@np.errstate(all="ignore")
+def started_at(compiled: Compiled, start: np.ndarray) -> Compiled:
+    """With the rules' variables and the sums started to match."""
+    program, rules, start = compiled.program, compiled.rules, start.copy()
+    if rules and len(rules.variables):
+        inside = np.clip(start, program.lower, program.upper)
+        start[rules.variables] = rules.starts(compiled.settled(inside))
+    if (sums := program.defined_by > 0).any():
+        tick()
+        found = with_sums(program, np.clip(start, program.lower, program.upper)[None])[0]
+        start = np.where(sums & np.isfinite(found), found, start)
+    tick()
+    return replace(compiled, program=replace(program, start=start))
+
+
+@np.errstate(all="ignore")
+def with_found_starts(compiled: Compiled, names: Collection[str]) -> Compiled:
+    families = [compiled.variables[name] for name in names if name in compiled.variables]
+    if not families:
+        return compiled
+    program, x = compiled.program, compiled.program.start
+    # The times of one cycle may only be able to move together.
+    times = [
+        index
+        for index in families
+        if np.isinf(program.upper[index]).all() and program.owner[index[0]] >= 0
+    ]
+    families += [np.concatenate(times)] * (len(times) > 1)
+    for index in families * (PASSES if families[1:] else 1):
+        for factor in (FACTOR, 1 / FACTOR):
+            x = _walked(compiled, x, index, factor)
+    return started_at(compiled, x)
+
+
+def _walked(compiled: Compiled, x: np.ndarray, index: np.ndarray, factor: float) -> np.ndarray:
+    program = compiled.program
+    shared = program.owner[index[0]] < 0
+    mover = np.zeros_like(index) if shared else program.owner[index]
+    best, (value, excess) = x, _merits(compiled, x, shared)
+    moving = np.ones(len(value), dtype=bool)
+    for _ in range(MAX_MOVES):
+        tick()
+        trial = best.copy()
+        trial[index] *= np.where(moving[mover], factor, 1.0)
+        outside = (trial[index] < program.lower[index]) | (trial[index] > program.upper[index])
+        found, over = _merits(compiled, trial, shared)
+        better = ((found < value) & (over <= excess)) | (over < excess) | np.isnan(value)
+        moving &= better & (np.bincount(mover, outside, len(value)) == 0)
+        if not moving.any():
+            break
+        best = best.copy()
+        best[index] = np.where(moving[mover], trial[index], best[index])
+        value, excess = np.where(moving, found, value), np.where(moving, over, excess)
+    best = best.copy()
+    best[index] = np.where(moving[mover] | np.isnan(value[mover]), x[index], best[index])
+    return best
+
+
+def _merits(compiled: Compiled, x: np.ndarray, shared: bool) -> tuple[np.ndarray, np.ndarray]:
+    """For each item, or for all as one: the objective, and by how much its own limits are passed."""
+    program, layout = compiled.program, compiled.program.evaluator
+    point = program.at(program.complete(compiled.settled(x)))
+    size = 1 if shared else len(compiled.items)
+    owner = np.zeros_like(layout.jac_col) if shared else program.owner[layout.jac_col]
+    first, last = np.full(program.rows, size), np.full(program.rows, -1)
+    np.minimum.at(first, layout.jac_row, np.where(owner < 0, size, owner))
+    np.maximum.at(last, layout.jac_row, owner)
+    own = (first == last) & ~program.equal & (np.arange(program.rows) > 0)
+    passed = np.maximum(np.nan_to_num(point.values[own] / point.magnitudes[own]), 0)
+    # A part counts for the last item that it holds a variable of.
+    holders = [program.owner[term.cols].max(axis=1) for term in layout.terms]
+    holder = np.concatenate([np.empty(0, dtype=np.intp), *holders]) * (not shared)
+    counted = (layout.part_row == 0) & (holder >= 0)
+    value = np.bincount(holder[counted], point.parts[counted], size)
+    return np.where(np.isfinite(value), value, np.nan), np.bincount(first[own], passed, size)

@@ -1,0 +1,1 @@
+"""Integrals, derivatives, series and stock equations: as algebra, and by adaptive integration."""

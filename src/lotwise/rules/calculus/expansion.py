@@ -1,0 +1,110 @@
+"""A formula with its integrals, derivatives, series and stocks written out as plain algebra."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from lotwise.dag import fold
+from lotwise.rules.calculus.algebra import CURVED, Algebra
+from lotwise.rules.calculus.derivatives import derivative, series
+from lotwise.rules.calculus.integrals import Integrals
+from lotwise.rules.calculus.pieces import Order
+from lotwise.rules.calculus.quadrature import NODES, Quadrature
+from lotwise.rules.calculus.stocks import Curve
+from lotwise.rules.tree import CALCULUS, OVER_ITEMS, Expr, phases_of
+
+
+@dataclass(frozen=True, eq=False)
+class Expanded:
+    """One outermost integral, derivative, series or level, and the algebra that stands for it."""
+
+    stated: Expr
+    algebra: Expr
+    nodes: int
+    """The size of its fixed rule; 0 for a closed form."""
+    site: Any
+    tests: tuple[tuple[Expr, bool], ...]
+    """The sides of the `if`s around it, outside which its value does not count."""
+
+
+@dataclass
+class Expansion:
+    algebra: Algebra
+    nodes: Mapping[Expr, int] = field(default_factory=dict)
+    """The size of each rule that has been refined."""
+    _curves: dict[tuple[Expr, int], tuple[Curve, bool]] = field(default_factory=dict)
+    _done: dict[tuple, tuple[Expr, int]] = field(default_factory=dict)
+
+    def of(self, expr: Expr, site: Any = None) -> tuple[Expr, list[Expanded]]:
+        """A formula with no calculus in it stays just as it is."""
+        if not expr.has(*CALCULUS):
+            return expr, []
+        parts: list[Expanded] = []
+        found = self.algebra.tidy(self._outside(expr, site, (), parts), CURVED)
+        return _plain(found), parts
+
+    def _outside(self, expr: Expr, site: Any, tests: tuple, parts: list[Expanded]) -> Expr:
+        def written(node: Expr, args: list[Expr]) -> Expr:
+            if node.op in CALCULUS:
+                found, nodes = self.whole(node, tests)
+                parts.append(Expanded(node, _plain(found), nodes, site, tests))
+                return found
+            if node.op in OVER_ITEMS:
+                inside = node.value if node.op == "across" else site and site.members
+                return node.with_args([self._outside(node.args[0], inside, (), parts)])
+            if node.op == "if":
+                test = node.args[0]
+                sides = ((), ((test, True),), ((test, False),))
+                pairs = zip(node.args, sides, strict=True)
+                args = [self._outside(arg, site, (*tests, *side), parts) for arg, side in pairs]
+            return node.with_args(args)
+
+        apart = (*CALCULUS, *OVER_ITEMS, "if")
+        return fold(expr, written, operands=lambda node: () if node.op in apart else node.args)
+
+    def whole(self, node: Expr, tests: tuple) -> tuple[Expr, int]:
+        """One outermost node, and the size of its rule."""
+        count = self.nodes.get(node, NODES[0])
+        if (key := (node, tests, count)) not in self._done:
+            integrals = Integrals(Quadrature(self.algebra, count))
+            order = Order(self.algebra)
+            for stock in (part for part in node.walk() if part.op == "phases"):
+                if not any(end.has(*CALCULUS) for end in phases_of(stock)[1]):
+                    order = order.with_ends(phases_of(stock)[1])
+            for test, holds in tests:
+                order = order if test.has(*CALCULUS) else order.where(test, holds)
+            found = integrals.spelt(self._inside(node, integrals, order))
+            self._done[key] = found, count * integrals.rule.used
+        return self._done[key]
+
+    def _inside(self, expr: Expr, integrals: Integrals, order: Order) -> Expr:
+        algebra = self.algebra
+
+        def written(node: Expr, args: list[Expr]) -> Expr:
+            match node.op:
+                case "integral":
+                    return integrals.of(order, args[0], Expr("bound", value=node.value), *args[1:])
+                case "at":
+                    return algebra.at(args[0], Expr("bound", value=node.value), args[1])
+                case "diff":
+                    return derivative(algebra, *args)
+                case "series":
+                    return series(algebra, args[0], args[1], node.value)
+                case "stock":
+                    return self._curve(node.args[1], integrals).at(order, args[0])
+            return node.with_args(args)
+
+        return fold(expr, written, operands=lambda n: n.args[:1] if n.op == "stock" else n.args)
+
+    def _curve(self, phases: Expr, integrals: Integrals) -> Curve:
+        if (key := (phases, integrals.rule.count)) not in self._curves:
+            own, order = Integrals(Quadrature(self.algebra, key[1])), Order(self.algebra)
+            curve = Curve(own, order, self._inside(phases, own, order))
+            self._curves[key] = curve, own.rule.used
+        curve, by_rule = self._curves[key]
+        integrals.rule.used |= by_rule
+        return curve
+
+
+def _plain(expr: Expr) -> Expr:
+    return fold(expr, lambda node, args: args[0] if node.op == "rule" else node.with_args(args))
