@@ -120,6 +120,8 @@ class Compiled:
     """None for a Pyomo model that came without a case."""
     pyomo_rows: Mapping[int, Any] = field(default_factory=dict, kw_only=True)
     """On the general route, the Pyomo constraint behind each row that has one."""
+    pyomo_names: Mapping[int, str] = field(default_factory=dict, kw_only=True)
+    """The names of the `pyomo_variables` of no item. Pyomo forgets them with the model."""
     jumps: tuple[Jump, ...] = field(default=(), kw_only=True)
     """Those of rules and of Pyomo's own functions. A model file's are among the `definitions`."""
     operands: tuple[Column, ...] = field(default=(), kw_only=True)
@@ -151,6 +153,12 @@ class Compiled:
         for definition in self.definitions:
             found[definition.variables] = True
         return found
+
+    @cached_property
+    def decisions(self) -> dict[str, np.ndarray]:
+        """`variables`, without those that follow from the others."""
+        free = {name: index[~self.follows[index]] for name, index in self.variables.items()}
+        return {name: index for name, index in free.items() if len(index)}
 
     @np.errstate(all="ignore")
     def settled(self, x: np.ndarray) -> np.ndarray:
@@ -188,6 +196,6 @@ class Compiled:
         """Its name, and its item if it has one."""
         owner = self.program.owner[index]
         item = str(self.items[owner]) if owner >= 0 else None
-        if item is None and index < len(self.pyomo_variables):
-            return self.pyomo_variables[index].name, None
+        if index in self.pyomo_names:
+            return self.pyomo_names[index], None
         return next((n for n, found in self.variables.items() if index in found), "a sum"), item

@@ -105,8 +105,10 @@ def compile_model(model: Any) -> Compiled:
         )
         behind.update(zip(limits[-1].rows.tolist(), limit.entries, strict=False))
     limits[own:] = [replace(limit, defining=True) for limit in limits[own:]]
+    program = builder.finish()
+    unowned = np.flatnonzero(program.owner[: len(entries)] < 0).tolist()
     return Compiled(
-        builder.finish(),
+        program,
         sign,
         "general",
         np.array([label_of(index) or "" for index in indices], dtype=object),
@@ -119,6 +121,7 @@ def compile_model(model: Any) -> Compiled:
         (*definitions, *switches.definitions),
         own_totals=own_totals,
         pyomo_rows=behind,
+        pyomo_names={j: entries[j].name for j in unowned},
         jumps=tuple(switches.jumps({limit.name: limit.rows for limit in limits[own:]})),
         operands=operands,
     )
