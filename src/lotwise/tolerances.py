@@ -67,6 +67,9 @@ PAST_STEP = 1e-6
 """How far a plan must pass a jump to count as past it, since no solver takes a strict limit."""
 ON_STEP_EDGES = (ON_STEP * (1 - 1e-3), ON_STEP * (1 + 1e-3))
 """Where the two sides of a jump end if they have no margin: apart by more than `ROUNDING`."""
+SIDES_MEET = 1e-6
+"""The two sides of an `if` meet if they differ by less, as a share of their size: above what the
+root of a rounding error or a numerical integral leaves."""
 LARGE_COUNT = 1e6
 """From here a count may reach 1/(2·ON_STEP), where every value is on some whole number."""
 AS_REPORTED = 1e-7

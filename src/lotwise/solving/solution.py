@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from lotwise.case.case import Case
+    from lotwise.program.branches import Branch
     from lotwise.program.compiled import Compiled
 
 LIMIT_KEYS = ("name", "group", "sense", "used", "capacity", "slack", "binding", "shadow_price")
@@ -109,6 +110,15 @@ class Solution(Answer):
     def limits(self) -> "pd.DataFrame":
         """A row for each limit, or for each of its groups or items."""
         return frame(self.limit_columns or dict.fromkeys(LIMIT_KEYS, np.empty(0)))
+
+    @cached_property
+    def branches(self) -> "tuple[Branch, ...]":
+        """For each `if` on a decision: the side that the plan takes, and whether the sides meet."""
+        from lotwise.program.branches import branches_at
+
+        if not (self.case and self.optimum):
+            return ()
+        return branches_at(self.case, self.optimum.compiled, self.optimum.x)
 
     def shadow_price(self, name: str, group: str | None = None) -> float:
         """The price of a limit that is one row, or of one group or item of it."""

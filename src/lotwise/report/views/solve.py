@@ -12,6 +12,7 @@ from lotwise.report.aim import Aim, item_stakes
 from lotwise.report.document import Document
 from lotwise.report.output import HEADLINE
 from lotwise.report.records import Records
+from lotwise.report.views.branches import branch_sentences
 from lotwise.report.views.current import current_json, current_sentences, side_by_side
 from lotwise.report.views.measures import measures_table, own_sentences, own_table
 from lotwise.solving.solution import Solution
@@ -45,6 +46,7 @@ def as_json(solution: Solution) -> dict[str, Any]:
         "measures": dict(solution.measures),
         "items": Records(solution.item_columns),
         "limits": Records(solution.limit_columns),
+        "branches": [asdict(branch) for branch in solution.branches],
         "conflict": list(solution.conflict),
         "moves": [asdict(move) for move in solution.moves],
         "runaway": solution.runaway,
@@ -74,12 +76,13 @@ def document(solution: Solution) -> Document:
     lead = [*today, f"{UNPROVEN if unproven else PROOFS[str(solution.proof)]}: {value}."]
     lead += [*aim.definition, *own_sentences(case, solution.totals)]
     lead += [solution.message] if solution.proof != "convex" or not solution.optimum else []
+    lead += [*_passed_sentences(solution), *binding_sentences(solution)]
     plan = plan_table(solution)
     compared = [side_by_side(solution)] if solution.current else []
     plans = {**({"today": solution.current.plan} if solution.current else {}), "value": solution}
     return Document(
         title,
-        [*lead, *_passed_sentences(solution), *binding_sentences(solution), *solution.notes],
+        [*lead, *branch_sentences(solution.branches), *solution.notes],
         [
             *compared,
             plan,
