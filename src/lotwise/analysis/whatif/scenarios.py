@@ -94,6 +94,8 @@ class Point:
     gap: float | None = None
     methods: Mapping[str, "Point"] = field(default_factory=dict)
     """Each method's plan here, "feasible" or else "infeasible" with no figures."""
+    decisions: tuple[str, ...] = ()
+    """The columns of `plan` that are variables of the model."""
 
     @property
     def values(self) -> Mapping[str, Any]:
@@ -121,6 +123,8 @@ class Chain:
         except SolverError as error:
             return Point(scenario, "failed", str(error))
         fresh = [note for note in case.notes if note not in self.case.notes]
+        plan = solution.item_columns if len(case.all_items) <= MOST_ROWS else {}
+        variables = solution.optimum.compiled.decisions if plan and solution.optimum else {}
         return Point(
             scenario,
             solution.status,
@@ -131,13 +135,14 @@ class Chain:
             dict(solution.terms),
             {use.key: use for use in _limit_uses(_limits_of(solution))},
             solution.conflict,
-            solution.item_columns if len(case.all_items) <= MOST_ROWS else {},
+            plan,
             (*fresh, *solution.notes),
             solution.totals,
             solution.measures,
             solution.bound,
             solution.gap,
             _by_methods(case, scenario) if scenario.with_methods and len(case.items) else {},
+            tuple(name for name in plan if name in variables),
         )
 
     def _solution(self, case: Case) -> Solution:

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 PROBE_WORK = 100_000  # items × further solves that finding the switches may take
 MOST_PROBES = 100
+RESULT_MARK = " (result)"  # after the name of a result that another column has
 
 
 @dataclass(frozen=True)
@@ -59,15 +60,37 @@ class Sweep(Answer):
 
     @property
     def points(self) -> "pd.DataFrame":
-        """A row for each point: swept values, status, proof, objective, measures, message."""
-        return frame(
-            [
-                beside(
-                    p, outcome(p) | self.figures(p) | self.by_methods(p) | {"message": p.message}
-                )
-                for p in self.runs
-            ]
-        )
+        """A row for each point: swept values, status, proof, objective, measures, message.
+
+        A case of one item also has its plan there, after the objective.
+        """
+        return frame([beside(p, self.cells(p) | {"message": p.message}) for p in self.runs])
+
+    def cells(self, point: Point) -> dict[str, Any]:
+        return outcome(point) | self.results(point) | self.figures(point) | self.by_methods(point)
+
+    @cached_property
+    def decisions(self) -> list[str]:
+        """The results that are variables of the model."""
+        return list(dict.fromkeys(name for point in self.runs for name in point.decisions))
+
+    @cached_property
+    def planned(self) -> dict[str, str]:
+        """For a case of one item, each result's column title and its name, the decisions first."""
+        if len(self.case.all_items) != 1:
+            return {}
+        first = self.runs[0]
+        others = outcome(first) | self.figures(first) | self.by_methods(first) | {"message": ""}
+        taken = beside(first, others)
+        names = [*self.decisions, *(name for p in self.runs for name in p.plan if name != "item")]
+        return {name + RESULT_MARK * (name in taken): name for name in names}
+
+    def results(self, point: Point) -> dict[str, float]:
+        """The plan of a case of one item. NaN without a plan."""
+        return {
+            title: float(point.plan[name][0]) if name in point.plan else math.nan
+            for title, name in self.planned.items()
+        }
 
     @cached_property
     def watched(self) -> dict[str, tuple[str, str | None]]:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from lotwise.analysis.whatif.scenarios import LimitKey, Point
-from lotwise.analysis.whatif.sweep import Axis, Sweep, beside, lines_along, main_axis, outcome
+from lotwise.analysis.whatif.sweep import RESULT_MARK, Axis, Sweep, beside, lines_along, main_axis
 from lotwise.analysis.whatif.switches import Switch
 from lotwise.exhibits import Bars, Chart, Picture, Series, Table
 from lotwise.report.aim import Aim
-from lotwise.report.document import Document
+from lotwise.report.document import Document, cell_text
 from lotwise.report.views import whatif as words
 from lotwise.text import listed, number
 from lotwise.tolerances import CLEARLY_BETTER
@@ -22,6 +22,7 @@ Along = Callable[[Sequence[Point]], Any]
 MOST_POINTS = 30
 MOST_PRICES = 4
 MOST_LINES = 8
+WIDTH = 80  # of a terminal
 MOST_FIGURES = 4  # in the terminal, and as pictures
 
 
@@ -222,6 +223,7 @@ def _overview(sweep: Sweep) -> Table:
     cells[what] = [np.nan if point.objective is None else point.objective for point in points]
     for name in sweep.methods:
         cells[f"by {name}"] = np.array([point.by(name).objective for point in points], dtype=float)
+    objectives = dict(cells)
     figures = [sweep.figures(point) for point in points]
     for title in (shown := _main_figures(sweep)):
         cells[title + " " * (title in cells)] = [one[title] for one in figures]
@@ -233,15 +235,43 @@ def _overview(sweep: Sweep) -> Table:
         ]
         for axis in sweep.axes
     }
+    results, complete = _result_columns(sweep, points, values | cells)
     notes = ["A price is the gain per unit by which the limit is loosened."] * bool(keys)
     if total > MOST_POINTS:
         notes.append(f"Showing {MOST_POINTS} of the {total:,} points.")
     if total > MOST_POINTS or len(keys) > MOST_PRICES:
         notes.append("--out FILE.xlsx or --json has every point and limit.")
+    elif not complete:
+        notes.append("--out FILE.xlsx or --json has every result.")
     tabled = {name for name, _ in sweep.watched.values()}
     if len(shown) < len(figures[0]) or any(p.measures.keys() - tabled for p in points):
         notes.append("--json has every measure.")
-    return Table("Sweep", values | cells, note=" ".join(notes))
+    return Table("Sweep", values | objectives | results | cells, note=" ".join(notes))
+
+
+def _result_columns(
+    sweep: Sweep, points: Sequence[Point], others: Mapping[str, Any]
+) -> tuple[dict[str, Any], bool]:
+    """The decisions, then the results that fit beside the others; and whether that is all."""
+    room = WIDTH - sum(_width(*column) for column in others.items())
+    rows = [sweep.results(point) for point in points]
+    columns: dict[str, Any] = {}
+    for title, name in sweep.planned.items():
+        values = np.array([row[title] for row in rows])
+        if np.isnan(values).all():
+            continue
+        header = title + RESULT_MARK * (title in others)
+        room -= _width(header, values)
+        if room < 0 and name not in sweep.decisions:
+            return columns, False
+        columns[header] = values
+    return columns, True
+
+
+def _width(header: str, values: Any) -> int:
+    """With the gap to the next column. A header wraps at its spaces."""
+    texts = [cell_text(Table("", {}), header, value) for value in values]
+    return 2 + max(map(len, [*header.split(), *texts]))
 
 
 def _points_table(sweep: Sweep, changes: list[str]) -> Table:
@@ -249,9 +279,7 @@ def _points_table(sweep: Sweep, changes: list[str]) -> Table:
     rows = [
         beside(
             point,
-            outcome(point)
-            | sweep.figures(point)
-            | sweep.by_methods(point)
+            sweep.cells(point)
             | {name: column[row] for name, column in limits.items()}
             | {"message": "" if point.status == "optimal" else point.message},
         )
