@@ -24,9 +24,10 @@ _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
 @lru_cache(maxsize=4096)
-def header_key(header: str) -> str:
+def header_key(header: str, *, keep_case: bool = False) -> str:
     """The name that a header goes by: `Order Cost ($)` is `order_cost`."""
-    whole = bare = unicodedata.normalize("NFKC", header).lower()
+    whole = unicodedata.normalize("NFKC", header)
+    whole = bare = whole if keep_case else whole.lower()
     for _ in range(3):  # units nest, as in ($/(unit·year))
         bare = _UNIT.sub(" ", bare)
     return _join_words(bare) or _join_words(whole)

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.files.column import cell_text
 from lotwise.files.numbers import quote
 from lotwise.files.read import read_table, table_from_frame
-from lotwise.files.table import Table
+from lotwise.files.table import Table, header_key
 from lotwise.program.compiled import Compiled
 from lotwise.solving.solution import Solution
 from lotwise.text import listed
@@ -74,7 +74,8 @@ def read_cells(case: Case, compiled: Compiled, plan: Any) -> Cells:
         table = _read_file(Path(plan), [*headers, *names], file.decimal)
     else:
         table = table_from_frame(_as_columns(plan, [*names, *loose]), LABEL)
-    keys = {name: key for name in names if (key := table.find(name))}
+    found = _match(table, [*names, *loose], [measure.name for measure in case.measures])
+    keys = {name: found[name] for name in names if name in found}
     if not keys:
         spelt = (key.rpartition("_")[2].replace("qty", "quantity") for key in table.headers)
         hint = next(
@@ -95,15 +96,15 @@ def read_cells(case: Case, compiled: Compiled, plan: Any) -> Cells:
     shared = {}
     for name in loose:
         with problems.collect():
-            if key := table.find(name):
-                shared[name] = _one_number(table, key)
+            if name in found:
+                shared[name] = _one_number(table, found[name])
     problems.raise_any()
 
     if paths and not name_key and len(table) > 1:
         notes.append(
             f"{table.source} has no column item, so its rows are taken in the case's order."
         )
-    used = {name_key, *keys.values(), *map(table.find, shared)}
+    used = {name_key, *found.values()}
     if unused := [quote(header) for key, header in table.headers.items() if key not in used]:
         notes.append(f"{table.source}: not a decision, so not used: {listed(unused)}.")
     values = np.array([table.numbers(key)[rows] for key in keys.values()])
@@ -120,6 +121,27 @@ def read_cells(case: Case, compiled: Compiled, plan: Any) -> Cells:
         paths,
     )
     return replace(cells, shared={**_decided(cells, compiled), **shared})
+
+
+def _match(table: Table, names: list[str], others: Sequence[str] = ()) -> dict[str, str]:
+    """The column of each name that has one. `others` are names that a plan may hold besides.
+
+    A header's case counts only where it tells two names apart, such as T and t.
+    """
+    known, found = {*names, *others}, {}
+    alike = Counter(map(header_key, known))
+    for name in names:
+        spelt = name
+        if alike[header_key(name)] > 1 and name not in table.headers.values():
+            wanted = header_key(name, keep_case=True)
+            same = [h for h in table.headers.values() if header_key(h, keep_case=True) == wanted]
+            if not same:
+                continue
+            spelt = name if same[1:] else same[0]  # `find` refuses a name that fits two columns
+        key = table.find(spelt)
+        if key and table.headers[key] not in known - {name}:
+            found[name] = key
+    return found
 
 
 @np.errstate(all="ignore")
@@ -149,7 +171,7 @@ def _read_file(path: Path, expected: list[str], decimal: str | None) -> Table:
 
 
 def _unreadable(table: Table, names: list[str]) -> bool:
-    keys = filter(None, map(table.find, names))
+    keys = _match(table, names).values()
     return any(table.is_numeric(key) and table.parse(key)[2] for key in keys if key != "item")
 
 
