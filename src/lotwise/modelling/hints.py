@@ -60,6 +60,8 @@ class Hints:
     """The decisions that were given no start."""
     stages: str | None = None
     """The Expression that holds the inner values of Runge-Kutta steps."""
+    steps: list[tuple[Any, Any, list[Any]]] = field(default_factory=list)
+    """The level that each of those steps ends at, its equation, and its arguments."""
 
     def label(self, component: Any) -> str:
         return self.labels.get(component.name, str(component.name))

@@ -17,11 +17,11 @@ from lotwise.program.compiled import Compiled
 from lotwise.program.true_values import TrueValues
 from lotwise.rules.formulations import decision_margin, threshold_margin
 from lotwise.rules.sites import Site, SiteScope
-from lotwise.rules.tree import OVER_ITEMS, ROUNDINGS, Expr, number
+from lotwise.rules.tree import CALCULUS, OVER_ITEMS, ROUNDINGS, Expr, number
 from lotwise.tolerances import ROUNDING, SIDES_MEET
 
 # An `if` under these has no one value at a plan, or belongs to another rule.
-NOT_SEARCHED = ("integral", "diff", "series", "stock", "across")
+NOT_SEARCHED = (*CALCULUS, "across")
 LOGIC = ("and", "or", "not")
 MAX_DECISIONS_TRIED = 8
 MAX_SECANT_STEPS = 20

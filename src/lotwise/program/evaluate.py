@@ -17,20 +17,30 @@ MIN_SHARED_ENTRIES = 100_000  # below this, a second copy of an array does not m
 
 
 def instantiate(
-    form: tuple, x: Any, p: Any, call: Callable[[str, Any], Any], done: dict[int, Any] | None = None
+    form: tuple,
+    x: Any,
+    p: Any,
+    call: Callable[[str, Any], Any],
+    done: dict[int, Any] | None = None,
+    kept: Callable[[Any], Any] = lambda value: value,
 ) -> Any:
-    """A form as an expression in `x[slot]` and `p[slot]`, of any library that has operators."""
+    """A form as an expression in `x[slot]` and `p[slot]`, of any library that has operators.
+
+    `kept` is given each inner value of a Runge-Kutta step, which is used many times over.
+    """
     op, done = form[0], {} if done is None else done
     if op in ("x", "p", "k"):
         return form[1] if op == "k" else (x if op == "x" else p)[form[1]]
     if id(form) not in done:
-        args = [instantiate(arg, x, p, call, done) for arg in form[1:]]
+        args = [instantiate(arg, x, p, call, done, kept) for arg in form[1:]]
         if op in ("add", "convex"):
             done[id(form)] = sum(args[1:], args[0])
         elif op in ("mul", "pow"):
             done[id(form)] = args[0] * args[1] if op == "mul" else args[0] ** args[1]
-        else:
+        elif isinstance(op, str):
             done[id(form)] = call(op, args[0])
+        else:
+            done[id(form)] = op.step(args, call, kept)
     return done[id(form)]
 
 

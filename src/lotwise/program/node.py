@@ -14,6 +14,7 @@ import numpy as np
 
 from lotwise.clock import tick
 from lotwise.functions import FUNCTIONS
+from lotwise.rules.calculus.quadrature import Equation
 from lotwise.tolerances import EPSILON
 
 Operand: TypeAlias = Any  # a Node, a number, or an array with a number per element
@@ -78,7 +79,7 @@ class Column:
 
 
 class Node:
-    """`op` is "var", "total", "add", "mul", "pow", "convex" or a function's name.
+    """`op` is "var", "total", "add", "mul", "pow", "convex", a function's name, or an `Equation`.
 
     A "var" is x[index], a "total" is column[index], and "convex" marks an argument that the
     model file declares convex. Arithmetic on data alone gives arrays, not nodes (constant folding).
@@ -88,7 +89,7 @@ class Node:
     __array_ufunc__ = None  # so that NumPy leaves array * node to `__rmul__`
 
     def __init__(
-        self, op: str, args: tuple[Operand, ...], index: Any = None, column: Any = None
+        self, op: Any, args: tuple[Operand, ...], index: Any = None, column: Any = None
     ) -> None:
         self.op, self.args, self.index, self.column = op, args, index, column
         depth, tree_size = 0 if column is None else column.depth, 1
@@ -142,6 +143,13 @@ def call(function: str, operand: Operand) -> Operand:
     return Node(function, (operand,)) if isinstance(operand, Node) else record.values(operand)
 
 
+def advanced(equation: Equation, values: Sequence[Operand]) -> Operand:
+    """One Runge-Kutta step."""
+    if any(isinstance(value, Node) for value in values):
+        return Node(equation, tuple(values))
+    return equation.step(values, call)
+
+
 def walk(
     roots: Iterable[Operand], skip: Callable[[Node], bool] = lambda _: False, *, sums: bool = True
 ) -> Iterator[Node]:
@@ -179,7 +187,7 @@ def _value(node: Node, x: np.ndarray, memo: dict[int, Any]) -> Any:
             return args[0] * args[1]
         case "pow":
             return args[0] ** args[1]
-    return call(node.op, args[0])
+    return advanced(node.op, args) if isinstance(node.op, Equation) else call(node.op, args[0])
 
 
 def add(args: Sequence[Operand]) -> Operand:

@@ -54,9 +54,9 @@ class Scope:
         """An integral, a derivative, a series or a stock's level."""
         raise NotImplementedError
 
-    def kept(self, value: Any) -> Any:
-        """A value that is used many times over, as a Runge-Kutta stage is."""
-        return value
+    def advance(self, equation: Any, values: list[Any]) -> Any:
+        """One Runge-Kutta step."""
+        return equation.step(values, self.call)
 
     def tolerance(self, expr: Expr) -> float:
         """How near to a jump of this form a figure counts as on it."""
@@ -93,7 +93,7 @@ class Scope:
             case "shadow":
                 return self.shadow(expr.value)
             case "advance":
-                return expr.value.step(self, values)
+                return self.advance(expr.value, values)
         if expr.op in CALCULUS:
             return self.calculus(expr)
         if expr.op in FUNCTIONS:

@@ -13,7 +13,7 @@ from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 
 from lotwise.case.model.lowered import LoweredCase
-from lotwise.case.model.stated import stage, the_objective
+from lotwise.case.model.stated import portable_step, the_objective
 from lotwise.case.model.totals import OwnObjective, unknown_total
 from lotwise.clock import tick
 from lotwise.dag import Memo
@@ -316,8 +316,8 @@ class _PyomoScope(Scope):
             self.sums[key] = self.share(add_up()) if self.share else add_up()
         return self.sums[key]
 
-    def kept(self, value: Any) -> Any:
-        return stage(self.parts.model, value)
+    def advance(self, equation: Any, values: list[Any]) -> Any:
+        return portable_step(self.parts.model, equation, values)
 
     def call(self, function: str, value: Any) -> Any:
         return portable_call(function, value, hints_of(self.parts.model).calls)

@@ -24,6 +24,7 @@ from lotwise.modelling.snapshot import Snapshot
 from lotwise.modelling.terms import is_named, signed_parts
 from lotwise.rules.calculus.algebra import Algebra
 from lotwise.rules.calculus.expansion import Expanded, Expansion
+from lotwise.rules.calculus.quadrature import Equation
 from lotwise.rules.evaluate import OPERATORS, Scope
 from lotwise.rules.facts import Facts, Ranges
 from lotwise.rules.ranges import Range
@@ -119,16 +120,21 @@ def _column(model: Any, name: str, values: np.ndarray, rows: Rows) -> Any:
     return param
 
 
-def stage(model: Any, value: Any) -> Any:
-    """Under a name, since Pyomo's writers would repeat it for each use."""
-    if type(value) in native_types:
-        return value
+def portable_step(model: Any, equation: Equation, values: list[Any]) -> Any:
+    """A Runge-Kutta step that every solver reads, and that lotwise takes as one operation."""
     hints = hints_of(model)
     if hints.stages is None:
         hints.stages = add_component(model, "stages", pyo.Expression(pyo.Any), "stock").name
         hints.declared.add(hints.stages)
     stages = model.component(hints.stages)
-    return stages.add(len(stages), value)
+
+    def named(value: Any) -> Any:
+        """Pyomo's writers would repeat a part with no name for each of its uses."""
+        return stages.add(len(stages), value)
+
+    level = equation.step(values, partial(portable_call, calls=hints.calls), named)
+    hints.steps.append((level, equation, values))
+    return level
 
 
 class _Additions:
@@ -278,12 +284,10 @@ class _ItemScope(Scope):
         return param[self.at] if param.is_indexed() else param
 
     def call(self, function: str, value: Any) -> Any:
-        if self.data.portable:
-            return portable_call(function, value, hints_of(self.model).calls)
         return self.data.call(function, value)
 
-    def kept(self, value: Any) -> Any:
-        return stage(self.model, value)
+    def advance(self, equation: Any, values: list[Any]) -> Any:
+        return portable_step(self.model, equation, values)
 
     def apply(self, expr: Expr, values: list[Any]) -> Any:
         if expr.op == "before":

@@ -69,6 +69,8 @@ class Prover:
             return _add([self(arg) for arg in form[1:]])
         if op in ("mul", "pow"):
             return self._product(form)
+        if not isinstance(op, str):  # a Runge-Kutta step
+            return Facts()
         inner = self(form[1])
         if op == "convex":
             return replace(inner, convex=inner.convex or self.trust_declared)

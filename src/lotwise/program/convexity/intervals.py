@@ -93,6 +93,10 @@ def enclose(
                 done[id(form)] = Enclosure(Interval(*ends))
             elif op in FUNCTIONS:
                 done[id(form)] = call(FUNCTIONS[op], build(form[1]))
+            elif not isinstance(op, str):  # Nothing is known of a Runge-Kutta step.
+                unknown = Interval(*(np.full(len(term.coef), end) for end in (-np.inf, np.inf)))
+                slots = {slot for arg in form[1:] for slot in build(arg).gradient}
+                done[id(form)] = Enclosure(unknown, dict.fromkeys(slots, unknown))
             elif op == "mul":
                 done[id(form)] = _product(build(form[1]), build(form[2]))
             else:

@@ -15,7 +15,17 @@ from lotwise.dag import Memo, fold
 from lotwise.modelling.hints import hints_of
 from lotwise.program.builder import Builder
 from lotwise.program.compiled import Compiled, Jump, LimitRows
-from lotwise.program.node import Column, Node, Piece, at_rows, call, limit_size, take, variable
+from lotwise.program.node import (
+    Column,
+    Node,
+    Piece,
+    advanced,
+    at_rows,
+    call,
+    limit_size,
+    take,
+    variable,
+)
 from lotwise.program.starts import started_at
 from lotwise.program.true_values import TrueValues
 from lotwise.rules.evaluate import Scope
@@ -230,8 +240,8 @@ class _RuleScope(Scope):
             )
         return self.sums[body].pick(group[self.rows])
 
-    def kept(self, value: Any) -> Any:
-        return limit_size(value)
+    def advance(self, equation: Any, values: list[Any]) -> Any:
+        return advanced(equation, values)
 
     def call(self, function: str, value: Any) -> Any:
         return call(function, value)

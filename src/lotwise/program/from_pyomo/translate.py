@@ -22,7 +22,16 @@ from lotwise.modelling.snapshot import Snapshot
 from lotwise.modelling.terms import is_named, signed_parts
 from lotwise.program.from_pyomo.kinds import NotItemwiseError
 from lotwise.program.from_pyomo.switches import Switches
-from lotwise.program.node import MAX_INLINE_TERMS, Node, Operand, add, call, limit_size, walk
+from lotwise.program.node import (
+    MAX_INLINE_TERMS,
+    Node,
+    Operand,
+    add,
+    advanced,
+    call,
+    limit_size,
+    walk,
+)
 
 MAX_RECURRENCE_LAG = 8  # a long sum is compared with this many earlier ones, to find a recurrence
 Steps: TypeAlias = Generator[Any, Operand, Operand]
@@ -45,6 +54,7 @@ class Translator:
         self.leaf, self.is_leaf, self.hints = leaf, is_leaf, hints
         self._changed = cache(Snapshot.changes)
         self.calls = {id(spelt.expression): spelt for spelt in hints.calls}
+        self.steps = {id(level): step for level, *step in hints.steps}
         self._switches = switches
         self.only_reported = False
         """Whether all rows are done. A step that no row holds needs no binary."""
@@ -101,6 +111,11 @@ class Translator:
             if spelt.function == "step" and self._switches and not self.only_reported:
                 return self._at_most(np.float64(0), argument)
             return call(spelt.function, argument)
+        if step := self.steps.get(id(expr)):
+            values = []
+            for value in step[1]:
+                values.append((yield value))
+            return advanced(step[0], values)
         if isinstance(expr, ne.SumExpression):
             return (yield from self._sum(expr))
         if isinstance(expr, ne.Expr_ifExpression):

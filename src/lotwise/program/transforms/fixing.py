@@ -11,7 +11,7 @@ import numpy as np
 
 from lotwise.clock import tick
 from lotwise.program.builder import Builder
-from lotwise.program.node import Node, Operand, call, variable
+from lotwise.program.node import Node, Operand, advanced, call, variable
 from lotwise.program.program import VARIABLE_FIELDS, Program
 from lotwise.program.term import Term
 from lotwise.program.transforms.rewrite import Rewrite, retired
@@ -141,6 +141,8 @@ class _Simplifier:
             return self._product(*args)
         if op == "pow":
             return self._power(args[0], args[1][ONE])
+        if not isinstance(op, str):
+            return _atom(advanced(op, [_operand(arg) for arg in args]))
         inner = _operand(args[0])
         if op == "convex":
             return _atom(Node("convex", (inner,)) if isinstance(inner, Node) else inner)

@@ -163,6 +163,8 @@ def _under_roots(program: Program) -> np.ndarray:
                 if form[0] == "pow":
                     power = form[2][1] if form[2][0] == "k" else term.numbers[:, form[2][1]]
                     rooted = rooted | ((power > 0) & (power < 2) & (power != 1))
+                elif not isinstance(form[0], str):  # A stock's rate may hold a root.
+                    rooted = True
                 waiting += [(arg, rooted) for arg in form[1:]]
     return found & (program.defined_by == 0)
 

@@ -5,6 +5,7 @@ negative weights let a holding cost fall below 0 far from the plan, where a solv
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -15,7 +16,7 @@ from lotwise.dag import fold
 from lotwise.errors import InputError
 from lotwise.rules.calculus.algebra import DECISIONS, Algebra
 from lotwise.rules.calculus.pieces import infinity
-from lotwise.rules.evaluate import Scope
+from lotwise.rules.evaluate import OPERATORS
 from lotwise.rules.formulations import joined
 from lotwise.rules.tree import Expr, op
 
@@ -34,9 +35,12 @@ class TooLargeError(InputError):
 _TOO_LARGE = f"its integrals are nested too deep: their rule would pass {MAX_SIZE:,} operations."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Equation:
-    """I′ = rate. A `path` or `advance` has the arguments (to, from, I there, *constants)."""
+    """I′ = rate. A `path` or `advance` has the arguments (to, from, I there, *constants).
+
+    In a program it is the operation of one step, so that the inner values need no variables.
+    """
 
     rate: Expr
     time: Expr
@@ -46,8 +50,17 @@ class Equation:
     """1 if it is solved forwards in time, and −1 if backwards."""
     grading: tuple[int, int]
 
-    def step(self, scope: Scope, values: list[Any]) -> Any:
-        """One step of Dormand and Prince's method of order 8."""
+    def __str__(self) -> str:
+        return f"for the Runge-Kutta steps of {self.level.value}"
+
+    def step(
+        self,
+        values: Sequence[Any],
+        call: Callable[[str, Any], Any],
+        kept: Callable[[Any], Any] = lambda value: value,
+    ) -> Any:
+        """One step of Dormand and Prince's method of order 8, on numbers or any library's
+        expressions. `kept` is given each value that is used many times over."""
         from scipy.integrate import DOP853
 
         end, start, level, *constants = values
@@ -56,14 +69,16 @@ class Equation:
 
         def ahead(weights: np.ndarray) -> Any:
             parts = [w * k for w, k in zip(weights.tolist(), slopes, strict=False) if w]
-            return scope.kept(level + width * sum(parts[1:], parts[0])) if parts else level
+            return kept(level + width * sum(parts[1:], parts[0])) if parts else level
 
         def value(node: Expr, args: list[Any]) -> Any:
-            return given[node] if node.op == "bound" else scope.apply(node, args)
+            if not args:
+                return given[node] if node.op == "bound" else node.value
+            return OPERATORS[node.op](*args) if node.op in OPERATORS else call(node.op, *args)
 
         for weights, share in zip(DOP853.A, DOP853.C.tolist(), strict=True):
             given |= {self.level: ahead(weights), self.time: (1 - share) * start + share * end}
-            slopes.append(scope.kept(fold(self.rate, value)))
+            slopes.append(kept(fold(self.rate, value)))
         return ahead(DOP853.B)
 
 

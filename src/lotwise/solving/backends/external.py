@@ -133,13 +133,20 @@ def scaled_model(program: Program, x: np.ndarray, scaling: Scaling) -> Any:
     for entry, low, high in zip(model.x.values(), lower, upper, strict=True):
         entry.bounds = tuple(float(end) if np.isfinite(end) else None for end in (low, high))
     parts: list[list[Any]] = [[] for _ in range(program.rows)]
+    model.stages = pyo.Expression(pyo.Any)
+
+    def named(value: Any) -> Any:
+        return model.stages.add(len(model.stages), value)
+
     for term in program.terms:
         factors = (term.coef * scaling.rows[term.rows]).tolist()
         elements = zip(term.rows, factors, term.cols.tolist(), term.numbers.tolist(), strict=True)
         for row, factor, cols, numbers in elements:
             clock.tick()
             values = [sizes[col] * model.x[col] for col in cols]
-            parts[row].append(factor * instantiate(term.form, values, numbers, _pyomo_call))
+            parts[row].append(
+                factor * instantiate(term.form, values, numbers, _pyomo_call, kept=named)
+            )
     model.objective = pyo.Objective(expr=sum(parts[0]))
     limits = (-program.offset * scaling.rows).tolist()
     rows = {

@@ -112,8 +112,8 @@ class Algebra:
             return self._product(*args)
         if op == "pow":
             return self._power(args[0], args[1].get((), 0.0))
-        function = FUNCTIONS[op]
-        if function.scip is None:
+        function = FUNCTIONS.get(op)
+        if function is None or function.scip is None:
             raise UnsupportedError(op)
         value = float(function.values(self.value(args[0])))
         if not any(args[0]):
