@@ -14,7 +14,7 @@ from lotwise.errors import InputError
 from lotwise.modelling.data import Data
 from lotwise.modelling.declarations import Input, Result
 from lotwise.modelling.hints import hints_of
-from lotwise.modelling.modelfile import ModelFile, load_model, shipped_models
+from lotwise.modelling.modelfile import DECLARED, ModelFile, load_model, shipped_models
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +67,8 @@ def list_models(name: str | None = None) -> Catalogue:
     for case, path in shipped_cases().items():
         raw = read_toml(path)
         if name is None or raw.get("model") in names:
-            cases.append({"case": case, **{key: raw.get(key, "") for key in ("model", "title")}})
+            model = raw.get("model", DECLARED)
+            cases.append({"case": case, "model": model, "title": raw.get("title", "")})
     return Catalogue(tuple(files), tuple(cases), name is not None)
 
 

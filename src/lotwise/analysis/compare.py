@@ -2,9 +2,10 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from lotwise.analysis.paper import gap_of, paper_names, runner_of
 from lotwise.analysis.plan.evaluation import Evaluation, compiled_of, evaluate
 from lotwise.answer import Answer, frame
 from lotwise.case.case import Case, as_case
-from lotwise.errors import InputError
+from lotwise.case.columns import Columns
+from lotwise.errors import InputError, Problems
 from lotwise.log import logger, stage
 from lotwise.solving.solution import Solution
 from lotwise.solving.solve import ONE_AT_A_TIME, solve
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 class Ran:
     method: str
     paper: str | None
-    """None for the user's own."""
+    """None for the user's own, and "variant" for one of the case's."""
     objective: float | None
     gap: float | None
     """None where the plan is not feasible, solves another problem, or has no optimum to meet."""
@@ -35,6 +37,8 @@ class Ran:
     seconds: float
     breaks: tuple[str, ...] = ()
     assumes: str = ""
+    own_objective: float | None = None
+    """For a variant: what its own model says that its plan comes to."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,8 @@ def compare(
     the order quantities. One that raises is listed as skipped, with the reason.
     """
     case = as_case(case)
-    entries = [*_shipped(case), *_own(methods)]
+    own: dict[str, float | None] = {}
+    entries = [*_shipped(case), *_variants(case, solver, own), *_own(methods)]
     names = [method.name for _, method in entries]
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise InputError(f'methods: "{twice}" is already the name of a method.')
@@ -101,7 +106,7 @@ def compare(
         try:
             with stage(method.name), ONE_AT_A_TIME:
                 row, evaluations[method.name] = _run(case, paper, method, solution)
-            ran.append(row)
+            ran.append(replace(row, own_objective=own.get(method.name)))
         except Exception as error:  # one method's fault must not cost the others their rows
             skipped.append(Skipped(method.name, paper, _reason(error)))
             unforeseen = not isinstance(error, DoesNotFitError | InputError)
@@ -112,9 +117,58 @@ def compare(
 
 
 def _shipped(case: Case) -> Iterator[tuple[str | None, Method]]:
+    if case.model.is_empty or case.maths.decisions or case.maths.inputs:
+        return  # They know only the shipped models' own decisions and inputs.
     yield from (("textbook", method) for method in textbook_methods(case))
     for paper in paper_names():
         yield from ((paper, method) for method in runner_of(paper).METHODS)
+
+
+def _variants(
+    case: Case, solver: str | None, own: dict[str, float | None]
+) -> Iterator[tuple[str, Method]]:
+    """Each one's own objective goes into `own` when it is run."""
+
+    def plan(name: str, case: Case) -> dict[str, np.ndarray]:
+        try:
+            found = solve(variant := case.variant(name), solver=solver)
+        except InputError as error:
+            raise DoesNotFitError(" ".join(error.problems[:2])) from None
+        if found.objective is None:
+            raise DoesNotFitError(f"It is {found.status}. {found.message}")
+        own[name], plan = found.objective, {"item": found.item_columns["item"]}
+        # Only decisions carry over, since a variant may work out the other results in its own way.
+        compiled, data = compiled_of(case), Columns(variant.source, Problems())
+        stated = case.model.is_empty or compiled.variables.keys() <= case.results.keys()
+        for result in compiled.decisions if stated else case.results:
+            if result in found.item_columns:
+                plan[result] = found.item_columns[result]
+            elif data.knows(result):
+                plan[result] = data.numbers(result)
+        return plan if stated else _fewest(case, plan, compiled.decisions)
+
+    for name in case.source.file.variants:
+        if name != case.source.variant:
+            yield "variant", Method(name, partial(plan, name))
+
+
+def _fewest(
+    case: Case, plan: dict[str, np.ndarray], first: Collection[str]
+) -> dict[str, np.ndarray]:
+    """The decisions, and then only as many further results as it takes to settle the plan.
+
+    Shares and times come before amounts, which depend most on the variant's own formulas.
+    """
+    others = sorted(
+        plan.keys() - {"item", *first},
+        key=lambda name: ("units" in case.results[name].unit, list(plan).index(name)),
+    )
+    chosen = {name: plan[name] for name in ("item", *first) if name in plan}
+    for more in ({}, *({name: plan[name]} for name in others)):
+        with suppress(InputError):
+            evaluate(case, chosen | more)
+            return chosen | more
+    return plan
 
 
 def _own(methods: Any) -> Iterator[tuple[str | None, Method]]:

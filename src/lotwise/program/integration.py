@@ -29,6 +29,12 @@ class Agreement:
     def holds(self) -> bool:
         return self.error <= RULE_AGREES
 
+    def words(self) -> str:
+        """For an agreement that does not hold."""
+        rule = f"a fixed rule of {self.nodes} nodes" if self.nodes else "a closed form"
+        how = f"differ by {self.error:.1e} of their size" if self.error < 1 else "disagree"
+        return f"{self.place}: {rule} and adaptive integration {how}"
+
 
 @clock.no_limit()
 @np.errstate(all="ignore")
@@ -44,7 +50,7 @@ def agreement(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
     if coarse and all(0 < part.nodes < NODES[-1] for part in coarse):
         nodes = {part.stated: NODES[NODES.index(part.nodes) + 1] for part in coarse}
         finer = replace(case, maths=replace(case.maths, nodes={**case.maths.nodes, **nodes}))
-        if not _fits(finer, [part for part in coarse]):
+        if not _fits(finer, coarse):
             finer = None
     worst = int(np.argmax(errors))
     return Agreement(errors[worst], parts[worst][0], max(p.nodes for _, p in parts), finer)

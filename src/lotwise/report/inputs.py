@@ -31,10 +31,10 @@ def facts_table(title: str, facts: list[Fact]) -> Table:
 def case_facts(case: Case) -> list[Fact]:
     source, file = case.source, case.source.file
     facts: list[Fact] = [("case", "name", case.name, file.note)]
-    facts.append(("case", "model", file.model, case.model.summary))
+    facts.append(("case", "model", file.model or case.model.name, case.model.summary))
     facts.append(("case", "items", source.table.source, f"{len(case.all_items):,} in all"))
     keys = {**file.reading(), "whole_units": file.whole_units or None, "extend": file.extend}
-    keys["period"] = file.period
+    keys |= {"period": file.period, "variant": source.variant}
     facts += [("case", key, value, "") for key, value in keys.items() if value is not None]
     facts += _table_facts(case)
     facts += [("column", name, header, "") for name, header in file.columns.items()]
@@ -47,6 +47,7 @@ def case_facts(case: Case) -> list[Fact]:
         facts.append(("parameter", name, value, "; ".join(filter(None, notes))))
     facts += [("option", name, choice, "") for name, choice in case.options.items()]
     facts += [("derived", name, formula, "") for name, formula in file.derived.items()]
+    facts += _maths_facts(case)
     for name, entry in case.model.inputs.items():
         if name in case.capacities:
             facts.append(("limit", str(entry.capacity_of), None, f"the model's own, up to {name}"))
@@ -63,6 +64,20 @@ def case_facts(case: Case) -> list[Fact]:
     ]
     facts += [("inferred", name, None, reason) for name, reason in file.inferred.items()]
     return facts + [("note", "", None, note) for note in case.notes]
+
+
+def _maths_facts(case: Case) -> Iterator[Fact]:
+    file = case.source.file
+    for name, decision in file.decisions.items():
+        keys = decision.model_dump(by_alias=True, exclude_defaults=True).items()
+        words = (key if value is True else f"{key} {value}" for key, value in keys)
+        yield "decision", name, ", ".join(words), ""
+    for name, stock in file.stock.items():
+        starts = [stock.phases[0].start or "0", *(phase.to for phase in stock.phases)]
+        for start, phase in zip(starts, stock.phases, strict=False):
+            yield "stock", name, f"d{name}/dt = {phase.rate}", f"from {start} to {phase.to}"
+        yield "stock", name, stock.known[0], "known"
+    yield from (("replace", name, formula, "") for name, formula in file.replace.items())
 
 
 def _unit(case: Case, name: str, words: str) -> str:

@@ -63,16 +63,9 @@ def _with_verdict(case: Case, solution: Solution, found: Agreement) -> Solution:
         agrees = f", which adaptive integration confirms at this plan to {RULE_AGREES:.0e}"
         note = f"{what} on {rule} for the integrals{agrees * bool(solution.optimum)}."
         return replace(solution, notes=(*solution.notes, note.replace("e-0", "e-")))
-    cause = (
-        f"{found.place}: {rule if found.nodes else 'a closed form'} and adaptive integration "
-        + (f"differ by {found.error:.1e} of their size" if found.error < 1 else "disagree")
-        + " at the best plan found. "
-        + (
-            "A longer --time-limit may help."
-            if found.finer
-            else "Narrow the decisions' ranges, or split the integral where its integrand changes fast."
-        )
-    )
+    advice = "Narrow the decisions' ranges, or split the integral where its integrand is steep."
+    advice = "A longer --time-limit may help." if found.finer else advice
+    cause = f"{found.words()} at the best plan found. {advice}"
     if found.error > NEARLY_AGREES:
         return _failed(solution, cause)
     return replace(

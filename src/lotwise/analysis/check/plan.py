@@ -21,6 +21,7 @@ from lotwise.analysis.plan.results import Results
 from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
 from lotwise.program.compiled import Compiled
+from lotwise.program.integration import agreement
 from lotwise.program.program import Program
 from lotwise.solving.answer import with_better_plan
 from lotwise.solving.kkt import Candidate, examine_at
@@ -68,6 +69,15 @@ def check_plan(
     results = Results(compiled, cells.names)
     x, notes = invert(cells, results), list(cells.notes)
     solution = solution or solve(case)
+    if case.lowered.expanded:  # One rule must serve both the plan and the optimum.
+        solved = solution.case if solution.case and solution.case.maths.nodes else case
+        if solved.maths.nodes != case.maths.nodes:
+            return check_plan(solved, plan, solve, solution, exact)
+        found_there = agreement(case, compiled, compiled.settled(x))
+        if found_there.finer:
+            return check_plan(found_there.finer, plan, solve, None, exact)
+        if not found_there.holds:
+            notes.append(f"{found_there.words()} at this plan, so its figures are not exact.")
     if len(unset := unset_variables(compiled, cells)):
         x = _fill_in(program, x, unset, solution.optimum)
         names = list(dict.fromkeys(compiled.describe_variable(j)[0] for j in unset[:20]))

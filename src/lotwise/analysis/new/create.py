@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from lotwise.analysis.new.headers import Match
 from lotwise.analysis.new.own_table import from_table
 from lotwise.analysis.new.plan import Plan
-from lotwise.analysis.new.shipped import from_shipped
+from lotwise.analysis.new.shipped import blank_model, from_shipped
 from lotwise.answer import Answer, frame
 from lotwise.case.locate import CASE_FILE, shipped_cases
 from lotwise.errors import InputError
@@ -64,22 +64,28 @@ def new(
     items: PathLike | None = None,
     model: str | None = None,
     set: Mapping[str, Any] | None = None,
+    blank: bool = False,
 ) -> NewCase:
     """Write `folder`/case.toml and its table, from a shipped case (`paper`) or a table (`items`).
 
+    With `blank`, it is a small model stated in formulas, to be made into your own.
     `set` gives an input's number or header, options, `period`, `time_units.NAME`, and the keys
     for reading the table. Nothing is overwritten, and a failure leaves nothing behind.
     """
     folder = Path(folder)
-    if (paper is None) == (items is None):
+    if blank and (paper or items or model or set):
+        raise InputError("--blank writes a model to start from, and takes no other option.")
+    if not blank and (paper is None) == (items is None):
         raise InputError(
             "Give either --items FILE, your own table, or --from CASE, one of "
-            f"{', '.join(shipped_cases())}."
+            f"{', '.join(shipped_cases())}. For a model of your own, give --blank."
         )
     if paper is not None and (model is not None or set):
         raise InputError("--from copies a case as it is. Its other options go with --items.")
     _refuse_taken([folder / CASE_FILE])
-    if items is None:
+    if blank:
+        plan = blank_model()
+    elif items is None:
         plan = from_shipped(str(paper))
     else:
         plan = from_table(Path(items), model, dict(set or {}))

@@ -56,6 +56,8 @@ class Draft:
     blanks: list[Blank] = field(default_factory=list)
     told: list[str] = field(default_factory=list)
     """What was decided, in sentences for the terminal."""
+    verbatim: str | None = None
+    """The whole text, where a file is copied as it is."""
 
     def add(self, section: str, name: str, value: Any, remark: str = "", on: bool = True) -> None:
         line = f"{'' if on else '# '}{_key(name)} = {toml_value(value)}"
@@ -109,6 +111,8 @@ class Draft:
         return "; ".join(filter(None, (words, limit)))
 
     def text(self) -> str:
+        if self.verbatim is not None:
+            return self.verbatim
         lines = [
             *_comment(f"A lotwise case. {self.model.summary}"),
             "# To try an example, remove the # in front of it.",

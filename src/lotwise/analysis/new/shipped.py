@@ -1,7 +1,8 @@
-"""A new case that starts as a copy of a shipped one."""
+"""A new case that starts as a copy of a shipped one, or of the blank model."""
 
 import warnings
 from collections.abc import Mapping
+from importlib import resources
 
 import numpy as np
 
@@ -11,6 +12,12 @@ from lotwise.case.case import load
 from lotwise.case.given.schema import read_toml
 from lotwise.case.locate import shipped_cases
 from lotwise.errors import InputError, InputNote, did_you_mean
+from lotwise.modelling.modelfile import empty_model
+
+
+def blank_model() -> Plan:
+    text = resources.files(__package__).joinpath("blank.toml").read_text("utf-8")
+    return Plan(Draft(empty_model(), verbatim=text), {})
 
 
 def from_shipped(name: str) -> Plan:
@@ -27,6 +34,9 @@ def from_shipped(name: str) -> Plan:
         warnings.simplefilter("ignore", InputNote)
         case = load(shipped[name])
     model, folder = case.model, shipped[name].parent
+    if model.is_empty:  # Its comments are its manual.
+        tables = {path.name: path for path in case.paths if path.suffix not in (".toml", ".py")}
+        return Plan(Draft(model, verbatim=shipped[name].read_text("utf-8")), tables, shipped=name)
     draft, copies = Draft(model, period=case.period.name), {}
     draft.names |= case.source.table.headers.keys()
 

@@ -120,7 +120,7 @@ def read_cells(case: Case, compiled: Compiled, plan: Any) -> Cells:
         (*table.notes, *notes),
         paths,
     )
-    return replace(cells, shared={**_decided(cells, compiled), **shared})
+    return replace(cells, shared={**_decided(cells, compiled), **_of_groups(cells), **shared})
 
 
 def _match(table: Table, names: list[str], others: Sequence[str] = ()) -> dict[str, str]:
@@ -159,6 +159,22 @@ def _decided(cells: Cells, compiled: Compiled) -> dict[str, np.ndarray]:
     problems.raise_any()
     # `extend` may have fixed some, and those are no variables of the program.
     return {n: v for n, v in found.items() if len(compiled.variables.get(n, ())) == len(v)}
+
+
+def _of_groups(cells: Cells) -> dict[str, np.ndarray]:
+    """The case's own decisions that have one value for each group."""
+    found, case = {}, cells.case
+    for name, values in zip(cells.names, cells.values, strict=True):
+        if (decision := case.maths.decisions.get(name)) and (text := decision.entry.group):
+            group = case.data().group_numbers(text)
+            ends = np.full((2, group.max() + 1), np.nan)
+            np.fmin.at(ends[0], group, values)
+            np.fmax.at(ends[1], group, values)
+            if len(bad := np.flatnonzero(ends[0, group] != ends[1, group])):
+                whose = f"each {text}" if decision.entry.by else "all items"
+                raise InputError(f"{cells.place(bad[0])}: {name} needs one number for {whose}.")
+            found[name] = ends[0]
+    return found
 
 
 def _read_file(path: Path, expected: list[str], decimal: str | None) -> Table:

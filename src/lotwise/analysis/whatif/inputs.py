@@ -52,7 +52,13 @@ class Inputs:
             for expr in rule.exprs
             for name in expr.names()
         }
-        watched = {name for measure in case.measures for name in measure.expr.names()} - enforced
+        maths = case.maths
+        enforced |= {
+            n for e in (*maths.inputs.values(), *maths.results.values()) for n in e.names()
+        }
+        enforced |= {name for decision in maths.decisions.values() for name in decision.names}
+        shown = [*(measure.expr for measure in case.measures), *maths.derived.values()]
+        watched = {name for expr in shown for name in expr.names()} - enforced
         return self._numbers([name for name in self._read if name not in watched])
 
     @cached_property

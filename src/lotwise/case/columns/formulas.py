@@ -53,9 +53,9 @@ class Formulas:
     def limit(self, text: str) -> list[Expr]:
         return list(map(self.tied, parse_limit(text, curves=self.source.curves)))
 
-    def tied(self, expr: Expr) -> Expr:
-        """With its symbols, curves and stocks written out."""
-        found = self._resolved(expr)
+    def tied(self, expr: Expr, *, symbols: bool = True) -> Expr:
+        """With its curves and stocks written out, and its symbols too if asked."""
+        found = self._resolved(expr, symbols)
         if (free := next((n for n in found.walk() if n.op == "free"), None)) is not None:
             raise InputError(
                 f'"{free.value}" has no value here. Give a time, as in I(0) or I(T), or use it '
@@ -125,7 +125,7 @@ class Formulas:
             found = now
         return found
 
-    def _resolved(self, expr: Expr) -> Expr:
+    def _resolved(self, expr: Expr, symbols: bool = True) -> Expr:
         def resolved(node: Expr, args: list[Expr]) -> Expr:
             match node.op:
                 case "name" | "call" if node.name in self._stocks:
@@ -134,7 +134,7 @@ class Formulas:
                     return self._curve(node.name)
                 case "name" if node.name in self._dummies:
                     return Expr("free", value=node.name)
-                case "name" | "item" if self.meaning(node.name) != node.name:
+                case "name" | "item" if symbols and self.meaning(node.name) != node.name:
                     return Expr(node.op, name=self.meaning(node.name), value=node.value)
                 case "call":
                     return self._called(node.name, args[0])

@@ -229,6 +229,10 @@ class Binder:
 
     def _sound(self, expr: Expr) -> Expr:
         self._check_names(expr)
+        return self.differentiable(expr)
+
+    def differentiable(self, expr: Expr) -> Expr:
+        """Refuses a derivative that would take a formula of the decisions for a constant."""
         check_nesting(expr)
         for body, name in (node.args for node in expr.walk() if node.op in ("diff", "series")):
             if name.op not in ("name", "bound"):

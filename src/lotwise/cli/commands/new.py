@@ -19,6 +19,9 @@ def command(
     items: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Start from your own table.")
     ] = None,
+    blank: Annotated[
+        bool, typer.Option("--blank", help="Start a model of your own, in formulas.")
+    ] = False,
     model: Annotated[
         str | None, typer.Option(metavar="NAME", help="Without it, the plainest that fits.")
     ] = None,
@@ -36,7 +39,7 @@ def command(
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1250.")] = None,
     json: Json = False,
 ) -> None:
-    """Write a commented case to edit, from your table or a shipped case."""
+    """Write a commented case to edit, from your table, a shipped case or a blank model."""
     reading = {
         "sheet": sheet,
         "header_row": header_row,
@@ -55,7 +58,7 @@ def command(
     from lotwise.analysis.new import new
     from lotwise.report.views.new import next_step
 
-    created = new(folder, paper=paper, items=items, model=model, set=given)
+    created = new(folder, paper=paper, items=items, model=model, set=given, blank=blank)
     with suppress(typer.Exit):
         deliver(created, json, None)
     if not json:  # on one line however long, so that it can be pasted

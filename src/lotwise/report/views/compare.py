@@ -61,6 +61,8 @@ def _answer(result: Compared) -> str:
     judged = [row for row in result.ran if row.gap is not None]
     if not judged:
         none = "gives a feasible plan" if result.ran else "fits this case"
+        if result.case.model.is_empty and not (result.ran or result.not_run):
+            return f"{optimum} To compare an approximation with it, add one under [variants]."
         return f"{optimum} No method {none}."
     gap = judged[0].gap or 0.0
     if gap < 0:
@@ -78,6 +80,8 @@ def _remark(row: Ran) -> str:
 
 def _methods(result: Compared) -> Table:
     keys = {"method": "method", _measure(result): "objective", "gap": "gap"}
+    if any(row.own_objective is not None for row in result.ran):
+        keys["by its own model"] = "own_objective"
     keys |= {"feasible": "feasible", "seconds": "seconds"}
     columns = {title: [getattr(row, key) for row in result.ran] for title, key in keys.items()}
     columns["seconds"] = [round(seconds, 2) for seconds in columns["seconds"]]

@@ -12,7 +12,8 @@ Measures = Mapping[str, Any]
 
 def own_total(case: Case | None, totals: Mapping[str, float]) -> dict[str, float]:
     """The model's cost or profit by its name, where the case has another objective."""
-    return dict([*totals.items()][:1]) if case and case.goal else {}
+    has_own = case and case.goal and (case.costs or not case.model.is_empty)
+    return dict([*totals.items()][:1]) if has_own else {}
 
 
 def own_sentences(case: Case | None, totals: Mapping[str, float]) -> list[str]:
@@ -29,7 +30,7 @@ def own_table(case: Case | None, plans: Mapping[str, Mapping[str, float]]) -> Ta
     if not (case and own_total(case, first)):
         return Table("", {})
     whole, *names = first
-    names.append(whole)
+    names = [name for name in (*names, whole) if not (case.goal and name == case.goal.name)]
     columns = {title: [totals.get(name) for name in names] for title, totals in plans.items()}
     units = dict.fromkeys(plans, f"money {case.period.per}")
     return Table(f"The model's own {whole}", {"term": names, **columns}, units=units)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from lotwise.text import number
 MOST_BARS = 12
 MOST_CURVES = 7
 CYCLES = 3
+POINTS_PER_PHASE = 60
 LONGEST_LABEL = 28  # past this, the bound is left to the table so that the name is not cut
 FARTHEST = 4  # a use of more times its bound than this would flatten every other bar
 SIGNS = {"<=": "≤", ">=": "≥", "==": "="}
@@ -164,24 +166,31 @@ def _steps(solution: Solution) -> Iterator[Chart]:
 
 
 def _stock(solution: Solution, most: int) -> Iterator[Chart]:
-    """From the model file's `stock_cycle` or `group_cycle`, if it has one."""
+    """From the case's stocks, or from the model file's `stock_cycle` or `group_cycle`."""
     case = solution.case
     if case is None or not len(case.items):
         return
     module, stakes = case.model.module, _stakes(solution, case)
-    if hasattr(module, "stock_cycle"):
+    # A file's curve follows its own formulas, which `[replace]` may have changed.
+    if case.maths.stocks or (hasattr(module, "stock_cycle") and not case.maths.results):
         period = case.period.name
         x_label, stretch = ("time (days)", DAYS[period]) if period else ("time (periods)", 1)
         for rank, row in enumerate(np.argsort(-stakes, kind="stable")[:most]):
             which = f"The item with the {'second ' * rank}largest stake in the objective."
             which *= len(case.items) > 1 and bool(stakes.any())
             with case.model.script.blamed():
-                curves = module.stock_cycle(_item(solution, case, row), dict(case.options))
+                if case.maths.stocks:
+                    curves = _declared_curves(solution, case, int(row))
+                else:
+                    curves = module.stock_cycle(_item(solution, case, row), dict(case.options))
                 marks = {
                     name: curves.pop(name) for name in list(curves) if np.isscalar(curves[name])
                 }
                 curves = {name: np.multiply(xy, (stretch, 1)) for name, xy in curves.items()}
-                chart = _chart(f"item “{case.items[row]}”", curves, CYCLES, x_label, which)
+                name = f"item “{case.items[row]}”" * (
+                    case.source.has_items or not case.maths.stocks
+                )
+                chart = _chart(name, curves, 1 if case.maths.stocks else CYCLES, x_label, which)
             span = [0, max((one.x[-1] for one in chart.series), default=1)]
             lines = [Series(name, span, [level] * 2, "dashed") for name, level in marks.items()]
             yield replace(chart, series=[*chart.series, *lines])
@@ -197,6 +206,21 @@ def _stock(solution: Solution, most: int) -> Iterator[Chart]:
                 curves = module.group_cycle(rows, dict(case.options))
                 chart = _chart(name, curves, 1, "time (share of one cycle)", which)
             yield chart
+
+
+@np.errstate(all="ignore")
+def _declared_curves(solution: Solution, case: Case, row: int) -> dict[str, Any]:
+    """(time, level) for each stock, over its phases."""
+    assert solution.optimum and solution.optimum.compiled.rules
+    site = case.each_item.only(np.arange(len(case.items)) == row)
+    scope = solution.optimum.compiled.rules.scope(solution.optimum.x).at(site)
+    curves = {}
+    for name, phases in case.maths.stocks.items():
+        stock = scope.adaptive().stock(phases)
+        spans = (np.linspace(a, b, POINTS_PER_PHASE) for a, b in pairwise(stock.ends))
+        times = np.concatenate([*spans])
+        curves[name] = np.nan_to_num(np.hstack([times, stock.at(times)]))
+    return curves
 
 
 def _item(solution: Solution, case: Case, row: int | np.integer) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """What the names of a derivation stand for on one case."""
 
-import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,12 +11,11 @@ from lotwise.case.columns import Columns, ReportedError
 from lotwise.case.columns.inputs import resolve_inputs
 from lotwise.case.columns.limits import Binder, within_size
 from lotwise.errors import InputError, Problems, did_you_mean
-from lotwise.modelling.declarations import Input, Result
 from lotwise.program.compiled import Compiled
 from lotwise.rules.parse import parse_expression
 from lotwise.rules.tree import Expr
 from lotwise.solving.tables import plan_fields
-from lotwise.text import in_ascii, listed
+from lotwise.text import listed
 
 FROM_OPTIMUM = ("shadow", "total")
 
@@ -76,18 +74,10 @@ class _Reader:
 
     def __init__(self, case: Case, compiled: Compiled, columns: Columns) -> None:
         self.case, self.compiled, self.columns = case, compiled, columns
-        self.defined: dict[str, Expr | None] = {**Binder(columns, case.results, case.active).macros}
-        model = case.model
-        declared: list[Input | Result] = [*model.inputs.values(), *model.results.values()]
-        self.symbols = {
-            spelling: entry.name
-            for entry in declared
-            if entry.symbol
-            for spelling in (
-                "".join(map(in_ascii, entry.symbol)),
-                unicodedata.normalize("NFKC", entry.symbol),
-            )
-        }
+        plain = {*compiled.variables, *case.maths.derived}  # `diff` sees into a derived name
+        self.binder = Binder(columns, case.results, case.active, plain.__contains__)
+        self.defined: dict[str, Expr | None] = {**self.binder.macros}
+        self.symbols = columns.formulas.symbols
 
     def define(self, step: Step) -> None:
         left = parse_expression(step.left, shadows=True)
@@ -123,10 +113,12 @@ class _Reader:
 
     def _is_own(self, name: str) -> bool:
         columns = self.columns
-        return name in self.case.results or columns.knows(name) or columns.is_provided(name)
+        own = name in self.case.results or name in columns.replaced
+        return own or columns.knows(name) or columns.is_provided(name)
 
     def _expression(self, text: str, advice: str = "") -> Expr:
-        expr, problems, meanings = parse_expression(text, shadows=True), Problems(), {}
+        expr = parse_expression(text, shadows=True, curves=self.case.source.curves)
+        expr, problems, meanings = self.columns.formulas.tied(expr, symbols=False), Problems(), {}
         for name in expr.names():
             with problems.collect():
                 meanings[name] = self._meaning(name, advice if expr.op == "name" else "")
@@ -136,7 +128,7 @@ class _Reader:
         problems.raise_any()
         if len(meanings) < len(expr.names()):
             raise ReportedError
-        expr = within_size(expr.substitute(meanings))
+        expr = self.binder.differentiable(within_size(expr.substitute(meanings)))
         self._check_cells(expr)
         return expr
 
@@ -173,7 +165,8 @@ class _Reader:
             return f'unknown name "{name}". For a product, write {"*".join(name)}.'
         known = [*self.case.results, *self.case.columns, *self.columns.known(), *letters]
         hint = did_you_mean(name, known) + advice
-        return f'unknown name "{name}".{hint or f" lotwise models {model.name} lists the symbols."}'
+        listing = f" lotwise models {model.name} lists the symbols." * (not model.is_empty)
+        return f'unknown name "{name}".{hint or listing}'
 
     def _check_figure(self, node: Expr) -> None:
         compiled = self.compiled
