@@ -54,6 +54,8 @@ RULE_AGREES = 1e-8
 of the integral of |f|, or of the stock's highest level."""
 NEARLY_AGREES = 1e-5
 """Up to here a plan is still given, though with no proof. Its six printed digits are nearly right."""
+FAR_OFF = 0.05
+"""A rule that errs by more has missed the integrand, and is not merely coarse."""
 ADAPTIVE = 1e-11
 """What adaptive integration aims for, so that its own error is no part of `RULE_AGREES`."""
 CANCELLED = 1e-14

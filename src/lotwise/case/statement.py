@@ -59,7 +59,12 @@ class Statement:
         binder, columns = self.binder, self.columns
         if name in binder.results or name in (*columns.parameters, *columns.derived):
             raise InputError(f"the case has {name} already. Give the stock another name.")
-        phases = binder.checked(columns.formulas.stock(name))
+        phases = columns.formulas.stock(name)
+        try:
+            phases = binder.checked(phases)
+        except InputError:  # Each use of the stock would repeat an unknown name.
+            columns.broken |= {n for n in phases.names() if not columns.formulas.is_own(n)}
+            raise
         binder.require_data(phases, place, f"stock.{name}")
         ends = phases_of(phases)[1]
         for count, (start, end) in enumerate(zip(ends, ends[1:], strict=False), 1):

@@ -8,8 +8,9 @@ from lotwise import clock
 from lotwise.case.case import Case
 from lotwise.errors import InputError
 from lotwise.program.compiled import Compiled
+from lotwise.rules.calculus.algebra import TooLargeError
 from lotwise.rules.calculus.expansion import Expanded
-from lotwise.rules.calculus.quadrature import NODES, TooLargeError
+from lotwise.rules.calculus.quadrature import NODES
 from lotwise.rules.sites import SiteScope
 from lotwise.tolerances import RULE_AGREES, TINY
 
@@ -24,6 +25,9 @@ class Agreement:
     """The size of the largest fixed rule; 0 if all are closed forms."""
     finer: Case | None = None
     """The case with each rule refined that is too coarse, if that can be done."""
+    notes: tuple[str, ...] = ()
+    diverges: str = ""
+    """The message, if adaptive integration found no end to an integral."""
 
     @property
     def holds(self) -> bool:
@@ -31,6 +35,8 @@ class Agreement:
 
     def words(self) -> str:
         """For an agreement that does not hold."""
+        if self.diverges:
+            return self.diverges.partition(". ")[0]
         rule = f"a fixed rule of {self.nodes} nodes" if self.nodes else "a closed form"
         how = f"differ by {self.error:.1e} of their size" if self.error < 1 else "disagree"
         return f"{self.place}: {rule} and adaptive integration {how}"
@@ -39,12 +45,15 @@ class Agreement:
 @clock.no_limit()
 @np.errstate(all="ignore")
 def agreement(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
-    """Raises `InputError` for an integral that diverges at this plan."""
     parts = case.lowered.expanded
     if not parts or compiled.rules is None:
         return Agreement()
     scope = compiled.rules.scope(x)
-    errors = [_error(scope, place, part, case) for place, part in parts]
+    notes: list[str] = []
+    try:
+        errors = [_error(scope, place, part, case, notes) for place, part in parts]
+    except InputError as error:
+        return Agreement(np.inf, diverges=str(error))
     coarse = [part for (_, part), error in zip(parts, errors, strict=True) if error > RULE_AGREES]
     finer = None
     if coarse and all(0 < part.nodes < NODES[-1] for part in coarse):
@@ -53,7 +62,13 @@ def agreement(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
         if not _fits(finer, coarse):
             finer = None
     worst = int(np.argmax(errors))
-    return Agreement(errors[worst], parts[worst][0], max(p.nodes for _, p in parts), finer)
+    return Agreement(
+        errors[worst],
+        parts[worst][0],
+        max(p.nodes for _, p in parts),
+        finer,
+        tuple(dict.fromkeys(notes)),
+    )
 
 
 def _fits(case: Case, parts: list[Expanded]) -> bool:
@@ -65,13 +80,14 @@ def _fits(case: Case, parts: list[Expanded]) -> bool:
     return True
 
 
-def _error(scope: SiteScope, place: str, part: Expanded, case: Case) -> float:
+def _error(scope: SiteScope, place: str, part: Expanded, case: Case, notes: list[str]) -> float:
     site = part.site
     for test, holds in part.tests:
         site = site.only(scope.at(site).values(test) == holds) if len(site) else site
     if not len(site):
         return 0.0
     scope = scope.at(site)
+    (beyond := scope.adaptive().beyond).clear()
     exact, found = scope.values(part.stated), scope.values(part.algebra)
     if (endless := np.isinf(exact) & np.isfinite(found)).any():
         who = f' for item "{case.items[site.rows[np.argmax(endless)]]}"' * (len(case.items) > 1)
@@ -79,6 +95,12 @@ def _error(scope: SiteScope, place: str, part: Expanded, case: Case) -> float:
             f"{place}: an integral diverges{who}, or has a peak too narrow to find. "
             "Look at its integrand near each end, and for a pole between them."
         )
+    if not part.stated.has("if"):  # An inner `if` may not take the side that reads it there.
+        notes += [
+            f"{place}: at this plan it reads {name} at a time outside its phases, where the "
+            "equation of the nearest phase is carried on."
+            for name in sorted(beyond)
+        ]
     size = np.fmax(scope.adaptive().sizes.get(part.stated, 0.0), np.abs(exact)) + TINY
     neither = ~(np.isfinite(exact) | np.isfinite(found))
     return float(

@@ -1,7 +1,8 @@
 """Starts for the decisions that were given none. A start also sets its variable's scale.
 
 Each decision in turn moves by a constant factor, for all items at once, until the item's part of
-the objective stops falling or one of its own limits breaks. One that never stops stays put.
+the objective stops falling or one of its own limits breaks. One that never stops, or that
+runs on until a formula has no value, stays put.
 """
 
 from collections.abc import Collection
@@ -45,7 +46,7 @@ def with_found_starts(compiled: Compiled, names: Collection[str]) -> Compiled:
         for index in families
         if np.isinf(program.upper[index]).all() and program.owner[index[0]] >= 0
     ]
-    families += [np.concatenate(times)] * (len(times) > 1)
+    families += [np.concatenate(times)] if times[1:] else []
     for index in families * (PASSES if families[1:] else 1):
         for factor in (FACTOR, 1 / FACTOR):
             x = _walked(compiled, x, index, factor)
@@ -57,7 +58,7 @@ def _walked(compiled: Compiled, x: np.ndarray, index: np.ndarray, factor: float)
     shared = program.owner[index[0]] < 0
     mover = np.zeros_like(index) if shared else program.owner[index]
     best, (value, excess) = x, _merits(compiled, x, shared)
-    moving = np.ones(len(value), dtype=bool)
+    moving, lost = np.ones(len(value), dtype=bool), np.zeros(len(value), dtype=bool)
     for _ in range(MAX_MOVES):
         tick()
         trial = best.copy()
@@ -65,6 +66,7 @@ def _walked(compiled: Compiled, x: np.ndarray, index: np.ndarray, factor: float)
         outside = (trial[index] < program.lower[index]) | (trial[index] > program.upper[index])
         found, over = _merits(compiled, trial, shared)
         better = ((found < value) & (over <= excess)) | (over < excess) | np.isnan(value)
+        lost |= moving & np.isnan(found) & ~np.isnan(value)
         moving &= better & (np.bincount(mover, outside, len(value)) == 0)
         if not moving.any():
             break
@@ -72,7 +74,7 @@ def _walked(compiled: Compiled, x: np.ndarray, index: np.ndarray, factor: float)
         best[index] = np.where(moving[mover], trial[index], best[index])
         value, excess = np.where(moving, found, value), np.where(moving, over, excess)
     best = best.copy()
-    best[index] = np.where(moving[mover] | np.isnan(value[mover]), x[index], best[index])
+    best[index] = np.where((moving | lost | np.isnan(value))[mover], x[index], best[index])
     return best
 
 

@@ -115,6 +115,9 @@ def _plan(
     if evidence.stepped and fractions.any() and is_beside_a_jump(compiled, x):
         notes.append(messages.BESIDE_JUMP)
     fields = plan_fields(compiled, x, case)
+    for name, decision in case.maths.decisions.items() if case else ():
+        if end := decision.open_end(compiled.results[name].at(x)):
+            notes.append(messages.OPEN_END.format(name=name, end=end))
     if evidence.stepped:
         _exact_multiples(fields["item_columns"], problem.packs, case)
     return {
@@ -147,7 +150,7 @@ def with_prices(solution: Solution, relaxed: Solution | None, *, held: bool) -> 
     if solution.optimum is None:
         return solution
     limits, optimum = dict(solution.limit_columns), solution.optimum
-    beside = tuple(note for note in solution.notes if note == messages.BESIDE_JUMP)
+    beside = tuple(note for note in solution.notes if note not in messages.ON_PRICES)
     notes = [messages.HELD_PRICES] * held
     if relaxed is not None and relaxed.optimum is not None:
         limits["shadow_price"] = relaxed.limit_columns["shadow_price"]
@@ -159,7 +162,7 @@ def with_prices(solution: Solution, relaxed: Solution | None, *, held: bool) -> 
     return replace(
         solution,
         limit_columns=limits,
-        notes=(*beside, *notes) if len(limits["name"]) else beside,
+        notes=tuple(dict.fromkeys((*beside, *notes))) if len(limits["name"]) else beside,
         optimum=optimum,
         relaxation=relaxed if relaxed and relaxed.optimum else None,
         prices_from="choices" if held else "relaxation",

@@ -31,6 +31,11 @@ BESIDE_JUMP = (
 )
 NO_PRICES = "There are no shadow prices, since the continuous relaxation was not solved."
 UNFINISHED = "There are no shadow prices, since the plan had not converged when time ran out."
+ON_PRICES = (OVERLAP, UNFINISHED)
+OPEN_END = (
+    "{name} must be {end}, and nearer to that is better still: the plan stops a millionth short. "
+    "To allow the end itself, give it as from or to."
+)
 NO_TIME = "Time ran out before the search could begin. A longer --time-limit may help."
 _BOUNDS = {
     Source.CONVEX: "The continuous bound",

@@ -1,76 +1,133 @@
-"""Solving again on finer rules, until the plan's integrals agree with adaptive integration."""
+"""Solving again until the plan's integrals agree with adaptive integration.
+
+A rule that is a little off is refined. One that is far off has been led where it cannot see, as
+past a density's peak, and no finer rule would end that: the decisions' ranges are narrowed.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from lotwise import clock
 from lotwise.case.case import Case
+from lotwise.errors import InputError
 from lotwise.log import logger, stage
 from lotwise.program.from_pyomo.route import compile_case
 from lotwise.program.integration import Agreement, agreement
 from lotwise.solving.solution import Solution
-from lotwise.tolerances import NEARLY_AGREES, RULE_AGREES
+from lotwise.text import listed, number
+from lotwise.tolerances import BINDING, FAR_OFF, NEARLY_AGREES
+
+NEAR = 9.0  # times its start: a decision that stays within this is not to blame
+FAR = 1e3  # likewise: how far a runaway is followed, to see whether the rule made it
+Solve = Callable[[Case, bool, float], Solution]
+"""Takes the case, whether to look for a proof, and its seconds."""
 
 
-def on_fine_rules(
-    case: Case, solve: Callable[[Case, bool, float], Solution], global_: bool, seconds: float
-) -> Solution:
-    """`solve` takes the case, whether to look for a proof, and its seconds."""
-    deadline, proving = clock.now() + seconds, global_ and not _by_rule(case)
+def on_fine_rules(stated: Case, solve: Solve, global_: bool, seconds: float) -> Solution:
+    case, deadline, runaway = stated, clock.now() + seconds, None
+    by_rule = any(part.nodes for _, part in case.lowered.expanded)
+    proving = global_ and not by_rule  # A proof waits until the rule is known to be fine enough.
     while True:
-        # A proof is sought only once the rule is known to be fine enough.
         share = 0.5 if global_ and not proving else 1.0
         solution = solve(case, proving, share * max(deadline - clock.now(), 1e-3))
+        runaway = runaway or (solution if solution.status == "unbounded" else None)
         with stage("integrate again"):
-            found = _agreement(case, solution)
-        if found.finer and clock.now() < deadline:
-            logger.info("%s is off by %.1e, so its rule is refined", found.place, found.error)
-            case = found.finer
+            optimum = solution.optimum
+            found = agreement(case, optimum.compiled, optimum.x) if optimum else Agreement()
+            following = _following(case, solution, found) if by_rule else None
+        if following and clock.now() < deadline:
+            logger.info("again, with finer rules or narrower ranges (error %.1e)", found.error)
+            case = following
         elif global_ and not proving and solution.proof != "convex" and found.holds:
             proving = True
         else:
-            return _with_verdict(case, solution, found)
+            solution = _with_verdict(case, solution, found, late=bool(following))
+            return _over_full_ranges(stated, case, solution, runaway)
 
 
-def _by_rule(case: Case) -> bool:
-    return any(part.nodes for _, part in case.lowered.expanded)
-
-
-def _agreement(case: Case, solution: Solution) -> Agreement:
-    """Without a plan, a rule that is too coarse may still show at the start."""
-    if solution.optimum:
-        return agreement(case, solution.optimum.compiled, solution.optimum.x)
-    if solution.unfinished or not _by_rule(case):
-        return Agreement()
+def _following(case: Case, solution: Solution, found: Agreement) -> Case | None:
+    """The case to solve next, if this solution cannot stand."""
+    if solution.optimum and found.error <= FAR_OFF:
+        return found.finer
+    if solution.unfinished and not solution.optimum:
+        return None
     compiled = compile_case(case)
-    return agreement(case, compiled, compiled.program.complete(compiled.program.start))
+    start = compiled.settled(compiled.program.complete(compiled.program.start))
+    if (there := agreement(case, compiled, start)).error > NEARLY_AGREES and there.finer:
+        return there.finer
+    if there.diverges and (found.diverges or not solution.optimum):
+        raise InputError(there.diverges)
+    decisions = dict(case.maths.decisions)
+    for name, decision in decisions.items():
+        usual = np.abs(compiled.results[name].at(start))
+        if solution.optimum:
+            reached = solution.item_columns[name][case.active]
+            ceiling = np.where(reached > NEAR * usual, np.sqrt(np.abs(reached) * usual), np.inf)
+        else:
+            ceiling = np.where(solution.status == "unbounded", FAR * usual, np.inf)
+        ceiling = np.full_like(ceiling, ceiling.min()) if decision.entry.group else ceiling
+        if (
+            (
+                lower := np.minimum(
+                    decision.high, np.ceil(ceiling) if decision.entry.whole else ceiling
+                )
+            )
+            < decision.high / 2
+        ).any():
+            decisions[name] = replace(decision, high=lower, start=np.minimum(decision.start, lower))
+    if decisions == case.maths.decisions:
+        return found.finer
+    return replace(case, maths=replace(case.maths, decisions=decisions))
 
 
-def _with_verdict(case: Case, solution: Solution, found: Agreement) -> Solution:
-    details = {**solution.solver, "rule_nodes": found.nodes, "integration_error": found.error}
-    solution, rule = replace(solution, solver=details), f"a fixed rule of {found.nodes} nodes"
-    steps = any(part.algebra.has("advance") for _, part in case.lowered.expanded)
-    if solution.status == "unbounded" and steps:
-        cause = f"{solution.message.partition(': ')[2].partition('. ')[0]}, but far out"
-        return _failed(
-            solution,
-            f"No best plan was found: {cause} the stock's Runge-Kutta steps cannot be trusted. Give each decision a floor and a ceiling.",
-        )
-    if found.holds or not solution.optimum:
-        if not found.nodes or solution.status == "failed":
-            return solution
+def _with_verdict(case: Case, solution: Solution, found: Agreement, late: bool) -> Solution:
+    if found.diverges:
+        raise InputError(found.diverges)
+    nodes = max(part.nodes for _, part in case.lowered.expanded)
+    details = {**solution.solver, "rule_nodes": nodes, "integration_error": found.error}
+    notes = [*solution.notes, *found.notes]
+    if nodes and found.holds and solution.status != "failed":
         what = "The proof rests" if solution.proof in ("convex", "global") else "This rests"
-        agrees = f", which adaptive integration confirms at this plan to {RULE_AGREES:.0e}"
-        note = f"{what} on {rule} for the integrals{agrees * bool(solution.optimum)}."
-        return replace(solution, notes=(*solution.notes, note.replace("e-0", "e-")))
+        agrees = ", which adaptive integration confirms at this plan" * bool(solution.optimum)
+        notes.append(f"{what} on a fixed rule of {nodes} nodes for the integrals{agrees}.")
+    solution = replace(solution, solver=details, notes=tuple(notes))
     advice = "Narrow the decisions' ranges, or split the integral where its integrand is steep."
-    advice = "A longer --time-limit may help." if found.finer else advice
+    advice = "A longer --time-limit may help." if late else advice
+    if late and not solution.optimum:
+        return _failed(solution, f"No plan was found before the rule could be checked. {advice}")
+    if found.holds:
+        return solution
     cause = f"{found.words()} at the best plan found. {advice}"
-    if found.error > NEARLY_AGREES:
-        return _failed(solution, cause)
-    return replace(
-        solution, proof="local", bound=None, gap=None, message=f"Nothing is proven. {cause}"
-    )
+    return _failed(solution, cause) if found.error > NEARLY_AGREES else _unproven(solution, cause)
+
+
+def _over_full_ranges(
+    stated: Case, case: Case, solution: Solution, runaway: Solution | None
+) -> Solution:
+    """What a solution within narrowed ranges says of the case as it was stated."""
+    whole, narrow = stated.maths.decisions, case.maths.decisions
+    if not (cut := [name for name in whole if narrow[name] is not whole[name]]):
+        return solution
+    solution = replace(solution, case=replace(case, maths=replace(case.maths, decisions=whole)))
+    ends = listed([f"{name} = {number(narrow[name].high.min(), 3)}" for name in cut])
+    cause = f"The search went no further than {ends}, since the fixed rule fails far out."
+    if solution.status == "infeasible":
+        return _failed(solution, f"No plan was found. {cause}")
+    for name in cut if solution.optimum else ():
+        high, reached = narrow[name].high, solution.item_columns[name][case.active]
+        if ((reached >= high * (1 - BINDING)) & (high < whole[name].high)).any():
+            if runaway:
+                return replace(runaway, solver=solution.solver, case=stated)
+            return _failed(solution, f"The objective still improves as {name} grows. {cause}")
+    return _unproven(solution, cause) if solution.optimum else solution
+
+
+def _unproven(solution: Solution, cause: str) -> Solution:
+    notes = tuple(note.replace("The proof rests", "This rests") for note in solution.notes)
+    message = f"The best plan found. A better one may exist. {cause}"
+    return replace(solution, proof="local", bound=None, gap=None, message=message, notes=notes)
 
 
 def _failed(solution: Solution, message: str) -> Solution:

@@ -10,7 +10,7 @@ from lotwise.errors import InputError, did_you_mean
 from lotwise.files.column import factorize
 from lotwise.modelling.modelfile import EVERY_ITEM
 from lotwise.rules.ranges import Range
-from lotwise.tolerances import PAST_STEP
+from lotwise.tolerances import BINDING, PAST_STEP
 
 _FIGURES = ("low", "high", "start")
 
@@ -31,6 +31,18 @@ class Decision:
     @property
     def range(self) -> Range:
         return Range(self.low, self.high).above_zero(self.positive)
+
+    def open_end(self, values: np.ndarray) -> str:
+        """The end that is left out of the range, if a plan comes as near to it as it may."""
+        for key, end in (("above", self.low), ("below", self.high)):
+            near = np.abs(values - end) <= BINDING * np.abs(end)
+            if (
+                (text := getattr(self.entry, key))
+                and not self.entry.whole
+                and (near & np.isfinite(end)).any()
+            ):
+                return f"{key} {text}"
+        return ""
 
     def only(self, rows: np.ndarray) -> "Decision":
         low, high, start = (getattr(self, key)[rows] for key in _FIGURES)

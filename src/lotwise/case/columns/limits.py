@@ -117,16 +117,8 @@ class Binder:
                 raise InputError(f'"{free}" has a value per item. Put it inside sum(...).')
         owner = "the objective" if isinstance(entry, ObjectiveEntry) else f"costs.{name}"
         members = self._members(entry, place)
-        if (
-            not (per_item or entry.by_columns or expr.has(*OVER_ITEMS))
-            and self.decides(expr)
-            and expr.free_names()
-            and self.active.sum() > 1
-        ):
-            self.columns.notes.append(
-                f"{place}: holds nothing of an item, so it counts once. To count it for each item, "
-                "put it inside sum(...)."
-            )
+        if not entry.by_columns and (doubt := self._counting_doubt(expr, per_item)):
+            self.columns.notes.append(f"{place}: {doubt}")
         if (members & self.active).any():
             cover = self._cover(owner, place, entry, [expr], members, per_item)
         else:  # its sums are 0, and any fixed part stands
@@ -134,6 +126,28 @@ class Binder:
             cover = Site(np.full(self.active.sum(), -1), rows[: self.active.sum()], False), None
         assert cover
         return Amount(name, place, *cover, entry, expr)
+
+    def _counting_doubt(self, expr: Expr, per_item: bool) -> str:
+        """Where a cost's decisions are all shared, it may be meant once or for each item."""
+        decisions, free = self.columns.source.file.decisions, expr.free_names()
+        groups = {decisions[n].group if n in decisions else None for n in free if n in self.results}
+        if (
+            len(groups) != 1
+            or not (text := groups.pop())
+            or expr.has(*OVER_ITEMS)
+            or self.active.sum() < 2
+        ):
+            return ""
+        if not per_item:
+            return "holds nothing of an item, so it counts once. To count it for each item, put it inside sum(...)."
+        if text == EVERY_ITEM:
+            return ""
+        group = factorize(self.columns.text(text).tolist())[0]
+        data = (self.columns.numbers(name) for name in free if name not in self.results)
+        first = first_members(group)
+        if len(first) < len(group) and all(np.array_equal(v, v[first[group]]) for v in data):
+            return f'counts for each item. To count it once for each {text}, write {{ rule = "...", by = "{text}" }}.'
+        return ""
 
     def objective(self, entry: ObjectiveEntry, place: str) -> Amount:
         goal = self.cost(entry.name, entry, place)

@@ -163,11 +163,17 @@ class Names:
 
     def is_scalar(self, name: str) -> bool:
         """Whether the name is one number for all items by its definition."""
-        if name in self.derived:
-            return all(
-                other != name and self.is_scalar(other) for other in self.derived[name].free_names()
-            )
-        return name in self.parameters
+        found = [name]
+        for current in found:  # grows as it goes
+            if current not in self.derived:
+                if current not in self.parameters:
+                    return False
+            elif current in (inner := self.derived[current].free_names()):
+                if current not in self.parameters:  # It rescales a column.
+                    return False
+            else:
+                found += [other for other in inner if other not in found]
+        return True
 
     def names_behind(self, name: str) -> list[str]:
         """A name, and all those that its formula uses at any depth."""

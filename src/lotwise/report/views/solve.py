@@ -173,6 +173,8 @@ def _binding(solution: Solution, name: str, rows: list[int]) -> str:
     limits = solution.limit_columns
     row = rows[int(np.argmax(np.abs(limits["shadow_price"][rows])))]
     price, group = limits["shadow_price"][row], limits["group"][row]
+    if solution.case and not solution.case.source.has_items:  # Its one item has no name.
+        group = None
     size, less = abs(limits["capacity"][row]) * SMALL_STEP, limits["sense"][row] == ">="
     units = 10.0 ** math.floor(math.log10(size) + 1e-9) if 0 < size < 1 else 1.0
     step = "one unit less" if less else "one more unit"

@@ -22,7 +22,7 @@ from lotwise.rules.calculus.trajectory import Trajectory
 from lotwise.rules.evaluate import Scope
 from lotwise.rules.ranges import Range
 from lotwise.rules.tree import CALCULUS, Expr, phases_of, variables_in
-from lotwise.tolerances import ADAPTIVE, RULE_AGREES, TINY
+from lotwise.tolerances import ADAPTIVE, PAST_STEP, RULE_AGREES, TINY
 
 FINE_NODES = (16, 24, 32, 48, 64)  # for the integrals under a derivative or a series
 SECANT_STEPS = 12
@@ -38,6 +38,8 @@ class Adaptive(Scope):
         self.given: dict[Expr, Any] = {}
         self.sizes: dict[Expr, Any] = {}
         """For each integral ∫|f|, and for each level the stock's highest: what an error is of."""
+        self.beyond: set[str] = set()
+        """The stocks that were read before their first phase, or after their last."""
         self._variables, self._constants = Memo(), Memo()
         self._stocks: dict[Expr, _Stock] = {}
         self._expansions: dict[Expr, list[Expr]] = {}
@@ -80,7 +82,10 @@ class Adaptive(Scope):
         if expr.op == "stock":
             stock = self.stock(expr.args[1])
             self.sizes[expr] = stock.highest
-            return stock.at(self.evaluate(expr.args[0]))
+            time, (first, *_, last) = self.evaluate(expr.args[0]), stock.ends
+            if np.any(np.abs(time - np.clip(time, first, last)) > PAST_STEP * (last - first)):
+                self.beyond.add(str(expr.args[1].value.level.value))
+            return stock.at(time)
         return self._by_algebra(expr)
 
     def stock(self, phases: Expr) -> "_Stock":

@@ -38,13 +38,15 @@ ALL, CURVED = Expr("bound", value="all"), Expr("bound", value="curved")
 """Which brackets to open, besides those that hold a given variable: all of them, or those that
 are not affine in the decisions."""
 MAX_TERMS = 200  # Brackets stay shut where opening them would give more.
+MAX_WORK = 500_000  # nodes for one integral or series: a few seconds, since loading has no clock
 
 
 class NoValueError(InputError):
-    def __init__(self, _: object = None) -> None:
-        super().__init__(
-            "the formula divides by 0, or takes a root or logarithm that has no value."
-        )
+    """A constant part of a formula is infinite, or no real number."""
+
+
+class TooLargeError(InputError):
+    """Writing a formula out would take too long."""
 
 
 class Algebra:
@@ -56,6 +58,7 @@ class Algebra:
         self._interned: dict[Expr, Expr] = {}
         self._sums: dict[Expr | None, Memo] = {}
         self._variables = Memo()
+        self.work = 0
 
     def variables(self, expr: Expr) -> frozenset[Expr]:
         def held(node: Expr, inner: list[frozenset[Expr]]) -> frozenset[Expr]:
@@ -131,6 +134,10 @@ class Algebra:
 
     def _sum(self, node: Expr, inner: list[Sum], opening: Expr | None) -> Sum:
         tick()
+        self.work += 1
+        if self.work > MAX_WORK:
+            self.work = 0
+            raise TooLargeError("its integrals, derivatives or series are too long to write out.")
         match node.op:
             case "number":
                 return _constant(node.value)
@@ -272,7 +279,7 @@ class Algebra:
 
 def _constant(value: Any) -> Sum:
     if not math.isfinite(value):
-        raise NoValueError
+        raise NoValueError("the formula divides by 0, or takes a root or logarithm with no value.")
     return {(): float(value)} if value else {}
 
 

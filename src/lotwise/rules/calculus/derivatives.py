@@ -156,7 +156,7 @@ class _Expansion:
         if order < 0:
             raise _TooShortError
         if min(part.lowest for part in inner) < 0:
-            raise NoValueError
+            raise NoValueError(())
         slopes = [node.with_args(part.polynomial(self.x, order) for part in inner)]
         for _ in range(order):
             slopes.append(derivative(self.algebra, slopes[-1], self.x))
@@ -182,7 +182,7 @@ class _Expansion:
             raise _TooShortError
         low, known = a.lowest, a.order - a.lowest
         if low and (power.op != "number" or power.value % 1):
-            raise NoValueError
+            raise NoValueError(())
         found = [a[low] ** power]
         for k in range(1, known + 1):
             tick()

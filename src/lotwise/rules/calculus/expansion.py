@@ -66,7 +66,7 @@ class Expansion:
         """One outermost node, and the size of its rule."""
         count = self.nodes.get(node, NODES[0])
         if (key := (node, tests, count)) not in self._done:
-            integrals = Integrals(Quadrature(self.algebra, count))
+            integrals, self.algebra.work = Integrals(Quadrature(self.algebra, count)), 0
             order = Order(self.algebra)
             for stock in (part for part in node.walk() if part.op == "phases"):
                 if not any(end.has(*CALCULUS) for end in phases_of(stock)[1]):

@@ -4,6 +4,7 @@ Polynomials times exponentials are convolutions e^(r₀s) ∗ … ∗ e^(rₙs).
 of such, and an integral adds the rate 0. No rate is ever divided by, so a decay rate may be 0.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -89,7 +90,7 @@ class Integrals:
 
     def _closed(self, factors: Factors, s: Expr, ends: list[Expr]) -> Expr | None:
         if (convolutions := self._convolutions(factors, s)) is None:
-            return self._power(factors, s, ends)
+            return self._normal(factors, s, ends) or self._power(factors, s, ends)
         constant, every = convolutions
         parts = []
         for rates, count in every.items():
@@ -130,6 +131,33 @@ class Integrals:
         if max(signs) > 0:
             raise diverges(s.value)
         return reduce(mul, (-1 / rate for rate in rates)) if max(signs) < 0 else None
+
+    def _normal(self, factors: Factors, s: Expr, ends: list[Expr]) -> Expr | None:
+        """∫ sᵏ·φ(a·s + b) ds by parts, which gives the normal loss functions."""
+        algebra, others = self.algebra, dict(factors)
+        power = others.pop(s, 0.0)
+        if [(atom.op, p) for atom, p in others.items()] != [("normal_pdf", 1)] or power not in (
+            0,
+            1,
+            2,
+        ):
+            return None
+        line = algebra.linear(z := next(iter(others)).args[0], s)
+        if not (line and algebra.never_zero(line[0]) and (rising := algebra.sign(line[0]))):
+            return None
+        # The tail that vanishes at the infinite end, or else at the far one.
+        side = rising * (infinity(ends[0]) or infinity(ends[1]) or (1 if ends[0] == ZERO else -1))
+        tails = (
+            op("normal_cdf", -side * z),
+            op("normal_loss", side * z),
+            op("normal_loss2", side * z),
+        )
+        parts = [
+            -math.perm(int(power), k) * s ** (power - k) * tails[k] / (side * line[0]) ** (k + 1)
+            for k in range(int(power) + 1)
+        ]
+        first, last = (ZERO if infinity(end) else algebra.at(joined(parts), s, end) for end in ends)
+        return last - first
 
     def _power(self, factors: Factors, s: Expr, ends: list[Expr]) -> Expr | None:
         """∫ sᵉ ds."""

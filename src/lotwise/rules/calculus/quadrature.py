@@ -13,23 +13,19 @@ from typing import Any
 import numpy as np
 
 from lotwise.dag import fold
-from lotwise.errors import InputError
-from lotwise.rules.calculus.algebra import DECISIONS, Algebra
+from lotwise.rules.calculus.algebra import DECISIONS, Algebra, TooLargeError
 from lotwise.rules.calculus.pieces import infinity
 from lotwise.rules.evaluate import OPERATORS
 from lotwise.rules.formulations import joined
 from lotwise.rules.tree import Expr, op
+from lotwise.tolerances import ALMOST_ZERO, TINY
 
 NODES = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 """The sizes through which a rule is refined."""
 MAX_STEPS = 64  # of Runge-Kutta
-MAX_SIZE = 150_000  # operations in one rule
+MAX_SIZE = 60_000  # operations in one rule
 SMOOTHNESS = 7  # With a root graded to u⁶, 8 nodes err by about 1e-9.
 MAX_GRADING = 16
-
-
-class TooLargeError(InputError):
-    """A rule would take too long to build."""
 
 
 _TOO_LARGE = f"its integrals are nested too deep: their rule would pass {MAX_SIZE:,} operations."
@@ -79,7 +75,15 @@ class Equation:
         for weights, share in zip(DOP853.A, DOP853.C.tolist(), strict=True):
             given |= {self.level: ahead(weights), self.time: (1 - share) * start + share * end}
             slopes.append(kept(fold(self.rate, value)))
-        return ahead(DOP853.B)
+        # The last stage also stands at the end. Where the two lie far apart the step is unstable,
+        # and this root leaves it no value that a solver could take for a bargain.
+        found, size = (
+            ahead(DOP853.B),
+            level**2 + (width * slopes[0]) ** 2 + (width * slopes[5]) ** 2,
+        )
+        return kept(
+            found + TINY * call("sqrt", size - (found - given[self.level]) ** 2 + ALMOST_ZERO)
+        )
 
 
 @cache
