@@ -10,6 +10,30 @@ SEED = 20
 SUPPLIERS = 200
 CAPITAL = '"sum(unit_cost * quantity) <= money"'
 SERVICE = '[limits]\nservice = "sum(demand * fill_rate) >= target * sum(demand)"\n'
+DECAY = """
+[limits]
+storage = "sum(space*I(0)) <= storage_capacity"
+[costs]
+ordering = "order_cost/T"
+holding = "(holding_cost + decay_cost*decay_rate)*integral(I(t), t, 0, t1)/T"
+"""
+NO_BACKLOG = """
+[decisions]
+t1 = { above = 0 }
+[derived]
+T = "t1"
+[stock.I]
+phases = [{ from = 0, to = "T", rate = "-decay_rate*I - demand" }]
+known = "I(T) = 0"
+"""
+BACKLOG = """backlog = "-backorder_cost*integral(I(t), t, t1, T)/T"
+[decisions]
+t1 = { from = 0 }
+T = { above = 0 }
+[stock.I]
+phases = [{ from = 0, to = "t1", rate = "-decay_rate*I - demand" }, { to = "T", rate = "-demand" }]
+known = "I(t1) = 0"
+"""
 
 
 def _write(folder: Path, items: pd.DataFrame, model: str, numbers: dict, rules: str = "") -> Path:
@@ -189,6 +213,25 @@ def decaying(folder: Path, size: int) -> Path:
     return _write(
         folder, items, "deteriorating_eoq", {"storage_capacity": 0.25 * items.space @ lots}
     )
+
+
+def declared_decay(folder: Path, size: int, backorders: bool, declared: bool) -> Path:
+    """`decaying`, with or without its backorders, from the shipped model or from its equation."""
+    text = (decaying(folder, size) / "case.toml").read_text()
+    if not backorders:
+        items = pd.read_csv(folder / "items.csv").drop(columns="backorder_cost")
+        items.to_csv(folder / "items.csv", index=False)
+    if declared:
+        text = text.partition("\n")[2] + DECAY + (BACKLOG if backorders else NO_BACKLOG)
+        (folder / "case.toml").write_text(text)
+    return folder
+
+
+def priced_backlog(folder: Path) -> Path:
+    """One item with a price, Weibull decay and partial backlogging."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "case.toml").write_text(Path(__file__).with_name("priced_backlog.toml").read_text())
+    return folder
 
 
 def shelf(folder: Path, size: int, seed: int = SEED) -> Path:

@@ -134,6 +134,29 @@ def decay(bench: Bench) -> Checks:
     yield faster("Pyomo", *bench.time(solve("exact decay: lotwise", case), theirs), 3)
 
 
+def declared(bench: Bench) -> Checks:
+    case = bench.case(cases.priced_backlog)
+    base, ours, proof = bench.time(
+        solve("3 items: lotwise", bench.case(cases.budget, 3), repeat=9),
+        solve("a declared model", case, repeat=9),
+        solve("a declared model, --global", case, "--global", repeat=1),
+    )
+    yield from (within("three items", ours, base, 3), proven(proof))
+    yield "within 60 s", f"{proof.seconds:.1f} s", proof.seconds <= 60
+
+
+def declared_decay(backorders: bool, bench: Bench) -> Checks:
+    name = "10,000 decaying items" + ", with backorders" * backorders
+    shipped, ours = bench.time(
+        *(
+            solve(f"{name}: {how}", bench.case(cases.declared_decay, 10_000, backorders, stated))
+            for how, stated in (("shipped", False), ("declared", True))
+        )
+    )
+    yield from (within("deteriorating_eoq", ours, shipped, 3), fast_route(ours))
+    yield "the same optimum", reached(ours), agree(ours, shipped, 1e-8)
+
+
 def breaks(size: int, bench: Bench) -> Checks:
     job = solve(f"price breaks, {size:,} items", bench.case(cases.price_breaks, size))
     if size == 100_000:
@@ -278,6 +301,9 @@ ROWS: dict[str, Callable[[Bench], Checks]] = {
     "max-sum": partial(convex_form, "max of a sum", cases.overflow),
     "max-item": partial(convex_form, "max for each item", cases.racks),
     "decay": decay,
+    "declared-one": declared,
+    "declared-decay": partial(declared_decay, False),
+    "declared-backorders": partial(declared_decay, True),
     **{f"breaks-{size}": partial(breaks, size) for size in (20, 200, 2_000, 100_000)},
     "breaks-scip": breaks_scip,
     "caps": caps,

@@ -45,7 +45,7 @@ def limit(rule):
         ({"text": "[columns]\nbackorder_cst = 'volume'"}, 'Did you mean "backorder_cost"?'),
         ({"text": "[derived]\na = 'b'\nb = 'a'"}, "circle"),
         ({"text": "[derived]\nquantity = '2'"}, "derived.quantity: quantity is a decision"),
-        ({"text": "[costs]\nc = 'orders'"}, 'costs.c: "orders" has a value per item'),
+        ({"text": "[costs]\nc = 'demand'"}, 'costs.c: "demand" has a value per item'),
         (
             limit('"sum(quantiy) <= 5"'),
             'case.toml, limits.x: unknown name "quantiy". Did you mean "quantity"?',

@@ -230,7 +230,7 @@ def soft(penalty, rule=FLOOR):
         ({"costs": {"c": "sum(sqrt(quantity - 9) if quantity > 9 else 0)"}}, "must exist"),
         ({"objective": "sum(orders)"}, "objective: needs . minimize"),
         ({"objective": {"minimise": "sum(orders)"}}, 'Did you mean "minimize"'),
-        ({"objective": {"minimize": "orders"}}, "objective: .*inside sum"),
+        ({"objective": {"minimize": "area"}}, "objective: .*inside sum"),
         ({"objective": {"minimize": "sum(area)"}}, "objective: the rule holds no decision"),
         ({"measures": {"orders": "2 * quantity"}}, "measures.orders: the plan has a column"),
         ({"measures": {"m": "sum(orders)"}, "limits": {"l": "m <= 9"}}, '"m" is a measure'),

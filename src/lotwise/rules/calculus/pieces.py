@@ -86,6 +86,10 @@ def pieces(order: Order, f: Expr, t: Expr, a: Expr, b: Expr) -> Iterator[Piece]:
     if (kink := next(innermost, None)) is None:
         yield f, a, b
         return
+    if kink.args[2:]:  # max(a, b, c) is max(a, max(b, c))
+        nested = op(kink.op, kink.args[0], op(kink.op, *kink.args[1:]))
+        yield from pieces(order, algebra.at(f, kink, nested), t, a, b)
+        return
     difference, below, above = _sides(kink)
     if sign := 1 if below == above else _sign_within(order, difference, t, a, b):
         yield from pieces(order, algebra.at(f, kink, above if sign > 0 else below), t, a, b)
@@ -125,7 +129,7 @@ def _sides(kink: Expr) -> tuple[Expr, Expr, Expr]:
         return first - rest[0], *holds  # type: ignore[return-value]
     if not rest:
         return first, -first, first
-    other = op(kink.op, *rest) if rest[1:] else rest[0]
+    other = rest[0]
     return (first - other, first, other) if kink.op == "min" else (first - other, other, first)
 
 

@@ -101,9 +101,16 @@ class _Phase:
     def _linear(self, decay: Expr, inflow: Expr, level: Expr) -> Expr:
         """I′ = decay·I + inflow."""
         t, u, v = self.stock.time, bound("t"), bound("t")
-        growth = self._from_start(decay.replaced({t: v}), v, t)
-        carried = op("exp", growth - growth.replaced({t: u})) * inflow.replaced({t: u})
-        return level * op("exp", growth) + self._from_start(carried, u, t)
+        algebra, factor = self.integrals.algebra, ONE
+        exponent = self._from_start(decay.replaced({t: v}), v, t)
+        for monomial, weight in algebra.terms(exponent, t).items():
+            constant, moving = algebra.split(monomial, t)
+            if [(atom.op, power) for atom, power in moving] == [("log", 1)]:  # as for 1/(m − t)
+                factor *= moving[0][0].args[0] ** (weight * constant)
+            else:
+                factor *= op("exp", algebra.written({monomial: weight}))
+        carried = factor * (inflow / factor).replaced({t: u})
+        return level * factor + self._from_start(carried, u, t)
 
     def _from_start(self, f: Expr, variable: Expr, time: Expr) -> Expr:
         ends = (self.start, time)[:: self.direction]

@@ -15,7 +15,7 @@ from lotwise.tolerances import ADAPTIVE, ROUNDING, TINY
 GRADING = 3
 DEGREE = 7  # of DOP853's interpolant
 MAX_STEPS = 3000
-NEARLY_EMPTY = 1e-150
+NEARLY_EMPTY = 1e-100
 _SAMPLES = np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
 _TO_POWERS = np.linalg.inv(np.vander(_SAMPLES))
 
