@@ -146,7 +146,7 @@ def declared(bench: Bench) -> Checks:
 
 
 def declared_decay(backorders: bool, bench: Bench) -> Checks:
-    name = "10,000 decaying items" + ", with backorders" * backorders
+    name = "10,000 decaying items" + ", backlog" * backorders
     shipped, ours = bench.time(
         *(
             solve(f"{name}: {how}", bench.case(cases.declared_decay, 10_000, backorders, stated))
@@ -303,7 +303,7 @@ ROWS: dict[str, Callable[[Bench], Checks]] = {
     "decay": decay,
     "declared-one": declared,
     "declared-decay": partial(declared_decay, False),
-    "declared-backorders": partial(declared_decay, True),
+    "declared-backlog": partial(declared_decay, True),
     **{f"breaks-{size}": partial(breaks, size) for size in (20, 200, 2_000, 100_000)},
     "breaks-scip": breaks_scip,
     "caps": caps,

@@ -65,6 +65,8 @@ class Function:
     concave: bool = False
     log_convex: bool = False
     log_concave: bool = False
+    positive_series: bool = False
+    """Its power series holds everywhere, and has no negative coefficient."""
     logarithm: bool = False
     """A multiple of log x, so that the curvature of log u is its own."""
     power: float | None = None
@@ -158,6 +160,7 @@ def _exprel(name: str, order: int, mixture: Mixture, definition: str) -> Functio
         direction=1,
         convex=True,
         log_convex=True,
+        positive_series=True,
         in_rules=True,
         in_pyomo=False,
         definition=definition,
@@ -251,6 +254,7 @@ FUNCTIONS: dict[str, Function] = {
             convex=True,
             log_convex=True,
             log_concave=True,
+            positive_series=True,
             in_rules=True,
             derivative="exp(x)",
         ),

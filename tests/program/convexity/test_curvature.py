@@ -83,3 +83,27 @@ def test_whatever_is_called_convex_lies_under_its_chords(text):
                 low, high, mid = (sign * limit.used.at(x)[0] for x in (a, b, middle))
                 if np.isfinite([low, high]).all() and max(abs(low), abs(high)) > 1e-6:
                     assert mid <= (low + high) / 2 + 1e-9 * (abs(low) + abs(high) + 1)
+
+
+@pytest.mark.parametrize(
+    ("cost", "convex"),
+    [
+        ("t^2*exprel2(0.3*t)/T", True),
+        ("t^3*(exp(t^0.5) + 2*exprel(t))/T^2", True),
+        ("t*exprel(t)", True),
+        ("t*exprel(t)/T", False),
+        ("t^2*exprel2(-3*t)/T", False),
+        ("t^2*exp(T)/T^3", False),
+        ("t^2*(exp(t) - 9)/T", False),
+        ("t^2*exp(t)*sqrt(T)/T", False),
+    ],
+)
+def test_a_positive_series_over_a_cycle(cost, convex):
+    """Each one that is refused does have a negative eigenvalue somewhere."""
+    decisions = {"t": {"from": 0}, "T": {"above": 0}}
+    case = lotwise.load({"decisions": decisions, "costs": {"x": cost, "y": "T"}})
+    program = compile_case(case).program
+    points = np.exp(np.random.default_rng(0).uniform(-2, 2, (200, 2)))
+    hessians = [program.at(x).hessian(np.ones(1)).toarray() for x in points]
+    assert (np.linalg.eigvalsh(hessians).min() > -1e-9) == convex
+    assert RowFacts(program, logs=False).all("convex")[0] == convex

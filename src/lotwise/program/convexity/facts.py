@@ -53,6 +53,7 @@ class Prover:
         self.leaf, self.trust_declared = leaf, trust_declared
         self._known: dict[int, Facts] = {}
         self._factored: dict[int, Factors] = {}
+        self._series: dict[tuple[int, int], bool] = {}
 
     def __call__(self, form: tuple) -> Facts:
         if id(form) not in self._known:
@@ -115,7 +116,7 @@ class Prover:
             flags = ("log_convex", "log_concave", "rising", "falling")
             product = replace(
                 product,
-                convex=_is_power_over_concave(factors),
+                convex=_is_power_over_concave(factors) or self._is_series_over_concave(bases),
                 concave=all(f.concave and f.low >= 0 and p[0] >= 0 for f, p in factors)
                 and sum(p[1] for _, p in factors) <= 1,
                 **{flag: all(getattr(f, flag) for f in powered) for flag in flags},
@@ -124,6 +125,39 @@ class Prover:
             ratio = all(f.affine and (p[0] > 0 or f.low >= 0) for f, p in factors)
             product = replace(product, ratio=ratio)
         return scaled(product.with_implied(), coef)
+
+    def _is_series_over_concave(self, bases: dict[tuple, Range]) -> bool:
+        """u^a·g(u)/v, where g is a positive sum of powers of u, is a sum of terms u^(a+n)/v.
+
+        So the area under a decaying stock, t²·exprel2(θt), is convex over the cycle's length.
+        """
+        for top, powers in bases.items():
+            if powers[0] >= 1 and (facts := self(top)).convex and facts.low >= 0:
+                others = ((b, p) for b, p in bases.items() if b != top and p != (0, 0))
+                rest = [
+                    (self(b), p) for b, p in others if p != (1, 1) or not self._is_series(b, top)
+                ]
+                if _is_power_over_concave([(facts, powers), *rest]):
+                    return True
+        return False
+
+    def _is_series(self, form: tuple, base: tuple) -> bool:
+        """Whether it is a sum of powers of the base, with no negative power or coefficient."""
+        if (key := (id(form), id(base))) not in self._series:
+            if form[0] == "add":
+                found = all(self._is_series(part, base) for part in form[1:])
+            elif form[0] in FUNCTIONS:
+                found = FUNCTIONS[form[0]].positive_series and self._is_series(form[1], base)
+            else:
+                coef, bases = self._factors(form)
+                found = coef[0] >= 0 and all(
+                    p[0] >= 0
+                    if b == base
+                    else p == (1, 1) and b != form and self._is_series(b, base)
+                    for b, p in bases.items()
+                )
+            self._series[key] = found
+        return self._series[key]
 
 
 def _composed(function: Function, inner: Facts) -> Facts:
