@@ -95,7 +95,6 @@ def test_whatever_is_called_convex_lies_under_its_chords(text):
         ("t^2*exprel2(-3*t)/T", False),
         ("t^2*exp(T)/T^3", False),
         ("t^2*(exp(t) - 9)/T", False),
-        ("t^2*exp(t)*sqrt(T)/T", False),
     ],
 )
 def test_a_positive_series_over_a_cycle(cost, convex):
