@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from lotwise.analysis.show.algebra import Algebra
-from lotwise.analysis.show.statements import Reader, names_in
+from lotwise.analysis.show.reader import Reader
+from lotwise.analysis.show.statements import names_in
 from lotwise.case.case import as_case
 from lotwise.errors import InputError
 from lotwise.functions import FUNCTIONS
