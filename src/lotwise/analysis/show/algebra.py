@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lotwise.analysis.catalogue import maths_of
+from lotwise.analysis.show.latex import Latex, tex_text
 from lotwise.analysis.show.statements import Statement
-from lotwise.analysis.show.typeset import GLUE, Latex, Plain, as_row, formula, tex_text
+from lotwise.analysis.show.typeset import GLUE, Plain, formula
 from lotwise.answer import Answer, frame
 from lotwise.case.case import Case
 from lotwise.errors import InputError
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 EXPORTS = (".nl", ".gms", ".tex", ".txt")
 WIDTH = 80
-_BREAKS = re.compile(r"(?<! )(?:(?= [+−≤≥]|   )|(?<=·)()|()(?= ))")
+_BREAKS = re.compile(r"(?<! )(?:(?= [+−≤≥]| else |   )|(?<=·)()|()(?= ))")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,9 @@ class Algebra(Answer):
 
     @property
     def title(self) -> str:
-        return self.case.source.file.title or self.case.name
+        source = self.case.source
+        variant = f", variant {source.variant}" if source.variant else ""
+        return (source.file.title or self.case.name) + variant
 
     @property
     def maths(self) -> str:
@@ -82,11 +85,28 @@ class Algebra(Answer):
         write_whole(path, content, inputs=self.case.paths)
 
 
+def as_row(line: Statement) -> dict[str, str | None]:
+    return {
+        "section": line.section,
+        "name": line.name,
+        "formula": formula(line, Plain()).replace(GLUE, " ").replace("\n", "; "),
+        "latex": formula(line, Latex()),
+        "for_each": line.over,
+        "remark": line.remark,
+    }
+
+
+def _heading(algebra: Algebra) -> str:
+    model = algebra.case.model
+    return algebra.title if model.is_empty else f"{algebra.title} ({model.name})"
+
+
 def _sections(algebra: Algebra) -> list[tuple[str, list[Statement]]]:
     titles = {
         "objective": algebra.sense,
         "limit": "subject to",
         "variable": "by choosing",
+        "stock": "with the stock",
         "definition": "where",
         "measure": "and report",
     }
@@ -111,7 +131,8 @@ def _wrapped(text: str) -> list[str]:
 
         def badness(found: re.Match[str], text: str = text) -> tuple[int, int]:
             depth = text.count("(", 0, found.start()) - text.count(")", 0, found.start())
-            return 3 * depth + 2 * (found.lastindex or 0), -found.start()
+            branch = text.startswith(" else ", found.start())
+            return 3 * depth + 2 * (found.lastindex or 0) - branch, -found.start()
 
         fitting = [found for found in breaks if found.start() <= WIDTH]
         cut = min(fitting or breaks[:1], key=badness).start()
@@ -132,24 +153,27 @@ def _summary(maths: str) -> list[str]:
 
 def as_text(algebra: Algebra) -> str:
     style = Plain()
-    page = textwrap.wrap(printable(f"{algebra.title} ({algebra.case.model.name})"), WIDTH)
+    page = textwrap.wrap(printable(_heading(algebra)), WIDTH)
     for title, lines in _sections(algebra):
         page += ["", title]
         for line in lines:
-            text = printable(_label(line)) + formula(line, style)
-            if line.over:
-                text += f"   for{GLUE}{style.member(line.index, line.over)}"
+            after = f"   for{GLUE}{style.member(line.index, line.over)}" if line.over else ""
             if line.remark:
-                text += f"   ({printable(line.remark)})"
-            page += _wrapped(text)
-    page += ["", "sets"]
+                after += f"   ({printable(line.remark)})"
+            for text in formula(line, style).split("\n"):
+                page += _wrapped(printable(_label(line)) + text + after)
+    page += ["", "sets"] * bool(algebra.sets)
     for name, meaning in algebra.sets.items():
         page += _wrapped(printable(f"{name}: {meaning}"))
-    page += ["", "inputs, with the paper's symbols"]
+    whose = "the paper's" if algebra.case.model.shipped else "their"
+    symbols = f", with {whose} symbols" * any(row["symbol"] for row in algebra.data)
+    page += ["", f"inputs{symbols}"] * bool(algebra.data)
     rows = [[printable(cell) for cell in row.values()] for row in algebra.data]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        lead = "  " + "".join(f"{cell:{n}}  " for cell, n in zip(row[:-1], widths, strict=False))
+        lead = "  " + "".join(
+            f"{cell:{n}}  " for cell, n in zip(row[:-1], widths, strict=False) if n
+        )
         page += textwrap.wrap(lead + row[-1], WIDTH, subsequent_indent=" " * min(len(lead), 50))
     if algebra.maths:
         page += ["", "as the model file sums it up, before the case's changes"]
@@ -171,7 +195,7 @@ _PREAMBLE = r"""\documentclass{article}
 
 def as_latex(algebra: Algebra) -> str:
     style = Latex()
-    title = tex_text(f"{algebra.title} ({algebra.case.model.name})")
+    title = tex_text(_heading(algebra))
     page = [_PREAMBLE, rf"\section*{{{title}}}"]
     for title, lines in _sections(algebra):
         page.append(rf"\subsection*{{{title.capitalize()}}}")
@@ -182,12 +206,12 @@ def as_latex(algebra: Algebra) -> str:
             if line.remark:
                 text += rf" \quad ({tex_text(line.remark)})"
             page.append(rf"\statement{{{text}}}")
-    page.append(r"\subsection*{Sets}")
+    page += [r"\subsection*{Sets}"] * bool(algebra.sets)
     page += [rf"\statement{{{tex_text(f'{n}: {text}')}}}" for n, text in algebra.sets.items()]
-    page.append(r"\subsection*{Inputs}")
+    page += [r"\subsection*{Inputs}"] * bool(algebra.data)
     for row in algebra.data:
         symbol, unit = (f" ({row[key]})" if row[key] else "" for key in ("symbol", "unit"))
         said = tex_text(f"{symbol}: {row['value']}{unit}")
-        page.append(rf"\statement{{{style.name(row['name'])}{said}}}")
+        page.append(rf"\statement{{${style.name(row['name'])}${said}}}")
     page += [rf"\par\medskip {tex_text(note)}" for note in algebra.notes]
     return "\n".join([*page, r"\end{document}", ""])

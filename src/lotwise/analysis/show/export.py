@@ -4,9 +4,14 @@ import io
 import re
 from typing import Any
 
+import pyomo.core as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.repn.plugins.gams_writer import ProblemWriter_gams
 from pyomo.repn.plugins.nl_writer import NLWriter
+
+from lotwise.modelling.hints import add_component, hints_of
+from lotwise.modelling.terms import value_of
 
 
 def as_nl(model: Any) -> str:
@@ -17,7 +22,25 @@ def as_nl(model: Any) -> str:
     return text.getvalue()
 
 
+def stages_as_variables(model: Any) -> None:
+    """GAMS has no named expressions, and written out, each Runge-Kutta step would multiply the
+    length of the formula. So each stage becomes a variable, with the equation that defines it."""
+    if not (name := hints_of(model).stages):
+        return
+    stages = model.component(name)
+    levels = add_component(model, "stage", pyo.Var(list(stages)), "stock")
+    rows = add_component(model, "stage_is", pyo.Constraint(list(stages)), "stock")
+    for key, stage in stages.items():
+        if is_potentially_variable(stage.expr):
+            levels[key].set_value(value_of(stage.expr), skip_validation=True)
+            rows[key] = levels[key] == stage.expr
+            stage.expr = levels[key]
+        else:
+            stage.expr = pyo.value(stage.expr)
+
+
 def as_gms(model: Any) -> str:
+    stages_as_variables(model)
     labels: dict[int, str] = {}
 
     def label(entry: Any) -> str:

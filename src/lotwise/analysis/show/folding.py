@@ -142,11 +142,11 @@ def _for_any(tree: Expr, item: str) -> Expr:
     )
 
 
-def tidy(tree: Expr, shared: Collection[str]) -> Expr:
+def tidy(tree: Expr, varies: Callable[[str], str]) -> Expr:
     """Undo what Pyomo does to a formula, and drop the index of the names that all items share."""
-    if tree.op in ("name", "item") and tree.name in shared:
+    if tree.op in ("name", "item") and not varies(tree.name):
         return Expr("scalar", name=tree.name)
-    args = tuple(tidy(arg, shared) for arg in tree.args)
+    args = tuple(tidy(arg, varies) for arg in tree.args)
     if tree.op == "*":
         factors = [arg for arg in args if arg != constant(1)] or [constant(1)]
         if factors[0].op == "/" and factors[0].args[0] == constant(1) and factors[1:]:

@@ -20,19 +20,21 @@ class Grouping:
     def _is_its(self, node: Expr) -> bool:
         return node.op == "item" and (node.name in self.components or node.name in self.inputs)
 
-    def _indexed(self, tree: Expr, index: str, each: bool = False) -> Expr:
+    def _indexed(self, tree: Expr, each: bool) -> Expr:
         """With `each`, the tree holds for each group, and its sums run over that group's items."""
         if self._is_its(tree):
-            return replace(tree, value=(index,))
+            return (
+                replace(tree, value=("g",)) if each else replace(tree, op="name", value=self.text)
+            )
         if each and tree.op == "sum":
             tree = replace(tree, value=f"{tree.value}(g)")
-        return replace(tree, args=tuple(self._indexed(arg, index, each) for arg in tree.args))
+        return replace(tree, args=tuple(self._indexed(arg, each) for arg in tree.args))
 
     def for_an_item(self, tree: Expr) -> Expr:
-        return self._indexed(tree, f"{self.text}(i)")
+        return self._indexed(tree, each=False)
 
     def for_a_group(self, tree: Expr) -> Expr:
-        return self._indexed(tree, "g", each=True)
+        return self._indexed(tree, each=True)
 
     def for_the_case(self, tree: Expr) -> Expr:
         """A term that holds nothing of an item stands for a sum over the groups."""

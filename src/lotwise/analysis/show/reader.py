@@ -11,20 +11,15 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from lotwise.analysis.show.folding import MOST_TERMS, Folder, constant, tidy
+from lotwise.analysis.show.folding import MOST_TERMS, ZERO, Folder, constant, tidy
 from lotwise.analysis.show.groups import Grouping
-from lotwise.analysis.show.sample import ALL, Sets, grouping_inputs, sample_of
-from lotwise.analysis.show.statements import Statement, names_in
+from lotwise.analysis.show.sample import Sets, grouping_inputs, sample_of
+from lotwise.analysis.show.statements import Statement, for_one_item
+from lotwise.analysis.show.written import REPLACED, Written
 from lotwise.case.case import Case
-from lotwise.case.columns import Columns
-from lotwise.case.columns.bound import Amount, Choice, Limit
-from lotwise.case.model.build import build_model
-from lotwise.errors import Problems
-from lotwise.functions import FUNCTIONS
-from lotwise.modelling.hints import grouped_by
-from lotwise.rules.parse import parse_expression
-from lotwise.rules.tree import OVER_ITEMS, STEPS, Expr, TextTest
-from lotwise.text import listed
+from lotwise.case.model.build import build_base, build_model
+from lotwise.modelling.hints import grouped_by, hints_of
+from lotwise.rules.tree import Expr
 
 
 class Reader:
@@ -35,32 +30,46 @@ class Reader:
         self.sets = Sets(case, self.sample)
         absent = case.model.results.keys() - case.results.keys()  # such as unused backorders
         self.folder = Folder(self.model, self.sets.name, absent)
-        self.columns = Columns(case.source, Problems())
-        texts = {entry.name for entry in grouping_inputs(case)}
+        self.written = Written(case, self.sets)
+        own_groups = {entry.name for entry in case.model.module.INPUTS if entry.groups}
+        self.texts = [entry.name for entry in grouping_inputs(case) if entry.name in own_groups]
         grouped = ((part, grouped_by(part)) for part in self.model.component_objects())
-        self.per_group = {self.folder.hints.label(p): t for p, t in grouped if t in texts}
+        self.per_group = {self.folder.hints.label(p): t for p, t in grouped if t in self.texts}
         self.own = self.model.find_component(self.folder.hints.own_objective)
         self.sense = "minimize" if self.own.is_minimizing() else "maximize"
         if case.source.objective:
             self.sense = case.source.objective.sense
 
     def statements(self) -> list[Statement]:
-        found = [self._objective(), *self._limits(), *self._variables(), *self._definitions()]
+        written = self.written
+        own = self._own_objective()
+        limits, variables = self._finished(self._limits()), self._finished(self._variables())
+        totals, results = (self._finished(self._definitions(each)) for each in (False, True))
         for name, trees in self.folder.parts.items():
-            found += self._rows("definition", name, trees)
-        for entry in grouping_inputs(self.case):
-            found = self._for_every_group(found, entry.name)
-        found += self._measures()
-        found += self._worked_out(found)
-        shared = {*self.case.parameters, *self.case.scalars, *self.case.capacities}
-        return [replace(statement, tree=tidy(statement.tree, shared)) for statement in found]
+            results += self._finished(self._rows("definition", name, trees))
+        objective, terms = self._objective(self._finished([own])[0])
+        found = [objective, *limits, *written.limits(), *variables, *written.decisions()]
+        found += [*written.choices(), *self._packs(), *written.stocks()]
+        found += [*totals, *terms, *results, *written.measures()]
+        found += written.worked_out(found)
+        if self.sets.one_item:
+            item = self.case.items[0]
+            found = [replace(s, tree=for_one_item(s.tree, item), over=None) for s in found]
+        return found
+
+    def _finished(self, lines: Iterable[Statement]) -> list[Statement]:
+        """Statements about the sample, as statements about the case."""
+        found = list(lines)
+        for text in self.texts:
+            found = self._for_every_group(found, text)
+        return [replace(line, tree=tidy(line.tree, self.written.varies)) for line in found]
 
     def _for_every_group(self, lines: list[Statement], text: str) -> list[Statement]:
         case = self.case
         count = int(case.data().group_numbers(text).max()) + 1
         grouping = Grouping(
             text,
-            self.sets.add(f"the groups by {text} ({count:,})", "G"),
+            self.sets.groups(text, count),
             {name for name, its in self.per_group.items() if its == text},
             {name for name, entry in case.model.inputs.items() if entry.same_within == text},
         )
@@ -79,9 +88,10 @@ class Reader:
 
     def _components(self, kind: Any) -> Iterator[tuple[str, Any]]:
         """Those of the model file and of `extend`. Declared ones read better from their rules."""
-        hints = self.folder.hints
+        hints, maths = self.folder.hints, self.case.maths
+        declared = {*hints.declared, *hints.shared, *maths.decisions, *maths.derived, *maths.inputs}
         for component in self.model.component_objects(kind, active=True):
-            if component.name not in hints.declared:
+            if component.name not in declared:
                 yield hints.label(component), component
 
     def _rows(
@@ -104,26 +114,53 @@ class Reader:
             found[MOST_TERMS:] = [Statement(section, name, Expr("words", value=f"{more:,} more"))]
         return found
 
-    def _objective(self) -> Statement:
-        goal, penalties = self.case.goal, list(self._penalties())
-        if goal is None:
-            return Statement("objective", self.own.name, self._own_objective(penalties))
-        return Statement(
-            "objective", goal.name, _charged(self._summed(goal), self.sense, penalties)
-        )
+    def _own_objective(self) -> Statement:
+        return Statement("objective", self.own.name, self.folder.tree(self.own.expr))
 
-    def _own_objective(self, penalties: Iterable[str] = ()) -> Expr:
-        costs = [cost.name for cost in self.case.costs]
-        built_in = self.sample.rules and not self.case.goal
-        sense = "minimize" if self.own.is_minimizing() else "maximize"
-        charges = () if built_in else [*costs, *penalties]
-        return _charged(self.folder.tree(self.own.expr), sense, charges)
+    def _objective(self, own: Statement) -> tuple[Statement, list[Statement]]:
+        """With the definitions of the terms that the case adds."""
+        case, written = self.case, self.written
+        terms = [(cost.name, written.summed(cost)) for cost in case.costs]
+        penalties = self._penalties()
+        charges = [(cost.name, cost.earned) for cost in case.costs]
+        soft = [(name, False) for name in penalties]
+        if not case.goal:  # A model that was built with the rules has their charges already.
+            charges = [] if self.sample.rules else charges + soft
+        own = replace(own, tree=self._charged(own.tree, self.own.is_minimizing(), charges))
+        terms += penalties.items()
+        if case.goal:
+            tree = written.summed(case.goal)
+            tree = self._charged(tree, self.sense == "minimize", soft) if soft else tree
+            terms = [(own.name, own.tree)] * (own.tree != ZERO) + terms
+            own = Statement("objective", case.goal.name, tree)
+        elif case.model.is_empty and [own.tree] == [written.term(name) for name, _ in terms]:
+            named = any(expr.totals() for rule in case.rules for expr in rule.exprs)
+            own, terms = (own, terms) if named else (replace(own, tree=terms[0][1]), [])
+        return own, [
+            Statement(
+                "definition",
+                name,
+                Expr("==", (written.term(name), tree)),
+                remark=REPLACED * (name in case.maths.terms),
+            )
+            for name, tree in terms
+        ]
+
+    def _charged(self, objective: Expr, minimized: bool, charges: list[tuple[str, bool]]) -> Expr:
+        """Each charge is a name, and whether it is earned. A profit starts with its revenues."""
+        terms = _signed_terms(objective)
+        terms += [(earned != minimized, Expr("scalar", name=name)) for name, earned in charges]
+        if self.case.maths.earns:
+            terms.sort(key=lambda term: not term[0])
+        own = {Expr("scalar", name=c.name): self.written.term(c.name) for c in self.case.costs}
+        parts = [own.get(term, term) if added else -own.get(term, term) for added, term in terms]
+        return Expr("+", tuple(parts)) if parts[1:] else (*parts, ZERO)[0]
 
     def _penalties(self) -> dict[str, Expr]:
         found: dict[str, list[Expr]] = {}
         for limit in self.case.limits:
             if limit.penalty:
-                found.setdefault(limit.term, []).append(self._summed(limit))
+                found.setdefault(limit.term, []).append(self.written.summed(limit))
         return {name: Expr("+", tuple(parts)) for name, parts in found.items()}
 
     def _limits(self) -> Iterator[Statement]:
@@ -135,8 +172,6 @@ class Reader:
             if own is not None and constraint.name not in own:
                 remark = "from extend"
             yield from self._rows("limit", name, trees, remark)
-        for limit in self.case.limits:
-            yield self._stated("limit", limit, Expr(limit.sense, (limit.used, limit.capacity)))
 
     def _names_of_model_file(self) -> set[str] | None:
         if not self.case.source.extend:
@@ -151,63 +186,54 @@ class Reader:
             return Expr(tree.op.replace("<", ">"), tree.args[::-1])
         return tree
 
-    def _chosen(self, where: str | None, group: np.ndarray) -> str:
-        if where is None:
-            return ALL
-        return self.sets.add(f"the items where {where} ({int((group >= 0).sum()):,})")
-
-    def _stated(self, section: str, rule: Amount | Choice | Limit, tree: Expr) -> Statement:
-        """One of the case's rules, for each of its rows."""
-        members, by = self._chosen(rule.entry.where, rule.group), rule.entry.by_columns
-        remarks, summed = [], members
-        if by:
-            summed = f"{members}(g)"
-            count = len(np.unique(rule.group[rule.anchors]))
-            self.sets.meanings.setdefault(summed, f"the items of {members} in group g")
-            remarks.append(f"for each {' and '.join(by)} g ({count:,})")
-        if rule.per_item and (skipped := int((rule.group >= 0).sum()) - len(rule.anchors)):
-            remarks.append(f"skips {skipped:,} with an empty cell")
-        if isinstance(rule, Limit) and rule.penalty:
-            remarks.append(f"soft: the term {rule.term} pays for passing it")
-        free = None if rule.per_item else "g" if by else ""
-        over = members if rule.per_item else None
-        return Statement(section, rule.name, _bound(tree, summed, free), over, ", ".join(remarks))
-
-    def _summed(self, rule: Amount | Limit) -> Expr:
-        """A cost, an objective or a soft limit's penalties, over all its rows."""
-        each = self._stated("", rule, rule.expr if isinstance(rule, Amount) else rule.charge)
-        if each.over:
-            return Expr("sum", (each.tree,), value=each.over)
-        if by := rule.entry.by_columns:
-            groups = self.sets.add(f"the groups by {' and '.join(by)} ({len(rule.site):,})", "G")
-            return Expr("groups", (each.tree,), value=groups)
-        return each.tree
-
-    def _measures(self) -> Iterator[Statement]:
-        for measure in self.case.measures:
-            name = Expr("name", name=measure.name)
-            yield self._stated("measure", measure, Expr("==", (name, measure.expr)))
-
     def _variables(self) -> Iterator[Statement]:
         for name, variable in self._components(pyo.Var):
             trees = {key: self._range(entry) for key, entry in variable.items()}
             unit = self.case.units[name] if name in self.case.results else ""
             yield from self._rows("variable", name, trees, unit)
-        for choice in self.case.choices:
-            line = self._stated("variable", choice, Expr("in", choice.exprs))
-            spelt = any(isinstance(value, str) for value in choice.entry.values)
-            yield replace(line, remark=listed(choice.entry.formulas) * spelt)
+        for name in self.case.maths.decisions if self.case.source.extend else ():
+            yield from self._rows("variable", name, self._narrowed(name), "from extend")
+
+    def _narrowed(self, name: str) -> dict[Any, Expr]:
+        """The ranges that `extend` has changed, of one of the case's decisions."""
+        before, after = (
+            next(v for v in model.component_objects(pyo.Var) if hints_of(model).label(v) == name)
+            for model in (build_base(self.sample), self.model)
+        )
+        found = {}
+        for key, entry in after.items():
+            if entry.fixed or (entry.bounds, entry.domain) != (
+                before[key].bounds,
+                before[key].domain,
+            ):
+                tree = self._range(entry)
+                ends = (node for node in tree.walk() if node.op == "item" and node.name != name)
+                params = hints_of(self.model).columns
+                found[key] = tree.replaced(
+                    {
+                        end: constant(self.model.component(end.name)[end.value].value)
+                        for end in ends
+                        if end.name in params and end.name not in self.case.columns
+                    }
+                )
+        return found
+
+    def _packs(self) -> Iterator[Statement]:
         if (packs := self.case.packs) is not None:
             some = np.isnan(packs).any()
             over = (
-                self.sets.add(f"the items with pack_size ({(packs > 0).sum():,})") if some else ALL
+                self.sets.add(f"the items with pack_size ({(packs > 0).sum():,})")
+                if some
+                else self.sets.all
             )
             count = Expr("name", name="quantity")
             if sized := "pack_size" in self.case.columns:
                 count = Expr("/", (count, Expr("name", name="pack_size")))
             remark = "an empty pack_size is 1" * (sized and self.case.source.file.whole_units)
             tree = Expr("is", (count,), value="a whole number from 1 up")
-            yield Statement("variable", "whole units", tree, over, remark)
+            yield Statement(
+                "variable", "whole units", tidy(tree, self.written.varies), over, remark
+            )
 
     def _range(self, entry: Any) -> Expr:
         variable = self.folder.reference(entry)
@@ -227,76 +253,27 @@ class Reader:
         if not entry.is_continuous() or not facts:
             kind = "any number" if entry.is_continuous() else "a whole number"
             facts.append(Expr("is", (variable,), value=kind))
-        return Expr("and", tuple(facts))
+        return Expr("facts", tuple(facts))
 
-    def _definitions(self) -> Iterator[Statement]:
-        found = []
+    def _definitions(self, indexed: bool) -> Iterator[Statement]:
         for name, expression in self._components(pyo.Expression):
-            if name in self.folder.inline:
+            if name in self.folder.inline or expression.is_indexed() != indexed:
                 continue
-            trees = {
-                key: Expr("==", (self.folder.reference(entry), self.folder.tree(entry.expr)))
-                for key, entry in expression.items()
-                if entry.expr is not None
-            }
-            found.append((expression.is_indexed(), self._rows("definition", name, trees)))
-        yield from (row for indexed, rows in found if not indexed for row in rows)
-        values = [(self.own.name, self._own_objective())] if self.case.goal else []
-        values += [(cost.name, self._summed(cost)) for cost in self.case.costs]
-        for name, value in (*values, *self._penalties().items()):
-            yield Statement("definition", name, Expr("==", (Expr("scalar", name=name), value)))
-        yield from (row for indexed, rows in found if indexed for row in rows)
-
-    def _worked_out(self, statements: list[Statement]) -> list[Statement]:
-        """The inputs that come from formulas: derived columns, and a model's stand-ins."""
-        names = list(dict.fromkeys(name for s in statements for name in names_in(s.tree)))
-        found = []
-        for name in names:  # grows as it goes
-            entry, formula = self.case.model.inputs.get(name), self.columns.derived.get(name)
-            remark = ""
-            if formula is None and entry and entry.otherwise:
-                formula = parse_expression(entry.otherwise)
-                given = self.columns.knows(name)
-                remark = "where its cell is empty" * given
-                if given and not self.columns.empty(name).any():
-                    continue
-            if formula is not None:
-                names += [
-                    inner for inner in names_in(_bound(formula, ALL, None)) if inner not in names
-                ]
-                if name in formula.names():
-                    remark = f"on the right, the table's own {name}"
-                over = None if self.columns.is_scalar(name) else ALL
-                left = Expr("name" if over else "scalar", name=name)
-                tree = Expr("==", (left, _bound(formula, ALL, None if over else "")))
-                found.append(Statement("definition", name, tree, over, remark))
-        return found
+            old = self.written.earlier.get(name)
+            if name in self.case.maths.results and not old:
+                continue
+            trees = {}
+            for key, entry in expression.items():
+                if entry.expr is not None:
+                    left = replace(self.folder.reference(entry), name=old or name)
+                    trees[key] = Expr("==", (left, self.folder.tree(entry.expr)))
+            remark = f"the model's own {name}" if old else ""
+            yield from self._rows("definition", old or name, trees, remark)
 
 
-def _charged(objective: Expr, sense: str, terms: Iterable[str]) -> Expr:
-    for name in terms:
-        objective = Expr(
-            "+" if sense == "minimize" else "-", (objective, Expr("scalar", name=name))
-        )
-    return objective
-
-
-def names_in(tree: Expr) -> list[str]:
-    return [node.name for node in tree.walk() if node.op in ("name", "item", "scalar")]
-
-
-def _bound(rule: Expr, summed: str, free: str | None) -> Expr:
-    """A rule with the set of its sums. `free` indexes the names outside them; None is the item."""
-    if rule.op in OVER_ITEMS:
-        return Expr(rule.op, (_bound(rule.args[0], summed, None),), value=summed)
-    if isinstance(rule.name, TextTest) and rule.op == "name":
-        return _bound(rule.name.condition, summed, free)
-    if rule.op == "name" and free is not None:
-        return Expr("item", name=rule.name, value=(free,)) if free else replace(rule, op="scalar")
-    if rule.op == "total":
-        return Expr("scalar", name=rule.value)
-    called = rule.op in (*FUNCTIONS, *STEPS) and rule.op != "if"
-    op, name = ("call", rule.op) if called else (rule.op, rule.name)
-    if rule.op in ("and", "or"):
-        op, name = "joined", rule.op
-    return Expr(op, tuple(_bound(arg, summed, free) for arg in rule.args), name, rule.value)
+def _signed_terms(tree: Expr, added: bool = True) -> list[tuple[bool, Expr]]:
+    if tree.op == "neg":
+        return _signed_terms(tree.args[0], not added)
+    if tree.op == "+":
+        return [term for arg in tree.args for term in _signed_terms(arg, added)]
+    return [] if tree == ZERO else [(added, tree)]

@@ -1,5 +1,6 @@
 """A few items that stand for all of a case's, and the sets of items that they make."""
 
+import re
 from collections.abc import Collection
 from dataclasses import fields, replace
 
@@ -10,7 +11,6 @@ from lotwise.modelling.data import Data
 from lotwise.modelling.declarations import Input
 from lotwise.text import listed
 
-ALL = "I"
 WRITTEN_OUT = 6  # where the maths differ from item to item, more than these would fill pages
 LEAST_LISTED = 4
 
@@ -39,8 +39,11 @@ def _given(case: Case) -> dict[str, np.ndarray]:
 def sample_of(case: Case) -> tuple[Case, str]:
     """The case to build, and a note if it does not stand for every item."""
     native = _Native(**{entry.name: getattr(case, entry.name) for entry in fields(case)})
+    # A result that the case replaces keeps the model's formula here, since its new one may use it.
+    native = replace(native, maths=replace(case.maths, results={}))
     if case.source.extend:  # it may name any item
         return native, ""
+    native = replace(native, maths=replace(native.maths, derived={}))
     pattern = np.array([np.ones(len(case.items), dtype=bool), *_given(case).values()])
     rows = np.sort(np.unique(pattern, axis=1, return_index=True)[1])
     note = ""
@@ -70,20 +73,28 @@ class Sets:
     def __init__(self, case: Case, sample: Case) -> None:
         self.sample, self.real, self.given = sample, _given(case), _given(sample)
         which = "the items" if case.active.all() else "the items with demand"
-        self.meanings = {ALL: f"{which} ({len(case.items):,})"}
+        self.one_item = len(case.all_items) == 1
+        self.all, self._groups = (
+            _free_letter(case, "INJ", "Items"),
+            _free_letter(case, "GHK", "Groups"),
+        )
+        self.meanings = {self.all: f"{which} ({len(case.items):,})"}
         self._named: dict[frozenset[str], str | None] = {}
 
-    def add(self, meaning: str, letter: str = ALL) -> str:
+    def add(self, meaning: str, letter: str = "") -> str:
         for name, known in self.meanings.items():
             if known == meaning:
                 return name
-        name = f"{letter}{len(self.meanings)}"
+        name = f"{letter or self.all}{len(self.meanings)}"
         self.meanings[name] = meaning
         return name
 
+    def groups(self, by: str, count: int) -> str:
+        return self.add(f"the groups by {by} ({count:,})", self._groups)
+
     def name(self, items: Collection[str]) -> str | None:
         if len(items) == len(self.sample.items):
-            return ALL
+            return self.all
         if (key := frozenset(items)) not in self._named:
             self._named[key] = self._new(list(items))
         return self._named[key]
@@ -103,9 +114,17 @@ class Sets:
             kinds = (_words({n: has[row] for n, has in self.given.items()}) for row in rows)
             return self.add(f"the items {'; or '.join(dict.fromkeys(kinds))}")
         if len(items) >= LEAST_LISTED:
-            self.meanings[name := f"{ALL}{len(self.meanings)}"] = listed(items, most=6)
+            self.meanings[name := f"{self.all}{len(self.meanings)}"] = listed(items, most=6)
             return name
         return None
+
+
+def _free_letter(case: Case, letters: str, otherwise: str) -> str:
+    """A name for sets that, with or without a number, is no name of the case's own."""
+    file = case.source.file
+    names = (*file.decisions, *file.derived, *case.parameters, *case.columns)
+    taken = {re.sub(r"_?\d+$", "", name) for name in names} | {name[:1] for name in file.stock}
+    return next((letter for letter in letters if letter not in taken), otherwise)
 
 
 def _matching(given: dict[str, np.ndarray], wanted: dict[str, bool]) -> np.ndarray:

@@ -8,12 +8,13 @@ call        a function
 curve       a stock or a function of time, and then its arguments
 phases      a derivative, and then the span and the rate of each phase
 chain       a ≤ b < c; `value` holds the signs
+facts       what is said of a variable, one fact after another
 words       what is left out
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from lotwise.rules.tree import Expr
+from lotwise.rules.tree import OVER_ITEMS, Expr
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,16 @@ class Statement:
     remark: str = ""
     index: str = "i"
     """The letter that runs over that set: "g" if it is one of groups."""
+
+
+def for_one_item(tree: Expr, item: str) -> Expr:
+    """With no index for the item or its group, and no sum over either."""
+    args = tuple(for_one_item(arg, item) for arg in tree.args)
+    if tree.op in (*OVER_ITEMS, "groups"):
+        return args[0]
+    if tree.op == "name" or (tree.op == "item" and tree.value in (item, ("g",))):
+        return Expr("scalar", args, tree.name)
+    return replace(tree, args=args)
 
 
 def names_in(tree: Expr) -> list[str]:

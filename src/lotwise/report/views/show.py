@@ -3,7 +3,7 @@
 from typing import Any
 
 from lotwise.analysis.show import Algebra
-from lotwise.analysis.show.typeset import as_row
+from lotwise.analysis.show.algebra import as_row
 from lotwise.exhibits import Table
 from lotwise.report.document import Document
 
