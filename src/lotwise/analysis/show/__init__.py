@@ -62,12 +62,10 @@ def _input(reader: Reader, name: str) -> dict[str, str] | None:
             return None
         source = replace(case.source, file=case.source.file.model_copy(update={"replace": {}}))
         values = Columns(source, Problems()).numbers(replaced)
-    elif written.holds_decision(name):
+    elif written.holds_decision(name) or written.columns.is_text(name):
         return None
     elif name in case.columns:
         values = case.columns[name]
-    elif written.columns.is_text(name):
-        return None
     elif written.columns.knows(name):
         values = written.columns.numbers(name)
     else:  # perhaps a Param that a script made

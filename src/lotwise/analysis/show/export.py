@@ -6,16 +6,36 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.common.log import LoggingIntercept
-from pyomo.core.expr.numvalue import is_potentially_variable
+from pyomo.core.expr.numeric_expr import Expr_ifExpression, MaxExpression, MinExpression
+from pyomo.core.expr.numvalue import is_potentially_variable, native_types
 from pyomo.repn.plugins.gams_writer import ProblemWriter_gams
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from lotwise.dag import Memo, fold
 from lotwise.modelling.hints import add_component, hints_of
-from lotwise.modelling.terms import value_of
+from lotwise.modelling.terms import is_named, value_of
+
+
+def _refuse(model: Any, kinds: tuple[type, ...], what: str) -> None:
+    """A rule's kinks and jumps are rows and binaries by now. Those of `[replace]` are not."""
+
+    def operands(part: Any) -> Any:
+        plain = type(part) in native_types or is_named(part) or not part.is_expression_type()
+        return () if plain else part.args
+
+    def holds(part: Any, inner: list[bool]) -> bool:
+        return any(inner) or (issubclass(type(part), kinds) and not part.is_fixed())
+
+    seen = Memo()
+    for entry in model.component_data_objects(pyo.Expression):
+        if fold(entry.expr, holds, seen, operands):
+            name = hints_of(model).label(entry.parent_component())
+            raise ValueError(f"{name} has {what}. Move that into a cost or a limit.")
 
 
 def as_nl(model: Any) -> str:
     """With each variable and limit named in a comment, and none presolved away."""
+    _refuse(model, (MaxExpression, MinExpression), "a min or a max")
     text = io.StringIO()
     options = {"symbolic_solver_labels": True, "linear_presolve": False, "scale_model": False}
     NLWriter().write(model, text, io.StringIO(), io.StringIO(), **options)
@@ -40,6 +60,7 @@ def stages_as_variables(model: Any) -> None:
 
 
 def as_gms(model: Any) -> str:
+    _refuse(model, (MaxExpression, MinExpression, Expr_ifExpression), "a min, a max or an `if`")
     stages_as_variables(model)
     labels: dict[int, str] = {}
 

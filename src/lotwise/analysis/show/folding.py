@@ -8,6 +8,7 @@ from typing import Any
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.relational_expr import RelationalExpression
 
+from lotwise.analysis.show.statements import ITEM
 from lotwise.dag import Memo, fold, size_and_depth
 from lotwise.modelling.hints import grouped_by, hints_of, split_index
 from lotwise.rules.tree import Expr
@@ -143,9 +144,11 @@ def _for_any(tree: Expr, item: str) -> Expr:
 
 
 def tidy(tree: Expr, varies: Callable[[str], str]) -> Expr:
-    """Undo what Pyomo does to a formula, and drop the index of the names that all items share."""
+    """Undo what Pyomo does to a formula, and index each name by what it `varies` with."""
     if tree.op in ("name", "item") and not varies(tree.name):
         return Expr("scalar", name=tree.name)
+    if tree.op == "name" and varies(tree.name) != ITEM:
+        return replace(tree, value=varies(tree.name))
     args = tuple(tidy(arg, varies) for arg in tree.args)
     if tree.op == "*":
         factors = [arg for arg in args if arg != constant(1)] or [constant(1)]

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from lotwise.analysis.show.typeset import ATOM, FACTOR, POWER, TERM, Plain, branches
+from lotwise.analysis.show.typeset import ATOM, FACTOR, POWER, Plain, branches
 from lotwise.functions import FUNCTIONS
 from lotwise.rules.tree import Expr
 from lotwise.text import in_ascii, printable
@@ -42,7 +42,7 @@ _FORMS = {
     "floor": r"\left\lfloor {}\right\rfloor",
 } | {name: function.latex for name, function in FUNCTIONS.items() if function.latex}
 _OPERATORS = {"log": r"\ln", "exp": r"\exp", "min": r"\min", "max": r"\max"}
-_TALL = ("integral", "sum", "groups", "largest", "smallest", "if")
+_TOO_TALL_FOR_A_POWER = ("integral", "sum", "groups", "largest", "smallest", "if")
 
 
 def tex_text(text: str) -> str:
@@ -78,6 +78,10 @@ def _is_word(factor: Expr, side: int) -> bool:
     return factor.op in ("scalar", "name", "item") and not _SYMBOL.fullmatch(factor.name)
 
 
+def _is_tall(text: str) -> bool:
+    return any(sign in text for sign in (r"\frac", r"\sum", r"\int_"))
+
+
 class Latex(Plain):
     minus, comma, infinity, partial = "-", r",\; ", r"\infty", r"\partial "
 
@@ -88,8 +92,7 @@ class Latex(Plain):
         if r"\begin{cases}" in text:
             return rf"\left({text}\right)"
         # TeX cannot break a line between \left and \right.
-        tall = any(sign in text for sign in (r"\frac", r"\sum", r"\int_"))
-        return rf"\biggl({text}\biggr)" if tall else f"({text})"
+        return rf"\biggl({text}\biggr)" if _is_tall(text) else f"({text})"
 
     def digits(self, text: str) -> str:
         digits, _, exponent = text.partition("e")
@@ -116,9 +119,10 @@ class Latex(Plain):
         return rf"{value} \in \{{{values}\}}"
 
     def times(self, tree: Expr, left: str, right: str) -> str:
-        """Symbols stand side by side. Words and digits would run together."""
+        """Symbols stand side by side. Words and digits would run together, and d·t read as dt."""
         first, second = tree.args
-        if re.match(r"[\d.]|\\frac\{\d", right) or _is_word(first, -1):
+        differential = re.search(r"(?<![a-z])d$", left) and not right.startswith(("(", r"\biggl"))
+        if differential or _is_word(first, -1) or re.match(r"\d|\\frac\{\d", right):
             return rf"{left} \cdot {right}"
         if _is_word(second, 0):
             return rf"{left}\,{right}" if first.op == "number" else rf"{left} \cdot {right}"
@@ -127,19 +131,21 @@ class Latex(Plain):
         return rf"{left}\,{right}" if right.startswith(r"\text") else f"{left} {right}"
 
     def fraction(self, top: Expr, bottom: Expr, depth: int) -> tuple[str, int]:
-        above, below = self.write(top, depth), self.write(bottom, depth)
         if top.op == "*" and top.args[1].op == "integral" and not top.args[0].has("integral"):
             return self._node(Expr("*", (top.args[0] / bottom, top.args[1])), depth)
-        if len(above) > MAX_NUMERATOR or top.has("integral", "if"):
-            rest = self.write(top, depth, 0 if top.op == "integral" else FACTOR)
-            return rf"\frac{{1}}{{{below}}} {rest}", TERM if top.op == "integral" else FACTOR
-        return rf"\frac{{{above}}}{{{below}}}", FACTOR
+        (above, level), below = self._node(top, depth), self.write(bottom, depth)
+        if len(above) <= MAX_NUMERATOR and not top.has("integral", "if", "series"):
+            return rf"\frac{{{above}}}{{{below}}}", FACTOR
+        if level < FACTOR and top.op != "integral":
+            above, level = self.brackets(above), FACTOR
+        dot = r" \cdot" if re.match(r"\d", above) else ""
+        return rf"\frac{{1}}{{{below}}}{dot} {above}", min(level, FACTOR)
 
     def power(self, base: str, exponent: Expr, depth: int) -> str:
         return f"{base}^{{{_Small().write(exponent, depth)}}}"
 
     def call(self, tree: Expr, depth: int) -> tuple[str, int]:
-        if tree.name == "exp" and not (tree.value or tree.has(*_TALL)):
+        if tree.name == "exp" and not (tree.value or tree.has(*_TOO_TALL_FOR_A_POWER)):
             return self.power("e", tree.args[0], depth), POWER
         inside = self.listed(tree.args, depth)
         if tree.name in _FORMS:
@@ -174,7 +180,8 @@ class Latex(Plain):
 
 
 def _cases(rows: list[tuple[str, str]]) -> str:
-    lines = r" \\[1ex] ".join(rf"\displaystyle {value}, & {test}" for value, test in rows)
+    gap = r" \\[3ex] " if any(map(_is_tall, map("".join, rows))) else r" \\ "
+    lines = gap.join(rf"\displaystyle {value}, & {test}" for value, test in rows)
     return rf"\begin{{cases}} {lines} \end{{cases}}"
 
 

@@ -16,6 +16,9 @@ from dataclasses import dataclass, replace
 
 from lotwise.rules.tree import OVER_ITEMS, Expr
 
+ITEM = "item"
+"""What a name varies with, if not with a group or with nothing."""
+
 
 @dataclass(frozen=True)
 class Statement:

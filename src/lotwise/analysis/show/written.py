@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from lotwise.analysis.show.sample import Sets
-from lotwise.analysis.show.statements import Statement, names_in
+from lotwise.analysis.show.statements import ITEM, Statement, names_in
 from lotwise.case.case import Case
 from lotwise.case.columns import Columns
 from lotwise.case.columns.bound import Amount, Choice, Limit
@@ -23,7 +23,6 @@ from lotwise.rules.parse import parse_expression, parse_limit
 from lotwise.rules.tree import OVER_ITEMS, STEPS, Expr, TextTest, number
 from lotwise.text import listed
 
-ITEM = "item"
 TIME = Expr("bound", value="t")
 REPLACED = "replaced by the case"
 _TURNED = {"<=": ">=", ">=": "<="}
