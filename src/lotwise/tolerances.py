@@ -45,6 +45,13 @@ INDEFINITE = 1e-12
 DEPENDENT = 1e-7
 """Unit normals that are this close to a linear combination of others count as one. It is the
 root of the rounding error, which their Gram matrix can just resolve."""
+LOST_DIGITS = 1e-3
+"""Beside a 0/0, a row is noise once its enclosure at a point is wider than this share of it. An
+enclosure allows each function `OUTWARD_FUNCTION`, so the true error is then about 2e-8."""
+INDETERMINATE_MARGINS = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+"""How far a variable is kept from a 0/0, in turn, until the formula has its digits again."""
+SLOPE_TO_INDETERMINATE = 10 * STATIONARY
+"""A plan that would gain this share of its objective on the way to a 0/0 is not stationary."""
 ROUTES_AGREE = 1e-8
 """The two routes add the same terms in another order, and a difference of them loses digits."""
 

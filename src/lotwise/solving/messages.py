@@ -6,12 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from lotwise.program.compiled import Compiled
+from lotwise.program.convexity.curvature import implied_upper
+from lotwise.program.term import LINEAR
 from lotwise.solving.effort import Effort
 from lotwise.solving.solution import Move
 from lotwise.solving.steps import Problem
 from lotwise.solving.verdict import Evidence, Runaway, Source, Stop, Verdict
 from lotwise.text import in_full, listed, number, percent, rounded
 from lotwise.tolerances import CLOSED_GAP, SAME_OBJECTIVE
+
+WIDE_GAP = 0.1  # A search that has branched and is still this far off lacks a range, not time.
 
 OVERLAP = (
     "Some binding limits overlap, so their shadow prices hold one way only: for loosening that "
@@ -51,7 +55,7 @@ def restriction(names: Sequence[str]) -> str:
     return " in whole units" if "whole_units" in names else " in whole numbers" * bool(names)
 
 
-def _why(evidence: Evidence, effort: Effort) -> tuple[str, str]:
+def _why(problem: Problem, evidence: Evidence, effort: Effort) -> tuple[str, str]:
     """Why there is no proof, and what might help."""
     stop = Stop.BEATEN if evidence.beaten else evidence.stopped or Stop.TOO_LARGE
     advice = " A longer --time-limit may help." if stop is Stop.TIME else ""
@@ -59,9 +63,51 @@ def _why(evidence: Evidence, effort: Effort) -> tuple[str, str]:
         return "branching led to none", " --global searches for longer." * (not effort.global_)
     if stop in (Stop.STALLED, Stop.TOO_LARGE) and not effort.global_:
         advice = " --global uses the whole --time-limit."
-    elif stop in (Stop.NO_FUNCTION, Stop.NO_BOUND) and evidence.bound == -math.inf:
-        advice = " A floor and a ceiling on each decision may help."
+    elif evidence.best and evidence.gap > WIDE_GAP and (evidence.nodes or stop is not Stop.TIME):
+        advice = _ranges_wanted(problem, evidence) or advice
     return f"{stop.value} {evidence.detail}" if stop is Stop.NO_FUNCTION else stop.value, advice
+
+
+def _ranges_wanted(problem: Problem, evidence: Evidence) -> str:
+    """The decisions in nonlinear terms whose range has no end, or ends at a 0/0."""
+    core, compiled, forms = evidence.core, problem.compiled, evidence.indeterminate
+    curved = np.zeros(core.size, dtype=bool)
+    for term in core.terms:
+        curved[term.cols] |= term.form != LINEAR
+    for term in core.definitions * core.nesting:
+        curved[term.cols[np.isin(term.rows, core.defined_by[curved])]] = True
+    at_zero = np.isin(np.arange(core.size), forms.cols[forms.values == 0]) & (core.lower == 0)
+    ends = {
+        "a ceiling": np.isinf(implied_upper(core)),
+        "a floor": np.isinf(core.lower),
+        "a floor above 0": at_zero,
+    }
+    wanted = []
+    for end, lacking in ends.items():
+        lacking = (lacking & curved & core.free)[: compiled.program.size] & ~compiled.follows
+        if names := [name for name, found in compiled.variables.items() if lacking[found].any()]:
+            wanted.append(f"{end} on {listed(names, most=3)}")
+    return f" A proof may need {', and '.join(wanted)}." if wanted else ""
+
+
+def _no_value(problem: Problem, evidence: Evidence) -> str:
+    forms, course, floor = evidence.indeterminate, "The search ended where", ""
+    if evidence.beside:
+        (plan, chosen), x = evidence.beside, evidence.beside[0].x
+        objective = number(problem.compiled.sign * plan.objective)
+        course = "The objective keeps improving as"
+        floor = f" ({number(x[forms.cols[chosen[0]]])} gives {objective})"
+    else:
+        assert evidence.noise is not None
+        chosen = forms.distances(x := evidence.noise).argmin(keepdims=True)
+    index, value = forms.cols[chosen[0]], forms.values[chosen[0]]
+    above = x[index] >= value and evidence.core.upper[index] > value
+    return (
+        f"{course} {_subject(problem, forms.cols[chosen])} nears {number(value)}, where a formula "
+        f"has no value (0/0). Give it a {'floor above' if above else 'ceiling below'} "
+        f"{number(value)}{floor}, or write the formula with exprel(x) = (exp(x) - 1)/x or "
+        "exprel2(x) = (exp(x) - 1 - x)/x^2, which have a value at 0."
+    )
 
 
 def about_plan(problem: Problem, evidence: Evidence, verdict: Verdict, effort: Effort) -> str:
@@ -72,7 +118,7 @@ def about_plan(problem: Problem, evidence: Evidence, verdict: Verdict, effort: E
         return f"No better {plans} exists."
     if verdict.proof == "local" and not (effort.global_ or evidence.stepped or evidence.late):
         return _not_convex(problem.compiled, evidence)
-    reason, advice = _why(evidence, effort)
+    reason, advice = _why(problem, evidence, effort)
     lacking = f"This is the best {plans} found, and a better one may exist: {reason}."
     if verdict.bound is None or evidence.source is None:
         return f"{lacking} No bound is known.{advice}"
@@ -101,8 +147,10 @@ def _not_convex(compiled: Compiled, evidence: Evidence) -> str:
 
 
 def about_failure(problem: Problem, evidence: Evidence, effort: Effort) -> str:
+    if evidence.has_no_value or (evidence.noise is not None and not evidence.late):
+        return _no_value(problem, evidence)
     if evidence.stepped or evidence.late or evidence.stopped in (Stop.BROKEN, Stop.MISVALUED):
-        reason, advice = _why(evidence, effort)
+        reason, advice = _why(problem, evidence, effort)
         plans = f"plan{restriction(list(problem.names))}"
         return f"No {plans} was found, though one may exist: {reason}.{advice}"
     text = "The solver did not reach a plan that passes the re-check"
@@ -126,9 +174,10 @@ def unbounded(problem: Problem, runaway: Runaway, *, from_pyomo: bool) -> tuple[
             variables, because = known, hint.because
             break
     described = [_described(problem, index) for index in variables[:20].tolist()]
-    (name, item), names = described[0], list(dict.fromkeys(name for name, _ in described))
-    others = len(set(problem.program.owner[variables].tolist())) - 1
-    subject = name + (f' of "{item}"' if item else "") + f" (and of {others:,} more)" * bool(others)
+    names, subject = (
+        list(dict.fromkeys(name for name, _ in described)),
+        _subject(problem, variables),
+    )
     if math.isinf(runaway.towards):
         course = f"{'grows' if runaway.towards > 0 else 'falls'} without end"
         advice = "Check for a cost of 0, or add a limit on it."
@@ -142,7 +191,14 @@ def unbounded(problem: Problem, runaway: Runaway, *, from_pyomo: bool) -> tuple[
         course = f"nears {number(runaway.towards)}"
         advice = "A term has no value there. Add a limit that keeps it away."
     finding = f"There is no best plan: the objective keeps improving as {subject} {course}."
-    return name, f"{finding} {because or advice}"
+    return names[0], f"{finding} {because or advice}"
+
+
+def _subject(problem: Problem, variables: np.ndarray) -> str:
+    """The first variable and its item, with a count of the other items."""
+    name, item = _described(problem, int(variables[0]))
+    others = len(set(problem.program.owner[variables].tolist())) - 1
+    return name + (f' of "{item}"' if item else "") + f" (and of {others:,} more)" * bool(others)
 
 
 def _described(problem: Problem, index: int) -> tuple[str, str | None]:

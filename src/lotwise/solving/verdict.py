@@ -10,6 +10,7 @@ import numpy as np
 from lotwise import clock
 from lotwise.log import logger
 from lotwise.program.convexity.curvature import Curvature, curvature_of
+from lotwise.program.convexity.indeterminate import Indeterminate
 from lotwise.program.evaluate import Point
 from lotwise.program.program import Program
 from lotwise.program.transforms.presolve import Presolved
@@ -19,6 +20,7 @@ from lotwise.tolerances import (
     CLOSED_GAP,
     ROUNDING,
     SAME_OBJECTIVE,
+    SLOPE_TO_INDETERMINATE,
     USELESS_GAP,
     WRONG_SIDE,
 )
@@ -70,6 +72,10 @@ class Evidence:
     """The point that came nearest to passing it."""
     saddle: Candidate | None = None
     """A plan at which some feasible direction curves downwards."""
+    noise: np.ndarray | None = None
+    """The last point whose value was lost to cancellation beside a 0/0."""
+    beside: tuple[Candidate, np.ndarray] | None = None
+    """The best plan that is kept off each 0/0, and those of `indeterminate` that it presses on."""
     lowest_runaway: Runaway | None = None
     """The one that leads lowest."""
     bound: float = -math.inf
@@ -102,6 +108,34 @@ class Evidence:
     def curvature(self) -> Curvature:
         return curvature_of(self.core)
 
+    @cached_property
+    def indeterminate(self) -> Indeterminate:
+        return Indeterminate.of(self.core)
+
+    def sliding(self, found: Candidate) -> np.ndarray:
+        """Those of `indeterminate` towards which the objective still falls."""
+        gains = self.indeterminate.gains(found.x, found.gradient)
+        return np.asarray(gains > SLOPE_TO_INDETERMINATE * abs(found.objective))
+
+    def is_noise(self, found: Candidate) -> bool:
+        """Whether its value, or its being stationary, is only the cancellation beside a 0/0."""
+        if self.curvature.convex:
+            return False
+        # Large terms that cancel each other widen the re-check, which then passes a real slope.
+        sliding = found.optimal and not self.stepped and self.sliding(found).any()
+        if lost := bool(sliding or self.indeterminate.spoils(found.point)):
+            self.noise = found.x
+        return lost
+
+    @property
+    def has_no_value(self) -> bool:
+        """Whether the best plans lie towards a 0/0."""
+        if self.beside is None:
+            return False
+        objective = self.beside[0].objective
+        stationary = self.best is not None and self.best.optimal
+        return not stationary or objective < self.ceiling - WRONG_SIDE * abs(objective)
+
     @property
     def convex(self) -> bool:
         """Whether a stationary plan is the optimum."""
@@ -129,7 +163,7 @@ class Evidence:
             better = not best.beats(found, CLEARLY_BETTER)
         else:
             better = found.beats(best, CLEARLY_BETTER)
-        if better:
+        if better and not self.is_noise(found):
             source, self.source = self.source, None
             self.best, bound, self.bound = found, self.bound, -math.inf
             self.raise_bound(bound, source)
@@ -211,7 +245,7 @@ class Evidence:
         """Whether there is surely no best plan to look for."""
         if (runaway := self.runaway) is not None:
             return runaway.limit == -math.inf or self.convex
-        return self.bound == math.inf
+        return self.bound == math.inf or self.has_no_value
 
 
 @dataclass(frozen=True)
@@ -228,6 +262,8 @@ def judge(evidence: Evidence, gap: float) -> Verdict:
     best = evidence.best
     if evidence.runaway is not None:
         return Verdict("unbounded")
+    if evidence.has_no_value:
+        return Verdict("failed")
     if best is None:
         if evidence.bound == math.inf:
             by_convexity = evidence.source is Source.CONVEX and not evidence.stepped

@@ -150,7 +150,7 @@ def summed(places: np.ndarray, parts: Interval, size: int) -> tuple[np.ndarray, 
     return tally(places, low, size), tally(places, high, size)
 
 
-def _row_ends(
+def row_ends(
     program: Program, terms: Iterable[Term], lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
     ends = np.zeros((2, program.rows))
@@ -200,7 +200,7 @@ def objective_ends(program: Program, x: np.ndarray, moved: np.ndarray) -> tuple[
     At very large x, a difference of large terms can be nothing but rounding error.
     """
     parts = (t.only((t.rows == 0) & moved[t.cols].any(axis=1)) for t in program.terms)
-    low, high = _row_ends(program, (part for part in parts if len(part.rows)), x, x)[:, 0]
+    low, high = row_ends(program, (part for part in parts if len(part.rows)), x, x)[:, 0]
     return float(low), float(high)
 
 
@@ -209,7 +209,7 @@ def variable_ranges(program: Program) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = program.lower.copy(), program.upper.copy()
     sums = np.flatnonzero(program.defined_by)
     for _ in range(program.nesting):
-        ends = _row_ends(program, program.definitions, lower, upper) + program.offset
+        ends = row_ends(program, program.definitions, lower, upper) + program.offset
         low, high = ends[:, program.defined_by[sums]]
         lower[sums] = np.fmax(lower[sums], np.where(low >= 0, 0, -np.inf))
         upper[sums] = np.fmin(upper[sums], np.where(high <= 0, 0, np.inf))

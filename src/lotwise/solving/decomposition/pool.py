@@ -16,7 +16,8 @@ from lotwise.program.structure import Grouping, Structure
 from lotwise.program.transforms.copies import Copier
 from lotwise.program.transforms.pricing import with_block_limits, with_free_sums
 from lotwise.solving.decomposition.arrays import group_minima, joined
-from lotwise.solving.decomposition.boxes import BoxSearch, Budget
+from lotwise.solving.decomposition.boxes import Budget
+from lotwise.solving.decomposition.cycles import CycleSearch
 from lotwise.solving.decomposition.leaders import LeaderSearch
 from lotwise.solving.decomposition.newton import MAX_WIDTH, NotSeparableError, Step
 from lotwise.solving.decomposition.options import Options
@@ -281,7 +282,7 @@ class Pool:
                 continue
             part = Copier(structure).copies(blocks)
             inner, item = Structure.by_item(part.program), options.item[part.cols]
-            search = LeaderSearch(inner, item) if mask is has_leader else BoxSearch(inner)
+            search = LeaderSearch(inner, item) if mask is has_leader else CycleSearch(inner)
             found = search.least(guess[part.cols], cutoff[blocks], tolerance[blocks], budget)
             bound[blocks], value[blocks], guess[part.cols] = found
         x[options.cells] = guess[: len(options.cells)]

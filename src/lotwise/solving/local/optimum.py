@@ -16,6 +16,7 @@ from lotwise.tolerances import CLEARLY_BETTER, FEASIBLE, NEARLY_FEASIBLE, STATIO
 def conclude(evidence: Evidence, found: list[Candidate], solver: LocalSolver) -> None:
     """Offer the best of these points, and finish those that stalled but might be better."""
     core = evidence.core
+    found = [candidate for candidate in found if not evidence.is_noise(candidate)]
     for candidate in found:
         evidence.offer(candidate if candidate.optimal else None)
     seen = filter(None, [*found, evidence.nearest_point])

@@ -18,7 +18,7 @@ from lotwise.solving.strategies.feasibility import phase_one
 from lotwise.solving.strategies.search import Search
 from lotwise.solving.strategies.settle import settle
 from lotwise.solving.verdict import Evidence, Source
-from lotwise.tolerances import WRONG_SIDE
+from lotwise.tolerances import INDETERMINATE_MARGINS, WRONG_SIDE
 
 FEWEST_STARTS = 3  # Multistart makes at least this many before it gives up.
 MAX_WORK = 24_000  # starts times variables
@@ -121,3 +121,26 @@ def runaways(search: Search) -> None:
     evidence.follow(
         at_pole(core, base) or look_far(core, base, search.solver, hints.families, hints.runaways)
     )
+
+
+def off_indeterminate(search: Search) -> None:
+    """Ipopt with each variable kept far enough from its 0/0 for the formulas to have digits."""
+    evidence, core, forms = search.evidence, search.core, search.evidence.indeterminate
+    x, cols, values = evidence.noise, forms.cols, forms.values
+    assert x is not None
+    above = (core.upper[cols] > values) & ((x[cols] >= values) | (core.lower[cols] >= values))
+    for margin in INDETERMINATE_MARGINS:
+        clock.tick()
+        lower, upper, away = core.lower.copy(), core.upper.copy(), margin * forms.scales
+        np.maximum.at(lower, cols[above], (values + away)[above])
+        np.minimum.at(upper, cols[~above], (values - away)[~above])
+        lower, upper = np.minimum(lower, core.upper), np.maximum(upper, core.lower)
+        found = search.solver.solve(core.with_bounds(lower, upper), np.clip(x, lower, upper))
+        if found.feasible and not forms.spoils(found.point):
+            moved = np.where(above, lower[cols] > core.lower[cols], upper[cols] < core.upper[cols])
+            pressed = (moved & (forms.distances(found.x) < 1.1 * margin)) | evidence.sliding(found)
+            if pressed.any():
+                evidence.beside = found, np.flatnonzero(pressed)
+            else:
+                conclude(evidence, [examine_at(core, found.x, found.multipliers)], search.solver)
+            return

@@ -88,6 +88,7 @@ NO_PLAN: Need = (lambda s: not s.evidence.best, "there is a plan")
 STALLED: Need = (lambda s: not s.stationary, "Ipopt has converged")
 NO_FINITE_PLAN: Need = (lambda s: not s.evidence.best or s.evidence.runaway, "there is a plan")
 FINITE: Need = (lambda s: not s.evidence.runaway, "there is a runaway")
+NOISE: Need = (lambda s: s.evidence.noise is not None, "no search ended beside a 0/0")
 MAY_ROUND: Need = (_may_round, "there is a plan")
 DOUBTFUL: Need = (_is_doubtful, "the prices suggest that the plan is best")
 OPEN_GAP: Need = (lambda s: not (s.stationary and s.evidence.closed(s.effort.gap)), "it is proven")
@@ -133,6 +134,7 @@ STRATEGIES = (
     # A better one.
     Strategy("multistart", heuristics.multistart, (NO_STEPS, PLAN, OPEN_GAP, DOUBTFUL)),
     Strategy("runaways", heuristics.runaways, (PLAN, NOT_CONVEX, HARD_BLOCKS, FINITE, OPEN_GAP)),
+    Strategy("indeterminate forms", heuristics.off_indeterminate, (NO_STEPS, FINITE, NOISE)),
     # The bound.
     Strategy(
         "Lagrangian bound",
