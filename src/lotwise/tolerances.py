@@ -45,9 +45,9 @@ INDEFINITE = 1e-12
 DEPENDENT = 1e-7
 """Unit normals that are this close to a linear combination of others count as one. It is the
 root of the rounding error, which their Gram matrix can just resolve."""
-LOST_DIGITS = 1e-3
+LOST_DIGITS = 5e-2
 """Beside a 0/0, a row is noise once its enclosure at a point is wider than this share of it. An
-enclosure allows each function `OUTWARD_FUNCTION`, so the true error is then about 2e-8."""
+enclosure allows each function `OUTWARD_FUNCTION`, so the true error is then about 1e-6."""
 INDETERMINATE_MARGINS = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 """How far a variable is kept from a 0/0, in turn, until the formula has its digits again."""
 SLOPE_TO_INDETERMINATE = 10 * STATIONARY

@@ -91,22 +91,24 @@ def _ranges_wanted(problem: Problem, evidence: Evidence) -> str:
 
 
 def _no_value(problem: Problem, evidence: Evidence) -> str:
-    forms, course, floor = evidence.indeterminate, "The search ended where", ""
+    forms, x, course = evidence.indeterminate, evidence.noise, "The search ended as"
+    assert x is not None
+    chosen = forms.distances(x).argmin(keepdims=True)
     if evidence.beside:
-        (plan, chosen), x = evidence.beside, evidence.beside[0].x
-        objective = number(problem.compiled.sign * plan.objective)
-        course = "The objective keeps improving as"
-        floor = f" ({number(x[forms.cols[chosen[0]]])} gives {objective})"
-    else:
-        assert evidence.noise is not None
-        chosen = forms.distances(x := evidence.noise).argmin(keepdims=True)
+        x, chosen, course = (
+            evidence.beside[0].x,
+            evidence.beside[1],
+            "The objective keeps improving as",
+        )
     index, value = forms.cols[chosen[0]], forms.values[chosen[0]]
     above = x[index] >= value and evidence.core.upper[index] > value
+    limit = f"{'floor above' if above else 'ceiling below'} {number(value)}"
+    if evidence.beside:  # The margin itself leaves Ipopt too few digits to converge from afar.
+        limit += f", such as {number(value + rounded(10 * (x[index] - value), 0, 1))}"
     return (
         f"{course} {_subject(problem, forms.cols[chosen])} nears {number(value)}, where a formula "
-        f"has no value (0/0). Give it a {'floor above' if above else 'ceiling below'} "
-        f"{number(value)}{floor}, or write the formula with exprel(x) = (exp(x) - 1)/x or "
-        "exprel2(x) = (exp(x) - 1 - x)/x^2, which have a value at 0."
+        f"has no value (0/0). Give it a {limit}, or write the formula with exprel(x) = "
+        "(exp(x) - 1)/x or exprel2(x) = (exp(x) - 1 - x)/x^2, which have a value at 0."
     )
 
 

@@ -245,7 +245,7 @@ class Evidence:
         """Whether there is surely no best plan to look for."""
         if (runaway := self.runaway) is not None:
             return runaway.limit == -math.inf or self.convex
-        return self.bound == math.inf or self.has_no_value
+        return self.bound == math.inf
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pyomo.core as pyo
 
 from lotwise.modelling import Input
 
-INPUTS = tuple(map(Input, ("a", "b", "A", "c", "h", "s", "g", "alpha", "beta", "delta")))
+INPUTS = tuple(map(Input, ("a", "b", "k", "c", "h", "s", "g", "alpha", "beta", "delta")))
 OPTIONS = {"decay": ("weibull", "constant"), "times": ("phases", "ends")}
 
 _nodes, _weights = np.polynomial.legendre.leggauss(8)
@@ -38,7 +38,7 @@ def build(data):
                 for v, k in SQUARED
             )
         per_cycle = (
-            *(p * d * t1, p * d * t2 * E, -m.A[i], -c * d * t1 * J, -c * (t2 * E) * d),
+            *(p * d * t1, p * d * t2 * E, -m.k[i], -c * d * t1 * J, -c * (t2 * E) * d),
             *(-m.h[i] * d * t1**2 * H, -m.s[i] * W * t2**2 * d, g * d * t1, g * d * t2 * E),
         )
         return sum(term / (t1 + t2 if phases else m.T[i]) for term in per_cycle) - g * d

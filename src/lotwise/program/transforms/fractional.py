@@ -123,7 +123,8 @@ class _Expansion:
 
     def element(self, term: Term, element: int) -> Polynomial:
         @cache
-        def read(form: tuple) -> Polynomial:
+        def read(form: tuple, expand: bool) -> Polynomial:
+            """A function's argument is not multiplied out, which would only widen its enclosure."""
             tick()
             match form:
                 case ("x", slot):
@@ -133,14 +134,16 @@ class _Expansion:
                 case ("k", number):
                     return {(): number}
                 case ("mul", a, b):
-                    return self.product(read(a), read(b))
+                    return self.product(read(a, expand), read(b, expand), expand)
+                case ("pow", base, ("k", 2.0 | 3.0 | 4.0 as count)) if expand:
+                    return reduce(self.product, [read(base, expand)] * int(count))
                 case ("pow", base, exponent):
-                    return self.power(read(base), read(exponent)[()])
+                    return self.power(read(base, False), read(exponent, False)[()])
                 case (name, argument) if name in FUNCTIONS:
-                    return self.factor(read(argument), name)
-            return _sum(map(read, form[1:]))
+                    return self.factor(read(argument, False), name)
+            return _sum(read(part, expand) for part in form[1:])
 
-        return read(term.form)
+        return read(term.form, True)
 
     def factor(self, inner: Polynomial, function: str | None = None) -> Polynomial:
         """The polynomial, or a function of it, as one factor. Equal ones get the same number."""
@@ -166,15 +169,13 @@ class _Expansion:
         """Whether a product with it is multiplied out."""
         return any(j in self.variables or j == self.length for m in polynomial for j, _ in m)
 
-    def product(self, a: Polynomial, b: Polynomial) -> Polynomial:
+    def product(self, a: Polynomial, b: Polynomial, expand: bool = True) -> Polynomial:
         if any(a) and any(b):  # Neither is a constant.
-            short = len(a) * len(b) <= MAX_EXPANDED
-            a, b = (p if short and self.is_open(p) else self.whole(p) for p in (a, b))
+            expand &= len(a) * len(b) <= MAX_EXPANDED
+            a, b = (p if expand and self.is_open(p) else self.whole(p) for p in (a, b))
         return _times(a, b)
 
     def power(self, base: Polynomial, exponent: float) -> Polynomial:
-        if exponent in (2, 3, 4):
-            return reduce(self.product, [base] * int(exponent))
         weights = _weights(base, self.block.size)
         if exponent < 0 and weights and all(w > 0 <= self.block.lower[j] for j, w in weights):
             self.divisors[tuple((j, w / weights[-1][1]) for j, w in weights)] += 1

@@ -135,12 +135,18 @@ def off_indeterminate(search: Search) -> None:
         np.maximum.at(lower, cols[above], (values + away)[above])
         np.minimum.at(upper, cols[~above], (values - away)[~above])
         lower, upper = np.minimum(lower, core.upper), np.maximum(upper, core.lower)
+        if forms.spoils(core.at(np.clip(x, lower, upper))):
+            continue  # Ipopt would only wander in the noise.
         found = search.solver.solve(core.with_bounds(lower, upper), np.clip(x, lower, upper))
+        if (sliding := evidence.sliding(found)).any():  # Ipopt stops short where terms cancel.
+            held, x = cols[sliding], found.x
+            lower[held] = upper[held] = np.clip(values[sliding], lower[held], upper[held])
+            found = search.solver.solve(core.with_bounds(lower, upper), np.clip(x, lower, upper))
         if found.feasible and not forms.spoils(found.point):
-            moved = np.where(above, lower[cols] > core.lower[cols], upper[cols] < core.upper[cols])
-            pressed = (moved & (forms.distances(found.x) < 1.1 * margin)) | evidence.sliding(found)
-            if pressed.any():
-                evidence.beside = found, np.flatnonzero(pressed)
+            at_margin = forms.distances(found.x) < 1.1 * margin
+            if (pressed := at_margin & (forms.gains(found.x, found.gradient) > 0)).any():
+                if not evidence.beside or found.objective < evidence.beside[0].objective:
+                    evidence.beside = found, np.flatnonzero(pressed)
             else:
                 conclude(evidence, [examine_at(core, found.x, found.multipliers)], search.solver)
             return
