@@ -93,7 +93,7 @@ def _ranges_wanted(problem: Problem, evidence: Evidence) -> str:
 def _no_value(problem: Problem, evidence: Evidence) -> str:
     forms, x, course = evidence.indeterminate, evidence.noise, "The search ended as"
     assert x is not None
-    chosen = forms.distances(x).argmin(keepdims=True)
+    chosen = forms.distances(x).argmin(axis=0, keepdims=True)
     if evidence.beside:
         x, chosen, course = (
             evidence.beside[0].x,

@@ -43,9 +43,9 @@ class CycleSearch:
             else:
                 found[part.cols] = cycle.basis @ y
         if (moved := found != seen).any():
-            costs, block = self._costs(found), self.structure.block
-            better = (costs < value) & (np.bincount(block, moved) > 0)
-            value, seen = np.where(better, costs, value), np.where(better[block], found, seen)
+            costs, of = self._costs(found), self.structure.block
+            better = (costs < value) & (np.bincount(of, moved) > 0)
+            value, seen = np.where(better, costs, value), np.where(better[of], found, seen)
         return bound, value, seen
 
     def _costs(self, x: np.ndarray) -> np.ndarray:

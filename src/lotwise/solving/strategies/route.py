@@ -109,11 +109,6 @@ NEW_BOUND: Need = (
     "no search gave a bound",
 )
 
-# It has two turns: Ipopt may spend all the time in the noise, or meet it only from a late start.
-OFF_INDETERMINATE = Strategy(
-    "indeterminate forms", heuristics.off_indeterminate, (NO_STEPS, OPTIMIZING, FINITE, NOISE)
-)
-
 STRATEGIES = (
     # A plan.
     Strategy("fixed point", heuristics.fixed_point, (ALL_FIXED, NO_STEPS), 1.0),
@@ -125,7 +120,7 @@ STRATEGIES = (
     Strategy(
         "local solve", heuristics.local_solve, (NO_STEPS, OPTIMIZING, IPOPT_FIRST, NOT_CONVEX)
     ),
-    OFF_INDETERMINATE,
+    Strategy("off a 0/0", heuristics.off_indeterminate, (NO_STEPS, OPTIMIZING, FINITE, NOISE)),
     Strategy("first pieces", heuristics.first_pieces, (NO_STEPS, OPTIMIZING, IPOPT_FIRST, STALLED)),
     Strategy("phase one", feasibility.phase_one, (NO_STEPS, NO_PLAN, IPOPT_FIRST), 0.8),
     Strategy(
@@ -140,7 +135,7 @@ STRATEGIES = (
     # A better one.
     Strategy("multistart", heuristics.multistart, (NO_STEPS, PLAN, OPEN_GAP, DOUBTFUL)),
     Strategy("runaways", heuristics.runaways, (PLAN, NOT_CONVEX, HARD_BLOCKS, FINITE, OPEN_GAP)),
-    OFF_INDETERMINATE,
+    Strategy("off a later 0/0", heuristics.off_indeterminate, (NO_STEPS, FINITE, NOISE)),
     # The bound.
     Strategy(
         "Lagrangian bound",
