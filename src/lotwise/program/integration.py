@@ -65,7 +65,7 @@ def agreement(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
     return Agreement(
         errors[worst],
         parts[worst][0],
-        max(p.nodes for _, p in parts),
+        case.lowered.nodes,
         finer,
         tuple(dict.fromkeys(notes)),
     )

@@ -46,6 +46,8 @@ class Effort:
     """When the search for better plans and bounds ends. The clock runs a little longer."""
     wants_bound: bool = False
     """Whether this is a part of a program with steps, whose bound is wanted unasked."""
+    long_formulas: bool = field(default=False, kw_only=True)
+    """Whether there are fixed rules for integrals, on which no search for a bound is cheap."""
     aside: bool = False
     """Whether this is a question on the side, which shows no progress and logs only with -vv."""
 

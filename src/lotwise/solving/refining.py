@@ -27,7 +27,7 @@ Solve = Callable[[Case, bool, float], Solution]
 
 def on_fine_rules(stated: Case, solve: Solve, global_: bool, seconds: float) -> Solution:
     case, deadline, runaway = stated, clock.now() + seconds, None
-    by_rule = any(part.nodes for _, part in case.lowered.expanded)
+    by_rule = bool(case.lowered.nodes)
     proving = global_ and not by_rule  # A proof waits until the rule is known to be fine enough.
     while True:
         share = 0.5 if global_ and not proving else 1.0
@@ -40,7 +40,7 @@ def on_fine_rules(stated: Case, solve: Solve, global_: bool, seconds: float) -> 
         if following and clock.now() < deadline:
             logger.info("again, with finer rules or narrower ranges (error %.1e)", found.error)
             case = following
-        elif global_ and not proving and solution.proof != "convex" and found.holds:
+        elif global_ and not proving and solution.proof not in ("convex", "global") and found.holds:
             proving = True
         else:
             solution = _with_verdict(case, solution, found, late=bool(following))
@@ -85,7 +85,7 @@ def _following(case: Case, solution: Solution, found: Agreement) -> Case | None:
 def _with_verdict(case: Case, solution: Solution, found: Agreement, late: bool) -> Solution:
     if found.diverges:
         raise InputError(found.diverges)
-    nodes = max(part.nodes for _, part in case.lowered.expanded)
+    nodes = case.lowered.nodes
     details = {**solution.solver, "rule_nodes": nodes, "integration_error": found.error}
     notes = [*solution.notes, *found.notes]
     if nodes and found.holds and solution.status != "failed":

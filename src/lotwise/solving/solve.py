@@ -98,7 +98,7 @@ def _solve(
         local, random = LocalSolver(_kept_ipopt(warm)), np.random.default_rng(seed)
         deadline = clock.now() + time_limit
         effort = Effort(local, random, starts, gap, gap, global_, Goal.PROOF, time_limit, deadline)
-        run = None
+        effort, run = replace(effort, long_formulas=bool(case and case.lowered.nodes)), None
         try:
             if case is None:
                 compiled = with_found_starts(compile_model(model), hints_of(model).guessed)

@@ -56,6 +56,11 @@ class Lowered:
     expanded: list[tuple[str, Expanded]] = field(default_factory=list)
     """Each integral and stock that the program holds as algebra, and where it was written."""
 
+    @property
+    def nodes(self) -> int:
+        """The size of the largest fixed rule; 0 if there is none."""
+        return max((part.nodes for _, part in self.expanded), default=0)
+
 
 class LoweredCase(StatedCase):
     """A case that lowers its rules once, so that every model of it shares their variables."""

@@ -90,7 +90,8 @@ def proof_is_cheap(search: Search) -> bool:
     if blocks is None or search.core.size * BOXES_PER_VARIABLE >= CHEAP_BOXES:
         return False
     near = evidence.ceiling - blocks.estimate <= blocks.allowance(max(effort.gap, CLOSED_GAP))
-    return (near and effort.goal is Goal.PROOF) or not search.stationary
+    unasked = effort.goal is Goal.PROOF and (effort.global_ or not effort.long_formulas)
+    return (near and unasked) or not search.stationary
 
 
 def lagrangian_bound(search: Search) -> Stop | None:
