@@ -103,8 +103,8 @@ def _no_value(problem: Problem, evidence: Evidence) -> str:
     index, value = forms.cols[chosen[0]], forms.values[chosen[0]]
     above = x[index] >= value and evidence.core.upper[index] > value
     limit = f"{'floor above' if above else 'ceiling below'} {number(value)}"
-    if evidence.beside:  # The margin itself leaves Ipopt too few digits to converge from afar.
-        limit += f", such as {number(value + rounded(10 * (x[index] - value), 0, 1))}"
+    if evidence.beside:
+        limit += f", such as {number(value + rounded(x[index] - value, 0, 1))}"
     return (
         f"{course} {_subject(problem, forms.cols[chosen])} nears {number(value)}, where a formula "
         f"has no value (0/0). Give it a {limit}, or write the formula with exprel(x) = "

@@ -129,14 +129,18 @@ def off_indeterminate(search: Search) -> None:
     x, cols, values = evidence.noise, forms.cols, forms.values
     assert x is not None
     above = (core.upper[cols] > values) & ((x[cols] >= values) | (core.lower[cols] >= values))
-    for margin in INDETERMINATE_MARGINS:
-        clock.tick()
+
+    def kept_off(margin: float) -> tuple[np.ndarray, np.ndarray]:
         lower, upper, away = core.lower.copy(), core.upper.copy(), margin * forms.scales
         np.maximum.at(lower, cols[above], (values + away)[above])
         np.minimum.at(upper, cols[~above], (values - away)[~above])
-        lower, upper = np.minimum(lower, core.upper), np.maximum(upper, core.lower)
-        if forms.spoils(core.at(np.clip(x, lower, upper))):
-            continue  # Ipopt would only wander in the noise.
+        return np.minimum(lower, core.upper), np.maximum(upper, core.lower)
+
+    for margin in INDETERMINATE_MARGINS:
+        clock.tick()
+        if forms.spoils(core.at(np.clip(x, *kept_off(margin / 10)))):
+            continue  # Ipopt converges only with digits to spare.
+        lower, upper = kept_off(margin)
         found = search.solver.solve(core.with_bounds(lower, upper), np.clip(x, lower, upper))
         if (sliding := evidence.sliding(found)).any():  # Ipopt stops short where terms cancel.
             held, x = cols[sliding], found.x
