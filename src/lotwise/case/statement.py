@@ -20,7 +20,8 @@ from lotwise.case.model.stated import the_objective
 from lotwise.case.model.totals import OwnObjective
 from lotwise.errors import InputError, did_you_mean
 from lotwise.modelling.declarations import Result
-from lotwise.rules.tree import OVER_ITEMS, STEPS, Expr, number, phases_of
+from lotwise.rules.ranges import Range
+from lotwise.rules.tree import CALCULUS, OVER_ITEMS, STEPS, Expr, number, phases_of
 
 AnyCase = TypeVar("AnyCase", bound=LoweredCase)
 
@@ -187,6 +188,7 @@ def completed(case: AnyCase, needed: list[Limit], shown: Mapping[str, Amount]) -
         return case
     if case.maths.replaces:
         case = case.without_ranges(changed_results(case, case.sample_model()))
+    case = _clear_of_rounding(case)
     limits = [limit for limit in needed if _may_break(case, limit)]
     derived = {name: one.expr for name, one in shown.items() if _is_result(case, one)}
     # A Param may hold a name, but only the model's own parts keep theirs.
@@ -205,6 +207,35 @@ def completed(case: AnyCase, needed: list[Limit], shown: Mapping[str, Amount]) -
         results={**case.results, **{name: Result(name, idle=None) for name in derived}},
         measures=(*(one for name, one in shown.items() if name not in derived), *case.measures),
     )
+
+
+def _clear_of_rounding(case: AnyCase) -> AnyCase:
+    """With a range a few last digits narrower where that keeps a formula from changing its sign.
+
+    At p = a/b, a − b·p may round to −4e-16, and a long cycle of that demand earns without end.
+    """
+    exprs = [*(expr for rule in case.rules for expr in rule.exprs), *case.maths.inputs.values()]
+    sums = dict.fromkeys(n for expr in exprs for n in expr.walk() if n.op in ("+", "-"))
+    plain = [n for n in sums if not n.has("bound", "total", *CALCULUS, *OVER_ITEMS)]
+    for name, decision in case.maths.decisions.items():
+        ranges = (decision.low, decision.high)
+        if not any(np.any(np.isfinite(end) & (end != 0)) for end in ranges) or decision.entry.whole:
+            continue
+        inner = decision.narrowed()
+        trial = replace(
+            case, maths=replace(case.maths, decisions={**case.maths.decisions, name: inner})
+        )
+        ranges_of = (one.expansion.algebra.range_of for one in (case, trial))
+        before, after = (
+            [range_of(n) for n in plain if name in n.names()] for range_of in ranges_of
+        )
+        if any(np.any(_crosses(a) & ~_crosses(b)) for a, b in zip(before, after, strict=True)):
+            case = trial
+    return case
+
+
+def _crosses(found: Range) -> Any:
+    return (found.low < 0) & (found.high > 0)
 
 
 def _is_result(case: LoweredCase, figure: Amount) -> bool:

@@ -257,3 +257,14 @@ def test_the_blank_case_solves_with_each_example_on(cli, tmp_path):
     assert after["limits"][0]["binding"]
     assert 30_000 - 1.01 * before < after["objective"] < 30_000 - before
     assert cli("new", tmp_path / "mine", "--blank").code == 2
+
+
+@pytest.mark.parametrize("ceiling", ["a/b", 30])
+def test_a_demand_that_rounds_below_0_at_the_ceiling_earns_nothing(decaying, ceiling):
+    """No price pays here, and 3 − 0.1·30 is −4e-16."""
+    case = decaying(decisions={"p": {"from": 0, "to": ceiling}}, derived={"D": "a - b*p"})
+    case["parameters"] = {"A": 100, "h": 2, "theta": 0.5, "a": 3, "b": 0.1}
+    case |= {"revenues": {"sales": "0.01*p*D"}}
+    loaded = lotwise.load(case)
+    assert 3 - 0.1 * loaded.maths.decisions["p"].high[0] >= 0
+    assert (lotwise.solve(loaded, time_limit=3).objective or 0) <= 0

@@ -10,7 +10,7 @@ from lotwise.errors import InputError, did_you_mean
 from lotwise.files.column import factorize
 from lotwise.modelling.modelfile import EVERY_ITEM
 from lotwise.rules.ranges import Range
-from lotwise.tolerances import BINDING, PAST_STEP
+from lotwise.tolerances import BINDING, EPSILON, PAST_STEP
 
 _FIGURES = ("low", "high", "start")
 
@@ -43,6 +43,16 @@ class Decision:
             ):
                 return f"{key} {text}"
         return ""
+
+    def narrowed(self) -> "Decision":
+        """By a few last digits at each end."""
+        shares = (
+            1 + side * 8 * EPSILON * np.sign(end) for side, end in ((1, self.low), (-1, self.high))
+        )
+        low, high = (end * share for end, share in zip((self.low, self.high), shares, strict=True))
+        return replace(
+            self, low=np.minimum(low, self.high), high=np.maximum(high, np.minimum(low, self.high))
+        )
 
     def only(self, rows: np.ndarray) -> "Decision":
         low, high, start = (getattr(self, key)[rows] for key in _FIGURES)

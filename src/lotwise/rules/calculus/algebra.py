@@ -268,13 +268,14 @@ class Algebra:
         return {} if span == ZERO else self._atom(op("convolution", span, *tidied))
 
     def _rule(self, terms: Sum, opening: Expr | None) -> Sum:
-        """With the factors that all its terms share taken out."""
+        """With the sign and the factors that all its terms share taken out."""
         if len(terms) < 2:
             return terms
         common = set.intersection(*map(set, terms))
-        rest = {tuple(f for f in monomial if f not in common): c for monomial, c in terms.items()}
+        sign = -1 if max(terms.values()) < 0 else 1
+        rest = {tuple(f for f in m if f not in common): sign * c for m, c in terms.items()}
         inside = self._atom(op("rule", self.written(rest)))
-        return self._monomial([*common, *next(iter(inside))], opening)
+        return _scaled(self._monomial([*common, *next(iter(inside))], opening), sign)
 
 
 def _constant(value: Any) -> Sum:
