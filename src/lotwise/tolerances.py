@@ -60,7 +60,7 @@ RULE_AGREES = 1e-8
 """How far a closed form or a fixed rule may lie from adaptive integration at the plan, as a share
 of the integral of |f|, or of the stock's highest level."""
 NEARLY_AGREES = 1e-5
-"""Up to here a plan is still given, though with no proof. Its six printed digits are nearly right."""
+"""Up to here a plan is still given, with no proof: its six printed digits are nearly right."""
 FAR_OFF = 0.05
 """A rule that errs by more has missed the integrand, and is not merely coarse."""
 ADAPTIVE = 1e-11

@@ -1,8 +1,9 @@
-"""Binding a model that a case states or changes: decisions, stocks, `[replace]` and plan columns."""
+"""Binding what a case states of its model: decisions, stocks, `[replace]` and plan columns."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -51,7 +52,7 @@ class Statement:
                 elif name in binder.results:
                     results[name] = self._result(name, formula, place)
                 else:
-                    self.terms.append(self._term(name, formula, place))
+                    self.terms.append(self._term(name, place))
         earns = any(section == "revenues" for section, _, _ in self.source.rules())
         terms = tuple(term.name for term in self.terms)
         self.maths = Maths(decisions, {}, stocks, inputs, results, terms, earns)
@@ -68,7 +69,7 @@ class Statement:
             raise
         binder.require_data(phases, place, f"stock.{name}")
         ends = phases_of(phases)[1]
-        for count, (start, end) in enumerate(zip(ends, ends[1:], strict=False), 1):
+        for count, (start, end) in enumerate(pairwise(ends), 1):
             rule = Expr(">=", (end, start))
             self.limits.append(
                 binder.requirement(f"phase {count} of {name}", place, rule, structural=True)
@@ -116,7 +117,7 @@ class Statement:
         formula = self._own_formula(self.binder.checked(formula), place, name)
         return formula.substitute({name: Expr("before", value=name)})
 
-    def _term(self, name: str, formula: Expr, place: str) -> Amount:
+    def _term(self, name: str, place: str) -> Amount:
         model, own = self.source.model, OwnObjective.of([the_objective(self.sample())])
         if model.is_empty:
             raise InputError("this changes a model's own formula, and the case names no model.")
@@ -124,19 +125,18 @@ class Statement:
             known = [*model.inputs, *self.binder.results, *own.sides]
             hint = did_you_mean(name, known) or f" Its terms are {', '.join(own.sides)}."
             raise InputError(f'{model.name} has no input, result or term "{name}".{hint}')
-        text = next(t for key, t in self.source.file.replace.items() if key == name)
-        found = self.binder.cost(name, CostEntry(rule=text), place)
+        found = self.binder.cost(name, CostEntry(rule=self.source.file.replace[name]), place)
         return replace(found, earned=own.sides[name] * own.sign < 0)
 
     def columns_of_plan(self) -> dict[str, Amount]:
         """The derived names that hold a decision, and the replaced inputs."""
-        source, found = self.source, {}
+        source, found = self.source, list[Amount]()
         for name in (*source.file.derived, *self.maths.inputs) if source.states_maths else ():
             if name in self.binder.macros and name not in source.file.measures:
                 entry, expr = CostEntry(rule=name), self.binder.macros[name]
                 with self.problems.collect(place := source.place("derived", name)):
-                    found |= {name: one for one in self.binder.measured(name, entry, place, expr)}
-        return found
+                    found += self.binder.measured(name, entry, place, expr)
+        return {figure.name: figure for figure in found}
 
     def check_use(self, rules: list[Any]) -> None:
         """A decision that nothing uses has no best value."""
@@ -178,12 +178,13 @@ class Statement:
                     )
                 yield (
                     f"{cost.place}: this is added to the model's own {cost.name}. To use it in "
-                    f'place of that, write under [replace]: {cost.name} = "{cost.entry.formulas[0]}".'
+                    f"place of that, write under [replace]: {cost.name} = "
+                    f'"{cost.entry.formulas[0]}".'
                 )
 
 
 def completed(case: AnyCase, needed: list[Limit], shown: Mapping[str, Amount]) -> AnyCase:
-    """With the `needed` limits that a plan could break, and a result or a measure for each of `shown`."""
+    """With the `needed` limits that a plan could break, and `shown` as results or measures."""
     if not len(case.items):
         return case
     if case.maths.replaces:

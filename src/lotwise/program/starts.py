@@ -79,7 +79,7 @@ def _walked(compiled: Compiled, x: np.ndarray, index: np.ndarray, factor: float)
 
 
 def _merits(compiled: Compiled, x: np.ndarray, shared: bool) -> tuple[np.ndarray, np.ndarray]:
-    """For each item, or for all as one: the objective, and by how much its own limits are passed."""
+    """For each item, or for all as one: the objective, and how far its own limits are passed."""
     program, layout = compiled.program, compiled.program.evaluator
     point = program.at(program.complete(compiled.settled(x)))
     size = 1 if shared else len(compiled.items)

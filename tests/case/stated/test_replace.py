@@ -47,9 +47,12 @@ def test_an_input_holds_a_decision_and_its_given_value(route):
     assert set(found.limits.name) == {"demand_min"}
 
 
-def test_an_input_that_is_worked_out_from_a_replaced_one_follows_it():
+@pytest.mark.parametrize("derived", [{}, {"holding_cost": "holding_rate*unit_cost"}])
+def test_an_input_that_is_worked_out_from_a_replaced_one_follows_it(derived):
     price = "unit_cost if quantity < 600 else 0.97*unit_cost"
-    found = lotwise.solve(eoq(replace={"unit_cost": price}, costs={"goods": "unit_cost*demand"}))
+    found = lotwise.solve(
+        eoq(replace={"unit_cost": price}, derived=derived, costs={"goods": "unit_cost*demand"})
+    )
     expected = 120 * 1000 / 600 + 0.2 * 4.85 * 300 + 4850 + np.sqrt(2 * 120 * 400 * 1.8) + 3600
     assert found.objective == pytest.approx(expected, rel=1e-9)
 

@@ -1,4 +1,4 @@
-"""Closed forms, fixed rules and adaptive integration, each against SciPy's quad or a closed form."""
+"""Closed forms, fixed rules and adaptive integration, against SciPy's quad or a closed form."""
 
 import re
 from math import exp, inf, log, pi, sqrt
@@ -16,7 +16,7 @@ TIMES = (0.4, 2.3)
 
 
 def both_ways(formula, T, **keys):
-    """The formula's value as the solver has it, and as a measure, which is integrated adaptively."""
+    """The formula's value as the solver has it, and as a measure, which is adaptive."""
     words = " ".join([formula, str(keys)])
     numbers = {k: v for k, v in NUMBERS.items() if k in re.findall(r"\w+", words)}
     case = lotwise.load(

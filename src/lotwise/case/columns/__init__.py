@@ -84,8 +84,8 @@ class Columns(Names):
         ):
             given = self._open[0]
             raise InputError(
-                f"the input {given} cannot hold a decision, such as {name}. To give it that formula, "
-                f'write under [replace]: {given} = "{self.source.file.derived.get(given, "...")}".'
+                f"the input {given} cannot hold a decision, such as {name}. To give it that "
+                f'formula, write under [replace]: {given} = "{self.source.file.derived.get(given, "...")}".'
             )
         if key is None:
             raise InputError(f'unknown name "{name}".{did_you_mean(name, self.known())}')

@@ -111,9 +111,8 @@ def read_decision(
     if len(bad := np.flatnonzero((low > high) | (positive & (high <= 0)))):
         who = f' for item "{columns.items[active][bad[0]]}"' * (len(low) > 1)
         raise InputError(f"its range holds no {'whole number' if entry.whole else 'value'}{who}.")
-    start = np.clip(
-        np.nan_to_num(figure("start", entry.start, np.nan), nan=_inside(low, high)), low, high
-    )
+    start = figure("start", entry.start, np.nan)
+    start = np.clip(np.where(np.isnan(start), _inside(low, high), start), low, high)
     decision = Decision(entry, low, high, start, positive, tuple(names))
     if entry.group:
         _check_same_within(decision, columns, active)

@@ -300,7 +300,7 @@ def _known_value(name: str, entry: StockEntry, curves: set[str]) -> tuple[Expr, 
     if not given:
         raise InputError(f"the stock has no known value. Give one, as in {example}.")
     left, _, right = given[0].partition("=")
-    if given[1:] or f"{name}(" in right.replace(" ", "") and "=" in right:
+    if given[1:] or (f"{name}(" in right.replace(" ", "") and "=" in right):
         raise InputError(
             "the stock has two known values, and one settles it. Keep one here, and write the "
             f'other under [limits], as in "{name}(0) == Q".'

@@ -133,8 +133,8 @@ def _column(columns: Columns, entry: Input) -> np.ndarray | None:
         formula = parse_expression(entry.otherwise)
         if gaps.any() and given and (moved := columns.replaced.keys() & set(formula.names())):
             raise InputError(
-                f"{columns.source.place('replace', min(moved))}: {name} is worked out from this for "
-                f"some items only. Give {name} for all of them, or for none."
+                f"{columns.source.place('replace', min(moved))}: {name} is worked out from this "
+                f"for some items only. Give {name} for all of them, or for none."
             )
         if all(map(columns.knows, formula.names())):
             if not gaps.any():

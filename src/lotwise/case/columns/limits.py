@@ -1,25 +1,20 @@
 """Tying each declared rule to the items that it covers."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lotwise.case.columns import Columns, ReportedError, first_members, select
+from lotwise.case.columns import ReportedError, first_members, select
 from lotwise.case.columns.bound import Amount, Choice, Limit
 from lotwise.case.columns.choices import read_values
-from lotwise.case.columns.formulas import check_nesting
+from lotwise.case.columns.counting import counting_doubt, rows_of
+from lotwise.case.columns.macros import Macros, within_size
 from lotwise.case.given.labels import split_groups
 from lotwise.case.given.schema import ChoiceEntry, CostEntry, Entry, LimitEntry, ObjectiveEntry
-from lotwise.dag import fold, size_and_depth
+from lotwise.dag import fold
 from lotwise.errors import InputError, did_you_mean
 from lotwise.files.column import factorize
-from lotwise.files.implied import DAYS
-from lotwise.modelling.declarations import Result
-from lotwise.modelling.modelfile import EVERY_ITEM
 from lotwise.rules.parse import (
-    MAX_DEPTH,
-    MAX_LENGTH,
     parse_condition,
 )
 from lotwise.rules.sites import Site, SiteScope
@@ -28,60 +23,9 @@ from lotwise.text import listed
 
 Cover = tuple[Site, np.ndarray | None]
 """A rule's rows, and their labels."""
-_Entry = TypeVar("_Entry", bound=Entry)
 
 
-class Binder:
-    def __init__(
-        self,
-        columns: Columns,
-        results: Mapping[str, Result],
-        active: np.ndarray,
-        is_variable: Callable[[str], bool] = lambda _: False,
-    ) -> None:
-        """`is_variable` tells the model's results that are Vars from those that are formulas."""
-        self.columns, self.results, self.active = columns, results, active
-        self._is_variable = is_variable
-        self.used: dict[str, None] = {}
-        """The columns and parameters that the bound rules need."""
-        self.macros = self._macros()
-
-    def _macros(self) -> dict[str, Expr]:
-        """Derived columns that hold decisions: rules get their definitions in their place."""
-        macros: dict[str, Expr] = {}
-        inputs = self.columns.source.model.inputs
-        replaced = {name: expr for name, expr in self.columns.replaced.items() if name in inputs}
-        waiting = {**self.columns.derived, **replaced}
-        deciding = {*self.results, *replaced}
-        deciding |= {name for name, expr in waiting.items() if expr.totals()}
-        while more := [
-            n for n, e in waiting.items() if deciding & set(e.names()) and n not in deciding
-        ]:
-            deciding.update(more)
-        waiting = {
-            name: expr for name, expr in waiting.items() if name in deciding - set(self.results)
-        }
-        while waiting:
-            # In the formula of a replaced input, its own name is the value that the case gives.
-            needs = {
-                name: [n for n in expr.names() if n in waiting and not (n == name in replaced)]
-                for name, expr in waiting.items()
-            }
-            name = next((name for name in waiting if not needs[name]), None) or _circle(needs)[0]
-            expr, section = waiting.pop(name), "replace" if name in replaced else "derived"
-            with self.columns.problems.collect(self.columns.source.place(section, name)):
-                if needs[name]:
-                    self.columns.broken.add(name)
-                    raise InputError(
-                        f"the definitions go round in a circle: {' → '.join(_circle(needs))}."
-                    )
-                try:
-                    macros[name] = self._sound(within_size(expr.substitute(macros)))
-                except InputError:
-                    self.columns.broken.add(name)
-                    raise
-        return macros
-
+class Binder(Macros):
     def limits(self, name: str, entry: LimitEntry, place: str) -> list[Limit]:
         rules = [
             within_size(rule.substitute(self.macros))
@@ -94,7 +38,7 @@ class Binder:
         limits = []
         for end, rule in zip(ends if rules[1:] else [""], rules, strict=True):
             self._require_decision(rule)
-            exprs, (entry, per_item) = [rule, *filter(None, [penalty])], self._rows_of(entry, rule)
+            exprs, (entry, per_item) = [rule, *filter(None, [penalty])], rows_of(self, entry, rule)
             owner = f"limits.{name}{end}"
             if not (cover := self._cover(owner, place, entry, exprs, members, per_item, rule)):
                 continue
@@ -109,7 +53,7 @@ class Binder:
 
     def cost(self, name: str, entry: CostEntry | ObjectiveEntry, place: str) -> Amount:
         expr = self.read(entry.formulas[0])
-        entry, per_item = self._rows_of(entry, expr)
+        entry, per_item = rows_of(self, entry, expr)
         for free in () if per_item or entry.by_columns else expr.free_names():
             if free not in self.results and not self.columns.is_scalar(free):
                 if per_item := self.columns.source.states_maths:
@@ -117,7 +61,7 @@ class Binder:
                 raise InputError(f'"{free}" has a value per item. Put it inside sum(...).')
         owner = "the objective" if isinstance(entry, ObjectiveEntry) else f"costs.{name}"
         members = self._members(entry, place)
-        if not entry.by_columns and (doubt := self._counting_doubt(expr, per_item)):
+        if not entry.by_columns and (doubt := counting_doubt(self, expr, per_item)):
             self.columns.notes.append(f"{place}: {doubt}")
         if (members & self.active).any():
             cover = self._cover(owner, place, entry, [expr], members, per_item)
@@ -126,28 +70,6 @@ class Binder:
             cover = Site(np.full(self.active.sum(), -1), rows[: self.active.sum()], False), None
         assert cover
         return Amount(name, place, *cover, entry, expr)
-
-    def _counting_doubt(self, expr: Expr, per_item: bool) -> str:
-        """Where a cost's decisions are all shared, it may be meant once or for each item."""
-        decisions, free = self.columns.source.file.decisions, expr.free_names()
-        groups = {decisions[n].group if n in decisions else None for n in free if n in self.results}
-        if (
-            len(groups) != 1
-            or not (text := groups.pop())
-            or expr.has(*OVER_ITEMS)
-            or self.active.sum() < 2
-        ):
-            return ""
-        if not per_item:
-            return "holds nothing of an item, so it counts once. To count it for each item, put it inside sum(...)."
-        if text == EVERY_ITEM:
-            return ""
-        group = factorize(self.columns.text(text).tolist())[0]
-        data = (self.columns.numbers(name) for name in free if name not in self.results)
-        first = first_members(group)
-        if len(first) < len(group) and all(np.array_equal(v, v[first[group]]) for v in data):
-            return f'counts for each item. To count it once for each {text}, write {{ rule = "...", by = "{text}" }}.'
-        return ""
 
     def objective(self, entry: ObjectiveEntry, place: str) -> Amount:
         goal = self.cost(entry.name, entry, place)
@@ -188,8 +110,8 @@ class Binder:
 
     def requirement(self, name: str, place: str, rule: Expr, *, structural: bool = False) -> Limit:
         """A limit that the model itself needs of each item."""
-        entry, everyone = LimitEntry(rule=""), np.ones(self.columns.size, dtype=bool)
-        if not (cover := self._cover("measures.", place, entry, [rule], everyone, True)):
+        entry = LimitEntry(rule="")
+        if not (cover := self._cover(name, place, entry, [rule], self.active, True)):
             raise ReportedError
         return Limit(
             name, place, *cover, entry, rule.args[0], rule.op, rule.args[1], None, name, structural
@@ -201,31 +123,6 @@ class Binder:
         for summed in (True, False):
             self._require_cells([expr], site, summed, f"{owner} uses it")
 
-    def _rows_of(self, entry: _Entry, expr: Expr) -> tuple[_Entry, bool]:
-        """Whether it has a row for each item. With only a group's decisions, it has one for each group."""
-        decisions, free = self.columns.source.file.decisions, expr.free_names()
-        groups = {decisions[n].group if n in decisions else None for n in free if n in self.results}
-        if not groups:
-            return entry, False
-        groups.discard(EVERY_ITEM)
-        if None in groups or entry.by_columns:
-            keys = [
-                self.columns.key(by) or self.columns.table.find(by) or by for by in entry.by_columns
-            ]
-            return entry, any(
-                not text or (self.columns.key(text) or text) not in keys for text in groups
-            )
-        if len(groups) > 1 or not all(n in self.results or self.columns.is_scalar(n) for n in free):
-            return entry, True
-        if groups and (expr.has(*OVER_ITEMS) or isinstance(entry, ObjectiveEntry)):
-            raise InputError(
-                f'it holds a decision of each {min(map(str, groups))}. Write it as a cost or limit with by = "{min(map(str, groups))}", or put that decision inside sum(...).'
-            )
-        return (entry.model_copy(update={"by": groups.pop()}) if groups else entry), False
-
-    def decides(self, expr: Expr) -> bool:
-        return bool(expr.totals()) or any(name in self.results for name in expr.names())
-
     def _free_decision(self, expr: Expr) -> bool:
         return any(name in self.results for name in expr.free_names())
 
@@ -234,39 +131,6 @@ class Binder:
             raise InputError(
                 f"the rule holds no decision. It needs one of {', '.join(self.results)}."
             )
-
-    def read(self, text: str) -> Expr:
-        return self.checked(self.columns.formulas.expression(text))
-
-    def checked(self, expr: Expr) -> Expr:
-        return self._sound(within_size(expr.substitute(self.macros)))
-
-    def _sound(self, expr: Expr) -> Expr:
-        self._check_names(expr)
-        return self.differentiable(expr)
-
-    def differentiable(self, expr: Expr) -> Expr:
-        """Refuses a derivative that would take a formula of the decisions for a constant."""
-        check_nesting(expr)
-        for body, name in (node.args for node in expr.walk() if node.op in ("diff", "series")):
-            if name.op not in ("name", "bound"):
-                raise InputError(
-                    "diff() and series() are taken in a decision, a number or t. This name is "
-                    f"worked out from {listed(name.names())}."
-                )
-            own = self.columns.source.file.decisions
-            formulas = [
-                n
-                for n in {*body.names(), name.name}
-                if n in self.results and n not in own and not self._is_variable(n)
-            ]
-            alone = set(body.names()) & self.results.keys() <= {name.name}
-            if name.name and (body.totals() or (formulas and not alone)):
-                hidden = "total(...)" if body.totals() else min(formulas)
-                raise InputError(
-                    f"diff() and series() cannot see into {hidden}. Write out its formula."
-                )
-        return expr
 
     def _penalty(self, entry: LimitEntry) -> Expr | None:
         if entry.penalty is None:
@@ -280,38 +144,6 @@ class Binder:
                 "the penalty must be a number or come from the data, not from decisions."
             )
         return penalty
-
-    def _check_names(self, expr: Expr) -> None:
-        columns = self.columns
-        unknown = []
-        for name in expr.names():
-            if name in self.results:
-                key = name if name in columns.table.headers else None
-                key = columns.key(name) if name in columns.source.file.decisions else key
-                if key and key not in columns.renamed.values():
-                    note = (
-                        f'Rules take "{name}" to be the decision, not the column of that name. '
-                        "To use the column, rename it under [columns]: "
-                        f'old_{name} = "{columns.table.headers[key]}".'
-                    )
-                    columns.notes.append(note)
-            elif columns.knows(name) or columns.is_provided(name):
-                self.used[name] = None
-            elif (absent := columns.source.model.results.get(name)) is not None:
-                unknown.append(f'"{name}" exists only where items have {absent.only_with}.')
-            elif name in columns.source.file.measures:
-                unknown.append(
-                    f'"{name}" is a measure, which is only reported. To use it in a rule, '
-                    "define it under [derived] too."
-                )
-            elif name == "cycle_days" and (period := columns.time.period):
-                days = f"{DAYS[period]:.6g} * cycle_time"
-                unknown.append(f'"{name}" is only reported. In a rule, write {days}.')
-            else:
-                known = [*self.results, *columns.known()]
-                unknown.append(f'unknown name "{name}".{did_you_mean(name, known)}')
-        if unknown:
-            raise InputError(unknown)
 
     def _members(self, entry: Entry, place: str) -> np.ndarray:
         if entry.where is None:
@@ -485,13 +317,6 @@ class Binder:
             )
 
 
-def _circle(needs: Mapping[str, list[str]]) -> list[str]:
-    path = [next(iter(needs))]
-    while path[-1] not in path[:-1]:
-        path.append(needs[path[-1]][0])
-    return path[path.index(path[-1]) :]
-
-
 def _joined(columns: list[np.ndarray]) -> np.ndarray:
     """One label from several. A part with a comma is quoted, or two groups could share one."""
     if len(columns) == 1:
@@ -506,11 +331,3 @@ def _joined(columns: list[np.ndarray]) -> np.ndarray:
 
 def _count(number: int, noun: str = "item") -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
-
-
-def within_size(expr: Expr) -> Expr:
-    """Definitions that each use the last one twice would otherwise grow without end."""
-    size, depth = fold(expr, size_and_depth)
-    if size > MAX_LENGTH or depth > MAX_DEPTH + 20:
-        raise InputError("the rule is too long or too deep once its derived names are written out.")
-    return expr

@@ -80,14 +80,17 @@ class Names:
 
     def _replace_dependants(self) -> None:
         """A holding cost that is worked out from the unit cost follows that cost's new formula."""
-        for name, entry in self.source.model.inputs.items():
-            formula = parse_expression(entry.otherwise or "0")
-            if name not in self.replaced and self.replaced.keys() & set(formula.names()):
-                given = all(
-                    inner in self.replaced or self.knows(inner) for inner in formula.names()
-                )
-                if given and not self.knows(name):
-                    self.replaced[name] = formula
+        before = 0
+        while before < (before := len(self.replaced)):
+            for name, entry in self.source.model.inputs.items():
+                if name in self.derived:
+                    if not self.replaced.keys().isdisjoint(self.names_behind(name)):
+                        self.replaced[name] = self.derived.pop(name)
+                elif entry.otherwise and not (name in self.replaced or self.knows(name)):
+                    parts = (formula := parse_expression(entry.otherwise)).names()
+                    given = all(part in self.replaced or self.knows(part) for part in parts)
+                    if given and not self.replaced.keys().isdisjoint(parts):
+                        self.replaced[name] = formula
 
     def is_deciding(self, name: str) -> bool:
         """Whether it holds a decision, going by the case and by the model file's text."""

@@ -76,7 +76,7 @@ def made_by_extend(case: LoweredCase) -> list[str]:
 
 
 def changed_results(case: LoweredCase, model: Any) -> list[str]:
-    """Those with a declared range that `extend` or `[replace]` has changed. Kinks and jumps rest on the range."""
+    """Those whose declared range, on which kinks rest, has lapsed by `extend` or `[replace]`."""
     built = hints_of(model).built
     ranged = (name for name, result in case.results.items() if result.at_least is not None)
     found = {name: model.component(name) for name in ranged}

@@ -94,7 +94,7 @@ def enclose(
             elif op in FUNCTIONS:
                 done[id(form)] = call(FUNCTIONS[op], build(form[1]))
             elif not isinstance(op, str):  # Nothing is known of a Runge-Kutta step.
-                unknown = Interval(*(np.full(len(term.coef), end) for end in (-np.inf, np.inf)))
+                unknown = Interval(-(far := np.full(len(term.coef), np.inf)), far)
                 slots = {slot for arg in form[1:] for slot in build(arg).gradient}
                 done[id(form)] = Enclosure(unknown, dict.fromkeys(slots, unknown))
             elif op == "mul":

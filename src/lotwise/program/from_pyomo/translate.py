@@ -54,7 +54,7 @@ class Translator:
         self.leaf, self.is_leaf, self.hints = leaf, is_leaf, hints
         self._changed = cache(Snapshot.changes)
         self.calls = {id(spelt.expression): spelt for spelt in hints.calls}
-        self.steps = {id(level): step for level, *step in hints.steps}
+        self.steps = {id(level): (equation, values) for level, equation, values in hints.steps}
         self._switches = switches
         self.only_reported = False
         """Whether all rows are done. A step that no row holds needs no binary."""

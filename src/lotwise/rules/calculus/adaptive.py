@@ -120,22 +120,24 @@ class Adaptive(Scope):
         last = np.where(np.isfinite(high), high, np.maximum(first, 0) + 1)
         found = [0.0] * bool(np.any(np.isinf(low) & np.isinf(high)))
         for difference in self._differences(f, t):
-            found.append(_root(lambda x, g=difference: g(self.where({t: x})), first, last))
+            found.append(_root(partial(self._at, difference, t), first, last))
         inside = [np.where((low < cut) & (cut < high), cut, low) for cut in found]
         inside = [cut for cut in inside if np.any(cut > low)]
         ends = np.sort(np.broadcast_arrays(low, *inside, high), axis=0)
         return list(np.where(a <= b, ends, ends[::-1]))
 
-    def _differences(self, f: Expr, t: Expr) -> Iterator[Callable[["Adaptive"], Any]]:
-        """What passes through 0 at each kink, and at each end of a stock's phase."""
+    def _at(self, difference: tuple[Expr, Any], t: Expr, time: Any) -> Any:
+        return self.where({t: time}).evaluate(difference[0]) - difference[1]
+
+    def _differences(self, f: Expr, t: Expr) -> Iterator[tuple[Expr, Any]]:
+        """A formula and the value that it passes, for each kink and each end of a stock's phase."""
         for node in f.walk():
             if t in (held := self.variables(node)) and held <= {t, *self.given}:
                 if node.op == "stock":
-                    for end in self.stock(node.args[1]).ends[1:-1]:
-                        yield lambda scope, node=node, end=end: scope.evaluate(node.args[0]) - end
+                    yield from ((node.args[0], end) for end in self.stock(node.args[1]).ends[1:-1])
                 elif node.op in KINKS:
                     parts = [a - b for a, b in combinations(node.args, 2)] or node.args
-                    yield from (partial(Adaptive.evaluate, expr=part) for part in parts)
+                    yield from ((part, 0.0) for part in parts)
 
     def _integral(self, expr: Expr) -> Any:
         (f, *ends), t = expr.args, Expr("bound", value=expr.value)

@@ -120,7 +120,7 @@ class Algebra:
         return self._interned.setdefault(found, found)
 
     def _product(self, first: Expr, factors: Iterable[tuple[int, float]]) -> Expr:
-        above, below = [first] * (first != ONE), []
+        above, below = [first] * (first != ONE), list[Expr]()
         for atom, power in factors:
             part = self.atoms[atom] if abs(power) == 1 else self.atoms[atom] ** abs(power)
             (above if power > 0 else below).append(part)
@@ -225,9 +225,9 @@ class Algebra:
         if (value := _value(base)) is not None or not power:
             with np.errstate(all="ignore"):
                 return _constant(np.float64(value or 0) ** power)
-        if len(base) > 1 and power in (1, 2, 3, 4) and opening is not CURVED:
-            if self._opens(base, opening):
-                return reduce(lambda a, b: self._times(a, b, opening), [base] * int(power))
+        small = power in (1, 2, 3, 4) and opening is not CURVED
+        if len(base) > 1 and small and self._opens(base, opening):
+            return reduce(lambda a, b: self._times(a, b, opening), [base] * int(power))
         if len(base) > 1 or (power % 1 and not self._has_roots(base)):
             base = self._shut(base)
         ((monomial, coefficient),) = base.items()

@@ -86,9 +86,7 @@ def _slope(node: Expr, inner: list[Expr], x: Expr) -> Expr:
         raise InputError(
             f"diff() and series() in {name} cannot hold a sum over the items. Put sum(...) outside."
         )
-    raise InputError(
-        f"diff() and series() in {name} cannot hold this stock, whose nonlinear equation has no closed form."
-    )
+    raise InputError(f"diff() and series() in {name} cannot hold a stock that has no closed form.")
 
 
 @dataclass(frozen=True)
@@ -127,7 +125,8 @@ def series(algebra: Algebra, f: Expr, x: Expr, order: int) -> Expr:
         if found.order >= order:
             return algebra.tidy(found.polynomial(x, order))
     raise InputError(
-        f"the formula has no power series in {x.name or x.value}: it has a pole, a root or a logarithm at 0."
+        f"the formula has no power series in {x.name or x.value}: "
+        "it has a pole, a root or a logarithm at 0."
     )
 
 

@@ -135,7 +135,7 @@ class Quadrature:
         return algebra.tidy(span * op("rule", total))
 
     def level(self, path: Expr) -> Expr:
-        """By steps through the nodes of an integral over the same range, so that both share them."""
+        """By steps through the nodes of an integral over the same range, which shares them."""
         end, start, level = path.args[:3]
         way, self.used = path.value.direction, True
         a, b = (start, end)[::way]

@@ -15,6 +15,8 @@ from lotwise.rules.calculus.quadrature import Equation
 from lotwise.rules.formulations import joined
 from lotwise.rules.tree import Expr, Stock, bound, op, phases_of
 
+ROOT_GRADING = 4  # of the steps near the known value, where the rate takes a root of a stock of 0
+
 
 class Curve:
     """A stock's level at any time. The first and last phases are carried on past their ends."""
@@ -25,8 +27,8 @@ class Curve:
         known, ends, rates = phases_of(phases.with_args(map(algebra.tidy, phases.args)))
         order = order.with_ends(ends)
         parts = [
-            list(pieces(order, rate, stock.time, *pair)) or [(rate, *pair)]
-            for rate, *pair in zip(rates, ends, ends[1:], strict=False)
+            list(pieces(order, rate, stock.time, a, b)) or [(rate, a, b)]
+            for rate, a, b in zip(rates, ends, ends[1:], strict=False)
         ]
         smooth = [piece for phase in parts for piece in phase]
         anchor = sum(map(len, parts[: stock.known]))
@@ -137,8 +139,10 @@ class _Phase:
         shape = fold(rate, template, operands=lambda node: node.args if moving(node) else ())
         ends = (self.start, self.end)[:: self.direction]
         grading = list(self.integrals.rule.grading(rate, time, *ends))
-        if any(n.op in ("**", "log") and level in algebra.variables(n) for n in rate.walk()):
-            if not algebra.never_zero(self.level):  # a root of a stock that starts at 0
-                grading[self.direction < 0] = max(grading[self.direction < 0], 4)
-        equation = Equation(shape, time, level, (*constants.values(),), self.direction, (*grading,))
+        rooted = any(n.op in ("**", "log") and level in algebra.variables(n) for n in rate.walk())
+        if rooted and not algebra.never_zero(self.level):
+            grading[self.direction < 0] = max(grading[self.direction < 0], ROOT_GRADING)
+        equation = Equation(
+            shape, time, level, (*constants.values(),), self.direction, (grading[0], grading[1])
+        )
         return Expr("path", (time, self.start, self.level, *constants), value=equation)

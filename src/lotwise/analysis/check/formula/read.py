@@ -9,7 +9,7 @@ from lotwise.analysis.check.formula.steps import Given, Step, read_steps
 from lotwise.case.case import Case
 from lotwise.case.columns import Columns, ReportedError
 from lotwise.case.columns.inputs import resolve_inputs
-from lotwise.case.columns.limits import Binder, within_size
+from lotwise.case.columns.macros import Macros, within_size
 from lotwise.errors import InputError, Problems, did_you_mean
 from lotwise.program.compiled import Compiled
 from lotwise.rules.parse import parse_expression
@@ -75,8 +75,8 @@ class _Reader:
     def __init__(self, case: Case, compiled: Compiled, columns: Columns) -> None:
         self.case, self.compiled, self.columns = case, compiled, columns
         plain = {*compiled.variables, *case.maths.derived}  # `diff` sees into a derived name
-        self.binder = Binder(columns, case.results, case.active, plain.__contains__)
-        self.defined: dict[str, Expr | None] = {**self.binder.macros}
+        self.names = Macros(columns, case.results, case.active, plain.__contains__)
+        self.defined: dict[str, Expr | None] = {**self.names.macros}
         self.symbols = columns.formulas.symbols
 
     def define(self, step: Step) -> None:
@@ -128,7 +128,7 @@ class _Reader:
         problems.raise_any()
         if len(meanings) < len(expr.names()):
             raise ReportedError
-        expr = self.binder.differentiable(within_size(expr.substitute(meanings)))
+        expr = self.names.differentiable(within_size(expr.substitute(meanings)))
         self._check_cells(expr)
         return expr
 
