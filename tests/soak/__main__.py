@@ -86,7 +86,8 @@ def tally(hunts):
 def replay(seed, kind, out):
     this = hunt(seed, kind)
     first = this.problems[0]
-    print(f"Seed {seed}, {this.kind}: {first.model.name}, {first.size} items, {first.flags}")
+    model = first.model.name or "no model"
+    print(f"Seed {seed}, {this.kind}: {model}, {first.size} items, {first.flags}")
     for number, (problem, answer) in enumerate(zip(this.problems, this.answers, strict=True)):
         print(f"\nSolve {number}")
         case = problem.as_case()

@@ -22,7 +22,8 @@ class Draft:
     def __init__(self, random, models=SMOOTH, sizes=(1, 6), proof=0.15, certain=0.0):
         """`proof` is the chance of --global, and `certain` that of an item having no spread."""
         self.random = random
-        model = MODELS[self.pick(models)]
+        model = self.pick(models)
+        model = MODELS[model] if isinstance(model, str) else model
         data = Data(random, size := int(random.integers(sizes[0], sizes[1] + 1)))
         columns = {
             "item": np.array(list("ABCDEF"[:size]) + [f"P{i}" for i in range(6, size)]),

@@ -6,8 +6,9 @@ import numpy as np
 
 from soak import rules
 from soak.draft import SMOOTH, Draft
-from soak.models import rounded, with_dip
+from soak.models import MODELS, rounded, with_dip
 from soak.problem import Cost, Limit
+from soak.stated import INPUTS, Declared, with_replacement
 
 KINDS = {}
 """Each kind's function and weight."""
@@ -324,3 +325,31 @@ def long(random):
     draft.add_own_limits()
     draft.add_limits(1, 3, plain=0.8, equalities=0.05)
     return [draft.problem]
+
+
+def by_any_route(draft):
+    route = {"route": "general"} if draft.chance(0.2) else {}
+    return [replace(draft.problem, flags=draft.problem.flags | route)]
+
+
+@kind(12)
+def declared(random):
+    """A case with no `model`, whose stock equation is drawn as well as its data."""
+    draft = Draft(random, (model := Declared.drawn(random),), sizes=(1, 4))
+    if model.packed:
+        draft.add_packs()
+    if draft.chance(0.55):
+        draft.add_limits(1, 1 + draft.chance(0.3), plain=0.75, equalities=0.05)
+    return by_any_route(draft)
+
+
+@kind(5)
+def replaced(random):
+    """`[replace]` gives an input, a result or a term of a shipped model another formula."""
+    model = with_replacement(MODELS[str(random.choice(list(INPUTS)))], random)
+    draft = Draft(random, (model,), sizes=(1, 4))
+    if model.name in QUICK and draft.chance(0.15):
+        draft.add_packs()
+    draft.add_own_limits()
+    draft.add_limits(0, 2, plain=0.7, equalities=0.05)
+    return by_any_route(draft)

@@ -110,6 +110,20 @@ class Model:
     """The results that no plan takes to 0."""
     signed = ()
     """The results that may be below 0, which the templates do not allow for."""
+    agree = 1e-6
+    """Between two valuations of one plan."""
+    samples, enumerated = 3000, 30_000
+    """How many plans the search values."""
+    checks_terms = False
+    """Whether each term has lotwise's name and value, and not only their sum."""
+
+    def exact(self):
+        """The model with adaptive integration, where it has a quicker rule for the search."""
+        return self
+
+    def sections(self, c):
+        """The formulas that the model adds to its case."""
+        return {}
 
     def tables(self, c):
         return {}

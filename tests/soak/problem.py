@@ -1,6 +1,7 @@
 """A drawn case: as lotwise takes it, and as NumPy values it."""
 
 import json
+import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -49,6 +50,7 @@ class Valued:
     """Plans, valued. `used` and `capacity` have a column for each row of each limit."""
 
     results: dict
+    terms: dict
     cost: np.ndarray
     moving: np.ndarray
     """The size of the terms that decisions move."""
@@ -78,6 +80,11 @@ class Problem:
     @property
     def size(self):
         return len(self.data["item"])
+
+    @cached_property
+    def exact(self):
+        model = self.model.exact()
+        return self if model is self.model else replace(self, model=model)
 
     @cached_property
     def columns(self):
@@ -170,7 +177,7 @@ class Problem:
         return np.broadcast_to(evaluate(text or "0", names, group), shape)
 
     def _outcome(self, plans):
-        """The results, the cost's parts before any penalty, and all that a formula may name."""
+        """The results, the terms, the cost's parts before any penalty, and all names' values."""
         results, terms = self.model.outcome(self.columns, self.options, plans.transpose(1, 0, 2))
         names = self.columns | self.derived | results | {"total cost": plans[:, :1, 0] * np.nan}
         parts = [term.sum(axis=1) for term in terms.values()]
@@ -178,12 +185,12 @@ class Problem:
             group = self.group(cost.where)
             parts.append(self._formula(cost.rule, names, group)[:, group.argmax()])
         names["total cost"] = sum(parts)[:, None] + self.model.constant(self.columns)
-        return results, parts, names
+        return results, terms, parts, names
 
     @np.errstate(all="ignore")
     def at(self, plan, text, where=None, by=None):
         """A formula at one plan, as each item sees it."""
-        return self._formula(text, self._outcome(plan[None])[2], self.group(where, by))[0]
+        return self._formula(text, self._outcome(plan[None])[-1], self.group(where, by))[0]
 
     @cached_property
     def _objective_size(self):
@@ -192,7 +199,7 @@ class Problem:
     @np.errstate(all="ignore")
     def value(self, plans):
         """`plans` is [plan, decision, item]."""
-        results, parts, names = self._outcome(plans)
+        results, terms, parts, names = self._outcome(plans)
         used, capacity = [np.empty((len(plans), 0))], [np.empty((len(plans), 0))]
         for limit, group, anchors in self._layout:
             used.append(self._formula(limit.used, names, group)[:, anchors])
@@ -204,7 +211,7 @@ class Problem:
             moving = np.abs(cost) + self._objective_size
         soft = self.penalties > 0
         paid = self.over(used, capacity)[:, soft].clip(0) @ self.penalties[soft]
-        return Valued(results, cost + paid, moving + paid, used, capacity)
+        return Valued(results, terms, cost + paid, moving + paid, used, capacity)
 
     @np.errstate(all="ignore")
     def over(self, used, capacity):
@@ -257,7 +264,13 @@ class Problem:
                 rule = f"{limits.pop(f'{name}_min')['rule'].split(' >= ')[1]} <= {rule}"
             limits[name] = _given(rule=rule, where=limit.where, by=limit.by, penalty=limit.penalty)
         tables = self.model.tables(self.columns)
-        return _given(
+        sections = self.model.sections(self.columns)
+        if self.model.name is None:  # A parameter that nothing uses is an error.
+            named = set(re.findall(r"\w+", str(sections)))
+            for name in sorted(named & self.data.keys() - {"supplier"}):
+                if (items[name] == items[name][0]).all():
+                    parameters[name] = float(items.pop(name)[0])
+        case = _given(
             model=self.model.name,
             items=pd.DataFrame(items),
             extend=self.model.extend,
@@ -270,6 +283,9 @@ class Problem:
             costs={x.name: _given(rule=x.rule, where=x.where) for x in self.costs} or None,
             limits=limits or None,
         )
+        for section, entries in sections.items():
+            case |= {section: entries | case.get(section, {})} if entries else {}
+        return case
 
     def write(self, folder):
         """As a case folder, with the command that solves it as the hunt did."""
@@ -281,11 +297,12 @@ class Problem:
             entry["file"].to_csv(folder / f"{name}.csv", index=False)
             entry |= {"file": f"{name}.csv", "decimal": "."}
         flags = " --global" * self.flags.get("global_", False)
+        flags += f" --route {self.flags['route']}" if "route" in self.flags else ""
         lines = [f"# lotwise solve . --time-limit {self.flags['time_limit']}{flags}"]
         lines += [f"{key} = {_toml(v)}" for key, v in case.items() if not isinstance(v, dict)]
         for section, entries in case.items():
             if isinstance(entries, dict):
-                lines += ["", f"[{section}]", *(f"{k} = {_toml(v)}" for k, v in entries.items())]
+                lines += ["", f"[{section}]", *(_entry(k, v) for k, v in entries.items())]
         (folder / "case.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
@@ -293,7 +310,13 @@ def _given(**entries):
     return {key: value for key, value in entries.items() if value is not None}
 
 
+def _entry(key, value):
+    return f"{key if key.isascii() else json.dumps(key)} = {_toml(value)}"
+
+
 def _toml(value):
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(v)}" for key, v in value.items()) + " }"
     return json.dumps(value)

@@ -17,7 +17,7 @@ from soak.search import best_plan
 PROVEN = ("convex", "global")
 GAP = 1e-4  # the default, within which `global` holds
 CLEAR = 2e-6  # a rival must win by this share of the part of the cost that decisions move
-AGREE = 1e-6  # between two valuations of one plan
+AGREE = 1e-6  # between two valuations of a limit
 
 
 @dataclass(frozen=True)
@@ -122,17 +122,25 @@ def moving_part(problem, answer):
 def misreported(problem, answer):
     """The plan keeps its limits and costs what is said, and `binding` agrees with the slack."""
     plan = plan_of(problem, answer)
-    valued, columns = problem.value(plan[None]), columns_of(answer)
+    valued, columns = problem.exact.value(plan[None]), columns_of(answer)
+    # With no proof, lotwise may give a plan on a rule that it says is coarse.
+    admitted = 10 * (answer["solver"].get("integration_error") or 0) * (answer["proof"] == "local")
+    agree = max(problem.model.agree, min(admitted, 1e-4))
     usual = problem.value(np.array([problem.plan, problem.each_decision("usual")])).results
     for name, values in valued.results.items():
         off = np.abs(columns[name].astype(float) - values[0])
         size = np.abs(values[0]) + np.abs(usual[name]).max(axis=0)
         # A shortage of 0 has no size, and is a difference of figures that have a last digit.
-        if not (off <= AGREE * size + 4 * np.spacing(np.abs(plan).max(axis=0))).all():
+        if not (off <= agree * size + 4 * np.spacing(np.abs(plan).max(axis=0))).all():
             yield "plan", f"{name} is off by {off.max():.3g} from what the decisions give"
     objective = problem.sign * valued.cost[0]
-    if not abs(answer["objective"] - objective) <= AGREE * valued.moving[0]:
+    if not abs(answer["objective"] - objective) <= agree * valued.moving[0]:
         yield "plan", f"the objective is {objective:.10g}, not {answer['objective']:.10g}"
+    for name, term in valued.terms.items() if problem.model.checks_terms else ():
+        term, said = problem.sign * term[0].sum(), answer["terms"][name]
+        # A term near 0 may be a difference of integrals as large as the other terms.
+        if not abs(said - term) <= agree * (abs(term) + 0.1 * valued.moving[0]):
+            yield "plan", f"the term {name} is {term:.10g}, not {said:.10g}"
     if not np.allclose(problem.on_steps(plan), plan, rtol=1e-9, atol=0):
         yield "plan", "a decision is not in whole packs, or not one of its choices"
     reported = {(row["name"], row["group"]): row for row in answer["limits"]}

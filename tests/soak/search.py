@@ -9,10 +9,9 @@ from scipy.optimize import minimize
 
 from soak.models import Multiples
 
-SAMPLES = 3000
-ENUMERATED = 30_000
 MOST_FREE = 8  # items that SLSQP moves at once; the others stay where they are
 KEPT = 1e-12  # far inside lotwise's own tolerance, so that no rival wins by breaking a limit
+KEPT_EXACTLY = 1e-8  # by adaptive integration, of a plan that was fitted on a fixed rule
 INSIDE = 1e-10
 STEP = 1e-6
 SHORT = 1e-5  # of a jump: clear of the margin that lotwise keeps on its open side
@@ -32,19 +31,22 @@ def best_plan(problem, random, reported=None):
     improved = np.array([_improved(problem, plans[start], random) for start in starts])
     plans = np.concatenate([plans[[costs.argmin()]], improved])
     costs = _costs(problem, problem.value(plans))
-    return costs.min(), plans[costs.argmin()] if np.isfinite(costs.min()) else None
+    cost, plan = costs.min(), plans[costs.argmin()]
+    if np.isfinite(cost) and problem.exact is not problem:
+        (cost,) = _costs(problem, problem.exact.value(plan[None]), KEPT_EXACTLY)
+    return cost, plan if np.isfinite(cost) else None
 
 
-def _costs(problem, valued):
+def _costs(problem, valued, within=KEPT):
     """Infinite for a plan that breaks a limit or has no value."""
     sides = np.abs(valued.used) + np.abs(valued.capacity)
-    kept = ((problem.excess(valued) <= KEPT * sides) & np.isfinite(sides)).all(axis=1)
+    kept = ((problem.excess(valued) <= within * sides) & np.isfinite(sides)).all(axis=1)
     return np.where(kept & np.isfinite(valued.cost), valued.cost, np.inf)
 
 
 def _sampled(problem, random, centres):
     """Near and far from each centre, with some or all of the decisions moved."""
-    count = SAMPLES if problem.size <= MOST_FREE else 100
+    count = problem.model.samples if problem.size <= MOST_FREE else 100
     usual, (low, high) = problem.each_decision("usual"), problem.box
     around = np.array([*centres, usual])[random.integers(len(centres) + 1, size=count)]
     spread = random.choice([0.01, 0.1, 0.5, 1.5, 3], (count, 1, 1))
@@ -57,14 +59,14 @@ def _sampled(problem, random, centres):
 
 
 def _enumerated(problem, centres):
-    """Every combination of steps, and of jumps and points between, as `ENUMERATED` allows."""
+    """Every combination of steps, and of jumps and points between, as the model allows."""
     centre, options = centres[0], dict(problem.allowed)
     for item, jumps in enumerate(problem.jumps.T if len(problem.jumps) else ()):
         sides = np.outer(jumps, [1 - SHORT, 1, 1 + SHORT]).ravel()
         options.setdefault((0, item), np.unique([*sides, centre[0, item], jumps.min() / 2]))
     if not 0 < len(options) <= MOST_FREE:
         return np.empty((0, *centre.shape))
-    most = min(math.floor(ENUMERATED ** (1 / len(options))), 400)
+    most = min(math.floor(problem.model.enumerated ** (1 / len(options))), 400)
     nearest = []
     for place, values in options.items():
         if isinstance(values, Multiples):
