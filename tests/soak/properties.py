@@ -54,6 +54,7 @@ class Hunt:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RuntimeWarning)
             try:
+                case, began = lotwise.load(case), clock.now()  # The time limit leaves out reading.
                 answer = json.loads(lotwise.to_json(lotwise.solve(case, **problem.flags)))
             except Exception:
                 answer = {"status": "crashed", "proof": None, "message": traceback.format_exc(-2)}

@@ -292,6 +292,9 @@ class Declared(Model):
         results, (waiting, lost, *interest), _ = self._cycle(self.integrate, c, u)
         cycle, quantity = results["T"], results["quantity"]
         terms = {"ordering": c["A"] / cycle, "holding": c["h"] * results["held"]}
+        if self.packed and self.capped:  # Rounding to whole packs may pass the ceiling.
+            within = x[0] <= 4 * c["a"] * c["span"] * (1 + 1e-9)
+            terms["ordering"] = np.where(within, terms["ordering"], np.nan)
         terms["purchases"] = c["c"] * quantity / cycle
         if self.backlog:
             terms["backlog"] = (c["s"] * waiting + c["goodwill"] * lost) / cycle

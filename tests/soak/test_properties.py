@@ -8,10 +8,12 @@ import pytest
 
 import lotwise
 from soak.draft import Draft
-from soak.models import MODELS, MultiItemEoq
+from soak.kinds import draw
+from soak.models import MODELS, MultiItemEoq, growth_area
 from soak.problem import Cost, Limit, Problem
 from soak.properties import Hunt, disagreements, misreported, overclaimed, try_moves, try_prices
 from soak.search import best_plan
+from soak.stated import Declared
 
 DATA = {
     "item": np.array(["A", "B", "C"]),
@@ -131,3 +133,30 @@ def test_a_written_case_is_the_same_case(tmp_path):
     problem.write(tmp_path / "case")
     written = json.loads(lotwise.to_json(lotwise.solve(tmp_path / "case")))
     assert written["limits"] == solved(problem)["limits"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_collocation_agrees_with_adaptive_integration(seed):
+    (problem,) = draw(seed, "declared")
+    quick, exact = (each.value(problem.plan[None]) for each in (problem, problem.exact))
+    for name, values in exact.results.items():
+        assert quick.results[name] == pytest.approx(values, rel=1e-8)
+
+
+def test_adaptive_integration_meets_a_closed_form():
+    problem = Draft(np.random.default_rng(0), (Declared(),), sizes=(3, 3)).problem
+    c, (cycle,) = problem.data, problem.plan
+    growth = c["alpha"] * cycle
+    with np.errstate(invalid="ignore"):  # Some items do not decay.
+        held = c["a"] * cycle * growth_area(growth)
+    assert problem.exact.value(problem.plan[None]).results["held"][0] == pytest.approx(held, 1e-10)
+
+
+@pytest.mark.parametrize("column", ["h", "alpha"])
+def test_an_error_in_the_fifth_digit_of_a_declared_model_is_found(column):
+    model = Declared(trend="linear")
+    problem = Draft(np.random.default_rng(1), (model,), sizes=(1, 1), proof=0).problem
+    answer = solved(problem)
+    assert not list(misreported(problem, answer))
+    planted = replace(problem, data=problem.data | {column: problem.data[column] * 1.00001})
+    assert {name for name, _ in misreported(planted, answer)} == {"plan"}
