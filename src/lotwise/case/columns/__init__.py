@@ -83,9 +83,10 @@ class Columns(Names):
             and self.is_deciding(name)
         ):
             given = self._open[0]
+            text = self.source.file.derived.get(given, "...")
             raise InputError(
                 f"the input {given} cannot hold a decision, such as {name}. To give it that "
-                f'formula, write under [replace]: {given} = "{self.source.file.derived.get(given, "...")}".'
+                f'formula, write under [replace]: {given} = "{text}".'
             )
         if key is None:
             raise InputError(f'unknown name "{name}".{did_you_mean(name, self.known())}')

@@ -1,4 +1,4 @@
-"""Reading a rule: each derived name that holds a decision is written out, and every name checked."""
+"""Reading a rule: derived names that hold a decision are written out, and every name checked."""
 
 from collections.abc import Callable, Mapping
 

@@ -180,7 +180,9 @@ def _tanh_sinh(f: Callable[[Any], Any], a: np.ndarray, b: np.ndarray) -> np.ndar
     def on_unit(u: np.ndarray) -> np.ndarray:
         tick()
         stretch = np.where(endless, 1 / (1 - u), 1.0) if endless.any() else 1.0
-        values = np.where(a == b, 0.0, f(start + span * u * stretch) * (span * sign) * stretch**2)
+        times = start + span * u * stretch
+        values = np.broadcast_to(f(times), times.shape) * (span * sign) * stretch**2
+        values = np.where(a == b, 0.0, values)
         lacking[...] |= (np.isnan(values) & (np.abs(u - 0.5) < 0.5 - 1e-6)).any(axis=0)
         return values
 
