@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from lotwise import normal
-from lotwise.tolerances import FEASIBLE, ON_STEP
+from lotwise.tolerances import ALMOST_ZERO, FEASIBLE, ON_STEP
 
 Form: TypeAlias = Callable[[Any, Any], Any]
 """(library, x) to f(x), as an expression of that library."""
@@ -73,6 +73,8 @@ class Function:
     """It is x to this power, and the program holds it as one."""
     in_rules: bool = False
     """Whether rules and formulas may call it."""
+    typed: bool = True
+    """Whether users may, too. If not, only the algebra of their integrals does."""
     in_pyomo: bool = True
     """Whether Pyomo has it under this name. If not, `pyomo` spells it out."""
     derivative: str = ""
@@ -193,6 +195,10 @@ def _up_to_one(_: Any, x: Any) -> Any:
     return (x + 1 - abs(x - 1)) / 2
 
 
+def _ramp(_: Any, x: Any) -> Any:
+    return (x + abs(x)) / 2
+
+
 def _huber(x: Any, capped: Any) -> Any:
     return capped * (x - capped / 2)
 
@@ -279,6 +285,21 @@ FUNCTIONS: dict[str, Function] = {
             definition="up_to_one(x) is min(x, 1).",
         ),
         Function(
+            "ramp",
+            lambda x: np.maximum(x, 0.0),
+            lambda x: 1.0 * (x > 0),
+            lambda ca, x: ca.if_else(x > 0, x, ALMOST_ZERO),  # A root of it must have a slope.
+            _ramp,
+            _ramp,
+            low=0.0,
+            direction=1,
+            convex=True,
+            in_rules=True,
+            typed=False,
+            in_pyomo=False,
+            definition="ramp(x) is max(x, 0).",
+        ),
+        Function(
             "step",
             lambda x: 1.0 * (x >= -ON_STEP),
             np.zeros_like,
@@ -335,8 +356,18 @@ FUNCTIONS: dict[str, Function] = {
             scip=lambda scip, x: scip.log(x) / math.log(10),
             **_LOGARITHM,
         ),
-        _common("sin", np.sin, np.cos, scip=_named("sin"), **_WAVE),
-        _common("cos", np.cos, lambda x: -np.sin(x), scip=_named("cos"), **_WAVE),
+        _common(
+            "sin", np.sin, np.cos, scip=_named("sin"), in_rules=True, derivative="cos(x)", **_WAVE
+        ),
+        _common(
+            "cos",
+            np.cos,
+            lambda x: -np.sin(x),
+            scip=_named("cos"),
+            in_rules=True,
+            derivative="-sin(x)",
+            **_WAVE,
+        ),
         _common("tan", np.tan, lambda x: np.cos(x) ** -2, turns=(0.0,), period=math.pi, poles=True),
         _common("sinh", np.sinh, np.cosh, turns=(0.0,)),
         _common("cosh", np.cosh, np.sinh, low=1.0, turns=(0.0,)),

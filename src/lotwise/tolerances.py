@@ -59,6 +59,8 @@ ROUTES_AGREE = 1e-8
 RULE_AGREES = 1e-8
 """How far a closed form or a fixed rule may lie from adaptive integration at the plan, as a share
 of the integral of |f|, or of the stock's highest level."""
+ROUGHLY_AGREES = 1e-7
+"""The same at the start, where a rule is first chosen. The plan lies elsewhere."""
 NEARLY_AGREES = 1e-5
 """Up to here a plan is still given, with no proof: its six printed digits are nearly right."""
 FAR_OFF = 0.05

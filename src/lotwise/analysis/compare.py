@@ -133,7 +133,7 @@ def _variants(
         try:
             found = solve(variant := case.variant(name), solver=solver)
         except InputError as error:
-            raise DoesNotFitError(" ".join(error.problems[:2])) from None
+            raise DoesNotFitError(f"It is refused: {' '.join(error.problems[:2])}") from None
         if found.objective is None:
             raise DoesNotFitError(f"It is {found.status}. {found.message}")
         own[name], plan = found.objective, {"item": found.item_columns["item"]}

@@ -15,14 +15,18 @@ from lotwise.case.columns.decisions import read_decision
 from lotwise.case.columns.limits import Binder
 from lotwise.case.columns.maths import Maths
 from lotwise.case.given.schema import CostEntry
+from lotwise.case.given.source import Source
 from lotwise.case.model.build import changed_results
 from lotwise.case.model.lowered import LoweredCase
-from lotwise.case.model.stated import the_objective
+from lotwise.case.model.stated import named_parts, the_objective
 from lotwise.case.model.totals import OwnObjective
-from lotwise.errors import InputError, did_you_mean
+from lotwise.errors import InputError, did_you_mean, nearest
 from lotwise.modelling.declarations import Result
+from lotwise.modelling.hints import grouped_by
 from lotwise.rules.ranges import Range
 from lotwise.rules.tree import CALCULUS, OVER_ITEMS, STEPS, Expr, number, phases_of
+from lotwise.text import listed
+from lotwise.tolerances import PAST_STEP
 
 AnyCase = TypeVar("AnyCase", bound=LoweredCase)
 
@@ -36,11 +40,24 @@ class Statement:
         self.limits: list[Limit] = []
         """What the model needs in order to mean anything: phases in order, inputs in range."""
         self.terms: list[Amount] = []
-        decisions, stocks = {}, {}
+        decisions, stocks, file = {}, {}, self.source.file
+        groups = any(entry.groups for entry in self.source.model.inputs.values())
+        if (
+            groups
+            and (file.costs or file.revenues or file.replace or file.objective)
+            and binder.active.any()
+        ):
+            with self.problems.collect():
+                binder.by_group = _results_of_groups(sample(), binder.results)
         for name, entry in self.source.file.decisions.items():
             with self.problems.collect(self.source.place("decisions", name)):
                 decisions[name] = read_decision(name, entry, columns, binder.active)
                 binder.used |= dict.fromkeys(decisions[name].names)
+                if meant := columns.formulas.symbols.get(name):
+                    columns.notes.append(
+                        f"{self.source.place('decisions', name)}: this is a new decision, and not "
+                        f"the model's {meant}, whose symbol is {name} too."
+                    )
         for name in self.source.file.stock:
             with self.problems.collect(place := self.source.place("stock", name)):
                 stocks[name] = self._stock(name, place)
@@ -55,18 +72,14 @@ class Statement:
                     self.terms.append(self._term(name, place))
         earns = any(section == "revenues" for section, _, _ in self.source.rules())
         terms = tuple(term.name for term in self.terms)
+        columns.notes += _like_names(self.source)
         self.maths = Maths(decisions, {}, stocks, inputs, results, terms, earns)
 
     def _stock(self, name: str, place: str) -> Expr:
         binder, columns = self.binder, self.columns
         if name in binder.results or name in (*columns.parameters, *columns.derived):
             raise InputError(f"the case has {name} already. Give the stock another name.")
-        phases = columns.formulas.stock(name)
-        try:
-            phases = binder.checked(phases)
-        except InputError:  # Each use of the stock would repeat an unknown name.
-            columns.broken |= {n for n in phases.names() if not columns.formulas.is_own(n)}
-            raise
+        phases = binder.checked(columns.formulas.stock(name))
         binder.require_data(phases, place, f"stock.{name}")
         ends = phases_of(phases)[1]
         for count, (start, end) in enumerate(pairwise(ends), 1):
@@ -98,15 +111,19 @@ class Statement:
         if name not in binder.macros:
             raise InputError(())
         formula = self._own_formula(binder.macros[name], place, name)
-        for end, sense, edge in (
-            ("min", ">=", entry.above),
-            ("min", ">=", entry.at_least),
-            ("max", "<=", entry.at_most),
-        ):
-            if edge is not None:
-                capacity = binder.read(edge) if isinstance(edge, str) else number(edge)
-                rule = Expr(sense, (formula, capacity))
-                self.limits.append(binder.requirement(f"{name}_{end}", place, rule))
+        ends = {"min": (">=", entry.at_least), "max": ("<=", entry.at_most)}
+        ends |= {"min": (">=", entry.above)} if entry.above is not None else {}
+        for end, (sense, edge) in ends.items():
+            if edge is None:
+                continue
+            capacity = binder.read(edge) if isinstance(edge, str) else number(edge)
+            # The model's formulas do not hold at an open end, nor at a 0 that has its own.
+            if end == "min" and edge == 0 and entry.zero_differs:
+                capacity = number(PAST_STEP)
+            elif end == "min" and entry.above:
+                capacity = capacity * (1 + PAST_STEP)
+            rule = Expr(sense, (formula, capacity))
+            self.limits.append(binder.requirement(f"{name}_{end}", place, rule))
         return formula
 
     def _result(self, name: str, formula: Expr, place: str) -> Expr:
@@ -115,6 +132,14 @@ class Statement:
                 f'{name} is a decision. To tie it down, add the limit "{name} == ...".'
             )
         formula = self._own_formula(self.binder.checked(formula), place, name)
+        reached, others = _terms_that_use(self.sample(), name)
+        if others:
+            follow = f"{listed(reached)} follow{'s' * (len(reached) == 1)} this, but " * bool(
+                reached
+            )
+            self.columns.notes.append(
+                f"{place}: {follow}the model works out {listed(others)} without {name}."
+            )
         return formula.substitute({name: Expr("before", value=name)})
 
     def _term(self, name: str, place: str) -> Amount:
@@ -125,6 +150,10 @@ class Statement:
             known = [*model.inputs, *self.binder.results, *own.sides]
             hint = did_you_mean(name, known) or f" Its terms are {', '.join(own.sides)}."
             raise InputError(f'{model.name} has no input, result or term "{name}".{hint}')
+        if name in self.columns.replaced[name].names() and not self.columns.formulas.is_own(name):
+            raise InputError(
+                "a term's new formula cannot use the old one, which `lotwise show` prints."
+            )
         found = self.binder.cost(name, CostEntry(rule=self.source.file.replace[name]), place)
         return replace(found, earned=own.sides[name] * own.sign < 0)
 
@@ -183,6 +212,43 @@ class Statement:
                 )
 
 
+def _results_of_groups(model: Any, results: Mapping[str, Result]) -> dict[str, str]:
+    """Those that are just a variable of the item's group, as a supplier's cycle is."""
+    found = {}
+    for name in results:
+        if (part := model.component(name)) is not None and part.ctype is pyo.Expression:
+            inner = [entry.expr for entry in part.values()]
+            if all(getattr(one, "is_variable_type", bool)() for one in inner):
+                texts = {grouped_by(one.parent_component()) for one in inner}
+                if len(texts) == 1 and (text := texts.pop()):
+                    found[name] = text
+    return found
+
+
+def _terms_that_use(model: Any, result: str) -> tuple[list[str], list[str]]:
+    """The objective's terms that are worked out from a result, and the others."""
+    uses, users = named_parts(model), {result}
+    while (
+        more := {user for (user, _), inner in uses.items() if {n for n, _ in inner} & users} - users
+    ):
+        users |= more
+    terms = OwnObjective.of([the_objective(model)]).sides
+    return [term for term in terms if term in users], [term for term in terms if term not in users]
+
+
+def _like_names(source: Source) -> Iterator[str]:
+    """A misspelt name in a variant would add an entry where it was meant to replace one."""
+    for variant, keys in source.file.variants.items():
+        for section in ("costs", "revenues", "limits"):
+            own = source.origin.raw.get(section, {}) if source.origin else {}
+            for name in keys.get(section, ()) if isinstance(keys.get(section), Mapping) else ():
+                if name not in own and (meant := nearest(name, own, cutoff=0.8)):
+                    yield (
+                        f"{source.label}, variants.{variant}.{section}.{name}: this is added, and "
+                        f'replaces nothing. Did you mean "{meant}"?'
+                    )
+
+
 def completed(case: AnyCase, needed: list[Limit], shown: Mapping[str, Amount]) -> AnyCase:
     """With the `needed` limits that a plan could break, and `shown` as results or measures."""
     if not len(case.items):
@@ -190,6 +256,10 @@ def completed(case: AnyCase, needed: list[Limit], shown: Mapping[str, Amount]) -
     if case.maths.replaces:
         case = case.without_ranges(changed_results(case, case.sample_model()))
     case = _clear_of_rounding(case)
+    for name, phases in case.maths.stocks.items():  # first, so that no cost takes the blame
+        case.expanded(
+            case.source.place("stock", name), Expr("stock", (phases_of(phases)[1][0], phases))
+        )
     limits = [limit for limit in needed if _may_break(case, limit)]
     derived = {name: one.expr for name, one in shown.items() if _is_result(case, one)}
     # A Param may hold a name, but only the model's own parts keep theirs.

@@ -26,6 +26,8 @@ LOGIC = ("and", "or", "not")
 MAX_DECISIONS_TRIED = 8
 MAX_SECANT_STEPS = 20
 SMALL_STEP = 0.01  # of a decision's size
+Guards = frozenset[tuple[Expr, int]]
+"""The tests of the `if`s around one, each with the value that leads to it."""
 
 
 @dataclass(frozen=True)
@@ -53,19 +55,19 @@ def branches_at(case: Case, compiled: Compiled, x: np.ndarray) -> tuple[Branch, 
     if compiled.rules is None:
         return ()
     plan = _Plan(compiled, compiled.rules, x)
-    found: dict[tuple, tuple[str, Site]] = {}
-    for rule, node, site in _reached(case, plan):
+    found: dict[tuple, tuple[str, Site, Guards]] = {}
+    for rule, node, site, guards in _reached(case, plan):
         # Only a sum makes its value depend on how a rule groups the items.
         summed = any(part.op in OVER_ITEMS for part in node.walk())
         key = node, site.per_item, site.group.tobytes() if summed else None
-        rule, before = found.get(key, (rule, site))
+        rule, before, earlier = found.get(key, (rule, site, guards))
         rows = np.union1d(before.rows, site.rows)
         group = site.group if summed or not site.per_item else np.zeros_like(site.group)
-        found[key] = rule, Site(group, rows, site.per_item)
-    return tuple(_branch(plan, rule, key[0], site) for key, (rule, site) in found.items())
+        found[key] = rule, Site(group, rows, site.per_item), guards & earlier
+    return tuple(_branch(plan, rule, key[0], at, ifs) for key, (rule, at, ifs) in found.items())
 
 
-def _reached(case: Case, plan: "_Plan") -> Iterator[tuple[str, Expr, Site]]:
+def _reached(case: Case, plan: "_Plan") -> Iterator[tuple[str, Expr, Site, Guards]]:
     """Each `if` on a decision, with its rule and the rows whose value depends on it."""
     totals, decides, memo = plan.rules.lowered.totals, plan.decides, Memo()
 
@@ -79,25 +81,26 @@ def _reached(case: Case, plan: "_Plan") -> Iterator[tuple[str, Expr, Site]]:
     for rule in rules:
         inside = () if isinstance(rule, Limit) and not rule.penalty else (rule,)
         exprs = [totals.written_out(expr, inside) if totals else expr for expr in rule.exprs]
-        waiting, seen = [(expr, rule.site) for expr in reversed(exprs)], set()
+        waiting, seen = [(expr, rule.site, Guards()) for expr in reversed(exprs)], set()
         while waiting:
-            node, site = waiting.pop()
+            node, site, guards = waiting.pop()
             if (id(node), site) in seen or not (len(site) and fold(node, has_one, memo, searched)):
                 continue
             seen.add((id(node), site))
-            sites = [site] * len(node.args)
+            sites, inner = [site] * len(node.args), [guards] * len(node.args)
             if node.op == "if":
                 if decides(node.args[0]):
-                    yield rule.name, node, site
+                    yield rule.name, node, site, guards
+                    inner[1:] = (guards | {(node.args[0], truth)} for truth in (1, 0))
                 holds = plan.scope.at(site).values(node.args[0])
                 sites[1:] = site.only(holds == 1), site.only(holds == 0)
             elif node.op in OVER_ITEMS:
-                members = site.members
+                members, inner = site.members, [Guards()]
                 sites = [members.only(np.isin(site.group[members.rows], site.group[site.rows]))]
-            waiting += reversed(list(zip(node.args, sites, strict=True)))
+            waiting += reversed(list(zip(node.args, sites, inner, strict=True)))
 
 
-def _branch(plan: "_Plan", rule: str, node: Expr, site: Site) -> Branch:
+def _branch(plan: "_Plan", rule: str, node: Expr, site: Site, guards: Guards) -> Branch:
     test, here = node.args[0], plan.scope.at(site)
     counts = node.args[1:] == (number(1), number(0))
     on_boundary = np.zeros(len(site), dtype=bool)
@@ -107,6 +110,12 @@ def _branch(plan: "_Plan", rule: str, node: Expr, site: Site) -> Branch:
         for line, steps, found in _boundaries(plan, comparison, site):
             there = line.scope(steps)
             found &= _turns(test, comparison, there)
+            turning = found.any()
+            # Where an outer `if` turns too, one of these two sides is never taken.
+            for shift in (-SMALL_STEP / 100, SMALL_STEP / 100) if guards else ():
+                near = line.scope(steps + shift)
+                found &= np.all([near.values(outer) == truth for outer, truth in guards], axis=0)
+            largest = np.fmax(largest, 0.0) if turning and not found.any() else largest
             on_boundary |= found & _is_within_margin(plan, comparison, here)
             if found.any() and not counts:
                 jump = _jump(node, line, steps, there, found)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lotwise import clock
 from lotwise.case.case import Case
 from lotwise.errors import InputError
 from lotwise.program.compiled import Compiled
@@ -12,7 +11,7 @@ from lotwise.rules.calculus.algebra import TooLargeError
 from lotwise.rules.calculus.expansion import Expanded
 from lotwise.rules.calculus.quadrature import NODES
 from lotwise.rules.sites import SiteScope
-from lotwise.tolerances import RULE_AGREES, TINY
+from lotwise.tolerances import FAR_OFF, NEARLY_AGREES, RULE_AGREES, TINY
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,6 @@ class Agreement:
         return f"{self.place}: {rule} and adaptive integration {how}"
 
 
-@clock.no_limit()
 @np.errstate(all="ignore")
 def agreement(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
     parts = case.lowered.expanded
@@ -71,6 +69,19 @@ def agreement(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
     )
 
 
+def at_given_plan(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
+    """A user's plan may have its phases out of order, and then its stocks mean nothing."""
+    if not case.lowered.expanded:
+        return Agreement()
+    x = compiled.settled(x)
+    point = compiled.program.at(x)
+    own = (limit.rows for limit in compiled.limits if limit.structural and not limit.defining)
+    if any((point.values[rows] > NEARLY_AGREES * point.magnitudes[rows]).any() for rows in own):
+        return Agreement()
+    found = agreement(case, compiled, x)
+    return found if found.error < FAR_OFF else replace(found, finer=None)
+
+
 def _fits(case: Case, parts: list[Expanded]) -> bool:
     try:
         for part in parts:
@@ -93,7 +104,8 @@ def _error(scope: SiteScope, place: str, part: Expanded, case: Case, notes: list
         who = f' for item "{case.items[site.rows[np.argmax(endless)]]}"' * (len(case.items) > 1)
         raise InputError(
             f"{place}: an integral diverges{who}, or has a peak too narrow to find. "
-            "Look at its integrand near each end, and for a pole between them."
+            "Look at its integrand near each end, and for a pole between them. Write a normal "
+            "density with normal_pdf, which is integrated exactly."
         )
     if not part.stated.has("if"):  # An inner `if` may not take the side that reads it there.
         notes += [

@@ -7,6 +7,7 @@ runs on until a formula has no value, stays put.
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from lotwise.program.values import with_sums
 
 FACTOR = 3.0
 MAX_MOVES = 22  # which reach 3e10
-PASSES = 2
+PASSES = 3
+NEARLY_EQUAL = 0.6  # of their sum: the sides of an equality may differ by a factor of 4
 
 
 @np.errstate(all="ignore")
@@ -46,10 +48,13 @@ def with_found_starts(compiled: Compiled, names: Collection[str]) -> Compiled:
         for index in families
         if np.isinf(program.upper[index]).all() and program.owner[index[0]] >= 0
     ]
-    families += [np.concatenate(times)] if times[1:] else []
-    for index in families * (PASSES if families[1:] else 1):
-        for factor in (FACTOR, 1 / FACTOR):
+    families = [np.concatenate(times), *families] if times[1:] else families
+    for _ in range(PASSES if families[1:] else 1):
+        before = x
+        for index, factor in product(families, (FACTOR, 1 / FACTOR)):
             x = _walked(compiled, x, index, factor)
+        if np.array_equal(x, before):
+            break
     return started_at(compiled, x)
 
 
@@ -87,8 +92,9 @@ def _merits(compiled: Compiled, x: np.ndarray, shared: bool) -> tuple[np.ndarray
     first, last = np.full(program.rows, size), np.full(program.rows, -1)
     np.minimum.at(first, layout.jac_row, np.where(owner < 0, size, owner))
     np.maximum.at(last, layout.jac_row, owner)
-    own = (first == last) & ~program.equal & (np.arange(program.rows) > 0)
-    passed = np.maximum(np.nan_to_num(point.values[own] / point.magnitudes[own]), 0)
+    own = (first == last) & (np.arange(program.rows) > 0)
+    share = np.nan_to_num(point.values / point.magnitudes)
+    passed = np.maximum(np.where(program.equal, np.abs(share) - NEARLY_EQUAL, share), 0)[own]
     # A part counts for the last item that it holds a variable of.
     holders = [program.owner[term.cols].max(axis=1) for term in layout.terms]
     holder = np.concatenate([np.empty(0, dtype=np.intp), *holders]) * (not shared)

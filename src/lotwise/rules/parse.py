@@ -41,7 +41,9 @@ _CALCULUS = {
     "diff": "diff(f, x)",
     "series": "series(f, x, n)",
 }
-_CALLS = ("sum", "mean", "count", "total", *FUNCTIONS, "min", "max", "abs", *ROUNDINGS, *_CALCULUS)
+_TYPED = [name for name in FUNCTIONS if functions.FUNCTIONS[name].typed]
+_MEANT = {"ln": "log", "int": "integral", "integrate": "integral", "Sum": "sum"}
+_CALLS = ("sum", "mean", "count", "total", *_TYPED, "min", "max", "abs", *ROUNDINGS, *_CALCULUS)
 _TOKEN = re.compile(
     r"""(?P<text>'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")
       | (?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\w*)
@@ -250,7 +252,10 @@ class _Reader:
     def _call(self, name: str, node: ast.Call) -> Expr:
         known = [*_CALLS, *(["shadow"] if self.shadows else [])]
         if name not in known and name not in self.curves:
-            hint = did_you_mean(name, known) or f" The functions are {', '.join(known)}."
+            hint = did_you_mean(_MEANT.get(name, name), known) * (len(name) > 1)
+            hint = (
+                hint or f" The functions are {', '.join(known)}. For a product, write {name}*(...)."
+            )
             raise InputError(f'unknown function "{name}".{hint}')
         given = node.args
         if node.keywords or any(isinstance(argument, ast.Starred) for argument in given):
@@ -264,6 +269,8 @@ class _Reader:
                 return Expr("sum", (number(1),))
             each = Expr("if", (self.test(given[0]), number(1), number(0)), value=_written(given[0]))
             return Expr("sum", (each,))
+        if name in _CALCULUS and any(isinstance(argument, ast.Tuple) for argument in given):
+            raise InputError(f"write {_CALCULUS[name]}, with no further brackets.")
         args = [self.number(argument) for argument in given]
         if name in _CALCULUS:
             return _calculus(name, args)

@@ -115,6 +115,10 @@ def _plan(
     if evidence.stepped and fractions.any() and is_beside_a_jump(compiled, x):
         notes.append(messages.BESIDE_JUMP)
     fields = plan_fields(compiled, x, case)
+    in_order = {limit.name for limit in case.limits if limit.structural} if case else ()
+    for limit in compiled.limits:
+        if limit.name in in_order and (multipliers[limit.rows] > 0).any():
+            notes.append(messages.EMPTY_PHASE.format(limit.name))
     for name, decision in case.maths.decisions.items() if case else ():
         if end := decision.open_end(compiled.results[name].at(x)):
             notes.append(messages.OPEN_END.format(name=name, end=end))

@@ -36,6 +36,7 @@ BESIDE_JUMP = (
 NO_PRICES = "There are no shadow prices, since the continuous relaxation was not solved."
 UNFINISHED = "There are no shadow prices, since the plan had not converged when time ran out."
 ON_PRICES = (OVERLAP, UNFINISHED)
+EMPTY_PHASE = "The plan is held where {} has no length, since it cannot end before it starts."
 OPEN_END = (
     "{name} must be {end}, and nearer to that is better still: the plan stops a millionth short. "
     "To allow the end itself, give it as from or to."

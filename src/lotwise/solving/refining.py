@@ -5,6 +5,7 @@ past a density's peak, and no finer rule would end that: the decisions' ranges a
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,14 +14,18 @@ from lotwise import clock
 from lotwise.case.case import Case
 from lotwise.errors import InputError
 from lotwise.log import logger, stage
+from lotwise.program.compiled import Compiled
 from lotwise.program.from_pyomo.route import compile_case
 from lotwise.program.integration import Agreement, agreement
 from lotwise.solving.solution import Solution
 from lotwise.text import listed, number
-from lotwise.tolerances import BINDING, FAR_OFF, NEARLY_AGREES
+from lotwise.tolerances import BINDING, FAR_OFF, NEARLY_AGREES, ROUGHLY_AGREES
 
 NEAR = 9.0  # times its start: a decision that stays within this is not to blame
 FAR = 1e3  # likewise: how far a runaway is followed, to see whether the rule made it
+AT_START, SEARCH = 0.3, 0.8  # shares of the time that is left
+OVERTIME = 0.07  # of the time limit plus 20 s, for the last check
+LONGER = "A longer --time-limit may help."
 Solve = Callable[[Case, bool, float], Solution]
 """Takes the case, whether to look for a proof, and its seconds."""
 
@@ -28,23 +33,37 @@ Solve = Callable[[Case, bool, float], Solution]
 def on_fine_rules(stated: Case, solve: Solve, global_: bool, seconds: float) -> Solution:
     case, deadline, runaway = stated, clock.now() + seconds, None
     by_rule = bool(case.lowered.nodes)
-    proving = global_ and not by_rule  # A proof waits until the rule is known to be fine enough.
+    with suppress(clock.OutOfTime), clock.limit(seconds * AT_START), stage("choose the rule"):
+        while by_rule and (found := _at_start(case)[0]).error > ROUGHLY_AGREES and found.finer:
+            case = found.finer
+    share = SEARCH if by_rule else 1.0  # The rest is for the same on a finer rule.
     while True:
-        share = 0.5 if global_ and not proving else 1.0
-        solution = solve(case, proving, share * max(deadline - clock.now(), 1e-3))
+        solution = solve(case, global_, share * max(deadline - clock.now(), 1e-3))
         runaway = runaway or (solution if solution.status == "unbounded" else None)
-        with stage("integrate again"):
-            optimum = solution.optimum
-            found = agreement(case, optimum.compiled, optimum.x) if optimum else Agreement()
-            following = _following(case, solution, found) if by_rule else None
-        if following and clock.now() < deadline:
-            logger.info("again, with finer rules or narrower ranges (error %.1e)", found.error)
-            case = following
-        elif global_ and not proving and solution.proof not in ("convex", "global") and found.holds:
-            proving = True
-        else:
+        found, following, optimum = Agreement(), None, solution.optimum
+        try:
+            with (
+                clock.limit(deadline - clock.now() + OVERTIME * (seconds + 20)),
+                stage("integrate again"),
+            ):
+                found = agreement(case, optimum.compiled, optimum.x) if optimum else found
+                following = _following(case, solution, found) if by_rule else None
+        except clock.OutOfTime:
+            if found.holds:
+                cause = f"Time ran out before the integrals could be checked. {LONGER}"
+                return _unproven(solution, cause) if optimum else _failed(solution, cause)
+            return _with_verdict(case, solution, found, late=True)
+        if not following or clock.now() >= deadline:
             solution = _with_verdict(case, solution, found, late=bool(following))
             return _over_full_ranges(stated, case, solution, runaway)
+        logger.info("again, with finer rules or narrower ranges (error %.1e)", found.error)
+        case = following
+
+
+def _at_start(case: Case) -> tuple[Agreement, Compiled, np.ndarray]:
+    compiled = compile_case(case)
+    start = compiled.settled(compiled.program.complete(compiled.program.start))
+    return agreement(case, compiled, start), compiled, start
 
 
 def _following(case: Case, solution: Solution, found: Agreement) -> Case | None:
@@ -53,10 +72,7 @@ def _following(case: Case, solution: Solution, found: Agreement) -> Case | None:
         return found.finer
     if solution.unfinished and not solution.optimum:
         return None
-    compiled = compile_case(case)
-    start = compiled.settled(compiled.program.complete(compiled.program.start))
-    if (there := agreement(case, compiled, start)).error > NEARLY_AGREES and there.finer:
-        return there.finer
+    there, compiled, start = _at_start(case)
     if there.diverges and (found.diverges or not solution.optimum):
         raise InputError(there.diverges)
     decisions = dict(case.maths.decisions)
@@ -93,8 +109,9 @@ def _with_verdict(case: Case, solution: Solution, found: Agreement, late: bool) 
         agrees = ", which adaptive integration confirms at this plan" * bool(solution.optimum)
         notes.append(f"{what} on a fixed rule of {nodes} nodes for the integrals{agrees}.")
     solution = replace(solution, solver=details, notes=tuple(notes))
-    advice = "Narrow the decisions' ranges, or split the integral where its integrand is steep."
-    advice = "A longer --time-limit may help." if late else advice
+    advice = "Narrow the decisions' ranges, or split the integral where its integrand is steep. "
+    advice += "Write a normal density with normal_pdf, which is integrated exactly."
+    advice = LONGER if late and found.error < FAR_OFF else advice
     if late and not solution.optimum:
         return _failed(solution, f"No plan was found before the rule could be checked. {advice}")
     if found.holds:

@@ -164,7 +164,7 @@ def test_a_variant_of_a_shipped_model_carries_over_its_cycle():
 
 def test_a_variant_may_make_a_decision_a_number(cli):
     found = cli("solve", "partial_backlog", "--variant", "no_shortages", "--json").json
-    assert "t2" not in found["items"][0]
+    assert found["items"][0]["t2"] == 0
     assert (found["terms"]["backlog"], found["terms"]["lost"]) == pytest.approx((0, 0))
     ran = cli("solve", "partial_backlog", "--variant", "no_shortage")
     assert (ran.code, 'Did you mean "no_shortages"' in ran.err) == (2, True)

@@ -21,7 +21,7 @@ from lotwise.analysis.plan.results import Results
 from lotwise.case.case import Case
 from lotwise.errors import InputError, SolverError
 from lotwise.program.compiled import Compiled
-from lotwise.program.integration import agreement
+from lotwise.program.integration import at_given_plan
 from lotwise.program.program import Program
 from lotwise.solving.answer import with_better_plan
 from lotwise.solving.kkt import Candidate, examine_at
@@ -73,7 +73,7 @@ def check_plan(
         solved = solution.case if solution.case and solution.case.maths.nodes else case
         if solved.maths.nodes != case.maths.nodes:
             return check_plan(solved, plan, solve, solution, exact)
-        found_there = agreement(case, compiled, compiled.settled(x))
+        found_there = at_given_plan(case, compiled, x)
         if found_there.finer:
             return check_plan(found_there.finer, plan, solve, None, exact)
         if not found_there.holds:

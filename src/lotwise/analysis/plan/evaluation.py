@@ -16,7 +16,7 @@ from lotwise.case.case import Case, as_case
 from lotwise.errors import InputError
 from lotwise.program.compiled import Compiled
 from lotwise.program.from_pyomo.route import compile_case
-from lotwise.program.integration import agreement
+from lotwise.program.integration import at_given_plan
 from lotwise.solving.kkt import Candidate, examine_at
 from lotwise.solving.reported import broken_rows
 from lotwise.solving.solve import ONE_AT_A_TIME
@@ -84,7 +84,7 @@ def evaluate(case: Any, plan: Any) -> Evaluation:
         if len(left := unset_variables(compiled, cells)):
             names = dict.fromkeys(compiled.describe_variable(j)[0] for j in left[:20])
             raise InputError(f"{cells.table.source}: add a value for {listed(list(names))}.")
-        if finer := agreement(case, compiled, compiled.settled(x)).finer:
+        if finer := at_given_plan(case, compiled, x).finer:
             return evaluate(finer, plan)
         return evaluate_at(case, compiled, x, cells.idle)
 

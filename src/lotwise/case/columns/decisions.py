@@ -78,7 +78,11 @@ def read_decision(
         )
 
     def figure(key: str, text: str | None, otherwise: float) -> np.ndarray:
-        if text is None:
+        if text is None or (
+            text.strip(" +-") in ("inf", "∞")
+            and not columns.knows("inf")
+            and ("-" in text) == (otherwise < 0)
+        ):
             return np.full(columns.size, otherwise)[active]
         expr = columns.formulas.expression(text)
         if held := [n for n in expr.names() if columns.is_deciding(n)]:

@@ -4,11 +4,12 @@ A derived name such as `D = "a + b*t"` is a curve: it has no value of its own, a
 written out wherever it is used. Until an integral or a rate binds it, its `t` is a `free` node.
 """
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from math import inf
+from math import inf, pi
 
 from lotwise.case.given.schema import StockEntry
 from lotwise.case.given.source import Source
@@ -136,6 +137,10 @@ class Formulas:
                     return Expr("free", value=node.name)
                 case "name" | "item" if symbols and self.meaning(node.name) != node.name:
                     return Expr(node.op, name=self.meaning(node.name), value=node.value)
+                case "name" if node.name in ("pi", "π") and not self.is_own(node.name):
+                    return number(pi)
+                case "**" if node.args[0] == Expr("name", name="e") and not self.is_own("e"):
+                    return Expr("exp", (args[1],))
                 case "call":
                     return self._called(node.name, args[0])
                 case "integral":
@@ -239,6 +244,8 @@ class Formulas:
 
         def read(text: str, what: str) -> Expr:
             try:
+                if re.match(r"[^=<>!]*[^=<>!]=[^=]", text):
+                    raise InputError(f'give only the right side of "{text[:40]}".')
                 tree = parse_expression(text, curves=self.source.curves)
                 if what.endswith("rate"):
                     tree = self._resolved(tree.replaced({Expr("name", name="t"): TIME}))

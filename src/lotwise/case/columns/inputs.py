@@ -137,7 +137,7 @@ def _column(columns: Columns, entry: Input) -> np.ndarray | None:
                 f"for some items only. Give {name} for all of them, or for none."
             )
         if all(map(columns.knows, formula.names())):
-            if not gaps.any():
+            if not gaps.any() and name not in columns.source.file.replace:
                 columns.notes.append(f"{name} is given, so {entry.otherwise} is not used for it.")
             values = np.where(gaps, columns.scope().column(formula) * scale, values)
             if not given:

@@ -28,6 +28,17 @@ class Macros:
         self._is_variable = is_variable
         self.used: dict[str, None] = {}
         """The columns and parameters that the bound rules need."""
+        self.by_group: dict[str, str] = {}
+        """The model's results that are one figure for each group, with the groups' column."""
+        for name in columns.source.file.stock:  # first, so that no use takes the blame for a name
+            with columns.problems.collect(columns.source.place("stock", name)):
+                phases = columns.formulas.stock(name)
+                known = {*results, *columns.derived, *columns.replaced}
+                unknown = [n for n in phases.names() if n not in known and not columns.knows(n)]
+                try:
+                    self._check_names(Expr("and", tuple(Expr("name", name=n) for n in unknown)))
+                finally:
+                    columns.broken |= {n for n in unknown if not columns.is_provided(n)}
         self.macros = self._macros()
 
     def _macros(self) -> dict[str, Expr]:

@@ -66,6 +66,17 @@ class Names:
             self.broken.discard(name)
         if is_input and name in self.derived:
             formula = formula.substitute({name: self.derived.pop(name)})
+        elif (
+            is_input
+            and not self._is_given(name)
+            and (own := self.source.model.inputs[name].otherwise)
+        ):
+            formula = formula.substitute({name: parse_expression(own)})
+        if is_input and (tables := [t for t in self.table.listings if name in t.rows.columns]):
+            raise InputError(
+                f"the table {tables[0].declared.name} gives {name} too, which would stay as it is. "
+                "Replace the terms that it is in."
+            )
         if is_input and name not in formula.names() and self._is_given(name):
             if name in self.source.settings:
                 raise InputError(

@@ -19,7 +19,8 @@ def overlaid(raw: Mapping[str, Any], variant: str) -> dict[str, Any]:
         raise InputError(f"the case has no [variants.{variant}].{hint}")
     if "variants" in keys:
         raise InputError("a variant cannot have variants of its own.")
-    # A name that the variant defines is no longer what it was, so a decision can become a number.
+    keys = _with_fixed_decisions(raw, keys)
+    # A name that the variant defines is no longer what it was.
     sections = (keys.get(section) for section in _DEFINING)
     redefined = {name for given in sections if isinstance(given, Mapping) for name in given}
     found = dict(raw)
@@ -29,6 +30,24 @@ def overlaid(raw: Mapping[str, Any], variant: str) -> dict[str, Any]:
     for key, value in keys.items():
         found[key] = _merged(found.get(key), value, 2 if key in _NESTED else key != "objective")
     return found
+
+
+def _with_fixed_decisions(raw: Mapping[str, Any], keys: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A decision that is given a number stays one, with just that value, so that limits on it
+    still hold. So does the last one, if it is given a formula."""
+    own, numbers, formulas, more = (
+        dict(part) if isinstance(part, Mapping) else {}
+        for part in (raw.get("decisions"), *map(keys.get, _DEFINING))
+    )
+    fixed = {name: numbers.pop(name) for name in own if name in numbers}
+    if not more and own.keys() <= {*fixed, *formulas} and len(own) - len(fixed) == 1:
+        fixed |= {name: formulas.pop(name) for name in own if name in formulas}
+    if not fixed:
+        return keys
+    for name, value in fixed.items():
+        kept = own[name].items() if isinstance(own[name], Mapping) else ()
+        more[name] = {k: v for k, v in kept if k in ("shared", "by")} | {"from": value, "to": value}
+    return {**keys, "parameters": numbers, "derived": formulas, "decisions": more}
 
 
 def _merged(old: Any, new: Any, depth: int) -> Any:

@@ -161,7 +161,7 @@ class _RuleScope(Scope):
 
     def _is_shared(self, expr: Expr) -> bool:
         """Whether it holds a decision that a group's items share, which any of them can give."""
-        return not self.case.maths.decisions.keys().isdisjoint(expr.free_names())
+        return not self.case.results.keys().isdisjoint(expr.free_names())
 
     @cached_property
     def _by_kind(self) -> list["_RuleScope"]:

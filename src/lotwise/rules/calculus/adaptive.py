@@ -19,9 +19,9 @@ from lotwise.rules.calculus.algebra import Algebra
 from lotwise.rules.calculus.expansion import Expansion
 from lotwise.rules.calculus.pieces import KINKS
 from lotwise.rules.calculus.trajectory import Trajectory
-from lotwise.rules.evaluate import Scope
+from lotwise.rules.evaluate import OPERATORS, Scope
 from lotwise.rules.ranges import Range
-from lotwise.rules.tree import CALCULUS, Expr, phases_of, variables_in
+from lotwise.rules.tree import CALCULUS, TESTS, Expr, phases_of, variables_in
 from lotwise.tolerances import ADAPTIVE, PAST_STEP, RULE_AGREES, TINY
 
 FINE_NODES = (16, 24, 32, 48, 64)  # for the integrals under a derivative or a series
@@ -87,6 +87,24 @@ class Adaptive(Scope):
                 self.beyond.add(str(expr.args[1].value.level.value))
             return stock.at(time)
         return self._by_algebra(expr)
+
+    def function(self, rate: Expr, time: Expr, level: Expr) -> Callable[[Any, Any], Any]:
+        """A rate as nested calls, which a solver of its equation makes thousands of times."""
+
+        def compiled(node: Expr, parts: list[Callable]) -> Callable[[Any, Any], Any]:
+            if node in (time, level):
+                return (lambda t, _: t) if node == time else (lambda _, y: y)
+            if not self.variables(node):
+                constant = self.evaluate(node)
+                return lambda _, __: constant
+            if not parts:
+                return lambda t, y: self.where({time: t, level: y}).evaluate(node)
+            apply = OPERATORS.get(node.op) or (lambda *values: Scope.apply(self, node, [*values]))
+            if node.op in TESTS:
+                return lambda t, y: 1.0 * apply(*[part(t, y) for part in parts])
+            return lambda t, y: apply(*[part(t, y) for part in parts])
+
+        return fold(rate, compiled, operands=self.operands)
 
     def stock(self, phases: Expr) -> "_Stock":
         if phases not in self._stocks:
@@ -209,11 +227,11 @@ class _Stock:
         (time, level, anchor), (known, ends, rates) = phases.value, phases_of(phases)
         times = [np.broadcast_to(scope.evaluate(end), scope.size) for end in ends]
 
-        def rate_of(rate: Expr) -> Callable[[Any, Any], Any]:
-            return lambda t, y: scope.where({time: t, level: y}).evaluate(rate)
-
         parts = [
-            [(rate_of(rate), *pair) for pair in pairwise(scope.cuts(rate, time, a, b))]
+            [
+                (scope.function(rate, time, level), *pair)
+                for pair in pairwise(scope.cuts(rate, time, a, b))
+            ]
             for rate, a, b in zip(rates, times, times[1:], strict=False)
         ]
         smooth = [part for phase in parts for part in phase]

@@ -8,10 +8,10 @@ from lotwise.dag import fold
 from lotwise.rules.calculus.algebra import CURVED, Algebra
 from lotwise.rules.calculus.derivatives import derivative, series
 from lotwise.rules.calculus.integrals import Integrals
-from lotwise.rules.calculus.pieces import Order
+from lotwise.rules.calculus.pieces import CUT, Order
 from lotwise.rules.calculus.quadrature import NODES, Quadrature
 from lotwise.rules.calculus.stocks import Curve
-from lotwise.rules.tree import CALCULUS, OVER_ITEMS, Expr, phases_of
+from lotwise.rules.tree import CALCULUS, OVER_ITEMS, Expr, op, phases_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +73,17 @@ class Expansion:
                     order = order.with_ends(phases_of(stock)[1])
             for test, holds in tests:
                 order = order if test.has(*CALCULUS) else order.where(test, holds)
-            found = integrals.spelt(self._inside(node, integrals, order))
-            self._done[key] = found, count * integrals.rule.used
+            found = fold(integrals.spelt(self._inside(node, integrals, order)), self._as_ramp)
+            self._done[key] = self.algebra.tidy(found), count * integrals.rule.used
         return self._done[key]
+
+    def _as_ramp(self, node: Expr, args: list[Expr]) -> Expr:
+        """With a decision only under the ramp, so that intervals see it once."""
+        if node.op not in ("min", "max") or node.value != CUT:
+            return node.with_args(args)
+        base, other = sorted(args, key=lambda arg: bool(self.algebra.variables(arg)))
+        side = 1 if node.op == "max" else -1
+        return base + side * op("ramp", self.algebra.tidy(side * (other - base)))
 
     def _inside(self, expr: Expr, integrals: Integrals, order: Order) -> Expr:
         algebra = self.algebra

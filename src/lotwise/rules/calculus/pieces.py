@@ -11,6 +11,9 @@ from lotwise.rules.tree import ROUNDINGS, Expr, bound, op
 
 COMPARISONS = ("<=", "<", ">=", ">", "==", "!=")
 KINKS = (*COMPARISONS, "min", "max", "abs", *ROUNDINGS)
+CUT = "cut"
+"""Marks a `min` or `max` that only says where a range is split. The sum of the pieces' integrals
+has a slope across it, so it needs no binary."""
 Piece = tuple[Expr, Expr, Expr]
 """A smooth formula, and the two ends of its range."""
 
@@ -51,10 +54,14 @@ class Order:
         return any(self.at_most(*pair) for pair in pairs)
 
     def earlier(self, a: Expr, b: Expr) -> Expr:
-        return a if self.at_most(a, b) else b if self.at_most(b, a) else op("min", a, b)
+        return (
+            a if self.at_most(a, b) else b if self.at_most(b, a) else Expr("min", (a, b), value=CUT)
+        )
 
     def later(self, a: Expr, b: Expr) -> Expr:
-        return b if self.at_most(a, b) else a if self.at_most(b, a) else op("max", a, b)
+        return (
+            b if self.at_most(a, b) else a if self.at_most(b, a) else Expr("max", (a, b), value=CUT)
+        )
 
 
 def infinity(end: Expr) -> int:

@@ -17,7 +17,7 @@ from lotwise.rules.calculus.algebra import DECISIONS, Algebra, TooLargeError
 from lotwise.rules.calculus.pieces import infinity
 from lotwise.rules.evaluate import OPERATORS
 from lotwise.rules.formulations import joined
-from lotwise.rules.tree import Expr, op
+from lotwise.rules.tree import Expr, bound, op
 from lotwise.tolerances import ALMOST_ZERO, TINY
 
 NODES = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
@@ -109,15 +109,35 @@ class Quadrature:
         if self.count * sum(1 for _ in f.walk()) > MAX_SIZE:
             raise TooLargeError(_TOO_LARGE)
         paths = [n for n in f.walk() if n.op == "path" and t in algebra.variables(n.args[0])]
+        if not paths and (root := self._root_of_time(f, t, a, b)) > 1:
+            w = bound(t.value, nonnegative=True)
+            smooth = algebra.tidy(f.replaced({t: w**root}) * root * w ** (root - 1))
+            a, b = (algebra.tidy(end ** (1 / root)) for end in (a, b))
+            return self._sum(smooth, w, a, b, (1, 1), [])
+        return self._sum(f, t, a, b, None, paths)
+
+    def _root_of_time(self, f: Expr, t: Expr, a: Expr, b: Expr) -> int:
+        """For an inner integral of t^(−½), say, whose lower end comes near to 0 without reaching
+        it: the m for which it is smooth in w, with t = wᵐ. Else 1."""
+        powers = [self._power(node) for node in f.walk() if node.op == "**" and node.args[0] == t]
+        below = (n.args[1] for n in f.walk() if n.op == "/" and n.args[1].op == "**")
+        powers += [-self._power(node) for node in below if node.args[0] == t]
+        roots = [power for power in powers if np.any(power % 1)]
+        inner = self.algebra.variables(a) - {DECISIONS} and not infinity(b)
+        return _smoothing(roots) if inner and any(np.any(p < 0) for p in roots) else 1
+
+    def _sum(
+        self, f: Expr, t: Expr, a: Expr, b: Expr, grading: tuple[int, int] | None, paths: list[Expr]
+    ) -> Expr:
+        algebra = self.algebra
         if infinity(a) or infinity(b):
             end, way = (a, infinity(b)) if infinity(b) else (b, infinity(a))
             scale, nodes = way * (1 + end**2) ** 0.5, _nodes(self.count, 1, 1)
             times = [end + scale * (u / v) for u, v, _ in nodes]
             weights, span = [w / v**2 for _, v, w in nodes], scale if end is a else -scale
         else:
-            nodes = _nodes(
-                self.count, *(paths[0].value.grading if paths else self.grading(f, t, a, b))
-            )
+            grading = paths[0].value.grading if paths else grading or self.grading(f, t, a, b)
+            nodes = _nodes(self.count, *grading)
             times = [algebra.tidy(v * a + u * b) for u, v, _ in nodes]
             weights, span = [w for *_, w in nodes], b - a
         values = [{t: time} for time in times]

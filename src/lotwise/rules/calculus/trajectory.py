@@ -12,9 +12,9 @@ import numpy as np
 from lotwise.clock import tick
 from lotwise.tolerances import ADAPTIVE, ROUNDING, TINY
 
-GRADING = 3
+GRADING = 4
 DEGREE = 7  # of DOP853's interpolant
-MAX_STEPS = 3000
+MAX_STEPS = 1500
 NEARLY_EMPTY = 1e-100
 _SAMPLES = np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
 _TO_POWERS = np.linalg.inv(np.vander(_SAMPLES))
@@ -63,7 +63,8 @@ def _solved(
 
     def slope(u: float, y: np.ndarray) -> np.ndarray:
         done, left = u**GRADING, (1 - u) ** GRADING
-        time = start + span * (done / (done + left))
+        # From the nearer end, since t^(−⅔) needs every digit of a time near 0.
+        time = start + span * done / (done + left) if u < 0.5 else end - span * left / (done + left)
         speed = GRADING * (u * (1 - u)) ** (GRADING - 1) / (done + left) ** 2
         found = rate(time, y.reshape(shape)) * (span * speed)
         if not np.isfinite(found).all():  # at a singular end, or for an item that has no value
@@ -86,7 +87,7 @@ def _solved(
             if 1e-4 < solver.t < 1 - 1e-3:
                 time = start + span / (1 + (1 / solver.t - 1) ** GRADING)
                 lost = lost | (~np.isfinite(rate(time, solver.y.reshape(shape))) & (span != 0))
-    lost = (lost | (solver.status != "finished")).ravel()
+    lost = (lost | (solver.t < 1 - ADAPTIVE)).ravel()
     stacked = np.stack(polynomials or [np.zeros((DEGREE + 1, level.size))], axis=1)
     stacked[..., lost] = np.nan
     last = np.where(lost, np.nan, solver.y).reshape(shape)

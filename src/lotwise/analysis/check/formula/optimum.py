@@ -123,6 +123,9 @@ class AtOptimum(ColumnScope):
                 return self.magnitude(expr.args[0]) * self.magnitude(expr.args[1])
             case "/":
                 return self.magnitude(expr.args[0]) / np.abs(self.evaluate(expr.args[1]))
+            case "diff" if expr.args[1].op == "name":  # It is 0 at the optimum, as a slope is.
+                natural = self.magnitude(expr.args[0]) / self.magnitude(expr.args[1])
+                return np.fmax(np.abs(self.evaluate(expr)), np.nan_to_num(natural, posinf=0))
             case "sum":
                 return np.broadcast_to(self.magnitude(expr.args[0]), self.size).sum()
             case "name" if expr.name in self.case.results:
