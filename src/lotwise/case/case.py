@@ -241,7 +241,7 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
     case = completed(case, statement.limits, shown)
     _check_dropped(case, problems)
     problems.raise_any()
-    case = replace(case, notes=(*case.notes, *model_notes(case, columns)))
+    case = case.keeping_algebra(notes=(*case.notes, *model_notes(case, columns)))
     _ = case.lowered  # for its errors
     return case
 

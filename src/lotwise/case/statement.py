@@ -271,8 +271,7 @@ def completed(case: AnyCase, needed: list[Limit], shown: Mapping[str, Amount]) -
         raise InputError(
             f"{case.source.label}, derived.quantity: packs need a figure for each item alone."
         )
-    return replace(
-        case,
+    return case.keeping_algebra(
         limits=(*case.limits, *limits),
         maths=replace(case.maths, derived=derived),
         results={**case.results, **{name: Result(name, idle=None) for name in derived}},

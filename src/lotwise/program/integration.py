@@ -56,7 +56,7 @@ def agreement(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
     finer = None
     if coarse and all(0 < part.nodes < NODES[-1] for part in coarse):
         nodes = {part.stated: NODES[NODES.index(part.nodes) + 1] for part in coarse}
-        finer = replace(case, maths=replace(case.maths, nodes={**case.maths.nodes, **nodes}))
+        finer = case.keeping_algebra(maths=replace(case.maths, nodes={**case.maths.nodes, **nodes}))
         if not _fits(finer, coarse):
             finer = None
     worst = int(np.argmax(errors))

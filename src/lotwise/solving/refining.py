@@ -32,13 +32,15 @@ Solve = Callable[[Case, bool, float], Solution]
 
 def on_fine_rules(stated: Case, solve: Solve, global_: bool, seconds: float) -> Solution:
     case, deadline, runaway = stated, clock.now() + seconds, None
-    by_rule = bool(case.lowered.nodes)
+    by_rule, coarser = bool(case.lowered.nodes), None
     with suppress(clock.OutOfTime), clock.limit(seconds * AT_START), stage("choose the rule"):
         while by_rule and (found := _at_start(case)[0]).error > ROUGHLY_AGREES and found.finer:
             case = found.finer
     share = SEARCH if by_rule else 1.0  # The rest is for the same on a finer rule.
     while True:
         solution = solve(case, global_, share * max(deadline - clock.now(), 1e-3))
+        if coarser and solution.status == "failed":  # A plan that is nearly right beats none.
+            return coarser
         runaway = runaway or (solution if solution.status == "unbounded" else None)
         found, following, optimum = Agreement(), None, solution.optimum
         try:
@@ -57,6 +59,10 @@ def on_fine_rules(stated: Case, solve: Solve, global_: bool, seconds: float) -> 
             solution = _with_verdict(case, solution, found, late=bool(following))
             return _over_full_ranges(stated, case, solution, runaway)
         logger.info("again, with finer rules or narrower ranges (error %.1e)", found.error)
+        if solution.optimum and found.error <= NEARLY_AGREES:
+            coarser = _over_full_ranges(
+                stated, case, _with_verdict(case, solution, found, late=True), runaway
+            )
         case = following
 
 

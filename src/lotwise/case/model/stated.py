@@ -1,10 +1,11 @@
 """The model file's Pyomo model, with the case's decisions, results and replacements in it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
 from operator import attrgetter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyomo.core as pyo
@@ -52,6 +53,12 @@ class StatedCase(CheckedCase):
         facts = Facts(self.items, self.columns, self.scalars, self.picked, ranges)
         known = partial(_range_for_all, Ranges(facts), self.each_item)
         return Expansion(Algebra(facts.decides, known), self.maths.nodes)
+
+    def keeping_algebra(self, **fields: Any) -> Self:
+        """`replace`, for changes that leave the data and the decisions' ranges as they are."""
+        found = replace(self, **fields)
+        vars(found)["expansion"] = replace(self.expansion, nodes=found.maths.nodes)
+        return found
 
     @cached_property
     def formulas(self) -> dict[str, tuple[Expr, list[Expanded]]]:

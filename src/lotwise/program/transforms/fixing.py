@@ -188,7 +188,7 @@ def _times(a: Monomial, b: Monomial) -> Monomial:
 
 def _node(monomial: Monomial) -> Operand:
     # The factors are sorted, so that the same monomial always has the same form.
-    pairs = sorted(monomial, key=lambda pair: (pair[1], pair[0].op))
+    pairs = sorted(monomial, key=lambda pair: (pair[1], str(pair[0].op)))
     factors = [base if power == 1 else base**power for base, power in pairs]
     product = factors[0]
     for factor in factors[1:]:

@@ -117,7 +117,9 @@ class Algebra:
             data_sum, product = joined(data_terms), self._product(ONE, moving)
             parts.append(product if data_sum == ONE else data_sum * product if moving else data_sum)
         found = joined(parts) if parts else ZERO
-        return self._interned.setdefault(found, found)
+        found = self._interned.setdefault(found, found)
+        self._sums.setdefault(None, Memo()).setdefault(id(found), (found, terms))
+        return found
 
     def _product(self, first: Expr, factors: Iterable[tuple[int, float]]) -> Expr:
         above, below = [first] * (first != ONE), list[Expr]()
@@ -218,7 +220,10 @@ class Algebra:
         return {found: 1.0}
 
     def _exp(self, exponent: Expr) -> Sum:
-        exponent = self.tidy(exponent, ALL)
+        """Brackets are opened so that −δ·T + δ·t1 is seen to be −δ·t2, but not those of a power."""
+        terms = self.terms(exponent)
+        squares = any(p > 1 and self.atoms[a].op == "+" for m in terms for a, p in m)
+        exponent = self.written(terms if squares else self.terms(exponent, ALL))
         return _constant(1) if exponent == ZERO else self._atom(op("exp", exponent))
 
     def _power(self, base: Sum, power: float, opening: Expr | None) -> Sum:

@@ -73,9 +73,21 @@ class Expansion:
                     order = order.with_ends(phases_of(stock)[1])
             for test, holds in tests:
                 order = order if test.has(*CALCULUS) else order.where(test, holds)
-            found = fold(integrals.spelt(self._inside(node, integrals, order)), self._as_ramp)
-            self._done[key] = self.algebra.tidy(found), count * integrals.rule.used
+            found = self._written_out(node, integrals, order)
+            if tests and not self._has_value_everywhere(found):
+                found = self._written_out(_held_to(node, tests, self.algebra), integrals, order)
+            self._done[key] = found, count * integrals.rule.used
         return self._done[key]
+
+    def _written_out(self, node: Expr, integrals: Integrals, order: Order) -> Expr:
+        found = integrals.spelt(self._inside(node, integrals, order))
+        return self.algebra.tidy(fold(found, self._as_ramp))
+
+    def _has_value_everywhere(self, expr: Expr) -> bool:
+        roots = (n for n in expr.walk() if n.op == "**" and (n.args[1].value or 0.5) % 1)
+        operands = [n.args[0] for n in (*roots, *(n for n in expr.walk() if n.op == "log"))]
+        operands += [n.args[1] for n in expr.walk() if n.op == "/"]
+        return all(self.algebra.range_of(x).sign for x in operands if self.algebra.variables(x))
 
     def _as_ramp(self, node: Expr, args: list[Expr]) -> Expr:
         """With a decision only under the ramp, so that intervals see it once."""
@@ -112,6 +124,18 @@ class Expansion:
         curve, by_rule = self._curves[key]
         integrals.rule.used |= by_rule
         return curve
+
+
+def _held_to(node: Expr, tests: tuple[tuple[Expr, bool], ...], algebra: Algebra) -> Expr:
+    """With max(T, M) for T under the test T ≥ M. A solver works out both sides of an `if`, so
+    each must have a value for every plan."""
+    for test, holds in tests:
+        if test.op in ("<=", "<", ">=", ">") and not test.has(*CALCULUS):
+            low, high = test.args[:: 1 if (test.op[0] == "<") == holds else -1]
+            moved, kind = (high, "max") if algebra.variables(high) else (low, "min")
+            cut = Expr(kind, (low, high), value=CUT)
+            node = node.replaced({moved: cut}) if algebra.variables(moved) else node
+    return node
 
 
 def _plain(expr: Expr) -> Expr:

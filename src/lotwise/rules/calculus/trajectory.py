@@ -15,7 +15,7 @@ from lotwise.tolerances import ADAPTIVE, ROUNDING, TINY
 GRADING = 4
 DEGREE = 7  # of DOP853's interpolant
 MAX_STEPS = 1500
-NEARLY_EMPTY = 1e-100
+NEARLY_EMPTY = (1e-150, 1e-100, 1e-60, 1e-40, 1e-28, 1e-20, 1e-14)
 _SAMPLES = np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
 _TO_POWERS = np.linalg.inv(np.vander(_SAMPLES))
 
@@ -58,7 +58,10 @@ def _solved(
     flow = np.nan_to_num(np.abs(rate(start + span / 2, level) * span), posinf=0)
     # I′ = −√I has a second solution through 0, besides staying there, and that is the one meant.
     empty = (level == 0) & (flow == 0) & (span != 0)
-    first = np.where(lost, 0.0, np.where(empty, NEARLY_EMPTY, level))
+    first = np.where(lost, 0.0, level)
+    for little in NEARLY_EMPTY if empty.any() else ():  # The largest that is passed in no time.
+        passed = little < ADAPTIVE / 10 * np.abs(rate(start + span / 2, little) * span)
+        first = np.where(empty & ~lost & passed, little, first)
     scale = np.where(empty | lost | (span == 0), 0.0, np.abs(level) + flow)
 
     def slope(u: float, y: np.ndarray) -> np.ndarray:
@@ -75,7 +78,7 @@ def _solved(
     tolerance = max(ADAPTIVE / 10 / np.sqrt(level.size), 3e-14)
     solver = DOP853(
         slope, 0.0, first.ravel(), 1.0, rtol=tolerance, atol=tolerance * scale.ravel() / 100 + TINY,
-        first_step=1e-30 if empty.any() else 0.01,
+        first_step=1e-6 if empty.any() else 0.01,
     )  # fmt: skip
     edges, polynomials = [0.0], []
     while solver.status == "running" and len(edges) <= MAX_STEPS:

@@ -78,6 +78,10 @@ NOT_CONVEX: Need = (lambda s: not s.convex, "the model is convex")
 IPOPT_FIRST: Need = (lambda s: not _prices_first(s), "prices go first on a long table")
 PRICES_FIRST: Need = (_prices_first, "phase one has had its turn")
 OPTIMIZING: Need = (lambda s: not s.effort.any_plan, "any plan will do")
+LONG_FORMULAS: Need = (
+    lambda s: s.effort.long_formulas and s.core.size <= MAX_IPOPT_FIRST,
+    "prices are quick on these formulas",
+)
 THOROUGH: Need = (
     lambda s: s.effort.goal is not Goal.OPTIMUM or _prices_first(s),
     "only the first few runs count",
@@ -123,6 +127,7 @@ STRATEGIES = (
     Strategy("off a 0/0", heuristics.off_indeterminate, (NO_STEPS, OPTIMIZING, FINITE, NOISE)),
     Strategy("first pieces", heuristics.first_pieces, (NO_STEPS, OPTIMIZING, IPOPT_FIRST, STALLED)),
     Strategy("phase one", feasibility.phase_one, (NO_STEPS, NO_PLAN, IPOPT_FIRST), 0.8),
+    Strategy("round first", heuristics.relax_and_round, (STEPS, NO_PLAN, LONG_FORMULAS)),
     Strategy(
         "column generation", blocks.column_generation, (NOT_CONVEX, FINITE, OPEN_GAP, THOROUGH), 0.6
     ),
