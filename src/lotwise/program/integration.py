@@ -69,14 +69,16 @@ def agreement(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
     )
 
 
-def at_given_plan(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
-    """A user's plan may have its phases out of order, and then its stocks mean nothing."""
-    if not case.lowered.expanded:
-        return Agreement()
-    x = compiled.settled(x)
+def in_order(compiled: Compiled, x: np.ndarray) -> bool:
+    """Where phases are out of order, the stocks mean nothing."""
     point = compiled.program.at(x)
     own = (limit.rows for limit in compiled.limits if limit.structural and not limit.defining)
-    if any((point.values[rows] > NEARLY_AGREES * point.magnitudes[rows]).any() for rows in own):
+    return not any((point.values[r] > NEARLY_AGREES * point.magnitudes[r]).any() for r in own)
+
+
+def at_given_plan(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
+    """For a user's plan, which may lie where no rule would serve."""
+    if not (case.lowered.expanded and in_order(compiled, x := compiled.settled(x))):
         return Agreement()
     found = agreement(case, compiled, x)
     return found if found.error < FAR_OFF else replace(found, finer=None)

@@ -7,7 +7,7 @@ runs on until a formula has no value, stays put.
 
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from lotwise.program.values import with_sums
 FACTOR = 3.0
 MAX_MOVES = 22  # which reach 3e10
 PASSES = 3
+MAX_JOINED = 4  # decisions of which every subset also moves together
 NEARLY_EQUAL = 0.6  # of their sum: the sides of an equality may differ by a factor of 4
 
 
@@ -48,7 +49,8 @@ def with_found_starts(compiled: Compiled, names: Collection[str]) -> Compiled:
         for index in families
         if np.isinf(program.upper[index]).all() and program.owner[index[0]] >= 0
     ]
-    families = [np.concatenate(times), *families] if times[1:] else families
+    sizes = range(len(times), 1 if len(times) <= MAX_JOINED else len(times) - 1, -1)
+    families[:0] = [np.concatenate(some) for size in sizes for some in combinations(times, size)]
     for _ in range(PASSES if families[1:] else 1):
         before = x
         for index, factor in product(families, (FACTOR, 1 / FACTOR)):
@@ -93,8 +95,11 @@ def _merits(compiled: Compiled, x: np.ndarray, shared: bool) -> tuple[np.ndarray
     np.minimum.at(first, layout.jac_row, np.where(owner < 0, size, owner))
     np.maximum.at(last, layout.jac_row, owner)
     own = (first == last) & (np.arange(program.rows) > 0)
+    # Inequalities come first, since phases out of order give an equality no meaning.
     share = np.nan_to_num(point.values / point.magnitudes)
-    passed = np.maximum(np.where(program.equal, np.abs(share) - NEARLY_EQUAL, share), 0)[own]
+    passed = np.maximum(np.where(program.equal, (np.abs(share) - NEARLY_EQUAL) / 100, share), 0)[
+        own
+    ]
     # A part counts for the last item that it holds a variable of.
     holders = [program.owner[term.cols].max(axis=1) for term in layout.terms]
     holder = np.concatenate([np.empty(0, dtype=np.intp), *holders]) * (not shared)

@@ -16,7 +16,7 @@ from lotwise.errors import InputError
 from lotwise.log import logger, stage
 from lotwise.program.compiled import Compiled
 from lotwise.program.from_pyomo.route import compile_case
-from lotwise.program.integration import Agreement, agreement
+from lotwise.program.integration import Agreement, agreement, in_order
 from lotwise.solving.solution import Solution
 from lotwise.text import listed, number
 from lotwise.tolerances import BINDING, FAR_OFF, NEARLY_AGREES, ROUGHLY_AGREES
@@ -69,7 +69,11 @@ def on_fine_rules(stated: Case, solve: Solve, global_: bool, seconds: float) -> 
 def _at_start(case: Case) -> tuple[Agreement, Compiled, np.ndarray]:
     compiled = compile_case(case)
     start = compiled.settled(compiled.program.complete(compiled.program.start))
-    return agreement(case, compiled, start), compiled, start
+    return (
+        agreement(case, compiled, start) if in_order(compiled, start) else Agreement(),
+        compiled,
+        start,
+    )
 
 
 def _following(case: Case, solution: Solution, found: Agreement) -> Case | None:

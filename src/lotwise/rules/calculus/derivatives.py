@@ -79,6 +79,8 @@ def _slope(node: Expr, inner: list[Expr], x: Expr) -> Expr:
             given |= {equation.time: a, equation.level: node}
             rate: Expr = equation.rate.replaced(given)
             return rate * inner[0]
+    if node.op == "ramp":
+        return op("if", op(">=", a, ZERO), inner[0], ZERO)
     if node.op in FUNCTIONS:
         return _function_slope(node.op).replaced({_X: a}) * inner[0]
     name = x.name or x.value

@@ -6,8 +6,9 @@ negative weights let a holding cost fall below 0 far from the plan, where a solv
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,11 +32,12 @@ MAX_GRADING = 16
 _TOO_LARGE = f"its integrals are nested too deep: their rule would pass {MAX_SIZE:,} operations."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Equation:
-    """I′ = rate. A `path` or `advance` has the arguments (to, from, I there, *constants).
+    """I′ = rate. A `path` has the arguments (to, from, I there, *constants).
 
-    In a program it is the operation of one step, so that the inner values need no variables.
+    An `advance` is one step of it, with (b, a, I before the step, *constants). In a program it is
+    one operation, so that the inner values need no variables.
     """
 
     rate: Expr
@@ -45,6 +47,8 @@ class Equation:
     direction: int
     """1 if it is solved forwards in time, and −1 if backwards."""
     grading: tuple[int, int]
+    stretch: tuple[float, float] = (0.0, 1.0)
+    """Where a step starts and ends, in the graded variable that runs from a to b."""
 
     def __str__(self) -> str:
         return f"for the Runge-Kutta steps of {self.level.value}"
@@ -55,47 +59,59 @@ class Equation:
         call: Callable[[str, Any], Any],
         kept: Callable[[Any], Any] = lambda value: value,
     ) -> Any:
-        """One step of Dormand and Prince's method of order 8, on numbers or any library's
-        expressions. `kept` is given each value that is used many times over."""
+        """By Dormand and Prince's method of order 8, on numbers or any library's expressions.
+        `kept` is given each value that is used many times over."""
         from scipy.integrate import DOP853
 
-        end, start, level, *constants = values
-        given, width = dict(zip(self.constants, constants, strict=True)), end - start
-        slopes: list[Any] = []
+        b, a, level, *constants = values
+        given, span = dict(zip(self.constants, constants, strict=True)), b - a
+        first, last = self.stretch
+        stages = _graded((1 - DOP853.C) * first + DOP853.C * last, *self.grading)
+        rises: list[Any] = []
 
         def ahead(weights: np.ndarray) -> Any:
-            parts = [w * k for w, k in zip(weights.tolist(), slopes, strict=False) if w]
-            return kept(level + width * sum(parts[1:], parts[0])) if parts else level
+            pairs = zip(weights.tolist(), rises, strict=False)
+            parts = [w * rise for w, rise in pairs if w and rise is not None]
+            return kept(sum(parts, level)) if parts else level
 
         def value(node: Expr, args: list[Any]) -> Any:
             if not args:
                 return given[node] if node.op == "bound" else node.value
             return OPERATORS[node.op](*args) if node.op in OPERATORS else call(node.op, *args)
 
-        for weights, share in zip(DOP853.A, DOP853.C.tolist(), strict=True):
-            given |= {self.level: ahead(weights), self.time: (1 - share) * start + share * end}
-            slopes.append(kept(fold(self.rate, value)))
+        for weights, (done, left, speed) in zip(DOP853.A, stages, strict=True):
+            given |= {self.level: ahead(weights), self.time: left * a + done * b}
+            # At a graded end time stands still, and the rate may have no value.
+            width = speed * (last - first)
+            rises.append(kept(width * span * fold(self.rate, value)) if speed else None)
         # The last stage also stands at the end. Where the two lie far apart the step is unstable,
         # and this root leaves it no value that a solver could take for a bargain.
-        found, size = (
-            ahead(DOP853.B),
-            level**2 + (width * slopes[0]) ** 2 + (width * slopes[5]) ** 2,
-        )
-        return kept(
-            found + TINY * call("sqrt", size - (found - given[self.level]) ** 2 + ALMOST_ZERO)
-        )
+        found, size = ahead(DOP853.B), level**2 + (30 * rises[5]) ** 2
+        room = size - (found - given[self.level]) ** 2 + ALMOST_ZERO
+        return kept(found + TINY * call("sqrt", room))
+
+
+def _graded(u: np.ndarray, first: int, last: int) -> list[tuple[float, float, float]]:
+    """(g, 1 − g, g′) for the change of variable g that is like u^first at 0 and 1 − (1 − u)^last
+    at 1: the incomplete beta function."""
+    v, degree = 1 - u, first + last - 1
+    parts = np.array([math.comb(degree, k) * u**k * v ** (degree - k) for k in range(degree + 1)])
+    slope = first * math.comb(degree, first) * u ** (first - 1) * v ** (last - 1)
+    columns = parts[first:].sum(axis=0), parts[:first].sum(axis=0), slope
+    return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 @cache
-def _nodes(count: int, first: int, last: int) -> list[tuple[float, float, float]]:
-    """(u, 1 − u, weight) on [0, 1], after a change of variable that is u^first at 0 and
-    (1 − u)^last at 1: the incomplete beta function."""
+def _gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
     roots, weights = np.polynomial.legendre.leggauss(count)
-    u, v, degree = (1 + roots) / 2, (1 - roots) / 2, first + last - 1
-    parts = np.array([math.comb(degree, k) * u**k * v ** (degree - k) for k in range(degree + 1)])
-    weights = weights / 2 * first * parts[first] / u
-    columns = parts[first:].sum(axis=0), parts[:first].sum(axis=0), weights
-    return list(zip(*(column.tolist() for column in columns), strict=True))
+    return (1 + roots) / 2, weights / 2
+
+
+def _nodes(count: int, first: int, last: int) -> list[tuple[float, float, float]]:
+    """(share of the range, the rest of it, weight)."""
+    roots, weights = _gauss(count)
+    pairs = zip(_graded(roots, first, last), weights.tolist(), strict=True)
+    return [(done, left, slope * weight) for (done, left, slope), weight in pairs]
 
 
 @dataclass
@@ -142,14 +158,11 @@ class Quadrature:
             weights, span = [w for *_, w in nodes], b - a
         values = [{t: time} for time in times]
         for path in paths:  # Each step goes on from the node before it.
-            start = (a, b)[path.value.direction < 0]
-            if path.args[0] == t and not (
-                infinity(start) or t in algebra.variables(op("+", *path.args[1:]))
-            ):
-                steps = self._steps(
-                    algebra.at(path, t, start), start, path, times[:: path.value.direction]
-                )
-                for known, level in zip(values[:: path.value.direction], steps, strict=True):
+            start, others = (a, b)[path.value.direction < 0], op("+", *path.args[1:])
+            alone = path.args[0] == t and t not in algebra.variables(others)
+            if alone and path.value.grading == grading and not (infinity(a) or infinity(b)):
+                steps = self._steps(algebra.at(path, t, start), a, b, path)
+                for known, level in zip(values[:: path.value.direction], steps, strict=False):
                     known[path] = level
         total = joined([w * f.replaced(known) for w, known in zip(weights, values, strict=True)])
         return algebra.tidy(span * op("rule", total))
@@ -157,21 +170,20 @@ class Quadrature:
     def level(self, path: Expr) -> Expr:
         """By steps through the nodes of an integral over the same range, which shares them."""
         end, start, level = path.args[:3]
-        way, self.used = path.value.direction, True
-        a, b = (start, end)[::way]
-        times = [
-            self.algebra.tidy(v * a + u * b) for u, v, _ in _nodes(self.count, *path.value.grading)
-        ]
-        return self._steps(level, start, path, [*times[::way], end])[-1]
+        self.used = True
+        a, b = (start, end)[:: path.value.direction]
+        return self._steps(level, a, b, path)[-1]
 
-    def _steps(self, level: Expr, start: Expr, path: Expr, times: list[Expr]) -> list[Expr]:
+    def _steps(self, level: Expr, a: Expr, b: Expr, path: Expr) -> list[Expr]:
+        """The level at each node in turn, and then at the far end."""
         if self.count > MAX_STEPS:
             raise TooLargeError(_TOO_LARGE)
         levels = [level]
-        for before, time in zip([start, *times], times, strict=False):
-            levels.append(
-                Expr("advance", (time, before, levels[-1], *path.args[3:]), value=path.value)
-            )
+        for stretch in pairwise(
+            [0.0, *_gauss(self.count)[0].tolist(), 1.0][:: path.value.direction]
+        ):
+            step = replace(path.value, stretch=stretch)
+            levels.append(Expr("advance", (b, a, levels[-1], *path.args[3:]), value=step))
         return levels[1:]
 
     def grading(self, f: Expr, t: Expr, a: Expr, b: Expr) -> tuple[int, int]:

@@ -120,6 +120,10 @@ class _Phase:
 
     def _by_steps(self, rate: Expr) -> Expr:
         algebra, (time, level, _) = self.integrals.algebra, self.stock
+        if any(node.op == "path" and time in algebra.variables(node) for node in rate.walk()):
+            raise InputError(
+                f"the rate of {level.value} is nonlinear, and uses a stock with no closed form."
+            )
         rate = self.integrals.spelt(rate)
         constants: dict[Expr, Expr] = {}
 
@@ -132,6 +136,8 @@ class _Phase:
                     f"the rate of {level.value} has a kink or a jump at some level of the stock. "
                     f'End a phase there, and add a limit such as "{level.value}(t1) == 100".'
                 )
+            if node.op == "**" and node.args[0] == level and (node.args[1].value or 0.5) % 1:
+                return op("ramp", level) ** args[1]  # A stage may dip below an empty stock.
             if moving(node) or node.op == "number":
                 return args[0] if node.op == "rule" else node.with_args(args)
             return constants.setdefault(node, bound("c"))

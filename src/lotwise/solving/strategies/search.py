@@ -92,7 +92,8 @@ class Search:
 
     @property
     def proof_asked(self) -> bool:
-        return self.effort.global_ or self.effort.wants_bound or self.evidence.stepped
+        unasked = self.effort.wants_bound or self.evidence.stepped
+        return self.effort.global_ or (unasked and not self.effort.long_formulas)
 
     @property
     def seconds(self) -> float:
