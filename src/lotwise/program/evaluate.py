@@ -8,6 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from lotwise.clock import ticking
 from lotwise.functions import FUNCTIONS
 from lotwise.program.columnwise import bind
 from lotwise.program.term import LINEAR, Term
@@ -108,7 +109,7 @@ class Evaluator:
         curved = [term for term in terms if term.form != LINEAR]
         straight = [term for term in terms if term.form == LINEAR]
         terms = self.terms = curved + straight
-        kernels = [_kernel(t.form, t.cols.shape[1], t.numbers.shape[1]) for t in curved]
+        kernels = [_kernel(t.form, t.cols.shape[1], t.numbers.shape[1]) for t in ticking(curved)]
         pairs = list(zip(curved, kernels, strict=True))
         self.part_row = _join([term.rows for term in terms])
         self.jac_row, self.jac_col = self.part_row, _join([term.cols.ravel() for term in terms])

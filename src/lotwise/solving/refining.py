@@ -78,6 +78,10 @@ def _at_start(case: Case) -> tuple[Agreement, Compiled, np.ndarray]:
 
 def _following(case: Case, solution: Solution, found: Agreement) -> Case | None:
     """The case to solve next, if this solution cannot stand."""
+    if (relaxed := solution.relaxation) and relaxed.optimum and found.error <= FAR_OFF:
+        # Whole numbers are sought around the relaxation, so that must not have gone astray either.
+        there = agreement(case, relaxed.optimum.compiled, relaxed.optimum.x)
+        solution, found = (relaxed, there) if there.error > FAR_OFF else (solution, found)
     if solution.optimum and found.error <= FAR_OFF:
         return found.finer
     if solution.unfinished and not solution.optimum:

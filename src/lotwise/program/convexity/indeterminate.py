@@ -45,7 +45,12 @@ class Indeterminate:
             pairs = pairs[np.isnan(tally(place, np.concatenate(parts), len(pairs)))]
             rows, cols = np.divmod(pairs, program.size)
             found.append(np.array([rows, cols, edge[cols]]))
-        rows, cols, values = np.hstack(found)
+        # A Runge-Kutta step has no enclosure, by which `spoils` could tell lost digits.
+        stepping = (
+            t.rows for t in program.terms if not all(isinstance(o, str) for o in t.operations)
+        )
+        every = np.hstack(found)
+        rows, cols, values = every[:, ~np.isin(every[0], np.concatenate([np.empty(0), *stepping]))]
         return cls(program, rows.astype(np.intp), cols.astype(np.intp), values)
 
     @property
