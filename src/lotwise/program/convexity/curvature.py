@@ -5,6 +5,7 @@ quadratic objective, its Hessian's eigenvalues on the null space of the linear e
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -43,6 +44,16 @@ def has_logs(program: Program) -> np.ndarray:
     """The variables that allow the change to log x: positive ones, sums, and unused ones."""
     unused = np.bincount(program.evaluator.jac_col, minlength=program.size) == 0
     return np.asarray(program.positive | (program.lower > 0) | (program.defined_by > 0) | unused)
+
+
+@lru_cache(maxsize=1024)
+@np.errstate(all="ignore")
+def _proven(
+    form: tuple, variables: tuple[Facts, ...], numbers: tuple[Facts, ...], trust_declared: bool
+) -> Facts:
+    """Many steps of a solve ask this of the same terms, and a fixed rule makes them long."""
+    leaves = {"x": variables, "p": numbers}
+    return Prover(lambda leaf: leaves[leaf[0]][leaf[1]], trust_declared=trust_declared)(form)
 
 
 class RowFacts:
@@ -88,19 +99,15 @@ class RowFacts:
                 break
             known &= found
 
-    @np.errstate(all="ignore")
     def of(self, term: Term) -> Facts:
-        def leaf(form: tuple) -> Facts:
-            if form[0] == "p":
-                values = term.numbers[:, form[1]]
-                return constant(float(values.min()), float(values.max()))
-            cols = term.cols[:, form[1]]
+        def variable(cols: np.ndarray) -> Facts:
             flags = {flag: bool(self.flags[flag][cols].all()) for flag in _FLAGS}
             return Facts(
                 float(self.low[cols].min()), float(self.high[cols].max()), degree=1, **flags
             )
 
-        return Prover(leaf, trust_declared=not self.logs)(term.form)
+        numbers = tuple(constant(float(one.min()), float(one.max())) for one in term.numbers.T)
+        return _proven(term.form, tuple(map(variable, term.cols.T)), numbers, not self.logs)
 
     def _count_lacking(self) -> None:
         self.lacking: dict[str, np.ndarray] = {}

@@ -13,7 +13,7 @@ from lotwise import clock
 from lotwise.program.compiled import RunawayHint
 from lotwise.program.convexity.curvature import implied_upper
 from lotwise.program.convexity.intervals import Interval, enclose, halfway, objective_ends
-from lotwise.program.program import Program
+from lotwise.program.program import Program, Term
 from lotwise.solving.kkt import Candidate, examine, examine_at
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.verdict import Runaway
@@ -37,6 +37,7 @@ from lotwise.tolerances import (
 )
 
 MAX_GROWTH_STEPS = 100
+HALVINGS = 8  # in each round of the search for a pole
 
 
 @np.errstate(all="ignore")
@@ -161,7 +162,7 @@ def pursued(program: Program, found: Candidate, solver: LocalSolver) -> Runaway 
 @np.errstate(all="ignore")
 def at_pole(program: Program, base: Candidate) -> Runaway | None:
     """A value of one variable towards which the objective falls without end, as log x does at 0."""
-    for index, place in _poles(program, base.x):
+    for index, place in dict.fromkeys(_poles(program, base.x)):
         size = abs(place) if abs(place) > 1e-30 * program.typical[index] else program.typical[index]
         # An item's other variables may have to follow, as its backorders follow its lot.
         follows = (program.owner == program.owner[index]) & (program.owner >= 0) & ~program.integer
@@ -208,31 +209,43 @@ def _falls_for_ever(program: Program, point: Callable[[float], np.ndarray]) -> b
 
 
 def _poles(program: Program, x: np.ndarray) -> Iterator[tuple[int, float]]:
-    """Bisection on where an objective term's enclosure has no lower end, one variable at a time."""
+    """Multisection on where an objective term's enclosure has no lower end, by one variable."""
     farthest = 1e12 * program.typical
     lower, upper = np.maximum(program.lower, -farthest), np.minimum(program.upper, farthest)
     free = (program.defined_by == 0) & ~program.integer & (lower < upper)
     for whole in program.terms:
         for slot in range(whole.cols.shape[1]):
             term = whole.only((whole.rows == 0) & free[whole.cols[:, slot]])
-            low, high = lower[term.cols[:, slot]], upper[term.cols[:, slot]]
-            middle = high
-            for attempt in range(66 if len(low) else 0):
-                clock.tick()
-                moving = term.cols == term.cols[:, [slot]]
-                ends = (np.where(moving, end[:, None], x[term.cols]).T for end in (low, middle))
-                found = enclose(term, [Interval(*pair) for pair in zip(*ends, strict=True)])
-                here = (found.value.low == -np.inf) & found.singular & ~np.asarray(found.undefined)
-                here = np.broadcast_to(here, low.shape)
-                if not attempt:
-                    chosen = here & (np.cumsum(here) <= 3)
-                    term, low, high = term.only(chosen), low[chosen], high[chosen]
-                    if not chosen.any():
-                        break
-                else:
-                    low, high = np.where(here, low, middle), np.where(here, middle, high)
-                middle = halfway(low, high)
-            yield from zip(term.cols[:, slot].tolist(), low.tolist(), strict=True)
+            if len(moved := term.cols[:, slot]):
+                here = _has_no_floor(term, slot, x, lower[moved], upper[moved])
+                for one in np.flatnonzero(here)[:3]:
+                    alone, index = term.only(np.arange(len(moved)) == one), int(moved[one])
+                    place = _first_pole(alone, slot, x, np.array([lower[index], upper[index]]))
+                    yield from [] if place is None else [(index, place)]
+
+
+def _first_pole(term: Term, slot: int, x: np.ndarray, ends: np.ndarray) -> float | None:
+    """One enclosure takes many sections at once, and costs little more than for one."""
+    parts = (term.rows, term.coef, term.cols, term.numbers)
+    copies = Term(term.form, *(part.repeat(2**HALVINGS, axis=0) for part in parts))
+    for _ in range(64 // HALVINGS):  # as a float has 64 bits
+        for _ in range(HALVINGS):
+            ends = np.insert(ends, np.arange(1, len(ends)), halfway(ends[:-1], ends[1:]))
+        if not (here := _has_no_floor(copies, slot, x, ends[:-1], ends[1:])).any():
+            return None
+        ends = ends[np.argmax(here) :][:2]
+    return float(ends[0])
+
+
+def _has_no_floor(
+    term: Term, slot: int, x: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    clock.tick()
+    moving = term.cols == term.cols[:, [slot]]
+    ends = (np.where(moving, end[:, None], x[term.cols]).T for end in (low, high))
+    found = enclose(term, [Interval(*pair) for pair in zip(*ends, strict=True)])
+    here = (found.value.low == -np.inf) & found.singular & ~np.asarray(found.undefined)
+    return np.broadcast_to(here, low.shape)
 
 
 @np.errstate(all="ignore")
