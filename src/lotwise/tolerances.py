@@ -48,6 +48,9 @@ root of the rounding error, which their Gram matrix can just resolve."""
 LOST_DIGITS = 5e-2
 """Beside a 0/0, a row is noise once its enclosure at a point is wider than this share of it. An
 enclosure allows each function `OUTWARD_FUNCTION`, so the true error is then about 1e-6."""
+MAX_GROSS_TO_NET = 1e6
+"""How much larger than the objective its parts may be. The re-check's tolerances are shares of
+the parts, so past this they would pass a plan that is wrong in its printed digits."""
 INDETERMINATE_MARGINS = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 """How far a variable is kept from a 0/0, in turn, until the formula has its digits again."""
 SLOPE_TO_INDETERMINATE = 10 * STATIONARY
@@ -63,6 +66,8 @@ ROUGHLY_AGREES = 1e-7
 """The same at the start, where a rule is first chosen. The plan lies elsewhere."""
 NEARLY_AGREES = 1e-5
 """Up to here a plan is still given, with no proof: its six printed digits are nearly right."""
+RULE_REACH = 3.0
+"""Times a size at which a fixed rule holds: past it, the rule is checked again."""
 FAR_OFF = 0.05
 """A rule that errs by more has missed the integrand, and is not merely coarse."""
 ADAPTIVE = 1e-11

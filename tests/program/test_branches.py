@@ -166,3 +166,9 @@ def test_a_linear_test_takes_few_evaluations(monkeypatch):
     monkeypatch.setattr(TrueValues, "scope", lambda *given: calls.append(1) or scope(*given))
     assert solution.branches
     assert len(calls) <= 6
+
+
+def test_an_inner_if_has_no_jump_where_the_outer_one_turns_with_it():
+    """The cost is continuous. The inner sides differ at 300, but one of them is never taken."""
+    rule = "sum((quantity if quantity >= 300 else 9) if quantity >= 300 else 300)/1000"
+    assert [branch.jump for branch in shop(costs={"x": rule}).branches] == [0, 0]

@@ -336,6 +336,8 @@ def by_any_route(draft):
 def declared(random):
     """A case with no `model`, whose stock equation is drawn as well as its data."""
     draft = Draft(random, (model := Declared.drawn(random),), sizes=(1, 4))
+    # Where kinks meet nested integrals, writing out and differentiating a rule takes seconds.
+    draft.change(flags=draft.problem.flags | {"time_limit": 30})
     if model.packed:
         draft.add_packs()
     if draft.chance(0.55):

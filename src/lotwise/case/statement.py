@@ -242,7 +242,7 @@ def _like_names(source: Source) -> Iterator[str]:
         for section in ("costs", "revenues", "limits"):
             own = source.origin.raw.get(section, {}) if source.origin else {}
             for name in keys.get(section, ()) if isinstance(keys.get(section), Mapping) else ():
-                if name not in own and (meant := nearest(name, own, cutoff=0.8)):
+                if name not in own and (meant := nearest(name, own, cutoff=0.7)):
                     yield (
                         f"{source.label}, variants.{variant}.{section}.{name}: this is added, and "
                         f'replaces nothing. Did you mean "{meant}"?'

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from lotwise.clock import no_limit
 from lotwise.errors import InputError
 from lotwise.program.builder import Builder
+from lotwise.program.convexity.intervals import box_of, enclose
 from lotwise.program.node import Column
 from lotwise.program.program import Program
 
@@ -136,11 +138,27 @@ class Compiled:
             rows.append(term.rows[bad])
             items += [self.items[i] for i in program.owner[term.cols[bad, 0]][:1] if i >= 0]
         if len(found := np.concatenate(rows)):
-            where = f' for item "{items[0]}"' if items and items[0] else ""
-            raise InputError(
-                f"{self.describe_row(found[0])} has no finite value{where}. Look for a division "
-                "by 0, the root or logarithm of a negative number, or a number that is too large."
-            )
+            raise self._no_value(found[0], items)
+
+    def require_an_objective(self) -> None:
+        """An objective with no value for any plan is bad input, and no conflict between limits."""
+        program = self.program
+        for term in (term.only(term.rows == 0) for term in program.terms):
+            found = enclose(term, box_of(term, program.lower, program.upper))
+            if (bad := np.broadcast_to(found.undefined, term.rows.shape)).any():
+                owners = program.owner[term.cols[bad, 0]]
+                raise self._no_value(0, [self.items[i] for i in owners[:1] if i >= 0])
+
+    @np.errstate(all="ignore")
+    def _no_value(self, row: int, items: list[str]) -> InputError:
+        terms = self.terms.items() if row == 0 else ()
+        bad = [name for name, sums in terms if not np.isfinite(sums.at(self.program.start)).all()]
+        where = f", in its term {bad[0]}," if bad else ""
+        who = f' for item "{items[0]}"' if items and items[0] else ""
+        return InputError(
+            f"{self.describe_row(row)}{where} has no finite value{who}. Look for a division "
+            "by 0, the root or logarithm of a negative number, or a number that is too large."
+        )
 
     @property
     def sense(self) -> str:
@@ -161,6 +179,7 @@ class Compiled:
         return {name: index for name, index in free.items() if len(index)}
 
     @np.errstate(all="ignore")
+    @no_limit()
     def settled(self, x: np.ndarray) -> np.ndarray:
         """`x` with each variable that follows from the decisions at its true value.
 

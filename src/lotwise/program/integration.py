@@ -69,6 +69,18 @@ def agreement(case: Case, compiled: Compiled, x: np.ndarray) -> Agreement:
     )
 
 
+@np.errstate(all="ignore")
+def is_sound(case: Case, compiled: Compiled, x: np.ndarray) -> bool:
+    """Whether no fixed rule is far off at a point that a search has reached."""
+    assert compiled.rules is not None
+    scope = compiled.rules.scope(x[: compiled.program.size])
+    by_rule = ((place, part) for place, part in case.lowered.expanded if part.nodes)
+    try:
+        return all(_error(scope, place, part, case, []) <= FAR_OFF for place, part in by_rule)
+    except InputError:
+        return False
+
+
 def in_order(compiled: Compiled, x: np.ndarray) -> bool:
     """Where phases are out of order, the stocks mean nothing."""
     point = compiled.program.at(x)

@@ -222,6 +222,8 @@ class _Reader:
                 raise InputError(
                     "a comma is not allowed here. Write 16000 and 0.5, not 16,000 or 0,5."
                 )
+            case ast.List(elts=[_]) | ast.Set(elts=[_]):
+                raise InputError("only round brackets group a formula. Write (...) here.")
             case ast.Constant(value=str()):
                 raise InputError("text belongs in `where`, or in brackets as in quantity['A'].")
             case ast.Compare():
@@ -251,6 +253,13 @@ class _Reader:
 
     def _call(self, name: str, node: ast.Call) -> Expr:
         known = [*_CALLS, *(["shadow"] if self.shadows else [])]
+        if name.lower() == "if" and name not in self.curves:
+            raise InputError("write if(test, a, b) as (a if test else b).")
+        if name == "sum" and len(node.args) == 4:
+            raise InputError(
+                "sum() runs over the items, and not over an index. Give the sum in closed form, "
+                "or a row of the item table to each of its terms."
+            )
         if name not in known and name not in self.curves:
             hint = did_you_mean(_MEANT.get(name, name), known) * (len(name) > 1)
             hint = (

@@ -30,7 +30,11 @@ def solution_of(
     """`rewrite` leads from the problem's program to the one that the evidence is on."""
     compiled, seen = problem.compiled, evidence.best or evidence.nearest_point
     plan = _plan(problem, evidence, rewrite, case) if evidence.best and not evidence.runaway else {}
+    if evidence.best and plan and case and (case.costs or case.goal):
+        evidence.test_digits()
     verdict = judge(evidence, effort.gap)
+    if verdict.status in ("infeasible", "failed"):
+        compiled.require_an_objective()
     checks: dict[str, Any] = (
         {"violation": seen.violation, "kkt_residual": seen.stationarity} if seen else {}
     )
@@ -119,6 +123,7 @@ def _plan(
     for limit in compiled.limits:
         if limit.name in in_order and (multipliers[limit.rows] > 0).any():
             notes.append(messages.EMPTY_PHASE.format(limit.name))
+    notes += [messages.STRAYED] * evidence.strayed
     for name, decision in case.maths.decisions.items() if case else ():
         if end := decision.open_end(compiled.results[name].at(x)):
             notes.append(messages.OPEN_END.format(name=name, end=end))

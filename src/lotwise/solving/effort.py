@@ -1,6 +1,7 @@
 """How hard a solve is to try, and the tools that its strategies share."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -11,7 +12,7 @@ from lotwise.log import progress
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.verdict import Evidence
 from lotwise.text import percent
-from lotwise.tolerances import DEFAULT_GAP
+from lotwise.tolerances import DEFAULT_GAP, USELESS_GAP
 
 STARTS = 24
 
@@ -46,8 +47,8 @@ class Effort:
     """When the search for better plans and bounds ends. The clock runs a little longer."""
     wants_bound: bool = False
     """Whether this is a part of a program with steps, whose bound is wanted unasked."""
-    long_formulas: bool = field(default=False, kw_only=True)
-    """Whether there are fixed rules for integrals, on which no search for a bound is cheap."""
+    is_sound: Callable[[np.ndarray], bool] | None = field(default=None, kw_only=True)
+    """If there are fixed rules for integrals: whether they hold at a point of the whole program."""
     aside: bool = False
     """Whether this is a question on the side, which shows no progress and logs only with -vv."""
 
@@ -57,12 +58,17 @@ class Effort:
         return self.starts or STARTS
 
     @property
+    def long_formulas(self) -> bool:
+        """On fixed rules, no search for a bound is cheap."""
+        return self.is_sound is not None
+
+    @property
     def any_plan(self) -> bool:
         return self.goal is Goal.PLAN
 
     def tell(self, evidence: Evidence, gap: float = math.inf) -> None:
         if self.goal is Goal.PROOF and not self.aside:
             gap = min(gap, evidence.gap)
-            label = f"gap {percent(gap, 2)}" if math.isfinite(gap) else "no bound yet"
+            label = f"gap {percent(gap, 2)}" if gap < USELESS_GAP else "no bound yet"
             used = self.time_limit - max(self.deadline - clock.now(), 0)
             progress(used, self.time_limit, label if evidence.best else "no plan yet")

@@ -36,10 +36,18 @@ BESIDE_JUMP = (
 NO_PRICES = "There are no shadow prices, since the continuous relaxation was not solved."
 UNFINISHED = "There are no shadow prices, since the plan had not converged when time ran out."
 ON_PRICES = (OVERLAP, UNFINISHED)
+STRAYED = (
+    "Far from this plan, the fixed rule is false. Plans that seemed better there were left out: "
+    "a `to` on each time keeps the search near."
+)
 EMPTY_PHASE = "The plan is held where {} has no length, since it cannot end before it starts."
 OPEN_END = (
     "{name} must be {end}, and nearer to that is better still: the plan stops a millionth short. "
     "To allow the end itself, give it as from or to."
+)
+EXPREL = (
+    "the formula with exprel(x) = (exp(x) - 1)/x or exprel2(x) = (exp(x) - 1 - x)/x^2, which have "
+    "a value at 0"
 )
 NO_TIME = "Time ran out before the search could begin. A longer --time-limit may help."
 _BOUNDS = {
@@ -62,6 +70,8 @@ def _why(problem: Problem, evidence: Evidence, effort: Effort) -> tuple[str, str
     advice = " A longer --time-limit may help." if stop is Stop.TIME else ""
     if stop is Stop.STALLED and evidence.best is None:
         return "branching led to none", " --global searches for longer." * (not effort.global_)
+    if stop is Stop.TOO_LARGE and effort.long_formulas and not effort.global_:
+        return "no bound was sought", " --global looks for a proof."
     if stop in (Stop.STALLED, Stop.TOO_LARGE) and not effort.global_:
         advice = " --global uses the whole --time-limit."
     elif evidence.best and evidence.gap > WIDE_GAP and (evidence.nodes or stop is not Stop.TIME):
@@ -108,8 +118,7 @@ def _no_value(problem: Problem, evidence: Evidence) -> str:
         limit += f", such as {number(value + rounded(x[index] - value, 0, 1))}"
     return (
         f"{course} {_subject(problem, forms.cols[chosen])} nears {number(value)}, where a formula "
-        f"has no value (0/0). Give it a {limit}, or write the formula with exprel(x) = "
-        "(exp(x) - 1)/x or exprel2(x) = (exp(x) - 1 - x)/x^2, which have a value at 0."
+        f"has no value (0/0). Give it a {limit}, or write {EXPREL}."
     )
 
 
@@ -152,6 +161,11 @@ def _not_convex(compiled: Compiled, evidence: Evidence) -> str:
 def about_failure(problem: Problem, evidence: Evidence, effort: Effort) -> str:
     if evidence.has_no_value or (evidence.noise is not None and not evidence.late):
         return _no_value(problem, evidence)
+    if evidence.stopped is Stop.CANCELLED:
+        return (
+            f"Where the search ended, {Stop.CANCELLED.value}. A decay rate near 0 does "
+            f"that. State the stock's equation or the integral instead, or write {EXPREL}."
+        )
     if evidence.stepped or evidence.late or evidence.stopped in (Stop.BROKEN, Stop.MISVALUED):
         reason, advice = _why(problem, evidence, effort)
         plans = f"plan{restriction(list(problem.names))}"

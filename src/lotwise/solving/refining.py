@@ -1,28 +1,23 @@
 """Solving again until the plan's integrals agree with adaptive integration.
 
-A rule that is a little off is refined. One that is far off has been led where it cannot see, as
-past a density's peak, and no finer rule would end that: the decisions' ranges are narrowed.
+A rule that is a little off is refined. One that is far off is kept to a trust region.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from lotwise import clock
 from lotwise.case.case import Case
 from lotwise.errors import InputError
 from lotwise.log import logger, stage
-from lotwise.program.compiled import Compiled
 from lotwise.program.from_pyomo.route import compile_case
 from lotwise.program.integration import Agreement, agreement, in_order
 from lotwise.solving.solution import Solution
+from lotwise.solving.trust_region import TrustRegion
 from lotwise.text import listed, number
-from lotwise.tolerances import BINDING, FAR_OFF, NEARLY_AGREES, ROUGHLY_AGREES
+from lotwise.tolerances import FAR_OFF, NEARLY_AGREES, ROUGHLY_AGREES
 
-NEAR = 9.0  # times its start: a decision that stays within this is not to blame
-FAR = 1e3  # likewise: how far a runaway is followed, to see whether the rule made it
 AT_START, SEARCH = 0.3, 0.8  # shares of the time that is left
 OVERTIME = 0.07  # of the time limit plus 20 s, for the last check
 LONGER = "A longer --time-limit may help."
@@ -30,18 +25,17 @@ Solve = Callable[[Case, bool, float], Solution]
 """Takes the case, whether to look for a proof, and its seconds."""
 
 
-def on_fine_rules(stated: Case, solve: Solve, global_: bool, seconds: float) -> Solution:
-    case, deadline, runaway = stated, clock.now() + seconds, None
+def on_fine_rules(case: Case, solve: Solve, global_: bool, seconds: float) -> Solution:
+    deadline, rules = clock.now() + seconds, _Rules(case)
     by_rule, coarser = bool(case.lowered.nodes), None
     with suppress(clock.OutOfTime), clock.limit(seconds * AT_START), stage("choose the rule"):
-        while by_rule and (found := _at_start(case)[0]).error > ROUGHLY_AGREES and found.finer:
+        while by_rule and (found := rules.at_start(case)).error > ROUGHLY_AGREES and found.finer:
             case = found.finer
     share = SEARCH if by_rule else 1.0  # The rest is for the same on a finer rule.
     while True:
         solution = solve(case, global_, share * max(deadline - clock.now(), 1e-3))
         if coarser and solution.status == "failed":  # A plan that is nearly right beats none.
             return coarser
-        runaway = runaway or (solution if solution.status == "unbounded" else None)
         found, following, optimum = Agreement(), None, solution.optimum
         try:
             with (
@@ -49,7 +43,7 @@ def on_fine_rules(stated: Case, solve: Solve, global_: bool, seconds: float) -> 
                 stage("integrate again"),
             ):
                 found = agreement(case, optimum.compiled, optimum.x) if optimum else found
-                following = _following(case, solution, found) if by_rule else None
+                following = rules.following(case, solution, found) if by_rule else None
         except clock.OutOfTime:
             if found.holds:
                 cause = f"Time ran out before the integrals could be checked. {LONGER}"
@@ -57,59 +51,63 @@ def on_fine_rules(stated: Case, solve: Solve, global_: bool, seconds: float) -> 
             return _with_verdict(case, solution, found, late=True)
         if not following or clock.now() >= deadline:
             solution = _with_verdict(case, solution, found, late=bool(following))
-            return _over_full_ranges(stated, case, solution, runaway)
-        logger.info("again, with finer rules or narrower ranges (error %.1e)", found.error)
-        if solution.optimum and found.error <= NEARLY_AGREES:
-            coarser = _over_full_ranges(
-                stated, case, _with_verdict(case, solution, found, late=True), runaway
-            )
+            return rules.over_full_ranges(case, solution)
+        logger.info("again, with finer rules or other ranges (error %.1e)", found.error)
+        if optimum and found.error <= NEARLY_AGREES:
+            coarser = rules.over_full_ranges(case, _with_verdict(case, solution, found, late=True))
         case = following
 
 
-def _at_start(case: Case) -> tuple[Agreement, Compiled, np.ndarray]:
-    compiled = compile_case(case)
-    start = compiled.settled(compiled.program.complete(compiled.program.start))
-    return (
-        agreement(case, compiled, start) if in_order(compiled, start) else Agreement(),
-        compiled,
-        start,
-    )
+@dataclass
+class _Rules:
+    """What the solves so far have shown of where the case's fixed rules hold."""
 
+    stated: Case
+    region: TrustRegion | None = None
+    runaway: Solution | None = None
 
-def _following(case: Case, solution: Solution, found: Agreement) -> Case | None:
-    """The case to solve next, if this solution cannot stand."""
-    if (relaxed := solution.relaxation) and relaxed.optimum and found.error <= FAR_OFF:
-        # Whole numbers are sought around the relaxation, so that must not have gone astray either.
-        there = agreement(case, relaxed.optimum.compiled, relaxed.optimum.x)
-        solution, found = (relaxed, there) if there.error > FAR_OFF else (solution, found)
-    if solution.optimum and found.error <= FAR_OFF:
-        return found.finer
-    if solution.unfinished and not solution.optimum:
-        return None
-    there, compiled, start = _at_start(case)
-    if there.diverges and (found.diverges or not solution.optimum):
-        raise InputError(there.diverges)
-    decisions = dict(case.maths.decisions)
-    for name, decision in decisions.items():
-        usual = np.abs(compiled.results[name].at(start))
-        if solution.optimum:
-            reached = solution.item_columns[name][case.active]
-            ceiling = np.where(reached > NEAR * usual, np.sqrt(np.abs(reached) * usual), np.inf)
-        else:
-            ceiling = np.where(solution.status == "unbounded", FAR * usual, np.inf)
-        ceiling = np.full_like(ceiling, ceiling.min()) if decision.entry.group else ceiling
-        if (
-            (
-                lower := np.minimum(
-                    decision.high, np.ceil(ceiling) if decision.entry.whole else ceiling
-                )
-            )
-            < decision.high / 2
-        ).any():
-            decisions[name] = replace(decision, high=lower, start=np.minimum(decision.start, lower))
-    if decisions == case.maths.decisions:
-        return found.finer
-    return replace(case, maths=replace(case.maths, decisions=decisions))
+    def at_start(self, case: Case) -> Agreement:
+        compiled = compile_case(case)
+        start = compiled.settled(compiled.program.complete(compiled.program.start))
+        if not (self.region and self.region.cut(case)):
+            starts = {name: compiled.results[name].at(start) for name in case.maths.decisions}
+            self.region = TrustRegion(self.stated, starts)
+        return agreement(case, compiled, start) if in_order(compiled, start) else Agreement()
+
+    def following(self, case: Case, solution: Solution, found: Agreement) -> Case | None:
+        """The case to solve next, if this solution cannot stand."""
+        if solution.status == "unbounded":
+            self.runaway = self.runaway or solution
+        if (relaxed := solution.relaxation) and relaxed.optimum and found.error <= FAR_OFF:
+            # Whole numbers are sought around the relaxation, so that must be sound too.
+            there = agreement(case, relaxed.optimum.compiled, relaxed.optimum.x)
+            solution, found = (relaxed, there) if there.error > FAR_OFF else (solution, found)
+        if solution.optimum and found.error <= FAR_OFF:
+            name = self.runaway and self.runaway.runaway
+            return found.finer or (self.region and self.region.grown(case, solution, name))
+        if not solution.optimum and (solution.unfinished or solution.status == "infeasible"):
+            return None
+        if (there := self.at_start(case)).diverges and (found.diverges or not solution.optimum):
+            raise InputError(there.diverges)
+        return (self.region and self.region.shrunk(case, solution)) or found.finer
+
+    def over_full_ranges(self, case: Case, solution: Solution) -> Solution:
+        """What a solution within the trust region says of the case as it was stated."""
+        if not ((region := self.region) and (cut := region.cut(case))):
+            return solution
+        whole, narrow = self.stated.maths.decisions, case.maths.decisions
+        solution = replace(solution, case=replace(case, maths=replace(case.maths, decisions=whole)))
+        ends = listed([f"{name} = {number(narrow[name].high.min(), 3)}" for name in cut])
+        cause = f"The search went no further than {ends}, since the fixed rule fails far out."
+        if solution.status == "infeasible":
+            return _failed(solution, f"No plan was found. {cause}")
+        if not solution.optimum:
+            return solution
+        if self.runaway and region.bears_out(case, solution, self.runaway.runaway):
+            return replace(self.runaway, solver=solution.solver, case=self.stated)
+        for name in region.pressed(case, solution):
+            return _failed(solution, f"The objective still improves as {name} grows. {cause}")
+        return _unproven(solution, cause)
 
 
 def _with_verdict(case: Case, solution: Solution, found: Agreement, late: bool) -> Solution:
@@ -132,27 +130,6 @@ def _with_verdict(case: Case, solution: Solution, found: Agreement, late: bool) 
         return solution
     cause = f"{found.words()} at the best plan found. {advice}"
     return _failed(solution, cause) if found.error > NEARLY_AGREES else _unproven(solution, cause)
-
-
-def _over_full_ranges(
-    stated: Case, case: Case, solution: Solution, runaway: Solution | None
-) -> Solution:
-    """What a solution within narrowed ranges says of the case as it was stated."""
-    whole, narrow = stated.maths.decisions, case.maths.decisions
-    if not (cut := [name for name in whole if narrow[name] is not whole[name]]):
-        return solution
-    solution = replace(solution, case=replace(case, maths=replace(case.maths, decisions=whole)))
-    ends = listed([f"{name} = {number(narrow[name].high.min(), 3)}" for name in cut])
-    cause = f"The search went no further than {ends}, since the fixed rule fails far out."
-    if solution.status == "infeasible":
-        return _failed(solution, f"No plan was found. {cause}")
-    for name in cut if solution.optimum else ():
-        high, reached = narrow[name].high, solution.item_columns[name][case.active]
-        if ((reached >= high * (1 - BINDING)) & (high < whole[name].high)).any():
-            if runaway:
-                return replace(runaway, solver=solution.solver, case=stated)
-            return _failed(solution, f"The objective still improves as {name} grows. {cause}")
-    return _unproven(solution, cause) if solution.optimum else solution
 
 
 def _unproven(solution: Solution, cause: str) -> Solution:

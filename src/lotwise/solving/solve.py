@@ -5,6 +5,7 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from lotwise.modelling.hints import hints_of
 from lotwise.program.convexity.curvature import curvature_of
 from lotwise.program.from_pyomo.general import compile_model
 from lotwise.program.from_pyomo.route import compile_case
+from lotwise.program.integration import is_sound
 from lotwise.program.positive_parts import loose_parts, with_exact_parts
 from lotwise.program.starts import with_found_starts
 from lotwise.program.transforms.fixing import holding
@@ -98,12 +100,13 @@ def _solve(
         local, random = LocalSolver(_kept_ipopt(warm)), np.random.default_rng(seed)
         deadline = clock.now() + time_limit
         effort = Effort(local, random, starts, gap, gap, global_, Goal.PROOF, time_limit, deadline)
-        effort, run = replace(effort, long_formulas=bool(case and case.lowered.nodes)), None
+        run = None
         try:
             if case is None:
                 compiled = with_found_starts(compile_model(model), hints_of(model).guessed)
             else:
                 compiled = compile_case(case, route)
+                effort.is_sound = partial(is_sound, case, compiled) if case.lowered.nodes else None
             problem = problem_of(compiled, case, None if model is None else hints_of(model).packs)
             run = _Run(problem, effort, case, outside)
             with stage("solve"):

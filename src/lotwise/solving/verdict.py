@@ -1,6 +1,7 @@
 """The one judge. Searches hand over evidence, and only `judge` turns it into a claim."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
@@ -11,14 +12,20 @@ from lotwise import clock
 from lotwise.log import logger
 from lotwise.program.convexity.curvature import Curvature, curvature_of
 from lotwise.program.convexity.indeterminate import Indeterminate
-from lotwise.program.evaluate import Point
+from lotwise.program.convexity.intervals import objective_ends
+from lotwise.program.evaluate import Point, tally
 from lotwise.program.program import Program
 from lotwise.program.transforms.presolve import Presolved
 from lotwise.solving.kkt import Candidate
 from lotwise.tolerances import (
     CLEARLY_BETTER,
     CLOSED_GAP,
+    FAR_IF_MOVING,
+    FEASIBLE,
+    LOST_DIGITS,
+    MAX_GROSS_TO_NET,
     ROUNDING,
+    RULE_REACH,
     SAME_OBJECTIVE,
     SLOPE_TO_INDETERMINATE,
     USELESS_GAP,
@@ -48,6 +55,7 @@ class Stop(Enum):
     TOLERANCES = "the solvers' own tolerances allow no closer bound"
     BEATEN = "a bound came out on the wrong side of this plan, and was set aside"
     BROKEN = "the search ended on a plan that breaks a limit by the model's own definitions"
+    CANCELLED = "large parts of the objective cancel, and leave it no digits"
     MISVALUED = "the search valued its plan otherwise than the model's own definitions do"
 
 
@@ -95,6 +103,10 @@ class Evidence:
     detail: str = ""
     start: str = "cold"
     nodes: int = 0
+    is_sound: Callable[[np.ndarray], bool] | None = None
+    """Whether the fixed rules for integrals hold at a point of the source."""
+    strayed: bool = False
+    """Whether a search has gone where they do not."""
 
     @property
     def core(self) -> Program:
@@ -163,10 +175,17 @@ class Evidence:
             better = not best.beats(found, CLEARLY_BETTER)
         else:
             better = found.beats(best, CLEARLY_BETTER)
-        if better and not self.is_noise(found):
+        if better and not self.is_noise(found) and not self._strays(found.x):
             source, self.source = self.source, None
             self.best, bound, self.bound = found, self.bound, -math.inf
             self.raise_bound(bound, source)
+
+    def _strays(self, x: np.ndarray) -> bool:
+        """Whether a point lies far past the best plan, where only a fixed rule's error may gain."""
+        if not (self.is_sound and self.best and (x > RULE_REACH * np.abs(self.best.x)).any()):
+            return False
+        self.strayed |= (found := not self.is_sound(self.presolved.point(x)))
+        return found
 
     def hold_against(self, reported: Point, *, keeps_limits: bool) -> None:
         """The last word: the best plan as it is reported, which may be worse or no plan at all."""
@@ -181,11 +200,24 @@ class Evidence:
             self.bound = -math.inf
             self.raise_bound(bound, self.source or Source.CONVEX)
 
+    def test_digits(self) -> None:
+        """A plan is none if the objective's parts cancel so far that it is mostly rounding."""
+        assert self.best is not None
+        point, net = self.best.point, max(self._net_size(), FEASIBLE)
+        low, high = objective_ends(self.core, point.x, np.ones(self.core.size, dtype=bool))
+        gross = np.abs(point.parts[point.layout.part_row == 0]).sum()
+        if LOST_DIGITS * net < high - low < math.inf or gross > MAX_GROSS_TO_NET * net:
+            self.best, self.stopped, self.beaten = None, Stop.CANCELLED, False
+
     def follow(self, runaway: Runaway | None) -> None:
-        if runaway is not None and (
-            self.lowest_runaway is None or runaway.limit < self.lowest_runaway.limit
-        ):
-            self.lowest_runaway = runaway
+        if runaway is None or (self.lowest_runaway and self.lowest_runaway.limit <= runaway.limit):
+            return
+        if self.is_sound and self.best and self.best.optimal and runaway.towards == math.inf:
+            far, gone = self.best.x.copy(), runaway.variables
+            far[gone] = FAR_IF_MOVING * np.maximum(far, self.core.typical)[gone]
+            if self._strays(far):
+                return
+        self.lowest_runaway = runaway
 
     @property
     def runaway(self) -> Runaway | None:
@@ -211,6 +243,8 @@ class Evidence:
         size = min(abs(float(parts.sum()) - self.fixed_cost), abs(self.ceiling))
         # An objective that cancels to 0, or has its least value there, has no share to take.
         gross = float(np.abs(parts).sum())
+        if gross > 1e3 * size:  # Parts that cancel at every plan, as eˣ/x and 1/x do, give no size.
+            gross = min(gross, 100 * self._net_size() + abs(self.fixed_cost))
         floor = [1e-3 * (gross - abs(self.fixed_cost)), 1e-6 * gross]
         if size <= 1e-3 * gross or gross < 1e-6 * self._at_start:
             own = np.flatnonzero(layout.hess_row == 0)
@@ -220,6 +254,16 @@ class Evidence:
             usual = ~self.core.at_root(point.x) & (scale <= 10 * self.core.typical)
             floor.append(1e-6 * float(bends[usual[i] & usual[j]].sum()))
         return max(size, *filter(math.isfinite, floor)) or 1.0
+
+    def _net_size(self) -> float:
+        """The objective, and how much it moves to second order as each variable doubles."""
+        assert self.best is not None
+        point, layout = self.best.point, self.best.point.layout
+        slopes = point.gradient(np.eye(1, self.core.rows)[0])
+        own = np.flatnonzero((layout.hess_row == 0) & (layout.hess_i == layout.hess_j))
+        bends = tally(layout.hess_i[own], point.hess[own], self.core.size)
+        moves = np.abs(slopes * point.x) + np.abs(bends * point.x**2)
+        return abs(self.ceiling) + float(np.nansum(moves))
 
     @cached_property
     def _at_start(self) -> float:

@@ -268,3 +268,40 @@ def test_a_demand_that_rounds_below_0_at_the_ceiling_earns_nothing(decaying, cei
     loaded = lotwise.load(case)
     assert 3 - 0.1 * loaded.maths.decisions["p"].high[0] >= 0
     assert (lotwise.solve(loaded, time_limit=3).objective or 0) <= 0
+
+
+def test_a_first_order_condition_holds_at_the_optimum(decaying):
+    case = decaying(derived={"TC": "(A + h*integral(I(t), t, 0, T))/T"})
+    assert lotwise.check(case, formula="diff(TC, T) = 0", variations=3).verdict == "holds"
+    assert lotwise.check(case, formula="diff(TC + T, T) = 0", variations=3).verdict == "fails"
+
+
+def test_a_shared_part_of_an_items_cost_gets_a_note(decaying):
+    case = decaying(items=ITEMS, decisions={"T": {"above": 0, "shared": True}})
+    case["costs"] = {"all": f"A/T + {case['costs']['holding']}"}
+    assert any("costs.all: counts for each item" in note for note in lotwise.load(case).notes)
+
+
+def test_a_phase_that_is_squeezed_out_gets_a_note():
+    phases = [{"to": "t1", "rate": -1}, {"to": "T", "rate": -1}]
+    case = {
+        "decisions": {"t1": {"from": 0}, "T": {"above": 0}},
+        "stock": {"I": {"phases": phases, "known": "I(t1) = 0"}},
+        "costs": {"c": "(I(0) - 3)^2 + (T - 1)^2"},
+    }
+    assert any("phase 2 of I has no length" in note for note in lotwise.solve(case).notes)
+
+
+@pytest.mark.parametrize("end", ["I(T) == 0", "Y == I(T)"])
+@pytest.mark.parametrize("power", [0.4, 0.5])
+def test_a_stock_that_sells_by_a_power_of_itself_may_end_by_a_limit(decaying, end, power):
+    """I′ = −20·Iᵇ empties at T if I(t) = (20·r·(T − t))^(1/r), with r = 1 − b."""
+    case = decaying(f"-20*I^{power}", "I(0) = Q", decisions={"Q": {"above": 0}}, limits={"e": end})
+    case["parameters"], r = {"A": 100, "h": 2} | ({"Y": 0} if "Y" in end else {}), 1 - power
+    best = least(lambda T: 100 / T + 2 * (20 * r * T) ** (1 / r) / (1 + 1 / r))
+    assert lotwise.solve(case).objective == pytest.approx(best, rel=1e-7)
+
+
+def test_numpy_numbers_are_numbers():
+    case = {"decisions": {"x": {"from": np.int64(2), "to": np.float32(3)}}, "costs": {"c": "x"}}
+    assert lotwise.solve(case).objective == pytest.approx(2)

@@ -168,3 +168,41 @@ def test_a_variant_may_make_a_decision_a_number(cli):
     assert (found["terms"]["backlog"], found["terms"]["lost"]) == pytest.approx((0, 0))
     ran = cli("solve", "partial_backlog", "--variant", "no_shortage")
     assert (ran.code, 'Did you mean "no_shortages"' in ran.err) == (2, True)
+
+
+def test_a_cost_on_a_suppliers_cycle_counts_once_for_each_supplier():
+    def workshop(delivery, **keys):
+        items = {"item": list("abc"), "demand": [900, 400, 50], "supplier": ["x", "x", "y"]}
+        parameters = {"order_cost": 6, "holding_cost": 2, "delivery_cost": delivery}
+        case = {"model": "joint_replenishment", "items": items, "parameters": parameters}
+        return lotwise.solve(case | keys).objective
+
+    assert workshop(40, costs={"more": "delivery_cost/base_cycle"}) == pytest.approx(workshop(80))
+
+
+def test_an_input_that_a_table_gives_too_is_not_replaced_in_part():
+    breaks = {"item": ["a"], "min_quantity": [500], "unit_cost": [4.8]}
+    case = eoq(model="discount_eoq", tables={"price_breaks": {"file": breaks}})
+    with pytest.raises(lotwise.InputError, match=r"replace.unit_cost: the table price_breaks"):
+        lotwise.load(case | {"replace": {"unit_cost": "2*unit_cost"}})
+
+
+def test_a_replaced_result_names_the_terms_that_do_not_follow_it():
+    (note,) = lotwise.load(eoq(replace={"orders": "2*orders"})).notes
+    assert "ordering follows this, but the model works out holding without orders" in note
+
+
+def test_an_input_that_is_worked_out_may_name_itself():
+    found = lotwise.solve(eoq(replace={"holding_cost": "4*holding_cost"}))
+    assert found.objective == pytest.approx(2 * np.sqrt(2 * 120 * DEMAND * 0.2 * PRICE).sum())
+
+
+def test_a_variant_may_fix_the_only_decision(decaying):
+    case = lotwise.load(decaying(variants={"monthly": {"parameters": {"T": 0.25, "theta": 0}}}))
+    found = lotwise.solve(case.variant("monthly"))
+    assert (found.objective, found.item_columns["T"][0]) == pytest.approx((400 + 125, 0.25))
+
+
+def test_a_misspelt_cost_in_a_variant_gets_a_note(decaying):
+    case = lotwise.load(decaying(variants={"v": {"costs": {"hold": "h*D*T/2"}}}))
+    assert any('replaces nothing. Did you mean "holding"?' in note for note in case.notes)

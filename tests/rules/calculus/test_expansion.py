@@ -1,7 +1,7 @@
 """Closed forms, fixed rules and adaptive integration, against SciPy's quad or a closed form."""
 
 import re
-from math import exp, inf, log, pi, sqrt
+from math import cos, exp, inf, log, pi, sin, sqrt
 
 import numpy as np
 import pytest
@@ -47,6 +47,9 @@ CLOSED = {
     "integral(exp(-a*t), t, m, T)": lambda T: (exp(-a * m) - exp(-a * T)) / a,
     "integral(exp(zero*t), t, 0, T)": lambda T: T,
     "integral(exp(tiny*t), t, 0, T)": lambda T: T,
+    "integral(a, t, m, T)": lambda T: a * (T - m),
+    "integral(e^(-a*t), t, 0, pi*T)": lambda T: (1 - exp(-a * pi * T)) / a,
+    "diff(sin(a*T)*cos(T), T)": lambda T: a * cos(a * T) * cos(T) - sin(a * T) * sin(T),
     "integral(2^t, t, T, 0)": lambda T: (1 - 2**T) / log(2),
     "integral((T - t)*exp(a*t), t, 0, T)": lambda T: (exp(a * T) - 1 - a * T) / a**2,
     "integral(a*b*t^(b - 1), t, 0, T)": lambda T: a * T**b,
@@ -99,6 +102,7 @@ BY_RULE = {
     "integral(1/(1 + a*t^2), t, T, inf)": lambda T: quad(
         lambda t: 1 / (1 + a * t * t), T, inf, epsabs=1e-13
     )[0],
+    "integral(1 + sin(t), t, 0, T)": lambda T: T + 1 - cos(T),
     "integral(t*log(t), t, 0, T)": lambda T: T**2 * (log(T) / 2 - 0.25),
     "integral(integral(exp(u*t/4), u, t, T), t, 0, T)": lambda T: area(
         lambda t: area(lambda u: exp(u * t / 4), t, T), 0, T
@@ -130,6 +134,8 @@ RATES = {
         -(a * y if t > m else 0) - 10 - 5 * min(t, b)
     ),
     "-0.1*I - 4*I^a": lambda t, y: -0.1 * y - 4 * y**a,
+    "-a*I - 10*t^(-2/3)": lambda t, y: -a * y - 10 * max(t, 1e-300) ** (-2 / 3),
+    "-a*I - 10*min(t, m, 3 - t)": lambda t, y: -a * y - 10 * min(t, m, 3 - t),
     "-t*I*(1 - I/100)": lambda t, y: -t * y * (1 - y / 100),
     "-10 - 8*I/(5 + I) - t": lambda t, y: -10 - 8 * y / (5 + y) - t,
 }
@@ -187,3 +193,19 @@ def test_the_series_and_slope_of_a_stock():
     found = both_ways("series(integral(I, t, 0, T), a, 1) + slope(0)", 2, **keys)
     expected = 10 * (2**2 / 2 + 2 * a * 2**3 / 6) - 10 * exp(2 * a * 2)
     assert found[:2] == pytest.approx([expected] * 2, rel=1e-10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("T", [0.02, 1.5])
+def test_runge_kutta_steps_meet_a_root_of_time_and_of_an_empty_stock(T):
+    """The oracle runs in u with t = T·u², in which the Weibull rate is smooth."""
+    rate = "-0.5*a*t^-0.5*I - 10 - 3*I^0.4"
+
+    def slope(u, y):
+        return -a * sqrt(T) * y - (10 + 3 * np.abs(y) ** 0.4) * 2 * T * u
+
+    level = solve_ivp(slope, (1, 0), [0], "DOP853", rtol=1e-12, atol=1e-15).y[0, -1]
+    stock = {"I": {"phases": [{"to": "T", "rate": rate}], "known": "I(T) = 0"}}
+    case = {"parameters": {"a": a}, "decisions": {"T": {"from": T, "to": T}}, "stock": stock}
+    found = lotwise.solve(case | {"costs": {"lot": "I(0)"}})
+    assert found.objective == pytest.approx(level, rel=2e-8)

@@ -27,6 +27,8 @@ class Decision:
     """Whether it stays above 0. Any other open end is kept by a margin, which is in the range."""
     names: tuple[str, ...]
     """The data that its range and start come from."""
+    guessed: bool
+    """Whether the start is only a point of the range, from which its scale has yet to be found."""
 
     @property
     def range(self) -> Range:
@@ -117,7 +119,7 @@ def read_decision(
         raise InputError(f"its range holds no {'whole number' if entry.whole else 'value'}{who}.")
     start = figure("start", entry.start, np.nan)
     start = np.clip(np.where(np.isnan(start), _inside(low, high), start), low, high)
-    decision = Decision(entry, low, high, start, positive, tuple(names))
+    decision = Decision(entry, low, high, start, positive, tuple(names), entry.start is None)
     if entry.group:
         _check_same_within(decision, columns, active)
     return decision

@@ -58,6 +58,13 @@ class Formulas:
         """With its curves and stocks written out, and its symbols too if asked."""
         found = self._resolved(expr, symbols)
         if (free := next((n for n in found.walk() if n.op == "free"), None)) is not None:
+            if curve := next(
+                (n.name for n in expr.walk() if n.op == "name" and n.name in self.curves), ""
+            ):
+                raise InputError(
+                    f"{curve} depends on {free.value}. Give that a value, as in {curve}(T), or use "
+                    f"it inside integral(..., {free.value}, a, b)."
+                )
             raise InputError(
                 f'"{free.value}" has no value here. Give a time, as in I(0) or I(T), or use it '
                 f"inside integral(..., {free.value}, a, b)."
@@ -158,9 +165,28 @@ class Formulas:
             raise InputError(
                 f"a sum over the items cannot hold {node.value}. Put it outside integral()."
             )
+        if self.is_own(name := str(node.value)) and (user := self._user_of(name, body)):
+            raise InputError(
+                f"this integral runs over {name}, but {user} uses the case's own {name}. "
+                f"Give one of them another name, or take {name} out of the data if it is to vary."
+            )
         far = Expr("name", name="inf")
         endless = {} if self.is_own("inf") else {far: number(inf), -far: number(-inf)}
         return node.with_args([body, *(endless.get(end, end) for end in ends)])
+
+    def _user_of(self, name: str, body: Expr) -> str | None:
+        """A stock or a derived name in an integrand, whose definition holds this name."""
+        stocks = {str(n.value.level.value): n for n in body.walk() if n.op == "phases"}
+        derived = {n: self.written[n] for n in body.names() if n in self.written and n != name}
+        for user, tree in {**derived, **stocks}.items():
+            waiting, seen = list(tree.names()), set()
+            while waiting:
+                if (inner := waiting.pop()) == name:
+                    return user
+                if inner in self.written and inner not in seen:
+                    waiting += self.written[inner].names()
+                seen.add(inner)
+        return None
 
     def _called(self, name: str, argument: Expr) -> Expr:
         if name not in self.written:
@@ -256,7 +282,10 @@ class Formulas:
                         f'decision, and tie it down with a limit such as "{name}(0) == Q".'
                     )
                 if free := next((n.value for n in tree.walk() if n.op == "free"), None):
-                    raise InputError(f'unknown name "{free}". Time is t.')
+                    raise InputError(
+                        f'"{free}" has no value here. Time is t, and a stock cannot depend on '
+                        "another variable of integration."
+                    )
                 return tree
             except InputError as error:
                 raise InputError(f"in {what}, {cause}" for cause in error.problems) from None

@@ -136,6 +136,11 @@ class Macros:
                     f'"{name}" is a measure, which is only reported. To use it in a rule, '
                     "define it under [derived] too."
                 )
+            elif name in (*columns.source.file.costs, *columns.source.file.revenues):
+                unknown.append(
+                    f'"{name}" is a term, and the objective adds those up already. For its value, '
+                    f"write total('{name}')."
+                )
             elif name == "cycle_days" and (period := columns.time.period):
                 days = f"{DAYS[period]:.6g} * cycle_time"
                 unknown.append(f'"{name}" is only reported. In a rule, write {days}.')

@@ -9,6 +9,7 @@ import tomllib
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -191,7 +192,8 @@ def _as_entry(value: Any) -> Any:
 
 
 def _as_formula(value: Any) -> Any:
-    return repr(value) if type(value) in (int, float) else value
+    plain = value.item() if isinstance(value, Real) and hasattr(value, "item") else value
+    return repr(plain) if type(plain) in (int, float) else value
 
 
 Formula = Annotated[str, BeforeValidator(_as_formula)]

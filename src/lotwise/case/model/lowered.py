@@ -194,6 +194,10 @@ class _Writer:
     def limit(self, limit: Limit) -> None:
         site, inside = limit.site, [limit] if limit.penalty else []
         sides = [self._algebra(side, limit, *inside) for side in (limit.used, limit.capacity)]
+        sides = [
+            self.case.expansion.as_it_empties(side, other) if written.op == "stock" else side
+            for side, other, written in zip(sides, sides[::-1], limit.exprs, strict=False)
+        ]
         gain = Gain.LOW.times({"<=": 1, ">=": -1, "==": 0}[limit.sense])
         used = self.lowering.smooth(sides[0], site, gain)
         capacity = self.lowering.smooth(sides[1], site, gain.times(-1))

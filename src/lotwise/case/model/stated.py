@@ -52,7 +52,7 @@ class StatedCase(CheckedCase):
         ranges |= {name: decision.range for name, decision in self.maths.decisions.items()}
         facts = Facts(self.items, self.columns, self.scalars, self.picked, ranges)
         known = partial(_range_for_all, Ranges(facts), self.each_item)
-        return Expansion(Algebra(facts.decides, known), self.maths.nodes)
+        return Expansion(Algebra(facts.decides, known), self.maths.nodes, self.model.is_empty)
 
     def keeping_algebra(self, **fields: Any) -> Self:
         """`replace`, for changes that leave the data and the decisions' ranges as they are."""
@@ -197,7 +197,7 @@ class _Additions:
             entry.bounds = low(model, key), high(model, key)
             entry.set_value(pyo.value(start(model, key)), skip_validation=True)
         self.hints.starts[variable.name] = start
-        if decision.entry.start is None:
+        if decision.guessed:
             self.hints.guessed.append(name)
 
     def _figure(self, name: str, values: np.ndarray, members: Any) -> Callable[[Any, Any], Any]:

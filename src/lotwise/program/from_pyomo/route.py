@@ -26,7 +26,7 @@ def compile_case(case: Case, route: str = "auto") -> Compiled:
     """The case's program, without any restriction to whole units."""
     if route not in ROUTES:
         raise InputError(f'unknown route "{route}". The routes are {", ".join(ROUTES)}.')
-    guessed = [name for name, one in case.maths.decisions.items() if one.entry.start is None]
+    guessed = [name for name, one in case.maths.decisions.items() if one.guessed]
     return with_found_starts(_by_route(case, route), guessed)
 
 

@@ -24,7 +24,7 @@ from lotwise.rules.ranges import Range
 from lotwise.rules.tree import CALCULUS, TESTS, Expr, phases_of, variables_in
 from lotwise.tolerances import ADAPTIVE, PAST_STEP, RULE_AGREES, TINY
 
-FINE_NODES = (16, 24, 32, 48, 64)  # for the integrals under a derivative or a series
+FINE_NODES = (12, 16, 24, 32, 48, 64)  # for the integrals under a derivative or a series
 SECANT_STEPS = 12
 FEW_VALUES = 100  # Up to here an integral gets more nodes, so that it misses no narrow peak.
 MAX_VALUES = 20_000_000  # of an integrand at once

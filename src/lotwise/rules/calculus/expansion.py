@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from lotwise.dag import fold
 from lotwise.rules.calculus.algebra import CURVED, Algebra
 from lotwise.rules.calculus.derivatives import derivative, series
 from lotwise.rules.calculus.integrals import Integrals
 from lotwise.rules.calculus.pieces import CUT, Order
 from lotwise.rules.calculus.quadrature import NODES, Quadrature
+from lotwise.rules.calculus.removable import without_cancellation
 from lotwise.rules.calculus.stocks import Curve
 from lotwise.rules.tree import CALCULUS, OVER_ITEMS, Expr, op, phases_of
 
@@ -32,16 +35,28 @@ class Expansion:
     algebra: Algebra
     nodes: Mapping[Expr, int] = field(default_factory=dict)
     """The size of each rule that has been refined."""
+    stated: bool = False
+    """Whether the whole model is the user's. A shipped model's rules stay as they are typed."""
     _curves: dict[tuple[Expr, int], tuple[Curve, bool]] = field(default_factory=dict)
     _done: dict[tuple, tuple[Expr, int]] = field(default_factory=dict)
 
     def of(self, expr: Expr, site: Any = None) -> tuple[Expr, list[Expanded]]:
-        """A formula with no calculus in it stays just as it is."""
+        """A formula with no calculus and no removable singularity stays just as it is."""
+        regular = without_cancellation(self.algebra, expr) if self.stated else expr
         if not expr.has(*CALCULUS):
-            return expr, []
+            return expr if regular is expr else self.algebra.tidy(regular), []
         parts: list[Expanded] = []
-        found = self.algebra.tidy(self._outside(expr, site, (), parts), CURVED)
+        found = self.algebra.tidy(self._outside(regular, site, (), parts), CURVED)
         return _plain(found), parts
+
+    def as_it_empties(self, level: Expr, other: Expr) -> Expr:
+        """What a limit compares with `other`. A stock that sells by a power of itself, I = (z⁺)ⁿ,
+        stays at 0 once it is empty. A limit at 0 means the first such time, so it is put on z."""
+        if level.op != "**" or level.args[0].op != "ramp" or self.algebra.variables(other):
+            return level
+        zero = self.algebra.range_of(other)
+        rises = np.all(self.algebra.range_of(level.args[1]).positive)
+        return level.args[0].args[0] if rises and not np.any([zero.low, zero.high]) else level
 
     def _outside(self, expr: Expr, site: Any, tests: tuple, parts: list[Expanded]) -> Expr:
         def written(node: Expr, args: list[Expr]) -> Expr:

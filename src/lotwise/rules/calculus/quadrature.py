@@ -5,7 +5,7 @@ negative weights let a holding cost fall below 0 far from the plan, where a solv
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -135,9 +135,7 @@ class Quadrature:
     def _root_of_time(self, f: Expr, t: Expr, a: Expr, b: Expr) -> int:
         """For an inner integral of t^(−½), say, whose lower end comes near to 0 without reaching
         it: the m for which it is smooth in w, with t = wᵐ. Else 1."""
-        powers = [self._power(node) for node in f.walk() if node.op == "**" and node.args[0] == t]
-        below = (n.args[1] for n in f.walk() if n.op == "/" and n.args[1].op == "**")
-        powers += [-self._power(node) for node in below if node.args[0] == t]
+        powers = [power for node, power in self._powers(f) if node.op == "**" and node.args[0] == t]
         roots = [power for power in powers if np.any(power % 1)]
         inner = self.algebra.variables(a) - {DECISIONS} and not infinity(b)
         return _smoothing(roots) if inner and any(np.any(p < 0) for p in roots) else 1
@@ -186,14 +184,14 @@ class Quadrature:
             levels.append(Expr("advance", (b, a, levels[-1], *path.args[3:]), value=step))
         return levels[1:]
 
-    def grading(self, f: Expr, t: Expr, a: Expr, b: Expr) -> tuple[int, int]:
-        """For each end, the power of u that smooths the roots which may vanish there."""
+    def grading(self, f: Expr, t: Expr, a: Expr, b: Expr, closed: bool = False) -> tuple[int, int]:
+        """For each end, the power of u that smooths the roots which may vanish there. A `closed`
+        rule has a node at the end, so there the graded integrand must be 0."""
         algebra = self.algebra
         powers: tuple[list[Any], list[Any]] = [], []
-        for node in f.walk():
-            if node.op not in ("**", "log") or t not in algebra.variables(base := node.args[0]):
+        for node, power in self._powers(f):
+            if t not in algebra.variables(base := node.args[0]):
                 continue
-            power = self._power(node)
             if np.all(power % 1 == 0) and node.op != "log":
                 continue
             line = algebra.linear(base, t)
@@ -201,7 +199,15 @@ class Quadrature:
             for found, end, away in zip(powers, (a, b), (-1, 1), strict=True):
                 if rising != away and not algebra.never_zero(base.replaced({t: end})):
                     found.append(power)
-        return _smoothing(powers[0]), _smoothing(powers[1])
+        return _smoothing(powers[0], closed), _smoothing(powers[1], closed)
+
+    def _powers(self, f: Expr) -> Iterator[tuple[Expr, np.ndarray]]:
+        """Each power and logarithm with its exponent, which is negative too if it is a divisor."""
+        for node in f.walk():
+            if node.op in ("**", "log"):
+                yield node, self._power(node)
+            elif node.op == "/" and node.args[1].op == "**":
+                yield node.args[1], -self._power(node.args[1])
 
     def _power(self, node: Expr) -> np.ndarray:
         """For each item. A logarithm, and a power that is a decision, count as a low root."""
@@ -211,10 +217,11 @@ class Quadrature:
         return np.unique(np.where(np.isfinite(found), found, 0.123))
 
 
-def _smoothing(powers: list[np.ndarray]) -> int:
+def _smoothing(powers: list[np.ndarray], closed: bool = False) -> int:
     if not powers:
         return 1
     every = np.concatenate(powers)
     needed = math.ceil(SMOOTHNESS / max(1 + every.min(), SMOOTHNESS / MAX_GRADING))
-    whole = (m for m in range(2, needed) if np.allclose(m * every, np.round(m * every)))
+    least = max(2, math.floor(1.5 / max(1 + every.min(), 1 / MAX_GRADING)) + 1 if closed else 2)
+    whole = (m for m in range(least, needed) if np.allclose(m * every, np.round(m * every)))
     return next(whole, needed)

@@ -98,7 +98,7 @@ class _Phase:
         found = self._linear(root * decay, root * joined(parts), self.level**root)
         if algebra.sign(algebra.at(found, time, self.end)) > 0:
             return found ** (1 / root)
-        return op("exp", op("log", found) / root)  # A square would rise again once stock runs out.
+        return op("ramp", found) ** (1 / root)  # A square would rise again once stock runs out.
 
     def _linear(self, decay: Expr, inflow: Expr, level: Expr) -> Expr:
         """I′ = decay·I + inflow."""
@@ -144,7 +144,7 @@ class _Phase:
 
         shape = fold(rate, template, operands=lambda node: node.args if moving(node) else ())
         ends = (self.start, self.end)[:: self.direction]
-        grading = list(self.integrals.rule.grading(rate, time, *ends))
+        grading = list(self.integrals.rule.grading(rate, time, *ends, closed=True))
         rooted = any(n.op in ("**", "log") and level in algebra.variables(n) for n in rate.walk())
         if rooted and not algebra.never_zero(self.level):
             grading[self.direction < 0] = max(grading[self.direction < 0], ROOT_GRADING)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.clock import tick
-from lotwise.tolerances import ADAPTIVE, ROUNDING, TINY
+from lotwise.tolerances import ADAPTIVE, ROUNDING, RULE_AGREES, TINY
 
 GRADING = 4
 DEGREE = 7  # of DOP853's interpolant
@@ -89,7 +89,10 @@ def _solved(
             edges.append(solver.t)
             if 1e-4 < solver.t < 1 - 1e-3:
                 time = start + span / (1 + (1 / solver.t - 1) ** GRADING)
-                lost = lost | (~np.isfinite(rate(time, solver.y.reshape(shape))) & (span != 0))
+                # A stock that sells by a root of itself ends a last digit below 0, and stays.
+                now = solver.y.reshape(shape)
+                now = np.where(np.abs(now) < RULE_AGREES * scale, np.abs(now), now)
+                lost = lost | (~np.isfinite(rate(time, now)) & (span != 0))
     lost = (lost | (solver.t < 1 - ADAPTIVE)).ravel()
     stacked = np.stack(polynomials or [np.zeros((DEGREE + 1, level.size))], axis=1)
     stacked[..., lost] = np.nan

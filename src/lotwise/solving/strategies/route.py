@@ -181,7 +181,7 @@ def investigate(
     program, hints = without_constant_sums(program), hints or Hints()
     if (start := start_with_values(program)) is not None:
         program = replace(program, start=start)
-    evidence = Evidence(presolved := presolve(program))
+    evidence = Evidence(presolved := presolve(program), is_sound=effort.is_sound)
     if presolved.contradictory:
         evidence.raise_bound(math.inf, Source.CONVEX)
         evidence.blame = presolved.clashing * 1.0
