@@ -83,8 +83,8 @@ class _Rules:
             there = agreement(case, relaxed.optimum.compiled, relaxed.optimum.x)
             solution, found = (relaxed, there) if there.error > FAR_OFF else (solution, found)
         if solution.optimum and found.error <= FAR_OFF:
-            name = self.runaway and self.runaway.runaway
-            return found.finer or (self.region and self.region.grown(case, solution, name))
+            name = self.runaway.runaway if self.runaway else None
+            return found.finer or (self.region.grown(case, solution, name) if self.region else None)
         if not solution.optimum and (solution.unfinished or solution.status == "infeasible"):
             return None
         if (there := self.at_start(case)).diverges and (found.diverges or not solution.optimum):

@@ -184,7 +184,9 @@ class Quadrature:
             levels.append(Expr("advance", (b, a, levels[-1], *path.args[3:]), value=step))
         return levels[1:]
 
-    def grading(self, f: Expr, t: Expr, a: Expr, b: Expr, closed: bool = False) -> tuple[int, int]:
+    def grading(
+        self, f: Expr, t: Expr, a: Expr, b: Expr, *, closed: bool = False
+    ) -> tuple[int, int]:
         """For each end, the power of u that smooths the roots which may vanish there. A `closed`
         rule has a node at the end, so there the graded integrand must be 0."""
         algebra = self.algebra
