@@ -71,7 +71,7 @@ def _why(problem: Problem, evidence: Evidence, effort: Effort) -> tuple[str, str
     if stop is Stop.STALLED and evidence.best is None:
         return "branching led to none", " --global searches for longer." * (not effort.global_)
     if stop is Stop.TOO_LARGE and effort.long_formulas and not effort.global_:
-        return "no bound was sought", " --global looks for a proof."
+        return "with a fixed rule, a proof is slow", " --global looks for one."
     if stop in (Stop.STALLED, Stop.TOO_LARGE) and not effort.global_:
         advice = " --global uses the whole --time-limit."
     elif evidence.best and evidence.gap > WIDE_GAP and (evidence.nodes or stop is not Stop.TIME):

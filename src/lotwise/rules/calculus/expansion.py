@@ -127,6 +127,9 @@ class Expansion:
                     return series(algebra, args[0], args[1], node.value)
                 case "stock":
                     return self._curve(node.args[1], integrals).at(order, args[0])
+                case "**" if node.args[0].op == "stock" and args[0].has("path"):
+                    if (args[1].value or 0.5) % 1:  # A step may end just below an empty stock.
+                        return op("ramp", args[0]) ** args[1]
             return node.with_args(args)
 
         return fold(expr, written, operands=lambda n: n.args[:1] if n.op == "stock" else n.args)
