@@ -118,8 +118,7 @@ def _error(scope: SiteScope, place: str, part: Expanded, case: Case, notes: list
         who = f' for item "{case.items[site.rows[np.argmax(endless)]]}"' * (len(case.items) > 1)
         raise InputError(
             f"{place}: an integral diverges{who}, or has a peak too narrow to find. "
-            "Look at its integrand near each end, and for a pole between them. Write a normal "
-            "density with normal_pdf, which is integrated exactly."
+            "Look at its integrand near each end, and for a pole between them. Split it at a peak."
         )
     if not part.stated.has("if"):  # An inner `if` may not take the side that reads it there.
         notes += [

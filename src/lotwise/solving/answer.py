@@ -132,7 +132,7 @@ def _plan(
     return {
         **fields,
         "objective": compiled.sign * float(point.values[0]) + 0.0,
-        "limit_columns": limit_columns(compiled, x, binding, prices),
+        "limit_columns": limit_columns(compiled, x, binding, prices, point.magnitudes),
         "notes": tuple(notes),
         "optimum": Optimum(compiled, x, multipliers),
     }

@@ -121,8 +121,7 @@ def _with_verdict(case: Case, solution: Solution, found: Agreement, late: bool) 
         agrees = ", which adaptive integration confirms at this plan" * bool(solution.optimum)
         notes.append(f"{what} on a fixed rule of {nodes} nodes for the integrals{agrees}.")
     solution = replace(solution, solver=details, notes=tuple(notes))
-    advice = "Narrow the decisions' ranges, or split the integral where its integrand is steep. "
-    advice += "Write a normal density with normal_pdf, which is integrated exactly."
+    advice = "Narrow the decisions' ranges, or split the integral where its integrand is steep."
     advice = LONGER if late and found.error < FAR_OFF else advice
     if late and not solution.optimum:
         return _failed(solution, f"No plan was found before the rule could be checked. {advice}")

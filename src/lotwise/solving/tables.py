@@ -9,7 +9,14 @@ from lotwise.program.compiled import Compiled
 from lotwise.program.evaluate import Point
 from lotwise.solving.kkt import row_sizes
 from lotwise.solving.solution import LIMIT_KEYS
-from lotwise.tolerances import BINDING, COMPLEMENTARY, FEASIBLE, RANGE_ROUNDING, STATIONARY
+from lotwise.tolerances import (
+    BINDING,
+    COMPLEMENTARY,
+    FEASIBLE,
+    RANGE_ROUNDING,
+    ROUNDING,
+    STATIONARY,
+)
 
 
 def plan_fields(compiled: Compiled, x: np.ndarray, case: Case | None) -> dict[str, Any]:
@@ -70,17 +77,20 @@ def binding_rows(
 
 
 def limit_columns(
-    compiled: Compiled, x: np.ndarray, binding: np.ndarray, prices: np.ndarray
+    compiled: Compiled, x: np.ndarray, binding: np.ndarray, prices: np.ndarray, sizes: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """`binding` and `prices` have an entry for each row of the program."""
+    """`binding`, `prices` and `sizes` have an entry for each row of the program."""
     memo: dict[int, Any] = {}
     parts, overs = [], []
     for limit in compiled.limits:
         if limit.structural:
             continue
         used, capacity = limit.used.at(x, memo), limit.capacity.at(x, memo)
-        slack = limit.sign * (capacity - used)
         tight = binding[limit.rows]
+        # In I(T) == 0, large parts cancel to their last digit or two.
+        left = np.abs(used) <= ROUNDING * sizes[limit.rows]
+        used = np.where(tight & left & (capacity == 0), 0.0, used)
+        slack = limit.sign * (capacity - used)
         noise = tight & (np.abs(slack) <= FEASIBLE * np.maximum(np.abs(used), np.abs(capacity)))
         kind = np.where(compiled.program.equal[limit.rows], 2, limit.sign < 0)
         senses = np.array(["<=", ">=", "=="], dtype=object)[kind]

@@ -72,6 +72,12 @@ CLOSED = {
     "integral((x - T)^2*normal_pdf((x - 1)/a), x, T, inf)": lambda T: area(
         lambda x: (x - T) ** 2 * pdf((x - 1) / a), T, 30
     ),
+    "integral(x*exp(-(x - m)^2/(2*a^2)), x, T, inf)": lambda T: area(
+        lambda x: x * exp(-((x - m) ** 2) / (2 * a * a)), T, 30
+    ),
+    "integral(e^(-0.5*((b - 2*x)/a)^2), x, 0, T)": lambda T: area(
+        lambda x: exp(-0.5 * ((b - 2 * x) / a) ** 2), 0, T
+    ),
     "integral(x*normal_pdf((1 - x)/a), x, 0, T)": lambda T: area(
         lambda x: x * pdf((x - 1) / a), 0, T
     ),

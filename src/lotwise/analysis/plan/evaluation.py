@@ -116,7 +116,7 @@ def evaluate_at(
     here = examine_at(compiled.program, compiled.settled(x))
     fields = plan_fields(compiled, here.x, case)
     binding = np.abs(here.point.values) <= BINDING * here.row_size
-    limits = limit_columns(compiled, here.x, binding, here.multipliers)
+    limits = limit_columns(compiled, here.x, binding, here.multipliers, here.point.magnitudes)
     del limits["shadow_price"]
     violations = [
         *_broken_limits(compiled, here),

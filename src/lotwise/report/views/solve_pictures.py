@@ -65,6 +65,8 @@ def _limits(limits: Mapping[str, np.ndarray]) -> Iterator[Bars]:
         bounds = capacity[~as_share]
         # On an axis of its own, the solver's last digits would make a full-length bar.
         met = limits["binding"][rows] & np.isclose(used[~as_share], bounds, atol=1e-6)
+        if met.all() and not bounds.any():  # Conditions such as I(T) == 0 have nothing to draw.
+            return
         yield Bars(
             "Other limits" if as_share.any() else "Use of each limit",
             "amount (each limit's own unit)",

@@ -118,7 +118,8 @@ class Expansion:
         def written(node: Expr, args: list[Expr]) -> Expr:
             match node.op:
                 case "integral":
-                    return integrals.of(order, args[0], Expr("bound", value=node.value), *args[1:])
+                    t = Expr("bound", value=node.value)
+                    return integrals.of(order, integrals.with_densities(args[0], t), t, *args[1:])
                 case "at":
                     return algebra.at(args[0], Expr("bound", value=node.value), args[1])
                 case "diff":

@@ -51,6 +51,23 @@ class Integrals:
 
         return algebra.tidy(by_branch(algebra, algebra.tidy(f), {t}, added_up))
 
+    def with_densities(self, f: Expr, t: Expr) -> Expr:
+        """With normal_pdf for each exp(−k·(t − μ)²), whose peak a fixed rule could miss."""
+        algebra, found = self.algebra, {}
+        for node in (node for node in f.walk() if node.op == "exp"):
+            if len(terms := algebra.terms(node.args[0])) == 1:
+                ((monomial, factor),) = terms.items()
+                constant, moving = algebra.split(monomial, t)
+                k = algebra.tidy(-2 * factor * constant)
+                square = [(atom.op, power) for atom, power in moving] == [("+", 2)]
+                if (
+                    square
+                    and algebra.linear(moving[0][0], t)
+                    and np.all(algebra.range_of(k).positive)
+                ):
+                    found[node] = math.sqrt(2 * math.pi) * op("normal_pdf", k**0.5 * moving[0][0])
+        return f.replaced(found)
+
     def _smooth(self, f: Expr, t: Expr, a: Expr, b: Expr) -> Expr:
         """With t = origin ± s, for the origin that leaves the least to the rule."""
         algebra, s = self.algebra, bound(t.value)
