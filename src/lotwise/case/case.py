@@ -180,7 +180,9 @@ def _bind(name: str, source: Source, problems: Problems) -> Case:
     shown = statement.columns_of_plan()
     columns.notes += statement.note_shared_names(costs)
     check_names(columns, results, [limit.name for limit in limits], shown)
-    columns.time.check({*results, *binder.macros})
+    # In its own formula, a replaced input is the figure that the case gives, which may have a unit.
+    given = {name for name, formula in columns.replaced.items() if name in formula.names()}
+    columns.time.check({*results, *binder.macros.keys() - given})
     current, current_keys = read_current(
         columns, {**results, **{n: Result(n) for n in shown}}, active
     )

@@ -132,7 +132,10 @@ class Statement:
                 f'{name} is a decision. To tie it down, add the limit "{name} == ...".'
             )
         formula = self._own_formula(self.binder.checked(formula), place, name)
-        reached, others = _terms_that_use(self.sample(), name)
+        reached, others = (
+            [term for term in terms if term not in self.columns.replaced]
+            for terms in _terms_that_use(self.sample(), name)
+        )
         if others:
             follow = f"{listed(reached)} follow{'s' * (len(reached) == 1)} this, but " * bool(
                 reached

@@ -72,11 +72,11 @@ class TrueValues:
             found = {name: sides[name] * value + 0.0 for name, value in terms.items()}
             found.pop(own.name, None)
             return {own.name: sum(terms.values()), **found}
-        scope = self.scope(x)
-        return {
-            name: float(scope.values(totals.written_out(Expr("total", value=name)))[0])
-            for name in dict.fromkeys([totals.own.name, *self.own_totals, *totals.declared, *terms])
-        }
+        scope, found, expansion = self.scope(x), {}, self.lowered.expansion
+        for name in dict.fromkeys([totals.own.name, *self.own_totals, *totals.declared, *terms]):
+            expr = totals.written_out(Expr("total", value=name))
+            found[name] = float(scope.values(expansion.regular(expr) if expansion else expr)[0])
+        return found
 
     def measures(self, x: np.ndarray) -> dict[str, Measure]:
         """The measures that are one number, or one for each group."""

@@ -176,7 +176,7 @@ def about_failure(problem: Problem, evidence: Evidence, effort: Effort) -> str:
     if nearest is evidence.saddle:
         return f"{text}: the nearest is a saddle point, with better plans beside it."
     if not np.isfinite(nearest.violation + nearest.objective):
-        return f"{text}: a rule has no value at any start. Bounds inside its domain would help."
+        return f"{text}: a rule has no value where the search ended. Give bounds inside its domain."
     if not nearest.feasible:
         return f"{text}: the nearest breaks a limit by {nearest.violation:.1e} of its size."
     error = max(nearest.stationarity, nearest.complementarity)

@@ -204,7 +204,7 @@ class Evidence:
         """A plan is none if the objective's parts cancel so far that it is mostly rounding."""
         assert self.best is not None
         point, net = self.best.point, max(self._net_size(), FEASIBLE)
-        low, high = objective_ends(self.core, point.x, np.ones(self.core.size, dtype=bool))
+        low, high = objective_ends(self.core, point.x)
         gross = np.abs(point.parts[point.layout.part_row == 0]).sum()
         if LOST_DIGITS * net < high - low < math.inf or gross > MAX_GROSS_TO_NET * net:
             self.best, self.stopped, self.beaten = None, Stop.CANCELLED, False

@@ -25,7 +25,10 @@ def test_a_shipped_case_is_copied_whole_and_its_examples_solve(name):
     path.write_text(EXAMPLE.sub("", text), encoding="utf-8")
     solution = lotwise.solve(path, starts=2)
     assert solution.status == "optimal"
-    assert {"in_all", "each_item", "one_item", "per_group"} <= set(solution.limits["name"])
+    if theirs.model.is_empty:  # A model in formulas is copied with its own comments.
+        assert text == shipped_cases()[name].read_text(encoding="utf-8")
+    else:
+        assert {"in_all", "each_item", "one_item", "per_group"} <= set(solution.limits["name"])
 
 
 def test_from_a_sheet_to_a_plan(cli, tmp_path):

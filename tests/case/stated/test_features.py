@@ -305,3 +305,15 @@ def test_a_stock_that_sells_by_a_power_of_itself_may_end_by_a_limit(decaying, en
 def test_numpy_numbers_are_numbers():
     case = {"decisions": {"x": {"from": np.int64(2), "to": np.float32(3)}}, "costs": {"c": "x"}}
     assert lotwise.solve(case).objective == pytest.approx(2)
+
+
+def test_a_decision_may_choose_among_lengths_of_time():
+    case = {"period": "year", "decisions": {"T": {"above": 0}}, "costs": {"c": "80/T + 1000*T"}}
+    found = lotwise.solve(case | {"choices": {"T": ["1 month", "1 quarter"]}})
+    assert found.objective == pytest.approx(570)
+
+
+@pytest.mark.parametrize("cost", ["50/T + 10*Q/T", "Q + 10*Q/T", "50/sqrt(T) + 1e4*Q/T"])
+def test_a_constant_part_does_not_hide_a_runaway_along_an_equality(cost):
+    case = {"decisions": {"T": {"above": 0}, "Q": {"above": 0}}, "limits": {"lot": "Q == 1000*T"}}
+    assert lotwise.solve(case | {"costs": {"all": cost}}).status == "unbounded"

@@ -206,3 +206,30 @@ def test_a_variant_may_fix_the_only_decision(decaying):
 def test_a_misspelt_cost_in_a_variant_gets_a_note(decaying):
     case = lotwise.load(decaying(variants={"v": {"costs": {"hold": "h*D*T/2"}}}))
     assert any('replaces nothing. Did you mean "holding"?' in note for note in case.notes)
+
+
+def test_a_replaced_demand_keeps_its_unit_of_time_and_its_idle_items():
+    more = {"decisions": {"ad": {"from": 0, "to": 99}}, "costs": {"ad_cost": "ad"}}
+    more |= {"replace": {"demand": "demand*(1 + sqrt(ad)/99)"}, "revenues": {"margin": "demand"}}
+    monthly = eoq(period="year", time_units={"demand": "month"}, **more)
+    monthly["items"] = {"item": list("abz"), "demand": [*DEMAND / 12, 0], "unit_cost": [*PRICE, 1]}
+    found = lotwise.solve(monthly)
+    assert found.objective == pytest.approx(lotwise.solve(eoq(**more)).objective, rel=1e-9)
+    assert found.item_columns["quantity"][2] == 0
+
+
+def test_a_plan_that_the_prices_wrongly_suggest_is_best_gets_more_starts():
+    """The first local optimum earns 54, and differential evolution finds 124.8."""
+    numbers = {"order_cost": 10, "unit_cost": 1, "holding_cost": 0.5, "decay_rate": 0.05}
+    numbers |= {"disposal_cost": 0.1, "demand_scale": 200, "elasticity": 2, "stock_effect": 0.2}
+    case = {
+        "model": "display_pricing",
+        "parameters": numbers | {"max_price": 10, "display_capacity": 100},
+        "decisions": {"ad": {"from": 0}},
+        "replace": {"demand_scale": "demand_scale*(1 + 0.2*sqrt(ad))"},
+        "costs": {"ads": "ad"},
+        "revenues": {"fee": "0.05*average_stock"},
+    }
+    thorough = lotwise.solve(case, starts=100).objective
+    assert lotwise.solve(case).objective == pytest.approx(thorough)
+    assert thorough > 120

@@ -76,3 +76,17 @@ def test_an_objective_whose_least_value_is_0_is_not_rounding(root):
     cost = f"x^2 - {2 * root}*x + {root**2}"
     found = lotwise.solve({"decisions": {"x": {"from": 0}}, "costs": {"c": cost}})
     assert (found.proof, found.item_columns["x"][0]) == ("convex", pytest.approx(root))
+
+
+@pytest.mark.parametrize("theta", [1e-8, 0])
+def test_totals_and_measures_keep_their_digits(theta):
+    case = {
+        "parameters": {"theta": theta},
+        "decisions": {"T": {"from": 0.25}},
+        "objective": {"minimize": "T"},
+        "costs": {"hold": SPELLINGS[0]},
+        "measures": {"named": "total('hold')", "typed": f"sum({SPELLINGS[1]})"},
+    }
+    found = lotwise.solve(case)
+    figures = [found.totals["hold"], *found.measures.values()]
+    assert figures == pytest.approx([holding(theta, 0.25)] * 3, rel=1e-7)

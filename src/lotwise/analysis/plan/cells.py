@@ -271,7 +271,9 @@ def _one_number(table: Table, key: str) -> float:
     values = table.numbers(key)
     distinct = np.unique(values[~np.isnan(values)])
     if len(distinct) != 1:
-        raise InputError(f"{table.source}, column {quote(key)}: needs one number for all rows.")
+        raise InputError(
+            f"{table.source}, column {quote(table.headers[key])}: needs one number for all rows."
+        )
     return float(distinct[0])
 
 

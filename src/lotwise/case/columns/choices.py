@@ -35,7 +35,7 @@ def _value(given: float | str, result: Result | None, columns: Columns) -> Expr:
         return number(given)
     if not (found := _DURATION.fullmatch(given)):
         return parse_expression(given)
-    if result and result.time_power != 1:
+    if result and result.time_power != 1 and result.name not in columns.source.file.decisions:
         raise InputError(f'"{given}" is a length of time, and {result.name} is not.')
     if not (period := columns.time.period):
         raise InputError(

@@ -16,9 +16,8 @@ from lotwise.case.given.source import Source
 from lotwise.dag import fold
 from lotwise.errors import InputError, Problems
 from lotwise.modelling.declarations import Input, Result
-from lotwise.rules.calculus.algebra import Algebra
+from lotwise.rules.calculus.algebra import is_zero
 from lotwise.rules.parse import parse_expression, parse_limit
-from lotwise.rules.ranges import Range
 from lotwise.rules.tree import CALCULUS, OVER_ITEMS, Expr, Stock, bound, number, variables_in
 from lotwise.text import in_ascii
 
@@ -319,7 +318,7 @@ class Formulas:
             names = (n for n in difference.names() if n in self.written)
             plain = {n: self.written[n] for n in names if n not in self.written[n].names()}
             difference = difference.substitute(plain)
-        return a == b or Algebra(lambda _: True, lambda _: Range()).is_zero(difference)
+        return a == b or is_zero(difference)
 
 
 def check_nesting(expr: Expr) -> None:

@@ -1,6 +1,7 @@
 """Finding each input of the model, and checking it against what the model file declares."""
 
 import operator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,9 @@ from lotwise.errors import InputError, did_you_mean, nearest
 from lotwise.files.column import factorize
 from lotwise.files.implied import implied
 from lotwise.modelling.declarations import Input
+from lotwise.rules.calculus.algebra import is_zero
 from lotwise.rules.parse import parse_expression
+from lotwise.rules.tree import number
 
 PACK_SIZE = Input("pack_size", unit="units", above=0, optional=True)
 _RANGES = (
@@ -53,6 +56,11 @@ def resolve_inputs(columns: Columns, switched_off: set[str]) -> Inputs:
             active &= found != 0
         if declared[name].same_within:
             _check_same_within(columns, declared[name], values)
+    for name, formula in columns.replaced.items():
+        if name in declared and declared[name].idle_at_zero and columns.knows(name):
+            with suppress(InputError):  # A demand of 0 stays 0 under any factor.
+                if is_zero(formula.substitute({name: number(0)})):
+                    active &= columns.numbers(name) != 0
     for entry in declared.values():
         with columns.problems.collect():
             _check_either(columns, entry, active)

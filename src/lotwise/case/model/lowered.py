@@ -13,7 +13,7 @@ from lotwise.case.given.schema import ObjectiveEntry
 from lotwise.case.model.stated import StatedCase, the_objective
 from lotwise.case.model.totals import OwnObjective, Totals
 from lotwise.errors import InputError, Problems
-from lotwise.rules.calculus.expansion import Expanded
+from lotwise.rules.calculus.expansion import Expanded, Expansion
 from lotwise.rules.facts import Facts
 from lotwise.rules.formulations import picked
 from lotwise.rules.lowering import Extra, Gain, Lowering, Rows, RuleJump
@@ -55,6 +55,8 @@ class Lowered:
     """The charges that are revenues."""
     expanded: list[tuple[str, Expanded]] = field(default_factory=list)
     """Each integral and stock that the program holds as algebra, and where it was written."""
+    expansion: Expansion | None = None
+    """For a model of formulas alone, whose totals are reported in a form that keeps its digits."""
 
     @property
     def nodes(self) -> int:
@@ -105,6 +107,7 @@ def lower(case: LoweredCase) -> Lowered:
         own = OwnObjective.of([the_objective(sample)])
         totals = Totals(own, case.costs, soft, bool(case.goal), bool(case.source.extend), case.goal)
     lowered = Lowered(facts, totals, earned=frozenset(c.name for c in case.costs if c.earned))
+    lowered = replace(lowered, expansion=case.expansion) if case.model.is_empty else lowered
     for name, (_, parts) in case.formulas.items() if len(case.items) else ():
         lowered.expanded += [(case.place_of(name), part) for part in parts]
     writer, problems = _Writer(case, lowered, Lowering(facts)), Problems()
@@ -241,7 +244,9 @@ class _Writer:
         self.lowered.choices.append(Rows(f"choices of {choice.name}", site, subject, "==", chosen))
 
     def measure(self, measure: Amount) -> None:
-        self.lowered.measures.append((measure, self._plain(measure.expr)))
+        self.lowered.measures.append(
+            (measure, self.case.expansion.regular(self._plain(measure.expr)))
+        )
 
 
 def _excess(high: Expr, low: Expr, scope: SiteScope) -> np.ndarray:

@@ -87,13 +87,13 @@ class StatedCase(CheckedCase):
     def built_by_file(self, data: Data) -> Any:
         try:
             return self.model.build(data)
-        except InputError as error:
+        except InputError:
             if not self.maths.inputs:
                 raise
             names = " or ".join(self.maths.inputs)
             raise InputError(
                 f"{self.source.label}, replace: {self.model.name} needs {names} as a number before "
-                f"the solve, as for a bound, so it cannot hold a decision. ({error})"
+                f"the solve, as for a bound, so it cannot hold a decision."
             ) from None
 
     def param(self, model: Any, name: str, rows: Rows = slice(None)) -> Any:

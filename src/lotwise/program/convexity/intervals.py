@@ -194,12 +194,12 @@ def _has_asymptote(term: Term) -> bool:
     return any(FUNCTIONS[name].open_range for name in term.operations & FUNCTIONS.keys())
 
 
-def objective_ends(program: Program, x: np.ndarray, moved: np.ndarray) -> tuple[float, float]:
-    """Rigorous bounds on the sum at `x` of the objective's terms in the `moved` variables (a mask).
+def objective_ends(program: Program, x: np.ndarray) -> tuple[float, float]:
+    """Rigorous bounds on the sum of the objective's terms at `x`.
 
     At very large x, a difference of large terms can be nothing but rounding error.
     """
-    parts = (t.only((t.rows == 0) & moved[t.cols].any(axis=1)) for t in program.terms)
+    parts = (term.only(term.rows == 0) for term in program.terms)
     low, high = row_ends(program, (part for part in parts if len(part.rows)), x, x)[:, 0]
     return float(low), float(high)
 

@@ -283,6 +283,11 @@ class Algebra:
         return _scaled(self._monomial([*common, *next(iter(inside))], opening), sign)
 
 
+def is_zero(expr: Expr) -> bool:
+    """Whatever its names stand for."""
+    return Algebra(lambda _: True, lambda _: Range()).is_zero(expr)
+
+
 def _constant(value: Any) -> Sum:
     if not math.isfinite(value):
         raise NoValueError("the formula divides by 0, or takes a root or logarithm with no value.")

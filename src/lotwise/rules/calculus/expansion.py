@@ -40,13 +40,16 @@ class Expansion:
     _curves: dict[tuple[Expr, int], tuple[Curve, bool]] = field(default_factory=dict)
     _done: dict[tuple, tuple[Expr, int]] = field(default_factory=dict)
 
+    def regular(self, expr: Expr) -> Expr:
+        """With no removable singularity. A formula that had none stays just as it is."""
+        found = without_cancellation(self.algebra, expr) if self.stated else expr
+        return expr if found is expr else self.algebra.tidy(found)
+
     def of(self, expr: Expr, site: Any = None) -> tuple[Expr, list[Expanded]]:
-        """A formula with no calculus and no removable singularity stays just as it is."""
-        regular = without_cancellation(self.algebra, expr) if self.stated else expr
-        if not expr.has(*CALCULUS):
-            return expr if regular is expr else self.algebra.tidy(regular), []
+        if not (expr := self.regular(expr)).has(*CALCULUS):
+            return expr, []
         parts: list[Expanded] = []
-        found = self.algebra.tidy(self._outside(regular, site, (), parts), CURVED)
+        found = self.algebra.tidy(self._outside(expr, site, (), parts), CURVED)
         return _plain(found), parts
 
     def as_it_empties(self, level: Expr, other: Expr) -> Expr:

@@ -58,7 +58,7 @@ def _finish(evidence: Evidence, stalled: Candidate, solver: LocalSolver) -> None
 @clock.no_limit()
 def _is_accurate(program: Program, found: Candidate) -> bool:
     """Far out, terms cancel and leave an objective that is all rounding."""
-    low, high = objective_ends(program, found.x, np.ones(program.size, dtype=bool))
+    low, high = objective_ends(program, found.x)
     return bool(high - low <= STATIONARY * found.point.magnitudes[0])
 
 

@@ -12,13 +12,14 @@ import numpy as np
 from lotwise import clock
 from lotwise.program.compiled import RunawayHint
 from lotwise.program.convexity.curvature import implied_upper
-from lotwise.program.convexity.intervals import Interval, enclose, halfway, objective_ends
+from lotwise.program.convexity.intervals import Interval, enclose, halfway, row_ends
 from lotwise.program.program import Program, Term
 from lotwise.solving.kkt import Candidate, examine, examine_at
 from lotwise.solving.local.refine import LocalSolver
 from lotwise.solving.verdict import Runaway
 from lotwise.tolerances import (
     CONVERGING_GAINS,
+    EPSILON,
     FAR_IF_MOVING,
     FAR_IF_STOPPED,
     FEASIBLE,
@@ -104,15 +105,19 @@ def _turns_back(program: Program, points: Iterator[np.ndarray]) -> bool:
 
 def _gain(program: Program, before: Candidate, after: Candidate) -> float:
     """The fall in the objective, or 0 unless `after` is a plan and the fall exceeds rounding."""
-    change = (after.point.parts - before.point.parts)[after.point.layout.part_row == 0]
+    layout, change = after.point.layout, after.point.parts - before.point.parts
+    # A part that stays the same, as Q/T does where both grow, would hide a small gain in its noise.
+    moved = (layout.part_row == 0) & ~(np.abs(change) < 4 * EPSILON * np.abs(before.point.parts))
+    change = change[moved]
     if after.violation > FEASIBLE:
         return 0.0
     real = change.sum() < -SAME_OBJECTIVE * np.abs(change).sum() or change.sum() == -np.inf
     if not real:
         return 0.0
-    moved = before.x != after.x
-    worst_after = objective_ends(program, after.x, moved)[1]
-    best_before = objective_ends(program, before.x, moved)[0]
+    masks = np.split(moved, np.cumsum([len(term.rows) for term in layout.terms]))
+    parts = [term.only(mask) for term, mask in zip(layout.terms, masks, strict=False) if mask.any()]
+    worst_after = row_ends(program, parts, after.x, after.x)[1, 0]
+    best_before = row_ends(program, parts, before.x, before.x)[0, 0]
     return 0.0 if worst_after >= best_before else float(-change.sum())
 
 

@@ -84,6 +84,7 @@ def multistart(search: Search) -> None:
     evidence, effort, core, solver = search.evidence, search.effort, search.core, search.solver
     best, warm = evidence.best, search.hints.warm
     assert best is not None
+    search.restarted = True
     if effort.goal is Goal.OPTIMUM:
         return conclude(evidence, [solver.solve(core, best.x)], solver)
     # Searching block by block has covered far more ground than whole starts do.

@@ -95,6 +95,7 @@ FINITE: Need = (lambda s: not s.evidence.runaway, "there is a runaway")
 NOISE: Need = (lambda s: s.evidence.noise is not None, "no search ended beside a 0/0")
 MAY_ROUND: Need = (_may_round, "there is a plan")
 DOUBTFUL: Need = (_is_doubtful, "the prices suggest that the plan is best")
+SPARED: Need = (lambda s: not s.restarted, "multistart has had its turn")
 OPEN_GAP: Need = (lambda s: not (s.stationary and s.evidence.closed(s.effort.gap)), "it is proven")
 
 BLOCKS: Need = (lambda s: s.blocks, "there are no priced blocks")
@@ -148,6 +149,7 @@ STRATEGIES = (
         (BLOCKS, FINITE, BOUND_WANTED),
         _share_of_bounds,
     ),
+    Strategy("late multistart", heuristics.multistart, (NO_STEPS, PLAN, FINITE, OPEN_GAP, SPARED)),
     Strategy(
         "independent parts", parts.each_alone, (FINITE, OPEN_GAP, THOROUGH, NOT_MILP, PARTS), 1.0
     ),

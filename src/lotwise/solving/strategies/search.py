@@ -69,6 +69,8 @@ class Search:
     """The Lagrangian relaxation, once column generation has found small blocks."""
     part_bounds: np.ndarray | None = None
     """A bound for each independent part, once the parts are searched apart."""
+    restarted: bool = False
+    """Whether multistart has run."""
 
     def __post_init__(self) -> None:
         self.core, self.solver = self.evidence.core, self.effort.solver
