@@ -8,7 +8,7 @@ from soak.properties import hunt
 SEEDS = [(kind, seed) for kind in KINDS for seed in range(1 if kind == "long" else 3)]
 ONCE_WRONG = [("conflict", 7), ("conflict", 43), ("twins", 49), ("uncertain", 3), ("runaway", 3)]
 # Three seeds meet few of the structures that these kinds draw.
-SEEDS += [("declared", seed) for seed in (8, 16, 23, 26, 31, 41, 60, 70, 87, 99, 132, 163)]
+SEEDS += [("declared", seed) for seed in (8, 16, 23, 26, 31, 41, 60, 70, 87, 99, 132, 163, 60192)]
 SEEDS += [("replaced", seed) for seed in range(3, 8)]
 
 

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
+from scipy.special import erf
 
 import lotwise
+from lotwise.solving.refining import on_fine_rules
+from lotwise.solving.solve import _solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotwise.InputNote")
 
@@ -41,11 +44,21 @@ def test_a_true_runaway_is_unbounded():
 
 
 def test_the_region_grows_back_where_it_cut_off_the_best_plan():
-    """y starts a million times too small, so a cut that is meant for T takes its best value too."""
-    case = forwards(152, 2.8)
-    alone = lotwise.solve(case).objective
-    case["decisions"]["y"] = {"above": 0, "start": 1}
-    case["costs"]["other"] = "1e6/y + y/1e6"
-    found = lotwise.solve(case)
-    assert found.objective == pytest.approx(alone + 2, rel=1e-8)
-    assert found.item_columns["y"][0] == pytest.approx(1e6, rel=1e-3)
+    """The first search is made to end far out. y starts too small, so the cut takes its best."""
+    keys = {
+        "decisions": {"T": {"above": 0}, "y": {"above": 0, "start": 1}},
+        "costs": {"c": "1/T + integral(exp(-t^2), t, 0, T) + T", "other": "1e4/y + y/1e4"},
+    }
+    ceilings = []
+
+    def solve(case, global_, seconds):
+        ceilings.append({name: one.high[0] for name, one in case.maths.decisions.items()})
+        if len(ceilings) == 1:
+            case = lotwise.load(keys | {"limits": {"far": "T >= 5000"}})
+        return _solve(case, None, 0, None, "auto", None, global_, seconds, 1e-4)
+
+    found = on_fine_rules(lotwise.load(keys), solve, False, 60)
+    best = minimize_scalar(lambda T: 1 / T + np.sqrt(np.pi) / 2 * erf(T) + T, bounds=(0.1, 9))
+    assert found.objective == pytest.approx(best.fun + 2, rel=1e-8)
+    assert ceilings[1]["y"] < 1e4 < ceilings[-1]["y"]
+    assert (found.proof, "went no further than T" in found.message) == ("local", True)

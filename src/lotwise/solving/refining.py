@@ -51,10 +51,11 @@ def on_fine_rules(case: Case, solve: Solve, global_: bool, seconds: float) -> So
             return _with_verdict(case, solution, found, late=True)
         if not following or clock.now() >= deadline:
             solution = _with_verdict(case, solution, found, late=bool(following))
-            return rules.over_full_ranges(case, solution)
+            return rules.over_full_ranges(case, solution, late=bool(following))
         logger.info("again, with finer rules or other ranges (error %.1e)", found.error)
         if optimum and found.error <= NEARLY_AGREES:
-            coarser = rules.over_full_ranges(case, _with_verdict(case, solution, found, late=True))
+            coarser = _with_verdict(case, solution, found, late=True)
+            coarser = rules.over_full_ranges(case, coarser, late=True)
         case = following
 
 
@@ -91,7 +92,7 @@ class _Rules:
             raise InputError(there.diverges)
         return (self.region and self.region.shrunk(case, solution)) or found.finer
 
-    def over_full_ranges(self, case: Case, solution: Solution) -> Solution:
+    def over_full_ranges(self, case: Case, solution: Solution, late: bool) -> Solution:
         """What a solution within the trust region says of the case as it was stated."""
         if not ((region := self.region) and (cut := region.cut(case))):
             return solution
@@ -105,7 +106,7 @@ class _Rules:
             return solution
         if self.runaway and region.bears_out(case, solution, self.runaway.runaway):
             return replace(self.runaway, solver=solution.solver, case=self.stated)
-        for name in region.pressed(case, solution):
+        for name in () if late else region.pressed(case, solution):
             return _failed(solution, f"The objective still improves as {name} grows. {cause}")
         return _unproven(solution, cause)
 

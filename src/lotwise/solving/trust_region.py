@@ -14,7 +14,7 @@ from lotwise.tolerances import BINDING, RULE_REACH
 
 GROWTH = 30.0  # of a ceiling that a sound plan presses on
 FAR = 1e3  # times its start: how far a runaway is followed, to see whether the rule made it
-FARTHEST = 1e9  # times its start, past which a ceiling is not raised
+MAX_GROWTH = 1e9  # times its start, past which a ceiling is not raised
 
 Sizes = dict[str, np.ndarray]
 
@@ -38,8 +38,6 @@ class TrustRegion:
                 ceiling = np.where(reached > RULE_REACH * trusted, halfway, np.inf)
             else:
                 ceiling = (FAR if solution.status == "unbounded" else GROWTH) * trusted
-                if solution.status == "unbounded" and name in self.cut(case):
-                    ceiling = np.sqrt(case.maths.decisions[name].high * trusted)  # It overflows.
             high = case.maths.decisions[name].high
             ceilings[name] = np.where(RULE_REACH * ceiling < 2 * high, ceiling, high)
         return self._under(case, ceilings)
@@ -51,7 +49,7 @@ class TrustRegion:
         ceilings = {}
         for name, pressed in self.pressed(case, solution).items():
             high = case.maths.decisions[name].high
-            pressed &= high < FARTHEST * np.fmax(np.abs(self.starts[name]), 1)
+            pressed &= high < MAX_GROWTH * np.fmax(np.abs(self.starts[name]), 1)
             self.trusted[name] = np.where(pressed, high, self.trusted[name])
             ceilings[name] = np.where(pressed, GROWTH * high, high)
         return self._under(case, ceilings)

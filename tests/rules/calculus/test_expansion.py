@@ -184,6 +184,19 @@ def test_a_time_may_fall_in_any_phase(known, T):
     assert found[:2] == pytest.approx([expected] * 2, rel=1e-9)
 
 
+@pytest.mark.parametrize("length", [4e-16, 1e-11, 1e-7])
+def test_a_phase_with_all_but_no_length_passes_the_recheck(length):
+    phases = [{"to": 3, "rate": -10}, {"to": "T", "rate": "-10*exp(-0.3*(T - t))"}]
+    case = {
+        "decisions": {"T": {"from": 3 + length, "to": 3 + length}},
+        "stock": {"I": {"phases": phases, "known": "I(3) = 0"}},
+        "costs": {"c": "T - integral(I(t), t, 3, T)"},
+    }
+    found = lotwise.solve(case)
+    assert found.objective == pytest.approx(3 + length, rel=1e-12)
+    assert found.solver["integration_error"] <= 1e-8
+
+
 def test_one_stock_may_feed_another():
     stock = {
         "I": {"phases": [{"to": "T", "rate": "-a*I"}], "known": "I(0) = 10"},

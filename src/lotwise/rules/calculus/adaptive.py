@@ -26,6 +26,7 @@ from lotwise.tolerances import ADAPTIVE, PAST_STEP, RULE_AGREES, TINY
 
 FINE_NODES = (12, 16, 24, 32, 48, 64)  # for the integrals under a derivative or a series
 SECANT_STEPS = 12
+SHORT = 1e-3  # of its start: a shorter range is held to the error that one of this length may have
 FEW_VALUES = 100  # Up to here an integral gets more nodes, so that it misses no narrow peak.
 MAX_VALUES = 20_000_000  # of an integrand at once
 
@@ -166,7 +167,9 @@ class Adaptive(Scope):
             for pair in pairwise(self.cuts(f, t, a, b))
         ]
         value, error, size = np.sum(parts, axis=0)
-        self.sizes[expr] = size
+        # A phase that has all but no length is mostly the rounding of its two ends.
+        short = np.nan_to_num(SHORT * np.abs(a) / np.abs(b - a), posinf=1.0)
+        size = self.sizes[expr] = size * np.fmax(short, 1.0) ** 2
         return np.where(
             error <= RULE_AGREES / 4 * size, value, np.where(np.isnan(value), np.nan, np.inf)
         )

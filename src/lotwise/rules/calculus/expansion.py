@@ -94,6 +94,7 @@ class Expansion:
             found = self._written_out(node, integrals, order)
             if tests and not self._has_value_everywhere(found):
                 found = self._written_out(_held_to(node, tests, self.algebra), integrals, order)
+                found = fold(found, self._with_a_value)
             self._done[key] = found, count * integrals.rule.used
         return self._done[key]
 
@@ -106,6 +107,13 @@ class Expansion:
         operands = [n.args[0] for n in (*roots, *(n for n in expr.walk() if n.op == "log"))]
         operands += [n.args[1] for n in expr.walk() if n.op == "/"]
         return all(self.algebra.range_of(x).sign for x in operands if self.algebra.variables(x))
+
+    def _with_a_value(self, node: Expr, args: list[Expr]) -> Expr:
+        """A root of what no range shows to be positive. Where its side is taken, it is checked."""
+        if node.op == "**" and (args[1].value or 0.5) % 1 and self.algebra.variables(args[0]):
+            known = self.algebra.range_of(args[0]).sign > 0
+            return (args[0] if known else op("ramp", args[0])) ** args[1]
+        return node.with_args(args)
 
     def _as_ramp(self, node: Expr, args: list[Expr]) -> Expr:
         """With a decision only under the ramp, so that intervals see it once."""
