@@ -100,6 +100,13 @@ def test_a_decision_for_each_supplier(decaying, route):
         lotwise.check(case, {"T": [0.3, 0.2, 0.4]})
 
 
+def test_each_item_has_a_stock_though_its_data_are_parameters(decaying):
+    items = {"item": ["a", "b"], "A": [100, 300]}
+    case = decaying(items=items, decisions={"T": {"above": 0, "shared": True}})
+    expected = least(lambda T: 400 / T + 2 * holding(T)[0])
+    assert lotwise.solve(case).objective == pytest.approx(expected, rel=1e-9)
+
+
 def test_a_suppliers_cost_that_counts_for_each_item_gets_a_note(decaying):
     case = decaying(
         items=SUPPLIED, decisions={"T": {"above": 0, "by": "supplier"}}, costs={"delivery": "S/T"}

@@ -21,7 +21,10 @@ def _groupings(names: Macros, expr: Expr, by_group: Mapping[str, str]) -> set[st
     """For each decision outside the sums, the column by which it has its values."""
     own = names.columns.source.file.decisions
     free = (name for name in expr.free_names() if name in names.results)
-    return {(own[name].group if name in own else by_group.get(name)) or EACH_ITEM for name in free}
+    found = {(own[name].group if name in own else by_group.get(name)) or EACH_ITEM for name in free}
+    # Each item has a stock of its own, even where all of its data are parameters.
+    stocked = found and any(node.op == "stock" for node in expr.walk(into_sums=False))
+    return found | {EACH_ITEM} if stocked else found
 
 
 def rows_of(names: Macros, entry: AnyEntry, expr: Expr) -> tuple[AnyEntry, bool]:
