@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lotwise.case.case import Case
+from lotwise.clock import OutOfTime
 from lotwise.errors import InputError
 from lotwise.program.compiled import Compiled
 from lotwise.rules.calculus.algebra import TooLargeError
@@ -100,7 +101,7 @@ def _fits(case: Case, parts: list[Expanded]) -> bool:
     try:
         for part in parts:
             case.expansion.whole(part.stated, part.tests)
-    except TooLargeError:
+    except (TooLargeError, OutOfTime):  # The error that was measured still stands.
         return False
     return True
 

@@ -45,13 +45,15 @@ def on_fine_rules(case: Case, solve: Solve, global_: bool, seconds: float) -> So
                 found = agreement(case, optimum.compiled, optimum.x) if optimum else found
                 following = rules.following(case, solution, found) if by_rule else None
         except clock.OutOfTime:
-            if found.holds:
+            if found.holds:  # A closed form is exact, and an unchecked rule may be far off.
                 cause = f"Time ran out before the integrals could be checked. {LONGER}"
-                return _unproven(solution, cause) if optimum else _failed(solution, cause)
+                exact = optimum and not by_rule
+                return coarser or (_unproven if exact else _failed)(solution, cause)
             return _with_verdict(case, solution, found, late=True)
-        if not following or clock.now() >= deadline:
-            solution = _with_verdict(case, solution, found, late=bool(following))
-            return rules.over_full_ranges(case, solution, late=bool(following))
+        if (late := clock.now() >= deadline) or not following:
+            late = late and bool(following or not found.holds)
+            solution = _with_verdict(case, solution, found, late)
+            return rules.over_full_ranges(case, solution, late)
         logger.info("again, with finer rules or other ranges (error %.1e)", found.error)
         if optimum and found.error <= NEARLY_AGREES:
             coarser = _with_verdict(case, solution, found, late=True)

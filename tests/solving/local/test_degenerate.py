@@ -108,3 +108,12 @@ def test_a_steep_direction_does_not_hide_a_falling_one():
     m.x, m.y = (pyo.Var(bounds=(-1e7, 1e8), initialize=-1) for _ in "xy")
     m.cost = pyo.Objective(expr=(m.x - 1) ** 2 + 1e-8 * (m.x - 1) * m.y - 1e-14 * m.y**2)
     assert lotwise.solve(m).proof != "convex"
+
+
+@pytest.mark.parametrize("weight", [1.97, 49, 0.36])
+def test_the_last_digit_of_a_weighted_mean_proves_no_conflict(weight):
+    """With no spread, buying the demand fills it. 49·(1/49) is just below 1."""
+    numbers = {"demand": 115, "demand_sd": 0, "unit_cost": 10, "shortage_cost": 11, "v": weight}
+    limits = {"sure": "sum(v * fill_rate) / sum(v) >= 1"}
+    case = {"model": "newsvendor", "parameters": numbers | {"leftover_cost": 1}, "limits": limits}
+    assert lotwise.solve(case).status != "infeasible"

@@ -24,7 +24,7 @@ from lotwise.program.program import Program
 from lotwise.program.term import LINEAR, Term
 from lotwise.program.transforms.rewrite import Rewrite, retired
 from lotwise.program.values import term_values
-from lotwise.tolerances import ALMOST_ZERO, FEASIBLE, ROUNDING
+from lotwise.tolerances import ALMOST_ZERO, EPSILON, FEASIBLE, ROUNDING
 
 MAX_BOUND_ROW_ELEMENTS = 40  # a longer row is a sum over items, and so is not a bound
 MAX_BOUND_FACTOR = 1e30  # a bound is sought within this factor of a variable's start
@@ -110,7 +110,9 @@ def presolve(program: Program, keep: np.ndarray | None = None) -> Presolved:
     below, above = bounds.only(equal | (bounds.sign < 0)), bounds.only(equal | (bounds.sign > 0))
     np.maximum.at(lower, below.cols, below.values)
     np.minimum.at(upper, above.cols, above.values)
-    crossing = (lower - upper > ROUNDING * np.abs(lower)) | (program.positive & (upper <= 0))
+    # Beside 0, a bound may be only the last digit of constants that cancel, as in v·(1/v) − 1.
+    noise = np.maximum(ROUNDING * np.abs(lower), 100 * EPSILON * program.typical * (lower == 0))
+    crossing = (lower - upper > noise) | (program.positive & (upper <= 0))
     empty = removable & (entries == 0)
     clashing = empty & ~((program.offset == 0) | (~program.equal & (program.offset < 0)))
     at_fault = (bounds.values >= upper[bounds.cols]) | (bounds.values <= lower[bounds.cols])
