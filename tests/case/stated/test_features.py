@@ -309,6 +309,13 @@ def test_a_stock_that_sells_by_a_power_of_itself_may_end_by_a_limit(decaying, en
     assert lotwise.solve(case).objective == pytest.approx(best, rel=1e-7)
 
 
+def test_a_rule_may_pick_one_items_stock_whose_rate_has_a_power(decaying):
+    items = {"item": ["a", "b"], "g": [0.2, 0.4]}
+    case = decaying("-theta*I - D - I^g", items=items, derived={"Q": "I(0)"})
+    found = lotwise.solve(case | {"limits": {"small": "Q['b'] <= 100"}}, starts=1)
+    assert found.item_columns["Q"][1] == pytest.approx(100)
+
+
 def test_numpy_numbers_are_numbers():
     case = {"decisions": {"x": {"from": np.int64(2), "to": np.float32(3)}}, "costs": {"c": "x"}}
     assert lotwise.solve(case).objective == pytest.approx(2)

@@ -283,6 +283,11 @@ class Algebra:
         return _scaled(self._monomial([*common, *next(iter(inside))], opening), sign)
 
 
+def may_be_root(exponent: Expr) -> bool:
+    """Whether a power with this exponent may need a base from 0 up."""
+    return exponent.op != "number" or bool(exponent.value % 1)
+
+
 def is_zero(expr: Expr) -> bool:
     """Whatever its names stand for."""
     return Algebra(lambda _: True, lambda _: Range()).is_zero(expr)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.dag import fold
-from lotwise.rules.calculus.algebra import CURVED, Algebra
+from lotwise.rules.calculus.algebra import CURVED, Algebra, may_be_root
 from lotwise.rules.calculus.derivatives import derivative, series
 from lotwise.rules.calculus.integrals import Integrals
 from lotwise.rules.calculus.pieces import CUT, Order
@@ -103,14 +103,14 @@ class Expansion:
         return self.algebra.tidy(fold(found, self._as_ramp))
 
     def _has_value_everywhere(self, expr: Expr) -> bool:
-        roots = (n for n in expr.walk() if n.op == "**" and (n.args[1].value or 0.5) % 1)
+        roots = (n for n in expr.walk() if n.op == "**" and may_be_root(n.args[1]))
         operands = [n.args[0] for n in (*roots, *(n for n in expr.walk() if n.op == "log"))]
         operands += [n.args[1] for n in expr.walk() if n.op == "/"]
         return all(self.algebra.range_of(x).sign for x in operands if self.algebra.variables(x))
 
     def _with_a_value(self, node: Expr, args: list[Expr]) -> Expr:
         """A root of what no range shows to be positive. Where its side is taken, it is checked."""
-        if node.op == "**" and (args[1].value or 0.5) % 1 and self.algebra.variables(args[0]):
+        if node.op == "**" and may_be_root(args[1]) and self.algebra.variables(args[0]):
             known = self.algebra.range_of(args[0]).sign > 0
             return (args[0] if known else op("ramp", args[0])) ** args[1]
         return node.with_args(args)
@@ -140,7 +140,7 @@ class Expansion:
                 case "stock":
                     return self._curve(node.args[1], integrals).at(order, args[0])
                 case "**" if node.args[0].op == "stock" and args[0].has("path"):
-                    if (args[1].value or 0.5) % 1:  # A step may end just below an empty stock.
+                    if may_be_root(args[1]):  # A step may end just below an empty stock.
                         return op("ramp", args[0]) ** args[1]
             return node.with_args(args)
 

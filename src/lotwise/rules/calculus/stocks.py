@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from lotwise.dag import fold
 from lotwise.errors import InputError
-from lotwise.rules.calculus.algebra import ONE, ZERO
+from lotwise.rules.calculus.algebra import ONE, ZERO, may_be_root
 from lotwise.rules.calculus.integrals import Integrals
 from lotwise.rules.calculus.pieces import KINKS, Order, by_branch, pieces
 from lotwise.rules.calculus.quadrature import Equation
@@ -136,7 +136,7 @@ class _Phase:
                     f"the rate of {level.value} has a kink or a jump at some level of the stock. "
                     f'End a phase there, and add a limit such as "{level.value}(t1) == 100".'
                 )
-            if node.op == "**" and node.args[0] == level and (node.args[1].value or 0.5) % 1:
+            if node.op == "**" and node.args[0] == level and may_be_root(node.args[1]):
                 return op("ramp", level) ** args[1]  # A stage may dip below an empty stock.
             if moving(node) or node.op == "number":
                 return args[0] if node.op == "rule" else node.with_args(args)
