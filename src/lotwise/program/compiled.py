@@ -143,7 +143,7 @@ class Compiled:
     def require_an_objective(self) -> None:
         """An objective with no value for any plan is bad input, and no conflict between limits."""
         program = self.program
-        for term in (term.only(term.rows == 0) for term in program.terms):
+        for term in (term.only(term.rows == 0) for term in program.terms if not term.rows.all()):
             found = enclose(term, box_of(term, program.lower, program.upper))
             if (bad := np.broadcast_to(found.undefined, term.rows.shape)).any():
                 owners = program.owner[term.cols[bad, 0]]

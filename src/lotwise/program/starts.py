@@ -19,7 +19,7 @@ from lotwise.tolerances import EPSILON
 FACTOR = 3.0
 MAX_MOVES = 22  # which reach 3e10
 PASSES = 3
-FADED = 1e-30
+FADED = 1e-30  # Below this, the sides of an equality have all but underflowed.
 MAX_JOINED = 4  # decisions of which every subset also moves together
 NEARLY_EQUAL = 4.0  # the factor by which the sides of an equality may differ
 SAME_EXCESS = 1e-5  # of a limit's size. In an equality, it stands for 10% between the sides.

@@ -31,10 +31,8 @@ MAX_ORDER = 8  # of a series
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMPARE = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.Lt: "<", ast.Gt: ">", ast.NotEq: "!="}
 _SPELLINGS = {"^": "**", "≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "×": "*", "·": "*"}
-_SPELLINGS |= {
-    "∞": "n_inf",
-    "\N{EN DASH}": "-",
-}  # A minus that is copied from a PDF is often a dash.
+_SPELLINGS["∞"] = "n_inf"
+_SPELLINGS["\N{EN DASH}"] = "-"  # A minus that is copied from a PDF is often a dash.
 # Each name gets this prefix, so that a column called "class" or "yield" is no Python keyword.
 _PREFIX = "n_"
 _TESTS = (ast.Compare, ast.BoolOp, ast.UnaryOp)

@@ -6,7 +6,7 @@ written out wherever it is used. Until an integral or a rate binds it, its `t` i
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from math import inf, pi
@@ -57,9 +57,8 @@ class Formulas:
         """With its curves and stocks written out, and its symbols too if asked."""
         found = self._resolved(expr, symbols)
         if (free := next((n for n in found.walk() if n.op == "free"), None)) is not None:
-            if curve := next(
-                (n.name for n in expr.walk() if n.op == "name" and n.name in self.curves), ""
-            ):
+            bare = (node.name for node in expr.walk() if node.op == "name")
+            if curve := next((name for name in bare if name in self.curves), ""):
                 raise InputError(
                     f"{curve} depends on {free.value}. Give that a value, as in {curve}(T), or use "
                     f"it inside integral(..., {free.value}, a, b)."
@@ -178,13 +177,8 @@ class Formulas:
         stocks = {str(n.value.level.value): n for n in body.walk() if n.op == "phases"}
         derived = {n: self.written[n] for n in body.names() if n in self.written and n != name}
         for user, tree in {**derived, **stocks}.items():
-            waiting, seen = list(tree.names()), set()
-            while waiting:
-                if (inner := waiting.pop()) == name:
-                    return user
-                if inner in self.written and inner not in seen:
-                    waiting += self.written[inner].names()
-                seen.add(inner)
+            if name in used_at_any_depth(tree.names(), self.written):
+                return user
         return None
 
     def _called(self, name: str, argument: Expr) -> Expr:
@@ -319,6 +313,15 @@ class Formulas:
             plain = {n: self.written[n] for n in names if n not in self.written[n].names()}
             difference = difference.substitute(plain)
         return a == b or is_zero(difference)
+
+
+def used_at_any_depth(names: Iterable[str], definitions: Mapping[str, Expr]) -> list[str]:
+    """These names, and all those that their definitions use."""
+    found = list(names)
+    for current in found:  # grows as it goes
+        if current in definitions:
+            found += [inner for inner in definitions[current].names() if inner not in found]
+    return found
 
 
 def check_nesting(expr: Expr) -> None:

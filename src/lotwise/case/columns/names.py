@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from lotwise.case.columns.formulas import Formulas
+from lotwise.case.columns.formulas import Formulas, used_at_any_depth
 from lotwise.case.given.schema import BLANKS
 from lotwise.case.given.source import Source
 from lotwise.errors import InputError, Problems, nearest
@@ -191,11 +191,7 @@ class Names:
 
     def names_behind(self, name: str) -> list[str]:
         """A name, and all those that its formula uses at any depth."""
-        found = [name]
-        for current in found:  # grows as it goes
-            if current in self.derived:
-                found += [inner for inner in self.derived[current].names() if inner not in found]
-        return found
+        return used_at_any_depth([name], self.derived)
 
     def nearest_header(self, name: str, taken: Iterable[str]) -> str | None:
         """The header most likely meant for a missing input."""
